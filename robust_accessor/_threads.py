@@ -1,0 +1,152 @@
+"""The one pool of threads, and the progress bar on its work."""
+
+import os
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+from robust_accessor._options import settings
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_QUIET_SECONDS = 2.0
+_TASKS_AHEAD_PER_THREAD = 4
+_this_thread = threading.local()
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "robust_accessor", initializer=_mark_as_worker)
+
+
+def _mark_as_worker() -> None:
+    _this_thread.is_nested = True
+
+
+@contextmanager
+def serial() -> Iterator[None]:
+    """Keep work on this thread and show no bar, where the caller is parallel already."""
+    before = getattr(_this_thread, "is_nested", False)
+    _this_thread.is_nested = True
+    try:
+        yield
+    finally:
+        _this_thread.is_nested = before
+
+
+class _SingleBlas:
+    """Holds BLAS to one thread while any call is running.
+
+    Its idle threads spin on the cores that ours need, and its rounding depends on their number.
+    The limit is global to the process, so overlapping calls are counted.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._calls = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._calls == 0:
+                self._limit = _blas().limit(limits=1)
+            self._calls += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if self._calls == 0:
+                self._limit.restore_original_limits()
+
+    def unlock(self) -> None:
+        self._lock = threading.Lock()
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+single_blas = _SingleBlas()
+
+
+def _after_fork() -> None:
+    """Forget threads that exist in the parent only."""
+    _pool.cache_clear()
+    single_blas.unlock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+def thread_map(work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+    """Yield ``work(item)`` in order, computed on all threads. A nested call runs in place."""
+    if len(items) <= 1 or getattr(_this_thread, "is_nested", False):
+        return map(work, items)
+    threads = settings["threads"]
+    outcomes = map(work, items) if threads == 1 else _pooled(work, items, threads)
+    return _with_progress(outcomes, len(items))
+
+
+def thread_each(work: Callable[[Item], object], items: Sequence[Item]) -> None:
+    """Run ``work`` on every item for its effect."""
+    for _ in thread_map(work, items):
+        pass
+
+
+def with_progress(items: Sequence[Item]) -> Iterator[Item]:
+    """Iterate on this thread, with a bar if it takes long."""
+    if getattr(_this_thread, "is_nested", False):
+        return iter(items)
+    return _with_progress(iter(items), len(items))
+
+
+def spans(count: int, size: int) -> list[slice]:
+    """Cut ``range(count)`` into slices of ``size``."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def _pooled(
+    work: Callable[[Item], Outcome], items: Sequence[Item], threads: int
+) -> Iterator[Outcome]:
+    # Few tasks are queued at a time, which bounds memory and lets Ctrl-C stop the rest.
+    pending: deque[Future[Outcome]] = deque()
+    try:
+        for item in items:
+            pending.append(_pool(threads).submit(work, item))
+            if len(pending) > _TASKS_AHEAD_PER_THREAD * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _with_progress(outcomes: Iterator[Outcome], total: int) -> Iterator[Outcome]:
+    started = time.monotonic()
+    for done, outcome in enumerate(outcomes, start=1):
+        yield outcome
+        if done < total and time.monotonic() - started > _QUIET_SECONDS and _wants_progress():
+            # Plain text, because tqdm's notebook widget warns where ipywidgets is absent.
+            from tqdm import tqdm
+
+            yield from tqdm(outcomes, "robust", total=total, initial=done, leave=False)
+
+
+def _wants_progress() -> bool:
+    if settings["progress"] is not None:
+        return settings["progress"]
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

@@ -1,0 +1,50 @@
+"""Candidate fits, and the choice among them that Maronna and Yohai (1993) call MP and CMP."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_accessor import kernels
+from robust_accessor._types import Indices, Matrix
+from robust_accessor.estimators.regression.problem import Problem
+from robust_accessor.estimators.sampling import elemental_fits
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Rows of coefficients, with their residuals on a problem."""
+
+    problem: Problem
+    coef: Matrix
+    residuals: Matrix
+
+    @classmethod
+    def of(cls, problem: Problem, coef: Matrix) -> "Candidates":
+        return cls(problem, coef, problem.residuals(coef))
+
+    @classmethod
+    def elemental(cls, problem: Problem, count: int) -> "Candidates":
+        """Fit random subsets exactly, and add least squares for root-n consistency (Remark 6.1)."""
+        fits, _ = elemental_fits(problem.columns.T, problem.y, count, problem.rng)
+        return cls.of(problem, np.vstack([problem.least_squares(), fits]))
+
+    def tightest(self, count: int, rows: Indices | None = None) -> Indices:
+        """Find the candidates of smallest M-scale, on all rows or on some."""
+        residuals = self.residuals if rows is None else self.residuals.take(rows, axis=1)
+        freedom = max(residuals.shape[1] - len(self.problem.y) + self.problem.freedom, 1.0)
+        count = min(count, len(residuals))
+        return kernels.smallest_scales(residuals, freedom, count, self.problem.floor)
+
+    def minimax(self, first: Indices, root: Matrix | None = None) -> Matrix:
+        """Return the MP (5.1), the CMP (5.2) and the candidate that the correction heads for.
+
+        Trying good candidates ``first`` only speeds the pruning. With ``root``, whose ``R'R`` is
+        the predictors' scatter, these are the P2 versions.
+        """
+        order = np.concatenate([first, np.delete(np.arange(len(self.coef)), first)])
+        whitened = np.empty((len(self.coef), 0)) if root is None else self.coef @ root.T
+        best, rival, slope = kernels.minimax_candidate(
+            self.residuals, whitened, order, self.problem.floor
+        )
+        mp, toward = self.coef[best], self.coef[rival]
+        return np.array([mp, mp + slope * (toward - mp), toward])

@@ -1,0 +1,78 @@
+"""Factors are fitted by L1 and kept out of the search, as in the M-S estimator.
+
+A search judges a fit by medians over all rows, so it cannot see a rare level break down. L1 on
+dummy columns is a median within each level. See Maronna and Yohai (2000), "Robust regression
+with both continuous and categorical predictors".
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from robust_accessor import kernels
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.regression.problem import Loss, Problem
+
+# Huber's loss with a corner this small is L1 to well within the noise, and quick to solve.
+_NEARLY_L1 = Loss("huber", 0.2)
+_L1_STEPS = 60
+# Elemental subsets of the whole design still work with this many factor columns.
+_FEW_FACTORS = 4
+_CENTRING_STEPS = 6
+
+
+def nearly_l1(problem: Problem) -> Vector:
+    """Return a fit close to least absolute deviations."""
+    start = np.zeros(problem.size)
+    return problem.reweight(start, _NEARLY_L1, tolerance=1e-2, steps=_L1_STEPS).coef
+
+
+def search_around_factors(problem: Problem, search: Callable[[Problem], Matrix]) -> Matrix:
+    """Run a search that returns rows of coefficients, and fit the factors of each by L1."""
+    if problem.factors <= problem.has_intercept:
+        return search(problem)
+    if problem.factors == problem.size:
+        return nearly_l1(_cautious(problem))[None, :]
+    if problem.factors <= _FEW_FACTORS:
+        slopes = search(problem)[:, problem.factors :]
+    else:
+        slopes = search(_within_levels(problem))[:, 1:]
+    return np.array([_with_factors(problem, each) for each in slopes])
+
+
+def _with_factors(problem: Problem, slopes: Vector) -> Vector:
+    rest = problem.y - slopes @ problem.columns[problem.factors :]
+    levels = replace(problem, columns=problem.columns[: problem.factors], y=rest)
+    return np.concatenate([nearly_l1(_cautious(levels)), slopes])
+
+
+def _cautious(problem: Problem) -> Problem:
+    """Shrink rows of high leverage, which would pull a slope within one level."""
+    if problem.caution.min() == 1:
+        return problem
+    return replace(problem, columns=problem.columns * problem.caution, y=problem.y * problem.caution)
+
+
+def _within_levels(problem: Problem) -> Problem:
+    """Take the factors out of the other columns and the response, by a spatial median per level.
+
+    All are centred with the same weights, so a linear relation among them survives exactly.
+    """
+    levels, others = problem.columns[: problem.factors], problem.columns[problem.factors :]
+    pilot = nearly_l1(_cautious(problem))
+    centred = np.vstack([others, problem.residuals(pilot)])
+    for _ in range(_CENTRING_STEPS):
+        sizes = np.abs(centred)
+        spreads = np.maximum(np.quantile(sizes, 0.75, axis=1), problem.floor)
+        weights = 1 / np.maximum((sizes / spreads[:, None]).max(axis=0), 1.0) ** 2
+        factor = kernels.cholesky(kernels.weighted_gram(levels, weights))
+        moves = [kernels.cholesky_solve(factor, each) for each in (centred * weights) @ levels.T]
+        centred -= np.array(moves) @ levels
+    return replace(
+        problem,
+        columns=np.vstack([np.ones(len(problem.y)), centred[:-1]]),
+        y=centred[-1] + pilot[problem.factors :] @ centred[:-1],
+        factors=1,
+        has_intercept=True,
+    )

@@ -1,0 +1,146 @@
+"""A regression in standard form, which is all that the estimators see."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from robust_accessor import kernels
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.standardize import NORMAL_MAD
+
+# The bisquare corner that gives a 50% M-scale consistent at the normal.
+SCALE_CORNER = 1.5476449809282258
+MOST_STEPS = 1000
+
+
+class Loss(NamedTuple):
+    """The function of standardised residuals whose weights a fit solves least squares with."""
+
+    kind: Literal["bisquare", "huber", "squares"]
+    corner: float = np.inf
+
+    def weights(self, standardised: Vector) -> Vector:
+        weights = np.ones(len(standardised))
+        if self.kind != "squares":
+            residuals = np.require(standardised, requirements="CW")
+            kernels.fill_weights(residuals, self.corner, self.kind == "bisquare", weights)
+        return weights
+
+    def slopes(self, weights: Vector) -> Vector:
+        """Return the derivative of psi at the residuals that have these weights."""
+        if self.kind == "bisquare":
+            return 5 * weights - 4 * np.sqrt(weights)
+        return (weights == 1).astype(float)
+
+
+class Solution(NamedTuple):
+    """Coefficients in standard form. ``loss`` is None unless they are an M-estimate."""
+
+    coef: Vector
+    scale: float
+    converged: bool = True
+    loss: Loss | None = None
+    start: Vector | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Well-conditioned predictors of full rank, and a response in robust units.
+
+    Attributes
+    ----------
+    columns : The predictors, transposed. The first ``factors`` of them are the intercept and
+        columns that few rows inform, which a median over all rows cannot see.
+    caution : A weight for each row that falls with its leverage.
+    searched : The rows to search on, in an order that moves with the data.
+    floor : A scale below this is rounding error.
+    freedom : Rows less the coefficients fitted to them.
+    """
+
+    columns: Matrix
+    y: Vector
+    factors: int
+    has_intercept: bool
+    caution: Vector
+    searched: Indices
+    floor: float
+    freedom: float
+    rng: Generator
+
+    @property
+    def size(self) -> int:
+        return len(self.columns)
+
+    @property
+    def is_sampled(self) -> bool:
+        return len(self.searched) < len(self.y)
+
+    def sample(self) -> "Problem":
+        """Return the problem on the rows to search."""
+        return self.on_rows(self.searched)
+
+    def on_rows(self, rows: Indices | Mask) -> "Problem":
+        """Return the problem on some of the rows."""
+        y = self.y[rows]
+        absorbed = (len(self.y) - self.freedom - self.size) * len(y) / len(self.y)
+        return replace(
+            self,
+            columns=np.ascontiguousarray(self.columns[:, rows]),
+            y=y,
+            caution=self.caution[rows],
+            searched=np.arange(len(y)),
+            freedom=max(len(y) - self.size - absorbed, 1.0),
+        )
+
+    def residuals(self, coef: Matrix) -> Matrix:
+        """Return the residuals of one fit, or a row of them for each of several."""
+        fitted = coef @ self.columns
+        return np.subtract(self.y, fitted, out=fitted)
+
+    def least_squares(self, weights: Vector | None = None) -> Vector:
+        """Solve the normal equations, and once more on the residuals to regain lost digits."""
+        weights = np.ones(len(self.y)) if weights is None else weights
+        coef = kernels.weighted_step(self.columns, self.y, weights)
+        return coef + kernels.weighted_step(self.columns, self.residuals(coef), weights)
+
+    def median_scale(self, coef: Vector) -> float:
+        """Return the normalised median absolute residual, without the ``size`` smallest.
+
+        A fit can make that many residuals zero on any data, which says nothing of the scale.
+        """
+        sizes = np.abs(self.residuals(coef))
+        skipped = min(self.size, len(sizes) - 1)
+        scale = float(np.median(np.partition(sizes, skipped)[skipped:])) / NORMAL_MAD
+        return scale if scale >= self.floor else 0.0
+
+    def reweight(
+        self,
+        start: Vector,
+        loss: Loss,
+        *,
+        scale: float = 0.0,
+        tolerance: float = 1e-9,
+        steps: int = MOST_STEPS,
+    ) -> Solution:
+        """Iterate reweighted least squares, renewing the scale unless one is given."""
+        coef = np.array(start)
+        # Compiled code cannot be interrupted, so a long iteration returns here now and then.
+        at_once = max(5, int(1e9 / (self.columns.size * self.size + 1)))
+        for done in range(0, steps, at_once):
+            reached, converged = kernels.reweight(
+                self.columns,
+                self.y,
+                coef,
+                loss.corner,
+                loss.kind == "bisquare",
+                scale,
+                self.freedom,
+                self.floor,
+                tolerance,
+                min(at_once, steps - done),
+            )
+            if converged:
+                break
+        return Solution(coef, reached, converged, loss)

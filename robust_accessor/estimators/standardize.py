@@ -1,0 +1,117 @@
+"""Steps that make every search blind to units, coordinates and the order of the rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+from numpy.random import Generator
+
+from robust_accessor import kernels
+from robust_accessor._threads import spans, thread_map
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+
+NORMAL_MAD = 0.6744897501960817
+BLOCK_ROWS = 16_384
+# Rows are drawn in to these many MADs: to keep squares finite, and to keep a classical
+# whitening from spending all its digits on them.
+HUGE, FAR = 1e100, 1e6
+_ROUNDING = 8 * np.finfo(float).eps
+# Bounds on the resolution: sums round too, and a large offset alone must not make a fit exact.
+_FINEST, _COARSEST = 1e-11, 1e-5
+
+
+@dataclass(frozen=True)
+class Units:
+    """A robust origin and unit for each column.
+
+    ``resolution`` is the size, in those units, below which a difference may be rounding error.
+    """
+
+    origin: Vector
+    unit: Vector
+    is_tied: Mask
+    resolution: Vector
+
+    def standardize(self, x: Matrix, limit: float = HUGE) -> Matrix:
+        """Return the rows in these units, each drawn in along its ray to at most ``limit``."""
+        with np.errstate(over="ignore"):
+            z = (x - self.origin) / self.unit
+        return z if max(z.max(initial=0), -z.min(initial=0)) <= limit else draw_in(z, limit)
+
+    def __getitem__(self, columns: Indices | Mask) -> "Units":
+        return Units(*(values[columns] for values in vars(self).values()))
+
+
+def measure_units(x: Matrix, *, centre: bool = True) -> Units:
+    """Find each column's median and MAD, and whether more than half of it is tied."""
+
+    def measure(span: slice) -> tuple[Vector, Vector]:
+        return kernels.medians_and_mads(np.require(x[:, span].T, requirements="CW"))
+
+    parts = list(thread_map(measure, spans(x.shape[1], 16 * BLOCK_ROWS // len(x))))
+    median, mad = (np.concatenate(part) for part in zip(*parts, strict=True))
+    is_tied = mad <= _ROUNDING / 8 * np.abs(median)
+    origin, unit = (median, mad) if centre else (np.zeros_like(median), np.hypot(median, mad))
+    for j in np.flatnonzero(is_tied if centre else unit == 0):
+        gaps = np.abs(x[:, j] - origin[j])
+        gaps = gaps[gaps > _ROUNDING * abs(origin[j])]
+        unit[j] = np.median(gaps) if len(gaps) else abs(origin[j]) or 1.0
+    resolution = np.minimum(_FINEST + _ROUNDING * (np.abs(origin) / unit), _COARSEST)
+    return Units(origin, unit, is_tied, resolution)
+
+
+def draw_in(rows: Matrix, limit: float) -> Matrix:
+    """Shrink each row whose largest entry is beyond ``limit``, keeping its direction."""
+    rows = np.nan_to_num(rows)
+    return rows * (limit / np.maximum(np.abs(rows).max(axis=1), limit))[:, None]
+
+
+def triangle(rows: Matrix) -> Matrix:
+    """Return the square R of a QR decomposition, with a non-negative diagonal."""
+    size = rows.shape[1]
+    upper = np.zeros((size, size))
+    top = scipy.linalg.lapack.dgeqrf(rows, lwork=64 * size)[0][:size]
+    upper[: len(top)] = np.triu(top)
+    return upper * np.where(upper.diagonal() < 0, -1.0, 1.0)[:, None]
+
+
+def invariant_sample(x: Matrix, units: Units, size: int, rng: Generator) -> Indices:
+    """Choose and order rows by their leverage, which no affine map or shuffle changes.
+
+    Past ``size`` rows, one is drawn from each of ``size`` equal strata of leverage, so the
+    sample has the same share of far rows as the data.
+    """
+
+    def padded(span: slice) -> Matrix:
+        rows = np.ones((span.stop - span.start, x.shape[1] + 1), order="F")
+        rows[:, 1:] = units.standardize(x[span], FAR)
+        return rows
+
+    def leverages(span: slice) -> Vector:
+        whitened = padded(span) @ inverse
+        return np.einsum("ij,ij->i", whitened, whitened)
+
+    by_value = np.lexsort(x.T) if len(x) <= size else None
+    if by_value is not None:
+        x = x[by_value]  # Rows of equal leverage, common in whole numbers, then keep one order.
+    blocks = spans(len(x), BLOCK_ROWS)
+    uppers = np.vstack(list(thread_map(lambda span: triangle(padded(span)), blocks)))
+    _, lengths, axes = np.linalg.svd(uppers, full_matrices=False)
+    is_spanned = lengths > np.sqrt(len(x)) * units.resolution.max()
+    inverse = axes[is_spanned].T / lengths[is_spanned]
+    order = np.argsort(np.concatenate(list(thread_map(leverages, blocks))))
+    if by_value is not None:
+        return by_value[order]
+    return order[((np.arange(size) + rng.random(size)) * (len(x) / size)).astype(np.intp)]
+
+
+def columns_of(rows: Matrix) -> Matrix:
+    """Transpose into the writeable C layout that kernels are compiled for."""
+    return np.require(rows.T, requirements="CW")
+
+
+def unit_rows(rows: Matrix) -> Matrix:
+    """Scale rows to length 1, leaving out those of length 0."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    is_kept = lengths > 0
+    return rows / lengths[:, None] if is_kept.all() else rows[is_kept] / lengths[is_kept, None]

@@ -1,0 +1,141 @@
+"""The one M-scale and the one reweighting loop of the regression estimators."""
+
+import numpy as np
+
+from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.kernels.compile import kernel, summing_kernel
+from robust_accessor.kernels.linear import weighted_step
+from robust_accessor.kernels.projections import project
+from robust_accessor.kernels.selection import median
+
+# The bisquare corner at which E rho = 1/2 at the normal: 50% breakdown, and consistent.
+SCALE_CORNER = 1.5476449809282262
+NORMAL_MAD = 0.6744897501960817
+_SCALE_STEPS = 200
+
+
+@summing_kernel
+def rho_sums(residuals: Vector, scale: float) -> tuple[float, float]:
+    """Return the sum of the bisquare losses, and its derivative in ``-log(scale)``."""
+    per_corner = 1.0 / (SCALE_CORNER * scale)
+    total = slope = 0.0
+    for i in range(len(residuals)):
+        square = (residuals[i] * per_corner) ** 2
+        rest = 1.0 - square if square < 1.0 else 0.0
+        total += 1.0 - rest * rest * rest
+        slope += 6.0 * (1.0 - rest) * rest * rest
+    return total, slope
+
+
+@kernel
+def _median_size(residuals: Vector) -> float:
+    sizes = np.empty(len(residuals))
+    for i in range(len(residuals)):
+        sizes[i] = abs(residuals[i])
+    return median(sizes, len(sizes))
+
+
+@kernel
+def m_scale(residuals: Vector, freedom: float, guess: float, floor: float) -> float:
+    """Solve ``sum(rho(r / s)) = freedom / 2``. The scale is 0 if it would be below ``floor``."""
+    scale = max(guess if 0.0 < guess < np.inf else _median_size(residuals) / NORMAL_MAD, floor)
+    low, high = 0.0, np.inf
+    for _ in range(_SCALE_STEPS):
+        total, slope = rho_sums(residuals, scale)
+        excess = total - 0.5 * freedom
+        if excess > 0.0:
+            low = scale
+        elif scale <= floor:
+            return 0.0
+        else:
+            high = scale
+        if abs(excess) < 1e-6 * slope:  # Newton's next step squares this error.
+            return scale * np.exp(excess / slope)
+        if abs(excess) < 2.0 * slope and low < scale * np.exp(excess / slope) < high:
+            scale = max(scale * np.exp(excess / slope), floor)
+        else:
+            scale = 30.0 * low if high == np.inf else np.sqrt(max(low, 0.5 * floor)) * np.sqrt(high)
+            scale = max(scale, floor)
+    return scale
+
+
+@kernel
+def smallest_scales(residuals: Matrix, freedom: float, count: int, floor: float) -> Indices:
+    """Find the ``count`` rows of residuals with the smallest M-scales, best first."""
+    best, scales = np.zeros(count, np.intp), np.empty(count)
+    for rank in range(count):
+        scales[rank] = np.inf
+    for k in range(len(residuals)):
+        worst = scales[count - 1]
+        # One sum shows whether a scale is below the worst kept, without solving for it.
+        if worst == 0.0 or rho_sums(residuals[k], worst)[0] >= 0.5 * freedom:
+            continue
+        scale, rank = m_scale(residuals[k], freedom, worst, floor), count - 1
+        while rank > 0 and scales[rank - 1] > scale:
+            best[rank], scales[rank] = best[rank - 1], scales[rank - 1]
+            rank -= 1
+        best[rank], scales[rank] = k, scale
+    return best
+
+
+@kernel
+def fill_weights(residuals: Vector, cutoff: float, redescends: bool, weights: Vector) -> None:
+    """Compute bisquare weights, or Huber's if they do not redescend, with a corner at cutoff."""
+    per_cutoff = 1.0 / cutoff
+    if redescends:
+        for i in range(len(residuals)):
+            square = (residuals[i] * per_cutoff) ** 2
+            weights[i] = (1.0 - square) ** 2 if square < 1.0 else 0.0
+    else:
+        for i in range(len(residuals)):
+            weights[i] = min(1.0, cutoff / abs(residuals[i]))
+
+
+@kernel
+def reweight(
+    columns: Matrix,
+    target: Vector,
+    coef: Vector,
+    corner: float,
+    redescends: bool,
+    scale: float,
+    freedom: float,
+    floor: float,
+    tolerance: float,
+    steps: int,
+) -> tuple[float, bool]:
+    """Iterate weighted least squares on ``coef`` in place. Returns the scale and convergence.
+
+    A positive ``scale`` is held fixed. Otherwise each step renews it: the M-scale for bisquare
+    weights, and the normalised median absolute residual for Huber's.
+    """
+    count = len(target)
+    residuals, weights, moves = np.empty(count), np.empty(count), np.empty(count)
+    renews_scale = scale <= 0.0
+    project(columns, 0, coef, moves)
+    for i in range(count):
+        residuals[i] = target[i] - moves[i]
+    is_still = False
+    for step in range(steps + 1):
+        if renews_scale and redescends:
+            scale = m_scale(residuals, freedom, scale, floor)
+        elif renews_scale:
+            scale = _median_size(residuals) / NORMAL_MAD
+        if scale < floor:
+            return 0.0, True
+        if is_still or step == steps:
+            break
+        fill_weights(residuals, corner * scale, redescends, weights)
+        change = weighted_step(columns, residuals, weights)
+        for j in range(len(coef)):
+            coef[j] += change[j]
+        project(columns, 0, change, moves)
+        limit, moved = max(tolerance * scale, 1e-3 * floor), 0
+        for i in range(count):
+            moved += weights[i] * abs(moves[i]) > limit
+        is_still = moved == 0
+        # Afresh, because a wild start would leave its rounding error in updated residuals.
+        project(columns, 0, coef, moves)
+        for i in range(count):
+            residuals[i] = target[i] - moves[i]
+    return scale, is_still

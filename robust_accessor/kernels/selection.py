@@ -1,0 +1,112 @@
+"""Order statistics by counting, which vectorises, in place of comparing and swapping."""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.kernels.compile import kernel
+
+_BRACKET_FROM = 40
+_BRACKET_STEPS = 6
+
+
+@kernel
+def _count_below(values: Vector, count: int, limit: float) -> int:
+    below = 0
+    for i in range(count):
+        below += values[i] < limit
+    return below
+
+
+@kernel
+def _keep_bracket(values: Vector, count: int, rank: int) -> tuple[int, int]:
+    """Keep a few values around the rank, found by interpolating counts. Returns count and rank."""
+    low = high = values[0]
+    for i in range(1, 8):
+        value = values[np.uint64(i * (count >> 3))]
+        low, high = min(low, value), max(high, value)
+    first, last = _count_below(values, count, low), _count_below(values, count, high)
+    if first > rank or last < rank + 2:
+        return count, rank
+    for _ in range(_BRACKET_STEPS):
+        if last - first <= 8:
+            break
+        # Aiming past the rank, toward the farther end, closes the bracket from both sides.
+        margin = 2 + ((last - first) >> 5)
+        aim = rank - margin if rank - first > last - rank else rank + 1 + margin
+        trial = low + (high - low) * (aim - first) / (last - first)
+        below = _count_below(values, count, trial)
+        if first < below <= rank:
+            low, first = trial, below
+        elif rank + 2 <= below < last:
+            high, last = trial, below
+    kept = np.uint64(0)
+    for start in range(0, count, 64):
+        # A word of flags is built by vector compares, and most of its bits are never visited.
+        block = values[start : min(start + 64, count)]
+        flags = np.uint64(0)
+        for i in range(len(block)):
+            flags |= np.uint64((block[i] >= low) & (block[i] < high)) << np.uint64(i)
+        while flags:
+            values[kept] = block[trailing_zeros(flags)]
+            kept += np.uint64(1)
+            flags &= flags - np.uint64(1)
+    return last - first, rank - first
+
+
+@kernel
+def select(values: Vector, count: int, rank: int) -> tuple[float, float]:
+    """Return the values of rank ``rank`` and ``rank + 1`` in ``values[:count]``, destroying it."""
+    if count >= _BRACKET_FROM:
+        count, rank = _keep_bracket(values, count, rank)
+    ceiling = np.inf
+    while count > 0:
+        # Rows come sorted by length, which the usual first, middle and last would stumble on.
+        a, b, c = values[count >> 2], values[count >> 1], values[(3 * count) >> 2]
+        pivot = max(min(a, b), min(max(a, b), c))
+        below = through = 0
+        for i in range(count):
+            below += values[i] < pivot
+            through += values[i] <= pivot
+        if below <= rank < through:
+            for i in range(count):
+                ceiling = min(ceiling, values[i] if values[i] > pivot else np.inf)
+            return pivot, pivot if rank + 1 < through else ceiling
+        side = 1.0 if rank < below else -1.0
+        ceiling, rank = (pivot, rank) if rank < below else (ceiling, rank - through)
+        kept, limit = np.uint64(0), side * pivot
+        for i in range(count):
+            value = values[i]
+            values[kept] = value
+            kept += np.uint64(side * value < limit)
+        count = np.int64(kept)  # type: ignore[assignment]
+    return np.nan, np.nan
+
+
+@kernel
+def median(values: Vector, count: int) -> float:
+    """Return the median of ``values[:count]``, destroying it."""
+    lower, upper = select(values, count, (count - 1) >> 1)
+    return lower if count & 1 else 0.5 * lower + 0.5 * upper
+
+
+@kernel
+def median_and_mad(values: Vector, scratch: Vector) -> tuple[float, float]:
+    """Return the median and the raw median absolute deviation."""
+    count = len(values)
+    for i in range(count):
+        scratch[i] = values[i]
+    centre = median(scratch, count)
+    for i in range(count):
+        scratch[i] = abs(values[i] - centre)
+    return centre, median(scratch, count)
+
+
+@kernel
+def medians_and_mads(samples: Matrix) -> tuple[Vector, Vector]:
+    """Return the median and the raw MAD of each row."""
+    medians, mads = np.empty(len(samples)), np.empty(len(samples))
+    scratch = np.empty(samples.shape[1])
+    for k in range(len(samples)):
+        medians[k], mads[k] = median_and_mad(samples[k], scratch)
+    return medians, mads

@@ -1,0 +1,89 @@
+"""A dual simplex method for the small, dense linear programs of the projection medians."""
+
+import numpy as np
+
+from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.kernels.compile import kernel
+from robust_accessor.kernels.projections import project
+
+# The start is a corner of a box of this size, far outside any solution in whitened units.
+_BOX = 1e4
+_FEASIBLE = 1e-10
+_SMALLEST_PIVOT = 1e-9
+# A cost this small on the coefficients breaks ties and keeps the method from cycling.
+_TIE_BREAK = 1e-9
+_STEPS_PER_UNKNOWN = 200
+
+
+@kernel
+def _exchange(inverse: Matrix, duals: Vector, point: Vector, row: Vector, gap: float) -> bool:
+    """Bring the constraint ``row``, violated by ``gap``, into the basis."""
+    size = len(row)
+    shares = np.zeros(size)
+    leaving, step = -1, np.inf
+    for i in range(size):
+        for j in range(size):
+            shares[i] += inverse[i, j] * row[j]
+        if shares[i] > _SMALLEST_PIVOT and duals[i] < step * shares[i]:
+            leaving, step = i, duals[i] / shares[i]
+    if leaving < 0:
+        return False
+    for j in range(size):
+        inverse[leaving, j] /= shares[leaving]
+        point[j] += gap * inverse[leaving, j]
+    for i in range(size):
+        if i != leaving:
+            duals[i] = max(duals[i] - step * shares[i], 0.0)
+            for j in range(size):
+                inverse[i, j] -= shares[i] * inverse[leaving, j]
+    duals[leaving] = step
+    return True
+
+
+@kernel
+def narrowest_band(
+    columns: Matrix, target: Vector, above: Indices, below: Indices, give_up: float
+) -> tuple[Vector, float]:
+    """Fit ``target`` so that two non-negative widths have the least sum.
+
+    Residual ``k`` lies from ``-width[below[k]]`` to ``width[above[k]]``. Where all the indices are
+    0 this is the Chebyshev fit. Returns the coefficients and the sum, which is infinite if it
+    would pass ``give_up``, and NaN if the method stalls.
+    """
+    unknowns, count = columns.shape
+    size = unknowns + 2
+    inverse, duals, point = np.zeros((size, size)), np.empty(size), np.empty(size)
+    for j in range(size):
+        inverse[j, j] = 1.0
+        duals[j] = _TIE_BREAK * np.sqrt(j + 2.0) if j < unknowns else 1.0
+        point[j] = -_BOX if j < unknowns else 0.0
+    coef, width = point[:unknowns], point[unknowns:]
+    fitted, gaps, row = np.empty(count), np.empty(count), np.empty(size)
+    for _ in range(_STEPS_PER_UNKNOWN * size):
+        first, second = width[0], width[1]
+        if first + second > give_up:
+            return coef, np.inf
+        project(columns, 0, coef, fitted)
+        for k in range(count):
+            residual = target[k] - fitted[k]
+            over = residual - (second if above[k] else first)
+            under = -residual - (second if below[k] else first)
+            gaps[k] = over if over > under else under
+        worst, gap = -1, max(-first, -second, _FEASIBLE)
+        for k in range(count):
+            if gaps[k] > gap:
+                worst, gap = k, gaps[k]
+        if gap <= _FEASIBLE:
+            return coef, first + second
+        for j in range(size):
+            row[j] = 0.0
+        if worst < 0:
+            row[unknowns + (second < first)] = 1.0
+        else:
+            is_over = target[worst] - fitted[worst] - width[above[worst]] == gap
+            for j in range(unknowns):
+                row[j] = columns[j, worst] if is_over else -columns[j, worst]
+            row[unknowns + (above[worst] if is_over else below[worst])] = 1.0
+        if not _exchange(inverse, duals, point, row, gap):
+            break
+    return coef, np.nan

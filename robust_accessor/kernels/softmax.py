@@ -1,0 +1,67 @@
+"""The band of ``simplex``, with each maximum softened to a log-sum-exp."""
+
+import numpy as np
+
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.kernels.compile import kernel
+from robust_accessor.kernels.linear import cholesky, cholesky_solve, dot, weighted_gram
+from robust_accessor.kernels.projections import project
+
+_STEPS = 100
+_NEGLIGIBLE = -30.0
+
+
+@kernel
+def _soft_maximum(values: Vector, sign: float, shares: Vector) -> float:
+    """Return ``log(sum(exp(sign * values)))``, and fill in each term's share of the sum."""
+    top, total = -np.inf, 0.0
+    for k in range(len(values)):
+        top = sign * values[k] if sign * values[k] > top else top
+    for k in range(len(values)):
+        excess = sign * values[k] - top
+        shares[k] = np.exp(excess) if excess > _NEGLIGIBLE else 0.0
+        total += shares[k]
+    for k in range(len(values)):
+        shares[k] /= total
+    return top + np.log(total)
+
+
+@kernel
+def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
+    """Minimise the soft range of the residuals by Newton's method, on ``coef`` in place.
+
+    Returns that range, or NaN if the steps ran out.
+    """
+    size, count = columns.shape
+    residuals, highs, lows = np.empty(count), np.empty(count), np.empty(count)
+    up, down, slope, move = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
+    least = np.inf
+    for _ in range(_STEPS):
+        project(columns, 0, coef, residuals)
+        for k in range(count):
+            residuals[k] = target[k] - residuals[k]
+        width = _soft_maximum(residuals, 1.0, highs) + _soft_maximum(residuals, -1.0, lows)
+        if width > least:
+            for j in range(size):
+                move[j] *= 0.5
+                coef[j] -= move[j]
+            continue
+        least = width
+        for j in range(size):
+            up[j], down[j] = dot(columns[j], highs), dot(columns[j], lows)
+            slope[j] = up[j] - down[j]
+        for k in range(count):
+            highs[k] += lows[k]
+        curvature = weighted_gram(columns, highs)
+        for j in range(size):
+            curvature[j, j] *= 1.0 + 1e-6  # One direction alone would leave no curvature.
+            for i in range(size):
+                curvature[j, i] -= up[j] * up[i] + down[j] * down[i]
+        move = cholesky_solve(cholesky(curvature), slope)
+        gain = dot(move, slope)
+        for j in range(size):
+            move[j] /= max(1.0, np.sqrt(gain))
+            coef[j] += move[j]
+        if gain < 1e-7:
+            return width - 0.5 * gain
+    return np.nan

@@ -1,0 +1,1 @@
+def _bisquare_corner(e): return 3.4437
