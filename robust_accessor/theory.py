@@ -1,1 +1,267 @@
-def _bisquare_corner(e): return 3.4437
+"""Maximum bias, minimax tuning and asymptotic variance at the normal, from the papers' formulas.
+
+``contamination`` is the fraction of the data that may be replaced by anything.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from statistics import NormalDist
+from typing import Literal
+
+import scipy
+
+from robust_accessor import _checks
+
+__all__ = [
+    "huber_bias",
+    "huber_k",
+    "huber_scale_k",
+    "huber_variance",
+    "kolmogorov_constants",
+    "max_bias",
+]
+
+_NORMAL = NormalDist()
+_density, _quantile = _NORMAL.pdf, _NORMAL.inv_cdf
+
+
+def huber_k(contamination: float) -> float:
+    """Return the corner of Huber's estimator that has the least worst-case variance.
+
+    Huber (1964), Section 6.
+
+    Examples
+    --------
+    >>> round(huber_k(0.05), 3)
+    1.398
+    """
+    _checks.in_range("contamination", contamination, 0, 1, ends="[)")
+    if contamination == 0:
+        return math.inf
+    odds = contamination / (1 - contamination)
+    return _root(lambda k: 2 * _density(k) / k - 2 * _tail(k) - odds, 1e-300, 40)
+
+
+def huber_variance(k: float, contamination: float, *, scale_known: bool = True) -> float:
+    """Return the worst asymptotic variance of Huber's estimator under symmetric contamination.
+
+    Huber (1964), Table I; with ``scale_known=False``, Table IV for Proposal 2. ``k=0`` is the
+    median.
+
+    Examples
+    --------
+    >>> round(huber_variance(1.5, 0.05), 3)
+    1.258
+    """
+    _checks.in_range("k", k, 0, ends="[]")
+    _checks.in_range("contamination", contamination, 0, 1, ends="[)")
+    clean = 1 - contamination
+    if k == 0:
+        return math.pi / 2 / clean**2
+    if math.isinf(k):
+        return math.inf if contamination else 1.0
+    if not scale_known:
+        bound = (_mean_square(k) / k**2 - contamination) / clean  # Equation (7).
+        if bound <= 0:
+            return math.inf
+        k = _root(lambda q: _mean_square(q) / q**2 - bound, k / 2, 2 / math.sqrt(bound))
+    return (clean * _mean_square(k) + contamination * k**2) / (clean * _inside(k)) ** 2
+
+
+def huber_bias(k: float, contamination: float) -> float:
+    """Return the worst bias of Huber's estimator with known scale.
+
+    It is reached with all outliers far to one side. Huber (1964), Section 7.
+
+    Examples
+    --------
+    >>> round(huber_bias(1.14, 0.1), 2)
+    0.17
+    """
+    _checks.in_range("k", k, 0)
+    _checks.in_range("contamination", contamination, 0, 1, ends="[)")
+    if contamination >= 0.5:
+        return math.inf
+
+    def mean_score(bias: float) -> float:
+        clean = _mean_excess(bias - k) - _mean_excess(bias + k) - k
+        return (1 - contamination) * clean + contamination * k
+
+    return _root(mean_score, -1, k + 40) if contamination else 0.0
+
+
+def huber_scale_k(contamination: float) -> float:
+    """Return the corner of the minimax scale estimator, gauged to be consistent at the normal.
+
+    This is q' of Huber (1964), Section 10, whose solution holds up to a contamination of 0.205.
+
+    Examples
+    --------
+    >>> round(huber_scale_k(0.074), 1)
+    1.5
+    """
+
+    def contamination_at(q: float) -> float:
+        return 1 - 1 / (_inside(q) + 2 * q * _density(q) / (q**2 - 1))  # Equation (3).
+
+    _checks.in_range("contamination", contamination, 1e-12, contamination_at(2**0.5), ends="[]")
+    q = _root(lambda q: contamination_at(q) - contamination, 1.4, 40)
+    return _root(lambda corner: corner / math.sqrt(_mean_square(corner)) - q, 1e-3, q + 1)
+
+
+def kolmogorov_constants(contamination: float) -> tuple[float, float, float]:
+    """Return a, b and c of the minimax estimator within this Kolmogorov distance of the normal.
+
+    Huber (1964), Section 9, whose solution holds up to a distance of 0.03.
+
+    Examples
+    --------
+    >>> [round(constant, 2) for constant in kolmogorov_constants(0.01)]
+    [1.06, 1.72, 1.29]
+    """
+    _checks.in_range("contamination", contamination, 1e-8, 0.03, ends="[]")
+
+    def c_at(a: float) -> float:
+        return _root(lambda c: c * math.tan(c * a / 2) - a, 0, (1 - 1e-12) * math.pi / a)
+
+    def mass_removed(a: float) -> float:
+        c = c_at(a)
+        kept = _density(a) * (a + math.sin(c * a) / c) / (2 * math.cos(c * a / 2) ** 2)
+        return _inside(a) / 2 - kept
+
+    a = _root(lambda a: mass_removed(a) - contamination, 1e-2, 2)
+    b = _root(lambda b: _density(b) / b - _tail(b) - contamination, 0.1, 40)
+    return a, b, c_at(a)
+
+
+def max_bias(
+    family: Literal["location", "scatter", "regression"], method: str, contamination: float
+) -> float:
+    """Return a method's worst asymptotic bias at the normal.
+
+    Parameters
+    ----------
+    family : {"location", "scatter", "regression"}
+    method : str
+        For location ``"median"``, ``"huber"`` (at its minimax corner), ``"mp"`` or ``"mpm"``;
+        for scatter ``"projection"``; for regression ``"mp"``. ``"lower_bound"`` is the least
+        that any equivariant estimator of location or regression can have.
+    contamination : float
+        From 0.5 on, every bias is infinite.
+
+    Returns
+    -------
+    float
+        In standard deviations; for scatter, a condition number, which is 1 without bias. The
+        values for ``"mpm"``, scatter and regression ``"mp"`` hold for a point mass of outliers.
+
+    Examples
+    --------
+    >>> [round(max_bias("location", method, 0.2), 2) for method in ("mp", "mpm", "lower_bound")]
+    [0.9, 0.32, 0.32]
+    """
+    _checks.one_of("family", family, _CURVES)
+    _checks.in_range("contamination", contamination, 0, 1, ends="[)")
+    curves = _CURVES[family]
+    if method not in curves:
+        raise ValueError(
+            f"the papers give no formula for the maximum bias of {family} method {method!r}; "
+            f"they do for {_checks.listing(curves)}."
+        )
+    if contamination == 0:
+        return 1.0 if family == "scatter" else 0.0
+    return curves[method](contamination) if contamination < 0.5 else math.inf
+
+
+def _median_bias(contamination: float) -> float:
+    return _quantile(0.5 / (1 - contamination))
+
+
+def _location_constants(contamination: float) -> tuple[float, float, float]:
+    """Return d0, d1 and d2 of Adrover and Yohai (2010), equations (17) and (18)."""
+
+    def radius(centre: float, mass: float) -> float:
+        return _root(lambda d: _tail(centre - d) - _tail(centre + d) - mass, 0, 40)
+
+    most = 0.5 / (1 - contamination)
+    d1 = _median_bias(contamination)
+    # Past a contamination of 0.41 the supremum lies inside the interval (Remark 1).
+    inner = scipy.optimize.minimize_scalar(
+        lambda centre: -centre / radius(centre, 1 - most), bounds=(0, d1), method="bounded"
+    )
+    return max(d1 / radius(d1, 1 - most), -float(inner.fun)), d1, radius(d1, most)
+
+
+def _mp_location_bias(contamination: float) -> float:
+    d0, d1, d2 = _location_constants(contamination)
+    return d1 + d0 * d2  # Equation (19).
+
+
+def _mpm_bias(contamination: float) -> float:
+    d0, d1, d2 = _location_constants(contamination)
+    return d1 if d2 * (d0 - 1) < d1 else d0 * d2  # Theorem 3.
+
+
+def _scatter_bias(contamination: float) -> float:
+    """Maronna, Stahel and Yohai (1992), Theorem 3.3."""
+    most = 0.5 / (1 - contamination)
+    return 2 * (_quantile((1 + most) / 2) / _quantile(1 - most / 2)) ** 2 - 1
+
+
+def _slope_bias(contamination: float) -> float:
+    """Maronna and Yohai (1993), equation (3.21)."""
+    return math.tan(math.pi * contamination / (2 * (1 - contamination)))
+
+
+_CURVES: dict[str, dict[str, Callable[[float], float]]] = {
+    "location": {
+        "mpm": _mpm_bias,
+        "mp": _mp_location_bias,
+        "huber": lambda contamination: huber_bias(huber_k(contamination), contamination),
+        "median": _median_bias,
+        "lower_bound": _median_bias,
+    },
+    "scatter": {"projection": _scatter_bias},
+    "regression": {
+        "mp": lambda contamination: 2 * _slope_bias(contamination),  # Theorem 4.1.
+        "lower_bound": _slope_bias,
+    },
+}
+
+
+@lru_cache
+def _bisquare_corner(efficiency: float) -> float:
+    """Return the corner at which the bisquare M-estimator has this efficiency at the normal."""
+
+    def efficiency_at(corner: float) -> float:
+        # m[j] is the mean of (x / corner)^(2j) over |x| < corner.
+        m = [_inside(corner)]
+        for j in range(1, 6):
+            m.append(((2 * j - 1) * m[-1] - 2 * corner * _density(corner)) / corner**2)
+        slope = m[0] - 6 * m[1] + 5 * m[2]
+        return slope**2 / (corner**2 * (m[1] - 4 * m[2] + 6 * m[3] - 4 * m[4] + m[5]))
+
+    return _root(lambda corner: efficiency_at(corner) - efficiency, 1, 100)
+
+
+def _tail(x: float) -> float:
+    return math.erfc(x / math.sqrt(2)) / 2
+
+
+def _inside(k: float) -> float:
+    """Return the mean of Huber's psi'."""
+    return math.erf(k / math.sqrt(2))
+
+
+def _mean_square(k: float) -> float:
+    """Return the mean of Huber's psi squared, which he calls beta."""
+    return _inside(k) - 2 * k * _density(k) + 2 * k**2 * _tail(k)
+
+
+def _mean_excess(x: float) -> float:
+    return _density(x) - x * _tail(x)
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    return scipy.optimize.brentq(function, low, high, xtol=1e-14, maxiter=2000)

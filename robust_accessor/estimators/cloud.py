@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import Generator
 
-from robust_accessor._types import Matrix, Vector
+from robust_accessor._constants import NORMAL_MAD
+from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.standardize import (
     FAR,
     Units,
     invariant_sample,
-    measure_units,
+    sample_first,
     triangle,
 )
 
@@ -55,6 +56,14 @@ class OnHyperplane(Exception):
         self.normal, self.offset = normal, offset
 
 
+class Ellipsoid(NamedTuple):
+    """What a joint estimator returns: a centre and, if it has one, a scatter ``root.T @ root``."""
+
+    center: Vector
+    root: Matrix | None = None
+    converged: bool = True
+
+
 @dataclass(frozen=True)
 class Chart:
     """Affine coordinates: ``(standardised row - origin) @ basis``."""
@@ -66,13 +75,13 @@ class Chart:
     def __call__(self, x: Matrix) -> Matrix:
         return (self.units.standardize(x, FAR) - self.origin) @ self.basis
 
-    def restore_point(self, point: Vector) -> Vector:
-        standard = self.origin + np.linalg.solve(self.basis.T, point)
-        return self.units.origin + self.units.unit * standard
-
-    def restore_root(self, shape: Matrix) -> Matrix:
-        """Return an R, in the data's units, whose ``R'R`` is the matrix ``shape`` restored."""
-        return np.linalg.solve(self.basis.T, np.linalg.cholesky(shape)).T * self.units.unit
+    def restore(
+        self, point: Vector, root: Matrix | None = None, converged: bool = True
+    ) -> Ellipsoid:
+        """Take a centre, and an R whose ``R'R`` is a scatter, back to the data's units."""
+        back = np.linalg.inv(self.basis)
+        centre = self.units.origin + self.units.unit * (self.origin + point @ back)
+        return Ellipsoid(centre, None if root is None else root @ back * self.units.unit, converged)
 
 
 @dataclass(frozen=True)
@@ -84,6 +93,7 @@ class Cloud:
     """
 
     rows: Rows
+    sampled: Indices
     chart: Chart
     standard: Matrix
     sample: Matrix
@@ -98,8 +108,10 @@ class Cloud:
         return len(self.sample) < self.rows.count
 
     def everything(self) -> Matrix:
-        """Return all rows in the chart's coordinates."""
-        return self.chart(self.rows.at_hand) if self.is_sampled else self.sample
+        """Return all rows in the chart's coordinates, those of the sample first."""
+        if not self.is_sampled:
+            return self.sample
+        return self.chart(self.rows.at_hand[sample_first(self.sampled, self.rows.count)])
 
     def whitened(self, weights: Vector) -> "Cloud":
         """Move to coordinates in which the weighted sample has mean 0 and covariance I."""
@@ -129,16 +141,31 @@ class Cloud:
         return replace(self, chart=chart, sample=(self.standard - origin) @ basis)
 
 
-def make_cloud(rows: Rows, rng: Generator, units: Units | None = None) -> Cloud:
-    """Sample the rows and put them in canonical coordinates, classically whitened."""
-    x = rows.at_hand
-    units = units or measure_units(x)
-    dimension = x.shape[1]
-    size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * dimension)
-    order = invariant_sample(x, units, len(x) if len(x) <= 2 * size else size, rng)
-    standard = units.standardize(x[order], FAR)
-    chart = Chart(units, np.zeros(dimension), np.eye(dimension))
-    cloud = Cloud(rows, chart, standard, standard, rng).whitened(np.ones(len(order)))
-    # Whitening leaves a rotation free. Random combinations of the rows turn with it, and fix it.
-    rotation, upper = np.linalg.qr(cloud.sample.T @ rng.standard_normal(standard.shape))
-    return cloud.transformed(np.zeros(dimension), rotation * np.sign(upper.diagonal()))
+@dataclass(frozen=True)
+class Data:
+    """What a joint estimator is given: finite rows in which no column is mostly tied."""
+
+    rows: Rows
+    units: Units
+    rng: Generator
+
+    @property
+    def dimension(self) -> int:
+        return len(self.units.unit)
+
+    def median_and_mad(self) -> Ellipsoid:
+        """Return what the projection and sign estimators all reduce to on one column."""
+        return Ellipsoid(self.units.origin, np.diag(self.units.unit / NORMAL_MAD))
+
+    def cloud(self) -> Cloud:
+        """Sample the rows and put them in canonical coordinates, classically whitened."""
+        x, origin = self.rows.at_hand, np.zeros(self.dimension)
+        size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * self.dimension)
+        order = invariant_sample(x, self.units, len(x) if len(x) <= 2 * size else size, self.rng)
+        standard = self.units.standardize(x[order], FAR)
+        chart = Chart(self.units, origin, np.eye(self.dimension))
+        cloud = Cloud(self.rows, order, chart, standard, standard, self.rng)
+        cloud = cloud.whitened(np.ones(len(order)))
+        # Whitening leaves a rotation free. Random mixtures of the rows turn with it, and fix it.
+        rotation, upper = np.linalg.qr(cloud.sample.T @ self.rng.standard_normal(standard.shape))
+        return cloud.transformed(origin, rotation * np.sign(upper.diagonal()))

@@ -6,7 +6,7 @@ from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.cloud import Cloud
 from robust_accessor.estimators.sampling import hyperplane_normals
-from robust_accessor.estimators.standardize import columns_of, unit_rows
+from robust_accessor.estimators.standardize import spread_out, unit_rows, with_ones
 from robust_accessor.estimators.views import look_at_sample
 
 _ROUNDS = 3
@@ -35,8 +35,7 @@ def pilot_whitening(cloud: Cloud) -> Cloud:
 def _telling_directions(cloud: Cloud, *, with_normals: bool) -> Matrix:
     rows = cloud.sample
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    spread_out = rows[np.linspace(0, len(rows) - 1, min(_POLES, len(rows))).astype(np.intp)]
-    poles = unit_rows(np.vstack([spread_out, rows[np.argmax(lengths)]]))
+    poles = unit_rows(np.vstack([spread_out(rows, _POLES), rows[np.argmax(lengths)]]))
     bounded = rows / np.maximum(1.0, lengths / (3 * np.sqrt(cloud.dimension)))[:, None]
     parts = [poles, *_skewed_and_two_sided(bounded - bounded.mean(axis=0), poles[::2])]
     if with_normals:
@@ -62,6 +61,6 @@ def _require_no_hyperplane(cloud: Cloud, outlyingness: Vector) -> None:
     majority = len(outlyingness) // 2 + 1
     subset = np.zeros((1, len(outlyingness)))
     subset[0, np.argsort(outlyingness, kind="stable")[:majority]] = 1.0
-    columns = columns_of(np.column_stack([np.ones(len(outlyingness)), cloud.sample]))
+    columns = with_ones(cloud.sample)
     if np.isneginf(kernels.concentrate_all(columns, subset, 1, majority, _CONCENTRATION_STEPS)[0]):
         cloud.whitened(subset[0])

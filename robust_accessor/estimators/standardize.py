@@ -10,7 +10,6 @@ from robust_accessor import kernels
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 
-NORMAL_MAD = 0.6744897501960817
 BLOCK_ROWS = 16_384
 # Rows are drawn in to these many MADs: to keep squares finite, and to keep a classical
 # whitening from spending all its digits on them.
@@ -102,7 +101,13 @@ def invariant_sample(x: Matrix, units: Units, size: int, rng: Generator) -> Indi
     order = np.argsort(np.concatenate(list(thread_map(leverages, blocks))))
     if by_value is not None:
         return by_value[order]
-    return order[((np.arange(size) + rng.random(size)) * (len(x) / size)).astype(np.intp)]
+    edges = np.arange(size + 1) * len(x) // size
+    return order[rng.integers(edges[:-1], edges[1:])]
+
+
+def sample_first(sampled: Indices, count: int) -> Indices:
+    """Order all ``count`` rows so that the sampled ones lead."""
+    return np.concatenate([sampled, np.delete(np.arange(count), sampled)])
 
 
 def columns_of(rows: Matrix) -> Matrix:
@@ -110,8 +115,20 @@ def columns_of(rows: Matrix) -> Matrix:
     return np.require(rows.T, requirements="CW")
 
 
+def with_ones(rows: Matrix) -> Matrix:
+    """Transpose for a kernel, after a column of ones."""
+    columns = np.ones((rows.shape[1] + 1, len(rows)))
+    columns[1:] = rows.T
+    return columns
+
+
 def unit_rows(rows: Matrix) -> Matrix:
     """Scale rows to length 1, leaving out those of length 0."""
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     is_kept = lengths > 0
     return rows / lengths[:, None] if is_kept.all() else rows[is_kept] / lengths[is_kept, None]
+
+
+def spread_out(rows: Matrix, count: int) -> Matrix:
+    """Take at most ``count`` rows, evenly spaced."""
+    return rows if len(rows) <= count else rows[np.arange(count) * (len(rows) - 1) // (count - 1)]

@@ -8,7 +8,7 @@ from typing import Any
 
 _MODULES = {
     "concentration": ["concentrate_all"],
-    "huber": ["huber_path"],
+    "huber": ["huber_path", "skipped_means"],
     "linear": ["cholesky", "cholesky_solve", "weighted_gram", "weighted_step"],
     "pairs": ["select_pair_sums"],
     "projections": ["binned_spreads", "projected_spreads", "tally_projections"],

@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from robust_accessor._constants import NORMAL_MAD, SCALE_CORNER
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import kernel, summing_kernel
 from robust_accessor.kernels.linear import weighted_step
 from robust_accessor.kernels.projections import project
 from robust_accessor.kernels.selection import median
 
-# The bisquare corner at which E rho = 1/2 at the normal: 50% breakdown, and consistent.
-SCALE_CORNER = 1.5476449809282262
-NORMAL_MAD = 0.6744897501960817
 _SCALE_STEPS = 200
 
 

@@ -1,0 +1,1 @@
+"""Estimators of joint location. Their table is in ``joint_tables``."""

@@ -1,55 +1,124 @@
-"""The projection median and its modified form (Adrover and Yohai, 2010) as linear programs."""
+"""Tyler's projection median and its modified form: Adrover and Yohai (2010).
+
+On fixed directions the standardised medians are linear in the centre, so each estimator is a
+linear program, and the modified one is such a program for each half-space.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.cloud import Cloud
-from robust_accessor.estimators.standardize import columns_of, unit_rows
-from robust_accessor.estimators.views import Views
+from robust_accessor.estimators.cloud import Cloud, Data, Ellipsoid
+from robust_accessor.estimators.location.subsample import best_candidate
+from robust_accessor.estimators.pilot import pilot_whitening
+from robust_accessor.estimators.standardize import columns_of, spread_out, unit_rows
+from robust_accessor.estimators.table import refuse
+from robust_accessor.estimators.views import Views, draw_directions, look_at_all
 
-HALF = 48
-TEMP = 4
+Algorithm = Literal["minimax", "subsample"]
+
+_HALF_SPACES, _POLES, _FINALISTS = 32, 256, 6
+# Medians closer than this many (spacings of the directions / sqrt(n)) are not told apart.
+_BLUR = 4.0
 
 
-def default_directions(dimension: int) -> int:
-    return max(1000, 60 * dimension)
-
-
-def least_outlying_point(views: Views) -> tuple[Vector, bool]:
+def mp(
+    data: Data,
+    *,
+    algorithm: Algorithm = "minimax",
+    directions: int | None = None,
+    subsets: int | None = None,
+) -> Ellipsoid:
     """Find the point whose worst standardised projected median is smallest: equation (4)."""
-    same = np.zeros(len(views.mad), np.intp)
-    point, width = kernels.narrowest_band(*_standardised(views), same, same, np.inf)
-    return point, bool(np.isfinite(width))
+    if data.dimension == 1:
+        return data.median_and_mad()
+    cloud = pilot_whitening(data.cloud())
+    if algorithm == "subsample":
+        return cloud.chart.restore(best_candidate(cloud, subsets, directions, modified=False))
+    axes, medians = _standardised(first_views(cloud, directions))
+    one_side = np.zeros(len(medians), np.intp)
+    point, width = kernels.narrowest_band(axes, medians, one_side, one_side, np.inf)
+    return cloud.chart.restore(point, converged=bool(np.isfinite(width)))
+
+
+def mpm(
+    data: Data,
+    *,
+    algorithm: Algorithm = "minimax",
+    directions: int | None = None,
+    subsets: int | None = None,
+) -> Ellipsoid:
+    """Find the point whose standardised medians vary least over a half-space: equation (7)."""
+    if data.dimension == 1:
+        return data.median_and_mad()
+    cloud = pilot_whitening(data.cloud())
+    if algorithm == "subsample":
+        return cloud.chart.restore(best_candidate(cloud, subsets, directions, modified=True))
+    point, converged = most_even_point(cloud, first_views(cloud, directions))
+    return cloud.chart.restore(point, converged=converged)
+
+
+def check_options(given: Mapping[str, Any]) -> None:
+    """Refuse a count of subsets where none are drawn."""
+    if given.get("algorithm", "minimax") == "minimax":
+        refuse(given, ("subsets",), "by algorithm='minimax', whose effort is directions=")
+
+
+def first_views(cloud: Cloud, directions: int | None) -> Views:
+    """View all rows along the directions that locate the cloud."""
+    dimension = cloud.dimension
+    count = directions or max(min(250 * dimension, 1000), 60 * dimension)
+    if count < 4 * dimension:
+        raise ValueError(
+            f"directions must be at least {4 * dimension} for {dimension} columns; got {count}."
+        )
+    return look_at_all(cloud, draw_directions(cloud.sample, count, cloud.rng))
 
 
 def most_even_point(cloud: Cloud, views: Views) -> tuple[Vector, bool]:
-    """Find the point whose standardised medians vary least over a half-space: equation (7)."""
+    """Solve (7) on the given views, and tell whether that converged.
+
+    A linear program's answer rests on the few directions that happen to be extreme, and so on
+    the seed. Near-ties among directions and among half-spaces are therefore averaged, within a
+    blur that vanishes as either the directions or the rows grow in number.
+    """
     axes, medians = _standardised(views)
     spacing = len(medians) ** (-1 / (cloud.dimension - 1))
-    blur = TEMP * spacing / np.sqrt(cloud.rows.count)
+    blur = _BLUR * spacing / np.sqrt(cloud.rows.count)
     sides = (_half_spaces(cloud, views) @ views.directions.T < 0).astype(np.intp)
-    points, widths = np.empty((len(sides), cloud.dimension)), np.full(len(sides), np.inf)
+    points, widths = np.empty((len(sides), cloud.dimension)), np.empty(len(sides))
+    give_up = np.inf
     for k, side in enumerate(sides):
-        points[k], widths[k] = kernels.narrowest_band(axes, medians, side, 1 - side, widths.min() + 4 * blur)
-    best = [k for k in np.argsort(widths, kind="stable")[:TOP] if widths[k] < widths.min() + 4 * blur]
-    points, signs = points[best], (1 - 2 * sides[best]) / blur
-    widths = np.array([kernels.soft_band(axes * s, medians * s, point) for s, point in zip(signs, points)])
-    weights = np.maximum(WIN - (widths - widths.min()), 0)
-    return weights @ points / weights.sum(), not np.isnan(widths).any()
+        points[k], widths[k] = kernels.narrowest_band(axes, medians, side, 1 - side, give_up)
+        give_up = min(give_up, widths[k] + 4 * blur)
+    finalists = [k for k in np.argsort(widths, kind="stable")[:_FINALISTS] if widths[k] < give_up]
+    for k in finalists:
+        signs = (1 - 2 * sides[k]) / blur
+        widths[k] = kernels.soft_band(axes * signs, medians * signs, points[k])
+    solved = [k for k in finalists if np.isfinite(widths[k])]
+    if not solved:
+        return points[finalists[0]] if finalists else np.zeros(cloud.dimension), False
+    weights = np.maximum(1 + widths[solved].min() - widths[solved], 0)
+    return weights @ points[solved] / weights.sum(), True
 
-TOP=8
-WIN=1
+
 def _standardised(views: Views) -> tuple[Matrix, Vector]:
     return columns_of(views.directions / views.mad[:, None]), views.median / views.mad
 
 
 def _half_spaces(cloud: Cloud, views: Views) -> Matrix:
-    poles = unit_rows(cloud.sample[np.linspace(0, len(cloud.sample)-1, min(len(cloud.sample),512)).astype(np.intp)])
-    h = views.median / views.mad
-    ax = views.directions / views.mad[:, None]
-    res = h - ax @ np.linalg.lstsq(ax, h)[0]
-    if len(poles) <= HALF: return poles
-    score = np.abs(np.sign(poles @ views.directions.T) @ res)
-    top = np.argsort(-score, kind='stable')[:HALF//2]
-    return np.vstack([poles[top], poles[np.linspace(0,len(poles)-1,HALF//2).astype(np.intp)]])
+    """Choose normals that point at rows, since the best one points at the outliers (Lemma A.4).
+
+    Half are the rows toward which the medians lean most, and half are spread over the sample.
+    """
+    poles = unit_rows(spread_out(cloud.sample, _POLES))
+    if len(poles) <= 2 * _HALF_SPACES:
+        return poles
+    axes, medians = _standardised(views)
+    unexplained = medians - kernels.weighted_step(axes, medians, np.ones(len(medians))) @ axes
+    leaning = np.abs((poles @ views.directions.T > 0) @ unexplained - unexplained.sum() / 2)
+    leading = np.argsort(-leaning.astype(np.float32), kind="stable")[: _HALF_SPACES // 2]
+    return np.vstack([poles[leading], spread_out(poles, _HALF_SPACES // 2)])

@@ -6,8 +6,12 @@ import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix
-from robust_accessor.estimators.regression.problem import Problem
-from robust_accessor.estimators.sampling import elemental_fits
+from robust_accessor.estimators.regression.problem import Loss, Problem
+from robust_accessor.estimators.sampling import elemental_fits, subsets_needed
+
+_REFINED = 5
+# The bisquare that is 85% efficient.
+REFINING = Loss("bisquare", 3.44)
 
 
 @dataclass(frozen=True)
@@ -23,10 +27,19 @@ class Candidates:
         return cls(problem, coef, problem.residuals(coef))
 
     @classmethod
-    def elemental(cls, problem: Problem, count: int) -> "Candidates":
-        """Fit random subsets exactly, and add least squares for root-n consistency (Remark 6.1)."""
+    def elemental(cls, problem: Problem, subsets: int | None) -> "Candidates":
+        """Fit random subsets exactly. Least squares comes first."""
+        size = problem.size
+        count = subsets or subsets_needed(size, min(max(50 * size, 100), 500), 1000)
         fits, _ = elemental_fits(problem.columns.T, problem.y, count, problem.rng)
         return cls.of(problem, np.vstack([problem.least_squares(), fits]))
+
+    def with_refined(self) -> "Candidates":
+        """Add the tightest few after some reweighting, which are root-n consistent (Remark 6.1)."""
+        starts = self.coef[self.tightest(_REFINED)]
+        coef = np.array([self.problem.reweight(s, REFINING, steps=3).coef for s in starts])
+        residuals = np.vstack([self.residuals, self.problem.residuals(coef)])
+        return Candidates(self.problem, np.vstack([self.coef, coef]), residuals)
 
     def tightest(self, count: int, rows: Indices | None = None) -> Indices:
         """Find the candidates of smallest M-scale, on all rows or on some."""
@@ -35,13 +48,12 @@ class Candidates:
         count = min(count, len(residuals))
         return kernels.smallest_scales(residuals, freedom, count, self.problem.floor)
 
-    def minimax(self, first: Indices, root: Matrix | None = None) -> Matrix:
+    def minimax(self, root: Matrix | None = None) -> Matrix:
         """Return the MP (5.1), the CMP (5.2) and the candidate that the correction heads for.
 
-        Trying good candidates ``first`` only speeds the pruning. With ``root``, whose ``R'R`` is
-        the predictors' scatter, these are the P2 versions.
+        With ``root``, whose ``R'R`` is the predictors' scatter, these are the P2 versions.
         """
-        order = np.concatenate([first, np.delete(np.arange(len(self.coef)), first)])
+        order = np.arange(len(self.coef))[::-1].copy()  # The refined ones prune the others soonest.
         whitened = np.empty((len(self.coef), 0)) if root is None else self.coef @ root.T
         best, rival, slope = kernels.minimax_candidate(
             self.residuals, whitened, order, self.problem.floor

@@ -11,8 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from robust_accessor import kernels
-from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.regression.problem import Loss, Problem
+from robust_accessor._types import Vector
+from robust_accessor.estimators.regression.problem import Loss, Problem, Solution
+
+Search = Callable[[Problem], Solution]
 
 # Huber's loss with a corner this small is L1 to well within the noise, and quick to solve.
 _NEARLY_L1 = Loss("huber", 0.2)
@@ -28,20 +30,25 @@ def nearly_l1(problem: Problem) -> Vector:
     return problem.reweight(start, _NEARLY_L1, tolerance=1e-2, steps=_L1_STEPS).coef
 
 
-def search_around_factors(problem: Problem, search: Callable[[Problem], Matrix]) -> Matrix:
-    """Run a search that returns rows of coefficients, and fit the factors of each by L1."""
-    if problem.factors <= problem.has_intercept:
+def search_around_factors(problem: Problem, search: Search, *, even_few: bool = False) -> Solution:
+    """Search over the other columns, and fit the factors to what remains by L1.
+
+    A few factor columns are searched like any other, and refitted only if ``even_few``.
+    """
+    is_few = problem.factors <= _FEW_FACTORS
+    if problem.factors <= problem.has_intercept or (is_few and not even_few):
         return search(problem)
     if problem.factors == problem.size:
-        return nearly_l1(_cautious(problem))[None, :]
-    if problem.factors <= _FEW_FACTORS:
-        slopes = search(problem)[:, problem.factors :]
-    else:
-        slopes = search(_within_levels(problem))[:, 1:]
-    return np.array([_with_factors(problem, each) for each in slopes])
+        coef = nearly_l1(_cautious(problem))
+        return Solution(coef, problem.median_scale(coef), start=coef)
+    found = search(problem if is_few else _within_levels(problem))
+    coef = _with_factors(problem, found.coef)
+    start = None if found.start is None else _with_factors(problem, found.start)
+    return found._replace(coef=coef, scale=problem.median_scale(coef), start=start)
 
 
-def _with_factors(problem: Problem, slopes: Vector) -> Vector:
+def _with_factors(problem: Problem, coef: Vector) -> Vector:
+    slopes = coef[problem.factors - problem.size :]
     rest = problem.y - slopes @ problem.columns[problem.factors :]
     levels = replace(problem, columns=problem.columns[: problem.factors], y=rest)
     return np.concatenate([nearly_l1(_cautious(levels)), slopes])

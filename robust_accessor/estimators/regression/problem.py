@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from robust_accessor._constants import NORMAL_MAD
 from robust_accessor import kernels
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.standardize import NORMAL_MAD
 
-# The bisquare corner that gives a 50% M-scale consistent at the normal.
-SCALE_CORNER = 1.5476449809282258
-MOST_STEPS = 1000
+MOST_STEPS = 2000
+# Residuals beyond this many scales are outliers, after Rousseeuw and Leroy (1987).
+OUTLIER_SCALES = 2.5
 
 
 class Loss(NamedTuple):
@@ -99,20 +99,25 @@ class Problem:
         fitted = coef @ self.columns
         return np.subtract(self.y, fitted, out=fitted)
 
-    def least_squares(self, weights: Vector | None = None) -> Vector:
-        """Solve the normal equations, and once more on the residuals to regain lost digits."""
+    def least_squares(self, weights: Vector | None = None, start: Vector | None = None) -> Vector:
+        """Solve the normal equations, and once more on the residuals to regain lost digits.
+
+        A coefficient that the weighted rows leave open keeps its value in ``start``.
+        """
         weights = np.ones(len(self.y)) if weights is None else weights
-        coef = kernels.weighted_step(self.columns, self.y, weights)
-        return coef + kernels.weighted_step(self.columns, self.residuals(coef), weights)
+        coef = np.zeros(self.size) if start is None else start
+        for _ in range(2):
+            coef = coef + kernels.weighted_step(self.columns, self.residuals(coef), weights)
+        return coef
 
     def median_scale(self, coef: Vector) -> float:
-        """Return the normalised median absolute residual, without the ``size`` smallest.
+        """Return the normalised median absolute residual: Maronna and Yohai (1993), (7.2).
 
-        A fit can make that many residuals zero on any data, which says nothing of the scale.
+        A fit can make ``size`` residuals zero on any data, so the scale never rests on those.
         """
         sizes = np.abs(self.residuals(coef))
-        skipped = min(self.size, len(sizes) - 1)
-        scale = float(np.median(np.partition(sizes, skipped)[skipped:])) / NORMAL_MAD
+        spare = min(self.size, len(sizes) - 1)
+        scale = float(max(np.median(sizes), np.partition(sizes, spare)[spare])) / NORMAL_MAD
         return scale if scale >= self.floor else 0.0
 
     def reweight(

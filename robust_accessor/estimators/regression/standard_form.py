@@ -1,6 +1,7 @@
 """From a design matrix to a ``Problem``, and back."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -46,7 +47,7 @@ class StandardForm:
         scaled = _scaled(self.units, self.y_units, x, y, weights, self.root_weight)
         return np.vstack([self.basis.T @ scaled[:, self.kept].T, scaled[:, -1]])
 
-    @property
+    @cached_property
     def jacobian(self) -> Matrix:
         """The derivative of the user's coefficients, for a unit response, in the problem's."""
         jacobian = np.zeros((len(self.units.unit), len(self.kept)))
@@ -64,6 +65,10 @@ class StandardForm:
         restored[0] += self.y_units.origin[0] / self.units.unit[0]
         restored[self.is_aliased] = np.nan
         return restored
+
+    def restore_root(self, root: Matrix) -> Matrix:
+        """Return a root of the covariance of the user's coefficients, 0 for collinear terms."""
+        return self.jacobian @ root * self.y_units.unit[0]
 
 
 def standardise(
@@ -91,7 +96,8 @@ def standardise(
     independent = _independent(upper, units.resolution)
     is_level = _is_two_valued(x) if is_factor is None else _is_two_valued(x) | is_factor
     is_blind = is_level | _is_too_sparse(x, units, ~is_level)
-    kept = independent[np.argsort(2 - is_level[independent] * 1 - is_blind[independent], kind="stable")]
+    kinds = np.where(is_level, 0, np.where(is_blind, 1, 2))
+    kept = independent[np.argsort(kinds[independent], kind="stable")]
     basis = _basis(upper[:, kept] / np.sqrt(len(y)), int(is_level[kept].sum()))
     form = StandardForm(units, y_units, kept, basis, root_weight)
 

@@ -16,7 +16,6 @@ _STEPS = 100
 _HALVINGS = 40
 # Directions with less than this share of the heaviest one's weight stay out of the Hessian.
 _NEGLIGIBLE = 1e-6
-BAR = 1.0
 
 
 class _Objective:
@@ -40,7 +39,7 @@ class _Objective:
         over, under = np.exp(np.maximum([misfit - top, -misfit - top], -200.0))
         total = over.sum() + under.sum()
         root, failed = scipy.linalg.lapack.dpotrf(self.matrix(entries))
-        barrier = np.inf if failed else -2 * BAR * np.log(root.diagonal()).mean()
+        barrier = np.inf if failed else -2 * np.log(root.diagonal()).mean()
         return top + np.log(total) + barrier, over / total, under / total
 
     def newton(
@@ -55,8 +54,9 @@ class _Objective:
         rows, columns = inverse[self.row], inverse[self.column]
         bend = rows[:, self.row] * columns[:, self.column]
         bend += rows[:, self.column] * columns[:, self.row]
-        bend *= np.outer(self.copies, self.copies * (0.5 * BAR / self.dimension))
-        descent = BAR * inverse[self.row, self.column] * self.copies / self.dimension - pull
+        bend *= np.outer(self.copies, self.copies * (0.5 / self.dimension))
+        descent = inverse[self.row, self.column] * self.copies / self.dimension - pull
+        # The last term is shrunk a little, to make up for the directions left out of the first.
         hessian = rooted.T @ rooted + bend - np.outer(pull, (1 - _NEGLIGIBLE**0.5) * pull)
         step = np.linalg.solve(hessian, descent)
         return step, float(step @ descent)
@@ -76,13 +76,12 @@ def fit_quadratic(
         )
     return objective.matrix(entries) / np.median(objective.features @ entries), converged
 
-N=[0]
+
 def _descend(
     objective: _Objective, entries: Vector, temperature: float, precision: float
 ) -> tuple[Vector, bool]:
     value, over, under = objective.evaluate(entries, temperature)
     for _ in range(_STEPS):
-        N[0]+=1
         step, gain = objective.newton(entries, temperature, over, under)
         for _ in range(_HALVINGS):
             trial, over, under = objective.evaluate(entries + step, temperature)

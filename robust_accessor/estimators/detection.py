@@ -1,0 +1,121 @@
+"""P-values for outlying rows that keep their level in small samples.
+
+Raw robust distances are too noisy for a chi-square cut-off: it flags a fifth of 30 clean rows.
+So the robust fit only chooses the first inliers. Their mean and covariance are refitted until
+the set settles, and each row is referred to the exact law of its distance (Cerioli, 2010):
+a beta for rows in the fit, and an F for rows outside it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from robust_accessor import kernels
+from robust_accessor._threads import single_blas
+from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.ellipsoids import (
+    chi2_quantile,
+    is_singular,
+    mahalanobis,
+    moments,
+    truncation_factor,
+)
+from robust_accessor.estimators.joint import JointFit
+from robust_accessor.estimators.standardize import FAR, draw_in, with_ones
+from robust_accessor.estimators.table import Method
+
+_FIRST_COVERAGE = 0.975
+_KEPT_LEVEL = 0.01
+_REFITS = 10
+_SETTLED = 2e-4
+_FRINGE_ROWS, _FRINGE_SHARE = 2, 0.05
+
+
+@dataclass(frozen=True)
+class Detector:
+    """The mean and covariance of the inliers, on the columns that the fit left free."""
+
+    fit: JointFit
+    centre: Vector
+    root: Matrix
+    inliers: Mask
+
+    def pvalues(self, x: Matrix, *, fitted: bool) -> Vector:
+        """Score the rows that were ``fitted``, or new ones."""
+        dimension, count = len(self.centre), int(self.inliers.sum())
+        pvalues = np.ones(len(x))
+        if dimension and count > dimension + 1:
+            distances = mahalanobis(self.fit._free_columns(x), self.centre, self.root)
+            squares = np.minimum(distances, 1e100) ** 2
+            inside = self.inliers if fitted else np.zeros(len(x), bool)
+            share = np.minimum(squares[inside] * count / (count - 1) ** 2, 1)
+            pvalues[inside] = _beta_tail(dimension, count - dimension - 1, share)
+            ratio = squares[~inside] * count / (count**2 - 1)
+            pvalues[~inside] = _beta_tail(dimension, count - dimension, ratio / (1 + ratio))
+        pvalues[self.fit._is_off_plane(x)] = 0.0
+        return pvalues
+
+    def keeps(self, x: Matrix) -> Mask:
+        """Return ``pvalues > _KEPT_LEVEL``, by two quantiles in place of a tail for every row."""
+        dimension, count = len(self.centre), int(self.inliers.sum())
+        inside, outside = scipy.special.betaincinv(
+            dimension / 2, np.array([count - dimension - 1, count - dimension]) / 2, 1 - _KEPT_LEVEL
+        )
+        limits = inside * (count - 1) ** 2, outside / (1 - outside) * (count**2 - 1)
+        distances = mahalanobis(x, self.centre, self.root)
+        return distances <= np.sqrt(np.where(self.inliers, *limits) / count)
+
+
+def calibrate(x: Matrix, fit: JointFit, method: Method) -> Detector:
+    """Refit to the inliers of ``fit``. A method that is not robust keeps every row."""
+    free = fit._free_columns(x)
+    raw = Detector(
+        fit, fit.center[fit._free], fit._required_root[:, fit._free], np.ones(len(x), bool)
+    )
+    if free.shape[1] == 0 or method.breakdown == 0:
+        return raw
+    with single_blas:
+        on_plane = ~fit._is_off_plane(x)
+        plain = _settle(raw, free, on_plane)
+        # A cluster at a moderate distance stretches even a minimax-bias fit enough to hide in it.
+        # Concentration shakes it off, but also a few rows on the fringe, which are no reason.
+        tight = _settle(_concentrated(raw, free), free, on_plane)
+    shaken_off = plain.inliers.sum() - tight.inliers.sum()
+    return tight if shaken_off > _FRINGE_ROWS + _FRINGE_SHARE * len(x) else plain
+
+
+def _concentrated(start: Detector, free: Matrix) -> Detector:
+    count, dimension = free.shape
+    keep = (count + dimension + 1) // 2
+    distances = mahalanobis(free, start.centre, start.root)
+    weights = (distances <= np.partition(distances, keep - 1)[keep - 1])[None] * 1.0
+    with np.errstate(over="ignore"):
+        rows = draw_in((free - start.centre) / np.abs(start.root).max(axis=0), FAR)
+    if np.isneginf(kernels.concentrate_all(with_ones(rows), weights, 1, keep, _REFITS)[0]):
+        return start
+    centre, root = moments(free[weights[0] > 0])
+    return start if is_singular(root) else replace(start, centre=centre, root=root)
+
+
+def _settle(detector: Detector, free: Matrix, on_plane: Mask) -> Detector:
+    count, dimension = free.shape
+    fewest = min(max((count + dimension + 1) // 2, dimension + 2), int(on_plane.sum()))
+    distances = np.where(on_plane, mahalanobis(free, detector.centre, detector.root), np.inf)
+    reach = np.sqrt(chi2_quantile(_FIRST_COVERAGE, dimension) / chi2_quantile(0.5, dimension))
+    limit = reach * np.median(distances[on_plane]) if fewest else 0.0
+    inliers = distances <= max(limit, np.partition(distances, fewest - 1)[fewest - 1])
+    inflation = np.sqrt(truncation_factor(1 - _KEPT_LEVEL, dimension))
+    for _ in range(_REFITS):
+        centre, root = moments(free[inliers])
+        if inliers.sum() <= dimension + 1 or is_singular(root):
+            break
+        detector = Detector(detector.fit, centre, root * inflation, inliers)
+        inliers = detector.keeps(free) & on_plane
+        if inliers.sum() < fewest or np.sum(inliers != detector.inliers) <= _SETTLED * count:
+            break
+    return detector
+
+
+def _beta_tail(first: float, second: float, share: Vector) -> Vector:
+    return scipy.special.betainc(second / 2, first / 2, 1 - share)

@@ -1,0 +1,219 @@
+"""Runs a joint estimator, dropping a dimension for each hyperplane that holds most of the rows.
+
+The reduction is that of Adrover and Yohai (2010), Section 1: leave out one column that the
+hyperplane involves, estimate on the others, and put the result back on the hyperplane.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from robust_accessor._checks import listing
+from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
+from robust_accessor._storage import Stored
+from robust_accessor._threads import single_blas
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.cloud import Data, Ellipsoid, InMemory, OnHyperplane, Rows
+from robust_accessor.estimators.ellipsoids import is_singular, mahalanobis, reweighted
+from robust_accessor.estimators.standardize import Units, measure_units
+from robust_accessor.estimators.table import Choice, Method
+
+# A row is off a hyperplane when it misses it by this many times the rounding error.
+_OFF_PLANE = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit(Stored):
+    """A centre and, from a scatter method, a scatter matrix.
+
+    Attributes
+    ----------
+    center : ndarray
+    converged : bool
+    nobs : int
+        The number of rows used.
+    """
+
+    center: Vector
+    converged: bool
+    nobs: int
+    _root: Matrix | None
+    _free: Indices
+    _tied: Indices
+    _normals: Matrix
+    _slack: Vector
+
+    @property
+    def scatter(self) -> Matrix:
+        """The scatter matrix, consistent for the covariance at the normal."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._required_root.T @ self._required_root
+
+    @property
+    def corr(self) -> Matrix:
+        """The correlations of the scatter. They are NaN for a tied column."""
+        with np.errstate(invalid="ignore"):
+            root = self._required_root / np.abs(self._required_root).max(axis=0, initial=0)
+            root /= np.linalg.norm(root, axis=0)
+        corr = np.clip(root.T @ root, -1, 1)
+        np.fill_diagonal(corr, 1.0)
+        corr[self._tied, :] = corr[:, self._tied] = np.nan
+        return corr
+
+    def distances(self, x: Matrix) -> Vector:
+        """Return the rows' Mahalanobis distances, which are infinite off a fitted hyperplane."""
+        distances = mahalanobis(
+            self._free_columns(x), self.center[self._free], self._required_root[:, self._free]
+        )
+        distances[self._is_off_plane(x)] = np.inf
+        return distances
+
+    @property
+    def _required_root(self) -> Matrix:
+        if self._root is None:
+            raise ValueError("a location method gives no scatter; use a scatter method.")
+        return self._root
+
+    def _free_columns(self, x: Matrix) -> Matrix:
+        return _columns(self._free, x)
+
+    def _is_off_plane(self, x: Matrix) -> Mask:
+        if len(self._normals) == 0:
+            return np.zeros(len(x), bool)
+        with np.errstate(over="ignore", invalid="ignore"):
+            offsets = x - self.center
+            slack = self._slack + 1e-10 * np.abs(offsets) @ np.abs(self._normals.T)
+            return ~(np.abs(offsets @ self._normals.T) <= slack).all(axis=1)
+
+    def _problems(self, names: Sequence[Any]) -> list[Warning]:
+        """Describe what the user should know, in terms of the columns' names."""
+        found = []
+        if len(self._tied):
+            found.append(
+                f"more than half of the values are equal in {listing(names[j] for j in self._tied)}"
+                "; the location is that value, the scatter is singular, and distances leave such "
+                "columns out"
+            )
+        if len(self._normals):
+            related = np.flatnonzero(self._normals.any(axis=0))
+            found.append(
+                "more than half of the rows satisfy a linear relation among "
+                f"{listing(names[j] for j in related)}; the location does too, the scatter is "
+                "singular, and a row that breaks the relation is infinitely far"
+            )
+        problems: list[Warning] = [DegenerateDataWarning(". Also, ".join(found) + ".")] * bool(found)
+        if not self.converged:
+            message = (
+                "the iteration did not converge. Many equal or coplanar rows can cause this; "
+                "a method with a breakdown point of 0.5, such as the default, withstands more."
+            )
+            problems.append(ConvergenceWarning(message))
+        return problems
+
+
+def rows_needed(method: Method, dimension: int) -> int:
+    """Return the fewest rows on which a method is defined.
+
+    Any ``p`` rows lie on a hyperplane, so with fewer than ``2p`` most of them always do.
+    """
+    if method.equivariance == "orthogonal":
+        return 1
+    if method.breakdown == 0 or dimension == 1:
+        return dimension + 1
+    return max(2 * dimension, dimension + 2) if method.breakdown == 0.5 else dimension + 2
+
+
+def fit_joint(x: Matrix | Rows, choice: Choice) -> JointFit:
+    """Estimate location, and scatter if the method has one, from finite rows."""
+    rows = InMemory(x) if isinstance(x, np.ndarray) else x
+    at_hand, method = rows.at_hand, choice.method
+    dimension = at_hand.shape[1]
+    if rows.count < (needed := rows_needed(method, dimension)):
+        raise UnfitDataError(
+            f"method {method.name!r} needs at least {needed} complete rows for {dimension} "
+            f"columns, and there are {rows.count}."
+        )
+    with single_blas:
+        units = measure_units(at_hand)
+        is_tied = units.is_tied if method.breakdown else (at_hand == at_hand[0]).all(axis=0)
+        free = np.flatnonzero(~is_tied)
+        planes: list[tuple[int, Vector, float]] = []
+        while True:
+            try:
+                fit = _estimate(Data(_Columns(rows, free), units[free], choice.generator()), choice)
+                break
+            except OnHyperplane as found:
+                planes.append(_plane(found, free, units))
+                free = free[free != planes[-1][0]]
+    return _embed(fit, rows.count, units, free, np.flatnonzero(is_tied), planes)
+
+
+def _estimate(data: Data, choice: Choice) -> Ellipsoid:
+    if data.dimension == 0:
+        return Ellipsoid(np.empty(0), np.empty((0, 0)))
+    fit: Ellipsoid = choice.method.run(data, choice.options)
+    if choice.options.get("reweight") and fit.root is not None:
+        centre, root = reweighted(data.rows.at_hand, fit.center, fit.root)
+        if is_singular(root):
+            raise _flattest(centre, root, data.units)
+        return Ellipsoid(centre, root, fit.converged)
+    return fit
+
+
+def _flattest(centre: Vector, root: Matrix, units: Units) -> OnHyperplane:
+    normal = np.linalg.svd(root / units.unit)[2][-1]
+    return OnHyperplane(normal, float(normal @ ((centre - units.origin) / units.unit)))
+
+
+def _plane(found: OnHyperplane, free: Indices, units: Units) -> tuple[int, Vector, float]:
+    """Return the column to leave out, and the plane scaled to a coefficient of 1 there."""
+    sizes = np.abs(found.normal)
+    # The last of the columns that matter, so that rounding never decides between equals.
+    dropped = np.flatnonzero(sizes > 0.3 * sizes.max())[-1]
+    normal = np.zeros(len(units.unit))
+    normal[free] = np.where(sizes > 1e-12 * sizes.max(), found.normal, 0) / found.normal[dropped]
+    return int(free[dropped]), normal, found.offset / found.normal[dropped]
+
+
+def _embed(
+    fit: Ellipsoid,
+    count: int,
+    units: Units,
+    free: Indices,
+    tied: Indices,
+    planes: list[tuple[int, Vector, float]],
+) -> JointFit:
+    centre = units.origin.copy()
+    centre[free] = fit.center
+    root = np.zeros((len(free), len(centre)))
+    root[:, free] = 0.0 if fit.root is None else fit.root
+    for column, normal, offset in reversed(planes):
+        others = normal @ ((centre - units.origin) / units.unit)
+        centre[column] += (offset - others) * units.unit[column]
+        root[:, column] = -(root / units.unit) @ normal * units.unit[column]
+    normals = np.array([normal for _, normal, _ in planes]).reshape(-1, len(centre))
+    slack = _OFF_PLANE * np.abs(normals) @ units.resolution
+    kept_root = None if fit.root is None else root
+    return JointFit(centre, fit.converged, count, kept_root, free, tied, normals / units.unit, slack)
+
+
+def _columns(kept: Indices, x: Matrix) -> Matrix:
+    return x if len(kept) == x.shape[1] else x[:, kept]
+
+
+def _on_columns(summarise: Callable[[Matrix], Any], kept: Indices, x: Matrix) -> Any:
+    return summarise(_columns(kept, x))
+
+
+class _Columns:
+    """Some columns of a set of rows."""
+
+    def __init__(self, rows: Rows, kept: Indices) -> None:
+        self.at_hand, self.count = _columns(kept, rows.at_hand), rows.count
+        self._rows, self._kept = rows, kept
+
+    def total(self, summarise: Callable[[Matrix], Any]) -> Any:
+        return self._rows.total(partial(_on_columns, summarise, self._kept))

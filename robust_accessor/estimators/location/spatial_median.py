@@ -1,0 +1,48 @@
+"""The point with the least sum of Euclidean distances to the rows."""
+
+import numpy as np
+
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.cloud import Data, Ellipsoid
+from robust_accessor.estimators.standardize import HUGE, draw_in
+
+_STEPS, _TOLERANCE = 5000, 1e-11
+# A row this much closer than the typical one counts as lying at the centre.
+_COINCIDENT = 1e-10
+
+
+def spatial_median(data: Data) -> Ellipsoid:
+    """Iterate Weiszfeld's step from the coordinatewise median."""
+    unit = data.units.unit.max()
+    with np.errstate(over="ignore"):
+        rows = draw_in((data.rows.at_hand - data.units.origin) / unit, HUGE)
+    centre, converged = np.zeros(data.dimension), data.dimension == 1
+    for _ in range(0 if converged else _STEPS):
+        step = weiszfeld_step(rows - centre, np.ones(len(rows)))
+        centre = centre + step
+        if converged := bool((np.abs(step) <= _TOLERANCE * data.units.unit / unit + 1e-15).all()):
+            break
+    return Ellipsoid(data.units.origin + unit * centre, converged=converged)
+
+
+def lengths_and_signs(offsets: Matrix) -> tuple[Vector, Matrix]:
+    """Return each row's length and direction. Both are 0 for a row at the centre."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+    lengths[lengths <= _COINCIDENT * np.median(lengths)] = 0.0
+    return lengths, offsets / np.where(lengths > 0, lengths, np.inf)[:, None]
+
+
+def weiszfeld_step(offsets: Matrix, weights: Vector) -> Vector:
+    """Return a step toward the weighted spatial median of the offsets.
+
+    Weiszfeld's step crawls near a row, and is undefined on one. So the distance to the nearest
+    row is kept exact, and only the others are majorised. The step lands on that row if its
+    weight outweighs the pull of the rest.
+    """
+    lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+    nearest = offsets[np.argmin(lengths)]
+    is_nearest = np.abs(offsets - nearest).max(axis=1) <= _COINCIDENT * np.median(lengths)
+    pulls = weights / np.where(is_nearest, np.inf, lengths)
+    force = pulls @ (offsets - nearest)
+    strength, held = np.linalg.norm(force), weights @ is_nearest
+    return nearest if strength <= held else nearest + force * (1 - held / strength) / pulls.sum()

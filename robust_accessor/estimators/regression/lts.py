@@ -1,0 +1,31 @@
+"""Rousseeuw's least trimmed squares, by the search of Rousseeuw and Van Driessen."""
+
+from functools import partial
+
+import numpy as np
+
+from robust_accessor.estimators.ellipsoids import truncation_factor
+from robust_accessor.estimators.regression.factors import nearly_l1, search_around_factors
+from robust_accessor.estimators.regression.problem import Problem, Solution
+from robust_accessor.estimators.sampling import elemental_fits, tightest_subset
+from robust_accessor.estimators.standardize import sample_first
+
+
+def lts(problem: Problem, *, subsets: int = 500) -> Solution:
+    """Return least squares on the half of the rows that it fits best."""
+    return search_around_factors(problem, partial(_search, subsets=subsets))
+
+
+def _search(unordered: Problem, subsets: int) -> Solution:
+    sample = unordered.sample()
+    problem = unordered.on_rows(sample_first(unordered.searched, len(unordered.y)))
+    keep = (len(problem.y) + problem.size + 1) // 2
+    _, starts = elemental_fits(sample.columns.T, sample.y, subsets, sample.rng)
+    misses = np.abs(sample.residuals(nearly_l1(sample)))
+    guess = misses <= np.quantile(misses, keep / len(problem.y))
+    tables = (np.vstack([each.columns, each.y]) for each in (sample, problem))
+    weights, _ = tightest_subset(next(tables), next(tables), starts, guess, problem.size, keep)
+    coef = problem.least_squares(weights)
+    squares = np.square(problem.residuals(coef)[weights > 0]).sum() / (keep - problem.size)
+    scale = float(np.sqrt(squares * truncation_factor(keep / len(weights), 1)))
+    return Solution(coef, scale if scale >= problem.floor else 0.0)

@@ -1,0 +1,44 @@
+"""What happens to missing and infinite values before an estimator sees the rows."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from robust_accessor import _checks
+from robust_accessor._types import Mask, Matrix
+
+Missing = Literal["drop", "raise"]
+
+
+def check_missing(x: Matrix, names: Sequence[Any], missing: Missing) -> None:
+    """Apply ``missing="raise"``."""
+    _checks.one_of("missing", missing, ("drop", "raise"))
+    if missing == "raise" and (has_gaps := np.isnan(x).any(axis=0)).any():
+        raise missing_values([names[j] for j in np.flatnonzero(has_gaps)])
+
+
+def missing_values(names: Sequence[Any]) -> ValueError:
+    return ValueError(
+        f"there are missing values in {_checks.listing(names)}. "
+        "Pass missing='drop' to leave them out."
+    )
+
+
+def complete_rows(x: Matrix, names: Sequence[Any], missing: Missing) -> Mask:
+    """Mark the rows without NaN, and refuse an infinity in any of them."""
+    check_missing(x, names, missing)
+    is_complete = np.isfinite(x).all(axis=1)
+    suspects = x[~is_complete]
+    is_infinite = np.isinf(suspects[~np.isnan(suspects).any(axis=1)]).any(axis=0)
+    if is_infinite.any():
+        raise ValueError(
+            f"there are infinite values in {_checks.listing(names[j] for j in np.flatnonzero(is_infinite))}"
+            ", which only column-wise methods accept. Replace them with NaN to drop those rows."
+        )
+    return is_complete
+
+
+def rows_where(x: Matrix, mask: Mask) -> Matrix:
+    """Select rows, without a copy if that is all of them."""
+    return x if mask.all() else x[mask]

@@ -1,0 +1,132 @@
+"""Huber's M-estimators of location on sorted samples.
+
+As the corner narrows from infinity, values leave the unclipped middle one at a time, and between
+two such events equations (6') of Huber (1964) hold exactly. Walking that path solves all three
+of his proposals in at most n steps, and cannot cycle as iterating (6') can.
+"""
+
+import numpy as np
+
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.kernels.compile import kernel
+
+# What ends the walk: a known half-width, or Proposal 1, 2 or 3.
+KNOWN_WIDTH, COUNT_INSIDE, SUM_OF_SQUARES, LEAST_VARIANCE = range(4)
+_TOO_FAR = 1e150
+
+
+@kernel
+def _sums_from_middle(sample: Vector, per_unit: float, sums: Matrix) -> None:
+    """Accumulate outward from the middle, so that outliers never enter the central sums.
+
+    Then ``sums[:, b] - sums[:, a]`` holds the sum and the sum of squares of ``sample[a:b]``.
+    """
+    middle = len(sample) >> 1
+    first, second = sums[0], sums[1]
+    first[middle] = second[middle] = total = squares = 0.0
+    for i in range(middle, len(sample)):
+        value = (sample[np.uint64(i)] - sample[middle]) * per_unit
+        total, squares = total + value, squares + value * value
+        first[np.uint64(i + 1)], second[np.uint64(i + 1)] = total, squares
+    total = squares = 0.0
+    for i in range(middle - 1, -1, -1):
+        value = (sample[np.uint64(i)] - sample[middle]) * per_unit
+        total, squares = total - value, squares - value * value
+        first[np.uint64(i)], second[np.uint64(i)] = total, squares
+
+
+@kernel
+def _walk(
+    sample: Vector, per_unit: float, rule: int, target: float, sums: Matrix
+) -> tuple[float, float, float]:
+    """Return the centre, the half-width and the variance, in units and from the middle value."""
+    count = len(sample)
+    middle = sample[count >> 1]
+    _sums_from_middle(sample, per_unit, sums)
+    a, b = 0, count
+    while a < count >> 1 and (middle - sample[a]) * per_unit > _TOO_FAR:
+        a += 1
+    while b > (count >> 1) + 1 and (sample[b - 1] - middle) * per_unit > _TOO_FAR:
+        b -= 1
+    best, widest = (np.nan, np.inf, np.inf), np.inf
+    while True:
+        inside = b - a
+        share = 1.0 / inside
+        mean = (sums[0, b] - sums[0, a]) * share
+        squares = max(sums[1, b] - sums[1, a] - inside * mean * mean, 0.0)
+        tilt = (count - b - a) * share
+        clipped = count - inside + inside * tilt * tilt
+        left = (mean - (sample[a] - middle) * per_unit) / (1.0 - tilt)
+        right = ((sample[b - 1] - middle) * per_unit - mean) / (1.0 + tilt)
+        width = max(left, right) if sample[a] < sample[b - 1] else 0.0
+        # With nothing between the two middle values the solutions form an interval.
+        is_last = width == 0.0 or (a >= (count - 1) >> 1 if left > right else b <= count // 2 + 1)
+        if rule == SUM_OF_SQUARES:
+            is_found = squares >= (target - clipped) * width * width
+            if is_found:
+                is_bounded = target > clipped or width == 0.0
+                width = np.sqrt(squares / (target - clipped)) if is_bounded and width else width
+                width = width if is_bounded else np.inf
+        elif rule == KNOWN_WIDTH:
+            is_found = width <= target
+            if is_last and not is_found:
+                return 0.5 * (sample[(count - 1) >> 1] - middle) * per_unit, target, np.inf
+            width = target if is_found else width
+        else:
+            is_found = inside <= target
+            if is_found and rule == COUNT_INSIDE and width > 0.0 and widest < np.inf:
+                width = 0.5 * (width + widest)
+        if is_found or is_last or rule == LEAST_VARIANCE:
+            variance = (squares + clipped * width * width) * share * share
+            if rule != LEAST_VARIANCE or variance < best[2]:
+                best = (mean + tilt * width if tilt else mean, width, variance)
+            if is_found or is_last:
+                return best
+        widest = width
+        a, b = (a + 1, b) if left > right else (a, b - 1)
+
+
+@kernel
+def huber_path(samples: Matrix, rule: int, targets: Vector) -> Matrix:
+    """Return each sorted row's centre, clipping half-width, and ``sqrt(sum psi^2) / sum psi'``."""
+    count = samples.shape[1]
+    out, sums = np.empty((3, len(samples))), np.empty((2, count + 1))
+    for k in range(len(samples)):
+        sample = samples[k]
+        middle = sample[count >> 1]
+        centre, width, variance, unit = 0.0, np.inf, np.inf, 1.0
+        # The unit keeps squares finite. It widens if the outliers carry the solution with them.
+        for outer in (count >> 2, 0):
+            below, above = middle - sample[outer], sample[count - 1 - outer] - middle
+            spread = max(below if below < np.inf else 0.0, above if above < np.inf else 0.0)
+            if abs(middle) < np.inf and width == np.inf and (spread > 0.0 or outer == 0):
+                unit = spread if spread > 0.0 else 1.0
+                target = targets[k] / unit if rule == KNOWN_WIDTH else targets[k]
+                centre, width, variance = _walk(sample, 1.0 / unit, rule, target, sums)
+        out[0, k], out[1, k] = middle + centre * unit, width * unit
+        out[2, k] = np.sqrt(variance) * unit
+    return out
+
+
+@kernel
+def skipped_means(samples: Matrix, widths: Vector) -> Vector:
+    """Minimise the squares truncated at ``widths`` exactly, over all runs of the sorted values."""
+    count = samples.shape[1]
+    out, sums = np.empty(len(samples)), np.empty((2, count + 1))
+    for k in range(len(samples)):
+        sample, width = samples[k], widths[k]
+        _sums_from_middle(sample, 1.0 / width, sums)
+        a = b = 0
+        least, centre = np.inf, 0.0
+        while a < count:
+            # Slide a window of twice the width: a value enters it, or the first one leaves.
+            if b < count and (a == b or sample[b] - sample[a] < 2.0 * width):
+                b += 1
+            else:
+                a += 1
+            mean = (sums[0, b] - sums[0, a]) / (b - a)
+            squares = sums[1, b] - sums[1, a] - (b - a) * mean * mean
+            if abs(squares) < np.inf and max(squares, 0.0) - (b - a) < least:
+                least, centre = max(squares, 0.0) - (b - a), mean * width
+        out[k] = sample[count >> 1] + centre
+    return out
