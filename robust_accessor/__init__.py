@@ -1,0 +1,33 @@
+"""Robust statistics as easy as ``df.mean()``. Importing this registers ``.robust``.
+
+The public API is the accessors, the names below, and those in ``__all__`` of
+``robust_accessor.estimators`` and ``robust_accessor.theory``. Everything else is private.
+"""
+
+from robust_accessor import estimators, theory
+from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
+from robust_accessor._options import set_options
+from robust_accessor.accessors import arrays as _arrays  # noqa: F401
+from robust_accessor.accessors import groups as _groups  # noqa: F401
+from robust_accessor.accessors import series as _series  # noqa: F401
+from robust_accessor.accessors import windows as _windows  # noqa: F401
+from robust_accessor.results.grouped import GroupedRegressionResults
+from robust_accessor.results.location import LocationResults
+from robust_accessor.results.plots import plot_max_bias
+from robust_accessor.results.regression import RegressionResults
+from robust_accessor.results.scatter import ScatterResults
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "DegenerateDataWarning",
+    "GroupedRegressionResults",
+    "LocationResults",
+    "RegressionResults",
+    "ScatterResults",
+    "estimators",
+    "plot_max_bias",
+    "set_options",
+    "theory",
+]

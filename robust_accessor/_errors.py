@@ -3,10 +3,13 @@
 import sys
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 # Frames of these packages lie between the user's line and ours, as in ``df.pipe(...)``.
 _LIBRARIES = frozenset({"robust_accessor", "pandas", "xarray", "dask", "contextlib", "functools"})
+_collector: ContextVar[list[Warning] | None] = ContextVar("collector", default=None)
 
 
 class DegenerateDataWarning(UserWarning):
@@ -33,6 +36,20 @@ def user_frames() -> Iterator[tuple[int, FrameType]]:
 
 def warn(*problems: Warning) -> None:
     """Issue warnings that point at the user's line."""
+    if (collector := _collector.get()) is not None:
+        return collector.extend(problems)
     for problem in problems:
         level, _ = next(user_frames(), (2, None))
         warnings.warn(problem, stacklevel=level)
+    return None
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Warning]]:
+    """Hold back our warnings on this thread, so that many calls can be reported as one."""
+    problems: list[Warning] = []
+    token = _collector.set(problems)
+    try:
+        yield problems
+    finally:
+        _collector.reset(token)

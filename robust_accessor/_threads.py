@@ -31,10 +31,10 @@ def _mark_as_worker() -> None:
 
 
 @contextmanager
-def serial() -> Iterator[None]:
+def serial(applies: bool = True) -> Iterator[None]:
     """Keep work on this thread and show no bar, where the caller is parallel already."""
     before = getattr(_this_thread, "is_nested", False)
-    _this_thread.is_nested = True
+    _this_thread.is_nested = before or applies
     try:
         yield
     finally:

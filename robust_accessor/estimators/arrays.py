@@ -80,7 +80,9 @@ def fit_regression(
     """
     choice, design, response = REGRESSION.choose(method, options), _matrix(x), _matrix(y)
     if response.shape != (len(design), 1):
-        raise ValueError(f"y must have one value for each of {len(design)} rows; got {np.shape(y)}.")
+        raise ValueError(
+            f"y must have one value for each of {len(design)} rows; got {np.shape(y)}."
+        )
     REGRESSION.require_columns(choice.method, design.shape[1])
     names = _names(design)
     is_used = complete_rows(np.hstack([design, response]), [*names, "y"], missing)

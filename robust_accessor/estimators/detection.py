@@ -1,4 +1,4 @@
-"""P-values for outlying rows that keep their level in small samples.
+"""A test for outlying rows that keeps its level in small samples.
 
 Raw robust distances are too noisy for a chi-square cut-off: it flags a fifth of 30 clean rows.
 So the robust fit only chooses the first inliers. Their mean and covariance are refitted until
@@ -41,30 +41,22 @@ class Detector:
     root: Matrix
     inliers: Mask
 
-    def pvalues(self, x: Matrix, *, fitted: bool) -> Vector:
-        """Score the rows that were ``fitted``, or new ones."""
+    def flags(self, x: Matrix, alpha: float, *, fitted: bool) -> Mask:
+        """Test the rows that were ``fitted``, or new ones, at the level ``alpha``."""
         dimension, count = len(self.centre), int(self.inliers.sum())
-        pvalues = np.ones(len(x))
-        if dimension and count > dimension + 1:
-            distances = mahalanobis(self.fit._free_columns(x), self.centre, self.root)
-            squares = np.minimum(distances, 1e100) ** 2
-            inside = self.inliers if fitted else np.zeros(len(x), bool)
-            share = np.minimum(squares[inside] * count / (count - 1) ** 2, 1)
-            pvalues[inside] = _beta_tail(dimension, count - dimension - 1, share)
-            ratio = squares[~inside] * count / (count**2 - 1)
-            pvalues[~inside] = _beta_tail(dimension, count - dimension, ratio / (1 + ratio))
-        pvalues[self.fit._is_off_plane(x)] = 0.0
-        return pvalues
-
-    def keeps(self, x: Matrix) -> Mask:
-        """Return ``pvalues > _KEPT_LEVEL``, by two quantiles in place of a tail for every row."""
-        dimension, count = len(self.centre), int(self.inliers.sum())
-        inside, outside = scipy.special.betaincinv(
-            dimension / 2, np.array([count - dimension - 1, count - dimension]) / 2, 1 - _KEPT_LEVEL
+        flags = self.fit._is_off_plane(x)
+        if dimension == 0 or count <= dimension + 1:
+            return flags
+        # Both laws are betas: of the scaled square inside the fit, and of F / (1 + F) outside.
+        rests = scipy.special.betaincinv(
+            np.array([count - dimension - 1, count - dimension]) / 2, dimension / 2, alpha
         )
-        limits = inside * (count - 1) ** 2, outside / (1 - outside) * (count**2 - 1)
-        distances = mahalanobis(x, self.centre, self.root)
-        return distances <= np.sqrt(np.where(self.inliers, *limits) / count)
+        inside = np.sqrt((1 - rests[0]) * (count - 1) ** 2 / count)
+        outside = np.sqrt((1 / rests[1] - 1) * (count**2 - 1) / count)
+        distances = mahalanobis(self.fit._free_columns(x), self.centre, self.root)
+        return flags | (
+            distances > (np.where(self.inliers, inside, outside) if fitted else outside)
+        )
 
 
 def calibrate(x: Matrix, fit: JointFit, method: Method) -> Detector:
@@ -76,11 +68,10 @@ def calibrate(x: Matrix, fit: JointFit, method: Method) -> Detector:
     if free.shape[1] == 0 or method.breakdown == 0:
         return raw
     with single_blas:
-        on_plane = ~fit._is_off_plane(x)
-        plain = _settle(raw, free, on_plane)
+        plain = _settle(raw, x)
         # A cluster at a moderate distance stretches even a minimax-bias fit enough to hide in it.
         # Concentration shakes it off, but also a few rows on the fringe, which are no reason.
-        tight = _settle(_concentrated(raw, free), free, on_plane)
+        tight = _settle(_concentrated(raw, free), x)
     shaken_off = plain.inliers.sum() - tight.inliers.sum()
     return tight if shaken_off > _FRINGE_ROWS + _FRINGE_SHARE * len(x) else plain
 
@@ -98,7 +89,8 @@ def _concentrated(start: Detector, free: Matrix) -> Detector:
     return start if is_singular(root) else replace(start, centre=centre, root=root)
 
 
-def _settle(detector: Detector, free: Matrix, on_plane: Mask) -> Detector:
+def _settle(detector: Detector, x: Matrix) -> Detector:
+    free, on_plane = detector.fit._free_columns(x), ~detector.fit._is_off_plane(x)
     count, dimension = free.shape
     fewest = min(max((count + dimension + 1) // 2, dimension + 2), int(on_plane.sum()))
     distances = np.where(on_plane, mahalanobis(free, detector.centre, detector.root), np.inf)
@@ -111,11 +103,7 @@ def _settle(detector: Detector, free: Matrix, on_plane: Mask) -> Detector:
         if inliers.sum() <= dimension + 1 or is_singular(root):
             break
         detector = Detector(detector.fit, centre, root * inflation, inliers)
-        inliers = detector.keeps(free) & on_plane
+        inliers = ~detector.flags(x, _KEPT_LEVEL, fitted=True)
         if inliers.sum() < fewest or np.sum(inliers != detector.inliers) <= _SETTLED * count:
             break
     return detector
-
-
-def _beta_tail(first: float, second: float, share: Vector) -> Vector:
-    return scipy.special.betainc(second / 2, first / 2, 1 - share)

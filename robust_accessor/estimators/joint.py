@@ -104,7 +104,9 @@ class JointFit(Stored):
                 f"{listing(names[j] for j in related)}; the location does too, the scatter is "
                 "singular, and a row that breaks the relation is infinitely far"
             )
-        problems: list[Warning] = [DegenerateDataWarning(". Also, ".join(found) + ".")] * bool(found)
+        problems: list[Warning] = [DegenerateDataWarning(". Also, ".join(found) + ".")] * bool(
+            found
+        )
         if not self.converged:
             message = (
                 "the iteration did not converge. Many equal or coplanar rows can cause this; "
@@ -197,7 +199,9 @@ def _embed(
     normals = np.array([normal for _, normal, _ in planes]).reshape(-1, len(centre))
     slack = _OFF_PLANE * np.abs(normals) @ units.resolution
     kept_root = None if fit.root is None else root
-    return JointFit(centre, fit.converged, count, kept_root, free, tied, normals / units.unit, slack)
+    return JointFit(
+        centre, fit.converged, count, kept_root, free, tied, normals / units.unit, slack
+    )
 
 
 def _columns(kept: Indices, x: Matrix) -> Matrix:

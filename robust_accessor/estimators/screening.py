@@ -1,9 +1,10 @@
 """What happens to missing and infinite values before an estimator sees the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robust_accessor import _checks
 from robust_accessor._types import Mask, Matrix
@@ -25,6 +26,13 @@ def missing_values(names: Sequence[Any]) -> ValueError:
     )
 
 
+def infinite_values(names: Iterable[Any]) -> ValueError:
+    return ValueError(
+        f"there are infinite values in {_checks.listing(names)}, which only column-wise methods "
+        "accept. Replace them with NaN to drop those rows."
+    )
+
+
 def complete_rows(x: Matrix, names: Sequence[Any], missing: Missing) -> Mask:
     """Mark the rows without NaN, and refuse an infinity in any of them."""
     check_missing(x, names, missing)
@@ -32,13 +40,18 @@ def complete_rows(x: Matrix, names: Sequence[Any], missing: Missing) -> Mask:
     suspects = x[~is_complete]
     is_infinite = np.isinf(suspects[~np.isnan(suspects).any(axis=1)]).any(axis=0)
     if is_infinite.any():
-        raise ValueError(
-            f"there are infinite values in {_checks.listing(names[j] for j in np.flatnonzero(is_infinite))}"
-            ", which only column-wise methods accept. Replace them with NaN to drop those rows."
-        )
+        raise infinite_values([names[j] for j in np.flatnonzero(is_infinite)])
     return is_complete
 
 
 def rows_where(x: Matrix, mask: Mask) -> Matrix:
     """Select rows, without a copy if that is all of them."""
     return x if mask.all() else x[mask]
+
+
+def on_all_rows(values: NDArray[Any], is_used: Mask) -> NDArray[Any]:
+    """Put the used rows' values back among all rows: the others get NaN, or are not flagged."""
+    filler = False if values.dtype == bool else np.nan
+    spread = np.full((len(is_used), *values.shape[1:]), filler)
+    spread[is_used] = values
+    return spread

@@ -108,8 +108,13 @@ class Family(Mapping[str, Method]):
 
     def choose(self, name: str, options: Mapping[str, Any]) -> "Choice":
         """Look a method up, and settle its options."""
+        method = self.look_up(name)
+        return Choice(method, method.settle(options))
+
+    def look_up(self, name: str) -> Method:
+        """Return a method, or raise an error that offers the nearest names."""
         _checks.one_of(f"the {self.name} method", name, self)
-        return Choice(self[name], self[name].settle(options))
+        return self[name]
 
     def require_columns(self, method: Method, count: int) -> None:
         """Refuse more columns than a method can handle, before any work is done."""

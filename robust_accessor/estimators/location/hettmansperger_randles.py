@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.cloud import Data, Ellipsoid
@@ -87,28 +86,3 @@ def _best_row(rows: Matrix) -> tuple[Vector, Matrix]:
         signs = lengths_and_signs((rows - row) @ np.linalg.inv(shape))[1]
         starts.append((np.linalg.norm(signs.sum(axis=0)), row, shape))
     return min(starts, key=lambda start: start[0])[1:]
-
-
-def covariance_root(offsets: Matrix, *, sandwich: bool) -> Matrix:
-    """Return a root of the median's covariance (Section 3), from offsets whitened by its shape."""
-    count, dimension = offsets.shape
-    lengths, signs = lengths_and_signs(offsets)
-    # A row on top of the centre would dominate the mean of 1 / length, whose variance is
-    # infinite in two dimensions. The p nearest rows, which the fit has pulled in, are capped.
-    floor = np.partition(lengths[lengths > 0], dimension)[dimension]
-    inverse = 1 / np.maximum(lengths, floor)
-    if sandwich:
-        slope = inverse.mean() * np.eye(dimension) - (signs.T * inverse) @ signs / count
-        return triangle(signs) @ np.linalg.inv(slope) / np.sqrt(count * (count - dimension))
-    spread = np.sqrt(dimension / (count - dimension)) / ((dimension - 1) * inverse.mean())
-    return spread * np.eye(dimension)
-
-
-def sign_test(offsets: Matrix) -> tuple[float, float, bool]:
-    """Return the statistic and p-value of Randles (2000) for a centre of 0, and convergence."""
-    dimension = offsets.shape[1]
-    origin = np.zeros(dimension)
-    _, root, converged = solve_signs(offsets, origin, np.eye(dimension), moves=False)
-    lengths, signs = lengths_and_signs(offsets @ np.linalg.inv(root))
-    statistic = dimension * float(np.square(signs.sum(axis=0)).sum()) / np.count_nonzero(lengths)
-    return statistic, float(scipy.special.chdtrc(dimension, statistic)), converged

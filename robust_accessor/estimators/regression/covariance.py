@@ -28,7 +28,9 @@ class Moments:
     information: Matrix
 
     def __add__(self, other: "Moments") -> "Moments":
-        return Moments(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Moments(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     def asymptotic_root(self) -> Matrix:
         """Huber's (1981) covariance with his small-sample factor."""
@@ -45,7 +47,9 @@ def moments(columns: Matrix, residuals: Vector, weights: Vector, loss: Loss) -> 
     informing = _informing(columns, weights) if loss.kind == "bisquare" else np.ones(len(weights))
     scores = weights * residuals
     gram = kernels.weighted_gram(columns, informing)
-    return Moments(len(weights), informing.sum(), scores @ scores, slopes.sum(), slopes @ slopes, gram)
+    return Moments(
+        len(weights), informing.sum(), scores @ scores, slopes.sum(), slopes @ slopes, gram
+    )
 
 
 def sandwich_root(

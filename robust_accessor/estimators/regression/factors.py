@@ -58,7 +58,9 @@ def _cautious(problem: Problem) -> Problem:
     """Shrink rows of high leverage, which would pull a slope within one level."""
     if problem.caution.min() == 1:
         return problem
-    return replace(problem, columns=problem.columns * problem.caution, y=problem.y * problem.caution)
+    return replace(
+        problem, columns=problem.columns * problem.caution, y=problem.y * problem.caution
+    )
 
 
 def _within_levels(problem: Problem) -> Problem:

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from robust_accessor._constants import NORMAL_MAD
 from robust_accessor import kernels
+from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 
 MOST_STEPS = 2000

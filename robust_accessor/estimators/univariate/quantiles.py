@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from robust_accessor._constants import NORMAL_MAD
 from robust_accessor import kernels
+from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.univariate.estimate import Estimate
 

@@ -1,0 +1,1 @@
+"""The ``robust`` accessors: thin and stateless. Reach them through the objects they are on."""

@@ -1,0 +1,171 @@
+"""A regression in every cell of a Dataset."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from robust_accessor._threads import serial
+from robust_accessor.accessors.cells import cell_numbers, whole_along
+from robust_accessor.accessors.regressing import Request
+from robust_accessor.inputs.design import Evaluated, Model, make_model
+from robust_accessor.inputs.evaluate import Levels
+from robust_accessor.inputs.formula import capture_scope, parse
+from robust_accessor.results.base import row_lengths, two_sided
+
+_BY_TERM = ("params", "bse", "pvalues")
+_BY_CELL = {"scale": float, "nobs": np.int32, "converged": bool}
+_SPECIMEN_ROWS = 100
+
+
+def regress_cells(
+    data: xr.Dataset,
+    formula: str,
+    dims: list[Hashable],
+    request: Request,
+    weights: Any,
+    groups: Any,
+) -> xr.Dataset:
+    """Return the coefficients and their errors over ``term``, and each cell's scale and size."""
+    parsed = parse(formula)
+    scope = capture_scope(parsed, [*data.variables, *data.dims])
+    arrays = {
+        name: data[name] for name in parsed.variables if name in (*data.variables, *data.dims)
+    }
+    for name, given in (("weights=", weights), ("groups=", groups)):
+        if given is not None:
+            arrays[name] = (
+                given if isinstance(given, xr.DataArray) else _variable(data, given, name)
+            )
+    arrays = dict(
+        zip(arrays, xr.align(*map(_without_cftime, arrays.values()), join="exact"), strict=True)
+    )
+    if absent := [name for name in dims if all(name not in each.dims for each in arrays.values())]:
+        raise ValueError(f"no variable of the formula has the dimension {absent[0]!r}.")
+    terms = _terms(Model(formula, scope, _specimen(arrays)), arrays, request)
+    is_lazy = any(each.chunks is not None for each in arrays.values())
+    # The response leads, so that the cells' dimensions keep its order.
+    inputs = [whole_along(each, dims) for each in xr.broadcast(*arrays.values())]
+    numbers, key_of = cell_numbers(inputs[0], dims)
+    if is_lazy:
+        chunks = next(each.chunksizes for each in inputs if each.chunks is not None)
+        inputs = [each.chunk(chunks) for each in inputs]
+        numbers = numbers.chunk({name: chunks[name] for name in numbers.dims})
+    names = list(arrays)
+
+    def on_block(numbers: NDArray[Any], *blocks: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+        frame = pd.DataFrame({n: block.ravel() for n, block in zip(names, blocks, strict=True)})
+        extras = (name if name in frame else None for name in ("weights=", "groups="))
+        model = make_model(frame, formula, *extras, scope=scope)
+        rows = list(np.arange(len(frame)).reshape(numbers.size, len(frame) // max(numbers.size, 1)))
+        with serial(is_lazy):
+            fits, _ = request.fit_each(model, rows, lambda k: key_of(numbers.flat[k]), "cells")
+        tables = _tabulate(fits, terms, model, rows)
+        return tuple(table.reshape((*numbers.shape, *table.shape[1:])) for table in tables)
+
+    dtypes = [*[float] * len(_BY_TERM), *_BY_CELL.values()]
+    results = xr.apply_ufunc(
+        on_block,
+        numbers,
+        *inputs,
+        input_core_dims=[[], *[dims] * len(inputs)],
+        output_core_dims=[*[["term"]] * len(_BY_TERM), *[[]] * len(_BY_CELL)],
+        dask="parallelized",
+        dask_gufunc_kwargs={
+            "output_sizes": {"term": len(terms)},
+            "meta": tuple(
+                np.empty((0,) * (numbers.ndim + (k < len(_BY_TERM))), dtype)
+                for k, dtype in enumerate(dtypes)
+            ),
+        },
+        keep_attrs=True,
+    )
+    variables = {
+        name: each.drop_attrs(deep=False)
+        for name, each in zip((*_BY_TERM, *_BY_CELL), results, strict=True)
+    }
+    attrs = {"formula": formula, "method": request.choice.method.name}
+    return xr.Dataset(variables, attrs=attrs).assign_coords(term=list(terms))
+
+
+def _variable(data: xr.Dataset, name: Any, argument: str) -> xr.DataArray:
+    if not isinstance(name, Hashable) or name not in data.variables:
+        raise ValueError(f"{argument} must be a DataArray, or the name of a variable.")
+    return data[name]
+
+
+def _without_cftime(array: xr.DataArray) -> xr.DataArray:
+    """Count the dates of a model calendar in its own days since 1970."""
+    if array.dtype != object or array.chunks is not None or not array.size:
+        return array
+    first = array.to_numpy().flat[0]
+    if not hasattr(first, "calendar"):
+        return array
+    epoch = first.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+    days = [(date - epoch).total_seconds() / 86400 for date in array.to_numpy().flat]
+    return xr.DataArray(np.reshape(days, array.shape), array.coords, array.dims)
+
+
+def _specimen(arrays: dict[Hashable, xr.DataArray]) -> pd.DataFrame:
+    """Make rows that have every level of the loaded variables, without computing the lazy ones."""
+    stand_in = np.linspace(0.01, 0.99, _SPECIMEN_ROWS)
+    columns = {}
+    for name, array in arrays.items():
+        if array.chunks is None and array.size:
+            values = pd.unique(array.to_numpy().ravel())
+            columns[name] = values[~pd.isna(values)] if not pd.isna(values).all() else stand_in
+        else:
+            columns[name] = (
+                stand_in
+                if array.dtype.kind in "fiu"
+                else np.resize(np.array([0, 1]).astype(array.dtype), 2)
+            )
+    length = max(_SPECIMEN_ROWS, *map(len, columns.values()))
+    return pd.DataFrame({name: np.resize(values, length) for name, values in columns.items()})
+
+
+def _terms(model: Model, arrays: dict[Hashable, xr.DataArray], request: Request) -> tuple[str, ...]:
+    evaluated, parsed = Evaluated.of(model), parse(model.formula)
+    for code, value in evaluated.values.items():
+        lazy = [n for n in parsed.expressions[code].variables if n in arrays and arrays[n].chunks]
+        if lazy and isinstance(value, Levels) and repr(value.levels) != "(False, True)":
+            raise ValueError(
+                f"the levels of {code!r} cannot be known while {lazy[0]!r} is lazy. Load that "
+                "variable first, with .compute()."
+            )
+    values = {
+        code: value[value.codes >= 0].pruned() if isinstance(value, Levels) else value
+        for code, value in evaluated.values.items()
+    }
+    return evaluated.coding(values, request.choice.method).names
+
+
+def _tabulate(
+    fits: list[Any], terms: tuple[str, ...], model: Model, rows: list[Any]
+) -> list[NDArray[Any]]:
+    params, errors = np.full((2, len(fits), len(terms)), np.nan)
+    freedom, column = np.ones((len(fits), 1)), {term: j for j, term in enumerate(terms)}
+    for k, fit in enumerate(fits):
+        if fit:
+            if unknown := [name for name in fit._coding.names if name not in column]:
+                raise ValueError(
+                    f"the term {unknown[0]!r} arises in some cells only. Make the factor a variable."
+                )
+            if fit.cov_type == "bootstrap":
+                fit = replace(fit, _model=model.on_rows(rows[k]))
+            places = [column[name] for name in fit._coding.names]
+            params[k, places], errors[k, places] = fit._fit.params, row_lengths(fit._root)
+            freedom[k] = fit._freedom
+    errors[np.isnan(params)] = np.nan
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pvalues = two_sided(params / errors, freedom)
+    fillers = {"scale": np.nan, "nobs": 0, "converged": False}
+    by_cell = [
+        np.array([getattr(fit, name) if fit else fillers[name] for fit in fits], dtype)
+        for name, dtype in _BY_CELL.items()
+    ]
+    return [params, errors, pvalues, *by_cell]

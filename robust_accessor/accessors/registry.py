@@ -1,0 +1,30 @@
+"""Puts an accessor on a class that has no way of its own to register one."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Accessor = TypeVar("Accessor", bound=type)
+
+
+class _Descriptor:
+    """Makes a fresh accessor at every use, so none can hold stale data.
+
+    Making one does no work, so no ``AttributeError`` is lost in the owner's ``__getattr__``.
+    """
+
+    def __init__(self, accessor: type) -> None:
+        self._accessor, self.__doc__ = accessor, accessor.__doc__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> Any:
+        return self._accessor if owner is None else self._accessor(owner)
+
+
+def register_on(*owners: type) -> Callable[[Accessor], Accessor]:
+    """Make the decorated class the ``robust`` attribute of these classes."""
+
+    def register(accessor: Accessor) -> Accessor:
+        for owner in owners:
+            owner.robust = _Descriptor(accessor)  # type: ignore[attr-defined]
+        return accessor
+
+    return register

@@ -1,0 +1,147 @@
+"""Fits a formula to a whole frame, or to each of its slices."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robust_accessor._errors import DegenerateDataWarning, warn
+from robust_accessor._types import Indices
+from robust_accessor.estimators.regression import REGRESSION
+from robust_accessor.estimators.regression.covariance import SANDWICH_POWERS
+from robust_accessor.estimators.regression.fit import fit_design
+from robust_accessor.estimators.regression.problem import OUTLIER_SCALES
+from robust_accessor.estimators.screening import Missing
+from robust_accessor.estimators.slices import fit_slices
+from robust_accessor.estimators.table import Choice
+from robust_accessor.inputs.coding import Coding
+from robust_accessor.inputs.design import Design, Evaluated, Model
+from robust_accessor.inputs.formula import parse
+from robust_accessor.results.base import choose_with_errors
+from robust_accessor.results.regression import RegressionResults, standardised
+
+# Past this many scales, the response less the residual has lost the fitted value's digits.
+_FAR = 1e4
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of ``regress``, apart from the data."""
+
+    choice: Choice
+    cov_type: str | None
+    missing: Missing
+
+    @classmethod
+    def of(
+        cls,
+        method: str,
+        options: dict[str, Any],
+        cov_type: str | None,
+        groups: Any,
+        missing: Missing,
+    ) -> "Request":
+        if (cov_type == "cluster") != (groups is not None):
+            raise ValueError("cov_type='cluster' and groups= go together: give both or neither.")
+        formulas = ("asymptotic", *SANDWICH_POWERS, "cluster")
+        return cls(*choose_with_errors(REGRESSION, method, options, cov_type, formulas), missing)
+
+    def fit_whole(self, model: Model) -> RegressionResults:
+        evaluated = Evaluated.of(model)
+        design = evaluated.design(evaluated.usable_rows(self.missing), self.choice.method)
+        lost_rows = evaluated.problems()
+        del evaluated  # On a large frame its values would double the memory of the fit.
+        results = self._fit(model, design)
+        warn(*lost_rows, *_problems(results))
+        return results
+
+    def fit_each(
+        self, model: Model, slices: Sequence[Indices], key_of: Callable[[int], Any], noun: str
+    ) -> tuple[list[RegressionResults | None], tuple[str, ...]]:
+        """Fit each slice as if it stood alone. Returns the fits and all their terms in order."""
+        method = self.choice.method
+        whole = Evaluated.of(model)
+        is_used = whole.usable_rows(self.missing)
+        in_any = np.concatenate([np.empty(0, np.intp), *slices])
+        used = in_any[is_used[in_any]]
+        overall = whole.coding(whole.values_on(used), method) if len(used) else None
+        # A transform such as center or bs must learn from each slice's own rows.
+        is_shared = all(each.is_elementwise for each in parse(model.formula).expressions.values())
+
+        def work(k: int) -> tuple[RegressionResults, list[Warning]]:
+            if is_shared:
+                design = whole.design(is_used, method, slices[k], like=overall)
+            else:
+                own = Evaluated.of(model.on_rows(slices[k]))
+                design = own.design(own.usable_rows(self.missing), method)
+            results = self._fit(model, design)
+            return results, _problems(results) + _moved_baselines(design.coding, overall)
+
+        # A cell without data, such as land on a sea map, is no problem.
+        sizes = [len(rows) if noun == "groups" else int(is_used[rows].sum()) for rows in slices]
+        outcomes = fit_slices(work, sizes)
+        warn(*whole.problems(), *outcomes.warnings(key_of, noun))
+        codings = [overall, *(fit._coding for fit in outcomes.fits if fit)]
+        terms = dict.fromkeys(name for coding in codings if coding for name in coding.names)
+        return outcomes.fits, tuple(terms)
+
+    def _fit(self, model: Model, design: Design) -> RegressionResults:
+        fit = fit_design(
+            design.x,
+            design.y,
+            self.choice,
+            weights=design.weights,
+            is_factor=design.is_factor,
+            cov_type=self.cov_type,
+            clusters=design.clusters,
+        )
+        sizes = np.abs(standardised(fit, design.weights))
+        with np.errstate(all="ignore"):
+            fitted = design.y - fit.resid
+            fitted[sizes > _FAR] = design.x[sizes > _FAR] @ np.nan_to_num(fit.params)
+        return RegressionResults(
+            method=self.choice.method.name,
+            _options=self.choice.options,
+            cov_type=self.cov_type,
+            nobs=len(design.y),
+            _coding=design.coding,
+            _fit=fit,
+            _dropped=len(design.is_used) - len(design.y),
+            _flagged=int(np.count_nonzero(sizes > OUTLIER_SCALES)),
+            _clusters=None if design.clusters is None else int(design.clusters.max()) + 1,
+            _model=model,
+            _is_used=design.is_used,
+            _fitted=fitted,
+        )
+
+
+def share_options(methods: Sequence[str], options: dict[str, Any]) -> dict[Any, dict[str, Any]]:
+    """Withhold from each of several methods the options that only the others have."""
+    chosen = [
+        REGRESSION.look_up(name) for name in ([methods] if isinstance(methods, str) else methods)
+    ]
+    if not chosen:
+        raise ValueError("methods must name at least one method.")
+    claimed = {name for method in chosen for name in method.options}
+    return {
+        method.name: {n: v for n, v in options.items() if n in method.options or n not in claimed}
+        for method in chosen
+    }
+
+
+def _problems(results: RegressionResults) -> list[Warning]:
+    return results._fit._problems(results._coding.names, results._response)
+
+
+def _moved_baselines(own: Coding, overall: Coding | None) -> list[Warning]:
+    """Report a missing first level, since the same column names then compare with another."""
+    return [
+        DegenerateDataWarning(
+            f"the baseline {levels[0]!r} of {code!r} is absent, so the factor's terms compare "
+            f"with {own.levels[code][0]!r}."
+        )
+        for code, levels in (overall.levels if overall else {}).items()
+        if own.levels.get(code, levels)[0] != levels[0]
+        and any(f"{code}[T." in name for name in (overall.names if overall else ()))
+    ]

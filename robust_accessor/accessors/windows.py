@@ -1,0 +1,85 @@
+"""The accessor of pandas' rolling and expanding windows.
+
+pandas has no public way to get a window's bounds. Its private ``_apply`` hands them to a
+function, and takes care of time windows, ``center``, ``step``, groups and the result's index.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.typing import Expanding, Rolling
+
+from robust_accessor._errors import warn
+from robust_accessor._types import Indices, Vector
+from robust_accessor.accessors.registry import register_on
+from robust_accessor.estimators.columnwise import degenerate_scale, estimate_stretches
+from robust_accessor.estimators.screening import Missing, check_missing
+from robust_accessor.estimators.table import Choice
+from robust_accessor.estimators.univariate import COLUMN_LOCATION, SCALE, ColumnMethod, ScaleMethod
+from robust_accessor.inputs.columns import numeric_columns
+
+# pandas would turn infinities into NaN, so they travel as the largest float.
+_STAND_IN = np.finfo(float).max
+
+
+@register_on(Rolling, Expanding)
+class WindowAccessor:
+    """Robust statistics of each window, by the column-wise methods."""
+
+    def __init__(self, window: Any) -> None:
+        self._window = window
+
+    def location(
+        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+    ) -> pd.Series | pd.DataFrame:
+        """Return each window's location.
+
+        Examples
+        --------
+        >>> pd.Series([1, 2, 90, 4, 5]).rolling(3).robust.location("median").tolist()
+        [nan, nan, 2.0, 4.0, 5.0]
+        """
+        return self._roll(COLUMN_LOCATION.choose(method, options), "center", missing)
+
+    def scale(
+        self, method: ScaleMethod = "mad", *, missing: Missing = "drop", **options: Any
+    ) -> pd.Series | pd.DataFrame:
+        """Return each window's scale."""
+        return self._roll(SCALE.choose(method, options), "scale", missing)
+
+    def _roll(self, choice: Choice, field: str, missing: Missing) -> pd.Series | pd.DataFrame:
+        if self._window.method != "single":
+            raise ValueError("robust windows work column by column; leave out method='table'.")
+        degenerate = 0
+
+        def estimate(values: Vector, starts: Indices, stops: Indices, fewest: int) -> Vector:
+            nonlocal degenerate
+            values = np.where(np.abs(values) == _STAND_IN, np.copysign(np.inf, values), values)
+            found = estimate_stretches(values, starts, stops, choice, [field])
+            degenerate += np.count_nonzero(found.is_degenerate & (found.count >= fewest))
+            return np.where(found.count >= fewest, found[field], np.nan)
+
+        rolled = self._on_floats(missing)._apply(estimate, name="robust")
+        if degenerate:
+            warn(degenerate_scale(f"{degenerate} windows"))
+        return rolled
+
+    def _on_floats(self, missing: Missing) -> Any:
+        """Copy the window onto the numeric columns, and the column that it runs along."""
+        data, on = self._window._selected_obj, self._window.on
+        frame = data.to_frame() if data.ndim == 1 else data
+        is_axis = np.array(
+            [data.ndim == 2 and not isinstance(on, pd.Index) and name == on for name in frame]
+        )
+        numbers = numeric_columns(frame.loc[:, ~is_axis])
+        check_missing(numbers.values, numbers.labels, missing)
+        floats = frame.copy(deep=False)
+        positions = np.flatnonzero(~is_axis)[numbers.positions]
+        for position, column in zip(positions, numbers.values.T, strict=True):
+            floats.isetitem(int(position), np.clip(column, -_STAND_IN, _STAND_IN))
+        floats = floats.iloc[:, np.union1d(positions, np.flatnonzero(is_axis))]
+        window = object.__new__(type(self._window))
+        vars(window).update(vars(self._window), _cache={}, _selection=None)
+        window.obj = floats.iloc[:, 0].rename(data.name) if data.ndim == 1 else floats
+        return window

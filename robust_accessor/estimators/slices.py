@@ -1,0 +1,67 @@
+"""Runs any fit over many slices of the rows, so that no estimator knows about groups or cells."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from robust_accessor._checks import listing
+from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
+from robust_accessor._threads import serial, single_blas, spans, thread_map
+
+Fit = TypeVar("Fit")
+
+_KEYS_SHOWN = 5
+_MOST_PER_TASK, _FEWEST_TASKS = 16, 64
+
+
+@dataclass(frozen=True)
+class Outcomes(Generic[Fit]):
+    """Each slice's fit, or None, and the problems that it met."""
+
+    fits: list[Fit | None]
+    problems: list[Sequence[Exception]]
+
+    def warnings(self, key_of: Callable[[int], Any], noun: str) -> list[Warning]:
+        """Sum up the problems in at most one warning of each class."""
+
+        def tell(kind: type[Exception], what: str) -> str:
+            found = [(k, p) for k, met in enumerate(self.problems) for p in met if type(p) is kind]
+            if not found:
+                return ""
+            slices = list(dict.fromkeys(k for k, _ in found))
+            return f"{count_slices(slices, len(self.fits), key_of, noun)} {what}. In the first, {found[0][1]}"
+
+        unfit = tell(UnfitDataError, "could not be fitted, and got NaN")
+        degenerate = " ".join(
+            filter(None, [unfit, tell(DegenerateDataWarning, "had degenerate data")])
+        )
+        unconverged = tell(ConvergenceWarning, "did not converge")
+        pairs = ((DegenerateDataWarning, degenerate), (ConvergenceWarning, unconverged))
+        return [kind(message) for kind, message in pairs if message]
+
+
+def count_slices(slices: Sequence[int], total: int, key_of: Callable[[int], Any], noun: str) -> str:
+    """Write "3 of 40 groups ('a', 'b', 'c')"."""
+    keys = listing(key_of(k) for k in slices[:_KEYS_SHOWN])
+    return f"{len(slices)} of {total} {noun} ({keys}{', ...' * (len(slices) > _KEYS_SHOWN)})"
+
+
+def fit_slices(
+    fit: Callable[[int], tuple[Fit, Sequence[Exception]]], sizes: Sequence[int]
+) -> Outcomes[Fit]:
+    """Fit every slice on all threads. One that is empty or unfit never stops the others."""
+
+    def attempt(k: int) -> tuple[Fit | None, Sequence[Exception]]:
+        try:
+            return fit(k) if sizes[k] else (None, ())
+        except UnfitDataError as error:
+            return None, [UnfitDataError(str(error))]  # Without the traceback, which holds arrays.
+
+    def work(task: slice) -> list[tuple[Fit | None, Sequence[Exception]]]:
+        with serial(len(sizes) > 1):
+            return [attempt(k) for k in range(task.start, task.stop)]
+
+    tasks = spans(len(sizes), min(_MOST_PER_TASK, len(sizes) // _FEWEST_TASKS))
+    with single_blas:
+        done = [outcome for batch in thread_map(work, tasks) for outcome in batch]
+    return Outcomes([fit for fit, _ in done], [problems for _, problems in done])

@@ -1,0 +1,113 @@
+"""Reads the groups out of pandas' groupby and resample objects.
+
+pandas offers no public way to get a groupby's selected columns or a resampler's rule, so this
+module uses a few of its private attributes. The tests compare with pandas' own results.
+"""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor._types import Indices
+from robust_accessor.inputs.evaluate import require_columns
+
+_BIN_OPTIONS = ("closed", "label", "origin", "offset")
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Rows sorted into groups: group ``k`` is ``order[bounds[k]:bounds[k + 1]]``.
+
+    Attributes
+    ----------
+    source : All of the grouped data, or the columns that were selected.
+    values : The same without the key columns.
+    keys : The index of a result with a row for each group, empty groups included.
+    """
+
+    source: pd.DataFrame
+    values: pd.DataFrame
+    keys: pd.Index
+    order: Indices
+    bounds: Indices
+    as_index: bool = True
+
+    def rows(self, group: int) -> Indices:
+        return self.order[self.bounds[group] : self.bounds[group + 1]]
+
+    @property
+    def sizes(self) -> Indices:
+        return np.diff(self.bounds)
+
+
+def from_groupby(grouped: Any) -> Grouping:
+    """Read a ``DataFrameGroupBy`` or ``SeriesGroupBy``."""
+    indexed = copy.copy(grouped)
+    indexed.as_index = True
+    sizes = indexed.size()
+    # Groups are numbered in the order of the result, but empty ones may be skipped.
+    numbers = np.nan_to_num(grouped.ngroup().to_numpy(), nan=-1).astype(np.intp)
+    values = _as_frame(grouped._obj_with_exclusions)
+    source = _as_frame(grouped.obj) if grouped._selection is None else values
+    if (sorter := getattr(grouped._grouper, "indexer", None)) is not None:
+        back = np.argsort(sorter)  # A time Grouper has sorted the rows.
+        numbers, values, source = numbers[back], values.take(back), source.take(back)
+    small = np.uint16 if len(sizes) < np.iinfo(np.uint16).max else np.intp  # Sorts by radix.
+    order = np.argsort((numbers + 1).astype(small), kind="stable")[np.sum(numbers < 0) :]
+    return Grouping(source, values, sizes.index, order, _bounds(sizes), grouped.as_index)
+
+
+def from_resampler(resampler: Any) -> Grouping:
+    """Read a ``Resampler``, which may sit on a groupby."""
+    if "_groupby" not in vars(resampler):
+        values, sizes = _as_frame(resampler._obj_with_exclusions), resampler.size()
+        # Its rows are sorted by time, those without one first.
+        order = np.arange(len(values) - sizes.sum(), len(values))
+        return Grouping(values, values, sizes.index, order, _bounds(sizes))
+    rule, outer = resampler._timegrouper, from_groupby(resampler._groupby)
+    times = resampler.ax
+    if resampler._indexer is not None:
+        times = times.take(np.argsort(resampler._indexer))
+    timed = outer.values.loc[:, outer.values.columns != rule.key].set_axis(times)
+    bins = {name: getattr(rule, name) for name in _BIN_OPTIONS}
+    filled = np.flatnonzero(outer.sizes)
+    parts = [from_resampler(timed.take(outer.rows(k)).resample(rule.freq, **bins)) for k in filled]
+    sizes = pd.concat([pd.Series(part.sizes, part.keys) for part in parts], keys=outer.keys[filled])
+    values = pd.concat([part.values.take(part.order) for part in parts])
+    return Grouping(values, values, sizes.index, np.arange(len(values)), _bounds(sizes))
+
+
+def _bounds(sizes: pd.Series) -> Indices:
+    return np.concatenate([[0], np.cumsum(sizes.to_numpy(np.intp))])
+
+
+def _as_frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    return data.to_frame(data.name) if isinstance(data, pd.Series) else data
+
+
+def router(grouped: Any) -> dict[str, Any] | None:
+    """Return the arguments of ``groupby`` that sort new rows into these groups, if any do."""
+    if grouped.keys is None:
+        return {"by": None, "level": grouped.level, "dropna": grouped.dropna}
+    frame, by = _as_frame(grouped.obj), []
+    for key in grouped.keys if isinstance(grouped.keys, list) else [grouped.keys]:
+        if isinstance(key, pd.Series) and key.name in frame and key.equals(frame[key.name]):
+            key = key.name
+        if isinstance(key, pd.Grouper):  # A fresh one, since a used Grouper holds on to its data.
+            names = ("key", "level", *(("freq", *_BIN_OPTIONS) if key.freq else ()))
+            key = {name: getattr(key, name) for name in names}
+        elif not isinstance(key, str | int | tuple) or key not in [*frame, *frame.index.names]:
+            return None
+        by.append(key)
+    return {"by": by, "level": None, "dropna": grouped.dropna}
+
+
+def route(frame: pd.DataFrame, by: list[Any] | None, level: Any, dropna: bool) -> Grouping:
+    """Group new rows with the arguments that ``router`` returned."""
+    names = [key["key"] if isinstance(key, dict) else key for key in by or ()]
+    require_columns(frame, [name for name in names if name not in (None, *frame.index.names)])
+    keys = by and [pd.Grouper(**key) if isinstance(key, dict) else key for key in by]
+    return from_groupby(frame.groupby(keys, level=level, dropna=dropna, observed=True))

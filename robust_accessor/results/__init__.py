@@ -1,0 +1,1 @@
+"""Frozen, labelled results. Their classes are exported by ``robust_accessor``."""

@@ -1,0 +1,175 @@
+"""The result of ``fit_location``."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+from numpy.typing import ArrayLike
+
+from robust_accessor._checks import listing
+from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.bootstrap import bootstrap_root
+from robust_accessor.estimators.columnwise import Estimates, estimate_rows
+from robust_accessor.estimators.joint import JointFit, fit_joint
+from robust_accessor.estimators.joint_tables import LOCATION
+from robust_accessor.estimators.location.sign_inference import median_covariance_root, sign_test
+from robust_accessor.estimators.standardize import triangle
+from robust_accessor.results.base import (
+    Inference,
+    Results,
+    error_notes,
+    recall_choice,
+    wald_statistic,
+)
+from robust_accessor.results.views import html_view
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+class LocationTest(NamedTuple):
+    """The outcome of ``LocationResults.test``."""
+
+    statistic: float
+    pvalue: float
+    df: int
+    name: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocationResults(Results, Inference):
+    """A location with its standard errors, made by ``fit_location``.
+
+    Attributes
+    ----------
+    method : str
+    cov_type : str or None
+        The kind of standard error. The bootstrap runs when one is first asked for.
+
+    Examples
+    --------
+    >>> import pandas as pd, robust_accessor
+    >>> fit = pd.Series([9.8, 10.1, 10.4, 10.2, 9.9, 10.0, 17.0], name="x").robust.fit_location()
+    >>> fit.conf_int().round(1)
+         0     1
+    x  9.8  10.5
+    """
+
+    cov_type: str | None
+    _labels: pd.Index
+    _x: Matrix
+    _dropped: int
+    _fit: JointFit | Estimates
+
+    @property
+    def params(self) -> pd.Series:
+        """The location of each column."""
+        centre = self._fit.center if isinstance(self._fit, JointFit) else self._fit["center"]
+        return pd.Series(centre, self._labels, copy=True)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used. ``counts`` has the number of values in each column."""
+        return len(self._x)
+
+    @property
+    def counts(self) -> pd.Series:
+        """The number of values used in each column."""
+        return pd.Series(np.count_nonzero(~np.isnan(self._x), axis=0), self._labels)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every iteration converged. The column-wise methods are exact."""
+        return not isinstance(self._fit, JointFit) or self._fit.converged
+
+    def test(self, null: ArrayLike | Mapping[Any, float] | pd.Series = 0.0) -> LocationTest:
+        """Test that the location is ``null``: a number, or a value for each column.
+
+        This is Randles' sign test for ``method="hr"``, and a Wald test for the other methods.
+        """
+        point = self._point(null)
+        if self.method == "hr" and isinstance(self._fit, JointFit):
+            statistic, rank, pvalue = sign_test(self._x, self._fit, point)
+            return LocationTest(statistic, pvalue, rank, "Randles' sign test")
+        if self.cov_type is None:
+            raise ValueError(f"no valid test is known for method {self.method!r}.")
+        statistic, rank = wald_statistic(self.params.to_numpy() - point, self._root)
+        # Hotelling's F, which for one column is the square of the t of ``conf_int``.
+        freedom = float(np.min(self._freedom))
+        ratio = statistic * (freedom - rank + 1) / (rank * freedom) if freedom > 0 else np.nan
+        pvalue = float(scipy.special.fdtrc(rank, freedom - rank + 1, ratio))
+        return LocationTest(statistic, pvalue, rank, "Wald test")
+
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """Return a statsmodels ``Summary``, with ``1 - alpha`` intervals."""
+        from robust_accessor.results.summary import summarise
+
+        title, table = LOCATION[self.method].title, self._table(alpha, "location")
+        return summarise(
+            f"Robust Location: {title}", self._facts(), [table], error_notes(self.cov_type)
+        )
+
+    def __repr__(self) -> str:
+        return f"<LocationResults: {self.method}, {len(self._labels)} columns, {self.nobs} rows>"
+
+    def _repr_html_(self) -> str:
+        is_cheap = self.cov_type != "bootstrap" or "_root" in vars(self)
+        table = self._table(0.05, "location") if is_cheap else self.params.to_frame("location")
+        return html_view(f"Location: {LOCATION[self.method].title}", self._facts(), table)
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "Method": self.method,
+            "No. Observations": self.nobs,
+            "Rows dropped": self._dropped,
+            "Covariance Type": self.cov_type or "none",
+            "Converged": self.converged,
+        }
+
+    def _point(self, null: Any) -> Vector:
+        if isinstance(null, Mapping | pd.Series):
+            if absent := [label for label in self._labels if label not in null]:
+                raise ValueError(f"null has no value for {listing(absent)}.")
+            null = [null[label] for label in self._labels]
+        point = np.asarray(null, dtype=float)
+        if point.shape not in ((), self._labels.shape) or not np.isfinite(point).all():
+            raise ValueError(
+                f"null must be one finite number, or {len(self._labels)}; got {null!r}."
+            )
+        return np.broadcast_to(point, self._labels.shape)
+
+    @property
+    def _freedom(self) -> Vector:
+        return self.counts.to_numpy() - 1.0
+
+    @cached_property
+    def _root(self) -> Matrix:
+        if self.cov_type is None or self.nobs == 0:
+            return np.full((len(self._labels), 1), np.nan)
+        if self.cov_type == "bootstrap":
+            return bootstrap_root(self._refit, self._x, self._options["seed"])
+        if isinstance(self._fit, JointFit):
+            return median_covariance_root(self._x, self._fit, sandwich=self.cov_type == "HC")
+        return _columnwise_root(self._x, self._fit)
+
+    def _refit(self, rows: Indices) -> Vector:
+        choice = recall_choice(LOCATION, self.method, self._options)
+        if isinstance(self._fit, JointFit):
+            return fit_joint(self._x[rows], choice).center
+        return estimate_rows(self._x[rows].T, choice, ["center"])["center"]
+
+
+def _columnwise_root(x: Matrix, fit: Estimates) -> Matrix:
+    """Join the columns' standard errors by the correlations of their Winsorized values."""
+    with np.errstate(all="ignore"):
+        scores = (np.clip(x, fit["lower"], fit["upper"]) - fit["center"]) / fit["error"]
+        scores = np.nan_to_num(scores, posinf=0, neginf=0)
+        lengths = np.linalg.norm(scores, axis=0)
+        root = triangle(scores / np.where(lengths > 0, lengths, 1)).T
+    # A column without usable scores keeps its error, be it 0, NaN or infinite, on its own.
+    joined, alone = np.where(lengths > 0, fit["error"], 0), np.where(lengths > 0, 0, fit["error"])
+    return np.hstack([root * joined[:, None], np.diag(alone)])
