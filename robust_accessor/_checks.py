@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,6 +16,11 @@ def listing(names: Iterable[Any], most: int = _MOST_LISTED) -> str:
     plain = [name.item() if isinstance(name, np.generic) else name for name in names]
     shown = ", ".join(map(repr, plain[:most]))
     return shown if len(plain) <= most else f"{shown} and {len(plain) - most} more"
+
+
+def picked(names: Sequence[Any], which: Any) -> list[Any]:
+    """Select names by a mask or by positions."""
+    return [names[j] for j in np.arange(len(names))[which].tolist()]
 
 
 def suggestion(name: Any, valid: Iterable[Any]) -> str:

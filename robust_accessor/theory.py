@@ -117,8 +117,8 @@ def kolmogorov_constants(contamination: float) -> tuple[float, float, float]:
 
     Examples
     --------
-    >>> [round(constant, 2) for constant in kolmogorov_constants(0.01)]
-    [1.06, 1.72, 1.29]
+    >>> [round(constant, 2) for constant in kolmogorov_constants(0.005)]
+    [0.91, 1.95, 1.32]
     """
     _checks.in_range("contamination", contamination, 1e-8, 0.03, ends="[]")
 

@@ -59,8 +59,8 @@ def regress_cells(
 
     def on_block(numbers: NDArray[Any], *blocks: NDArray[Any]) -> tuple[NDArray[Any], ...]:
         frame = pd.DataFrame({n: block.ravel() for n, block in zip(names, blocks, strict=True)})
-        extras = (name if name in frame else None for name in ("weights=", "groups="))
-        model = make_model(frame, formula, *extras, scope=scope)
+        weighted, clustered = (name if name in frame else None for name in ("weights=", "groups="))
+        model = make_model(frame, formula, weighted, clustered, scope)
         rows = list(np.arange(len(frame)).reshape(numbers.size, len(frame) // max(numbers.size, 1)))
         with serial(is_lazy):
             fits, _ = request.fit_each(model, rows, lambda k: key_of(numbers.flat[k]), "cells")
@@ -153,7 +153,7 @@ def _tabulate(
         if fit:
             if unknown := [name for name in fit._coding.names if name not in column]:
                 raise ValueError(
-                    f"the term {unknown[0]!r} arises in some cells only. Make the factor a variable."
+                    f"the term {unknown[0]!r} arises in some cells only. Make it a variable."
                 )
             if fit.cov_type == "bootstrap":
                 fit = replace(fit, _model=model.on_rows(rows[k]))

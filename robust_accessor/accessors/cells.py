@@ -117,7 +117,7 @@ class Cells:
             keep_attrs=True,
         )
         if other in out_dims and features in data.coords:
-            result = result.assign_coords({other: labels.to_numpy()})
+            result = result.assign_coords({other: data[features].to_numpy()})
         if other not in out_dims:
             result = result.transpose(*(name for name in data.dims if name in result.dims))
         result.attrs = dict(data.attrs) if keeps_attrs(self.keep_attrs) else {}

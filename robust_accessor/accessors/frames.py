@@ -157,8 +157,8 @@ class FrameAccessor:
 
         Examples
         --------
-        >>> t = np.linspace(0, 9, 40)
-        >>> df = pd.DataFrame({"a": t, "b": t + np.sin(9 * t) / 5})
+        >>> df = pd.DataFrame({"a": np.linspace(0, 9, 40)})
+        >>> df["b"] = df.a + np.random.default_rng(0).uniform(-1, 1, 40)
         >>> df.loc[5, "b"] = 7  # Ordinary in its column, but not beside its "a".
         >>> df.index[df.robust.outliers()].tolist()
         [5]
@@ -222,7 +222,7 @@ class FrameAccessor:
             wanted = ["center", "error", "lower", "upper"] if has_formula else ["center"]
             fit, is_used = (
                 estimate_rows(slices.x.T, choice, wanted),
-                ~np.isnan(slices.x).all(axis=1),
+                ~np.all(np.isnan(slices.x), axis=1),
             )
             warn(*problems_of(fit, slices.labels))
         dropped = int(np.sum(~is_used))

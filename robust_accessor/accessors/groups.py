@@ -1,7 +1,7 @@
 """The accessors of pandas' groupby and resample objects."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,11 @@ from robust_accessor.estimators.slices import fit_slices
 from robust_accessor.estimators.table import integer_seed
 from robust_accessor.estimators.univariate import COLUMN_LOCATION, SCALE, ColumnMethod, ScaleMethod
 from robust_accessor.inputs.columns import numeric_columns, with_values
-from robust_accessor.inputs.design import make_model
-from robust_accessor.inputs.grouping import from_groupby, from_resampler, router
+from robust_accessor.inputs.grouping import from_groupby, from_resampler
 from robust_accessor.results.base import CovType
 from robust_accessor.results.grouped import GroupedRegressionResults
 
-Labelled = pd.DataFrame | pd.Series
+Labelled: TypeAlias = pd.DataFrame | pd.Series
 
 
 class _Groups:
@@ -201,22 +200,9 @@ class GroupByAccessor(SummaryAccessor):
         missing: Missing = "drop",
         **options: Any,
     ) -> GroupedRegressionResults:
-        """Fit the formula in each group. The arguments are those of ``DataFrame.robust.regress``."""
+        """Fit the formula in each group. The arguments are those of a DataFrame."""
         request = Request.of(method, options, cov_type, groups, missing)
-        grouping = from_groupby(self._grouped)
-        model = make_model(grouping.source, formula, weights, groups)
-        rows = tuple(grouping.rows(k) for k in range(len(grouping.keys)))
-        fits, terms = request.fit_each(model, rows, grouping.keys.__getitem__, "groups")
-        return GroupedRegressionResults(
-            method,
-            request.choice.options,
-            model,
-            grouping.keys,
-            terms,
-            tuple(fits),
-            rows,
-            router(self._grouped),
-        )
+        return request.fit_groups(self._grouped, formula, weights, groups)
 
     def compare(
         self,

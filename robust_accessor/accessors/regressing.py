@@ -16,9 +16,11 @@ from robust_accessor.estimators.screening import Missing
 from robust_accessor.estimators.slices import fit_slices
 from robust_accessor.estimators.table import Choice
 from robust_accessor.inputs.coding import Coding
-from robust_accessor.inputs.design import Design, Evaluated, Model
-from robust_accessor.inputs.formula import parse
+from robust_accessor.inputs.design import Design, Evaluated, Model, make_model
+from robust_accessor.inputs.formula import Scope, parse
+from robust_accessor.inputs.grouping import from_groupby, router
 from robust_accessor.results.base import choose_with_errors
+from robust_accessor.results.grouped import GroupedRegressionResults
 from robust_accessor.results.regression import RegressionResults, standardised
 
 # Past this many scales, the response less the residual has lost the fitted value's digits.
@@ -55,6 +57,25 @@ class Request:
         results = self._fit(model, design)
         warn(*lost_rows, *_problems(results))
         return results
+
+    def fit_groups(
+        self, grouped: Any, formula: str, weights: Any, groups: Any, scope: Scope | None = None
+    ) -> GroupedRegressionResults:
+        grouping = from_groupby(grouped)
+        model = make_model(grouping.source, formula, weights, groups, scope)
+        rows = tuple(grouping.rows(k) for k in range(len(grouping.keys)))
+        fits, terms = self.fit_each(model, rows, grouping.keys.__getitem__, "groups")
+        return GroupedRegressionResults(
+            method=self.choice.method.name,
+            _options=self.choice.options,
+            formula=formula,
+            _keys=grouping.keys,
+            _terms=terms,
+            _members=tuple(fits),
+            _router=router(grouped),
+            _model=model,
+            _rows=rows,
+        )
 
     def fit_each(
         self, model: Model, slices: Sequence[Indices], key_of: Callable[[int], Any], noun: str

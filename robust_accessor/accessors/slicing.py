@@ -1,4 +1,4 @@
-"""The verbs, on rows that are cut into slices. A whole frame is one slice; groups and cells are many."""
+"""The verbs, on rows cut into slices. A whole frame is one slice; groups and cells are many."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -83,7 +83,7 @@ class Slices:
         _checks.in_range("alpha", alpha, 0, 1)
         if choice.method.equivariance == "column-wise":
             per_column = -np.expm1(np.log1p(-alpha) / self.x.shape[1])  # Sidak's correction.
-            return self._beyond(self.zscore(choice), per_column).any(axis=1)
+            return np.any(self._beyond(self.zscore(choice), per_column), axis=1)
 
         def flags(fit: JointFit, x: Matrix) -> Mask:
             return calibrate(x, fit, choice.method).flags(x, alpha, fitted=True)
@@ -109,9 +109,7 @@ class Slices:
         ]
         is_degenerate = np.column_stack([each.is_degenerate for each in found])
         if is_degenerate.any():
-            where = _checks.listing(
-                self.labels[j] for j in np.flatnonzero(is_degenerate.any(axis=0))
-            )
+            where = _checks.listing(_checks.picked(self.labels, is_degenerate.any(axis=0)))
             if self.key_of:
                 slices = np.flatnonzero(is_degenerate.any(axis=1)).tolist()
                 where += f", in {count_slices(slices, self.count, self.key_of, self.noun)}"
@@ -149,7 +147,7 @@ class Slices:
             return None, fit._problems(self.labels)
 
         # An empty group is no problem, and nor is a cell without data, such as land on a sea map.
-        has_data = ~np.isnan(self.x).all(axis=1) | (self.noun == "groups")
+        has_data = ~np.all(np.isnan(self.x), axis=1) | (self.noun == "groups")
         sizes = [int(has_data[rows].sum()) for rows in members[: self.count]]
         return warn(*fit_slices(work, sizes).warnings(self.key_of, self.noun))
 

@@ -57,7 +57,7 @@ class WindowAccessor:
             nonlocal degenerate
             values = np.where(np.abs(values) == _STAND_IN, np.copysign(np.inf, values), values)
             found = estimate_stretches(values, starts, stops, choice, [field])
-            degenerate += np.count_nonzero(found.is_degenerate & (found.count >= fewest))
+            degenerate += int(np.sum(found.is_degenerate & (found.count >= fewest)))
             return np.where(found.count >= fewest, found[field], np.nan)
 
         rolled = self._on_floats(missing)._apply(estimate, name="robust")

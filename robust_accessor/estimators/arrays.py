@@ -108,7 +108,7 @@ def _jointly(x: Matrix, family: Family, choice: Choice, missing: Missing) -> Joi
 def _matrix(values: ArrayLike) -> Matrix:
     if np.iscomplexobj(values):
         raise TypeError("complex numbers have no order, and so no robust estimates.")
-    x = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+    x: Matrix = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     if x.ndim not in (1, 2) or x.shape[1:] == (0,):
         raise ValueError(f"expected a vector, or a matrix with columns; got shape {x.shape}.")
     return x[:, None] if x.ndim == 1 else x

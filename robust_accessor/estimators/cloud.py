@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.random import Generator
 
-from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.standardize import (
     FAR,
@@ -152,10 +151,6 @@ class Data:
     @property
     def dimension(self) -> int:
         return len(self.units.unit)
-
-    def median_and_mad(self) -> Ellipsoid:
-        """Return what the projection and sign estimators all reduce to on one column."""
-        return Ellipsoid(self.units.origin, np.diag(self.units.unit / NORMAL_MAD))
 
     def cloud(self) -> Cloud:
         """Sample the rows and put them in canonical coordinates, classically whitened."""

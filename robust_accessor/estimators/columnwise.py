@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from robust_accessor._checks import listing
+from robust_accessor._checks import listing, picked
 from robust_accessor._errors import DegenerateDataWarning
 from robust_accessor._storage import Stored
 from robust_accessor._threads import spans, thread_each
@@ -90,7 +90,7 @@ def degenerate_scale(where: str) -> Warning:
 
 def problems_of(estimates: Estimates, names: Sequence[Any]) -> list[Warning]:
     """Describe the degenerate stretches, which have these names."""
-    degenerate = [names[j] for j in np.flatnonzero(estimates.is_degenerate)]
+    degenerate = picked(names, estimates.is_degenerate)
     return [degenerate_scale(listing(degenerate))] if degenerate else []
 
 

@@ -74,6 +74,8 @@ def reweighted(rows: Matrix, centre: Vector, root: Matrix) -> tuple[Vector, Matr
 
 
 def inlier_moments(rows: Matrix) -> tuple[Vector, Matrix]:
-    """Reweight rows that are robustly whitened already."""
-    origin = np.zeros(rows.shape[1])
-    return reweighted(rows, origin, consistent(rows, origin, np.eye(len(origin))))
+    """Reweight robustly whitened rows, until the noise of that whitening is gone."""
+    centre, root = np.zeros(rows.shape[1]), np.eye(rows.shape[1])
+    for _ in range(3):
+        centre, root = reweighted(rows, centre, consistent(rows, centre, root))
+    return centre, root

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_accessor._checks import listing
+from robust_accessor._checks import listing, picked
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
 from robust_accessor._storage import Stored
 from robust_accessor._threads import single_blas
@@ -86,14 +86,14 @@ class JointFit(Stored):
         with np.errstate(over="ignore", invalid="ignore"):
             offsets = x - self.center
             slack = self._slack + 1e-10 * np.abs(offsets) @ np.abs(self._normals.T)
-            return ~(np.abs(offsets @ self._normals.T) <= slack).all(axis=1)
+            return ~np.all(np.abs(offsets @ self._normals.T) <= slack, axis=1)
 
     def _problems(self, names: Sequence[Any]) -> list[Warning]:
         """Describe what the user should know, in terms of the columns' names."""
         found = []
         if len(self._tied):
             found.append(
-                f"more than half of the values are equal in {listing(names[j] for j in self._tied)}"
+                f"more than half of the values are equal in {listing(picked(names, self._tied))}"
                 "; the location is that value, the scatter is singular, and distances leave such "
                 "columns out"
             )
@@ -101,7 +101,7 @@ class JointFit(Stored):
             related = np.flatnonzero(self._normals.any(axis=0))
             found.append(
                 "more than half of the rows satisfy a linear relation among "
-                f"{listing(names[j] for j in related)}; the location does too, the scatter is "
+                f"{listing(picked(names, related))}; the location does too, the scatter is "
                 "singular, and a row that breaks the relation is infinitely far"
             )
         problems: list[Warning] = [DegenerateDataWarning(". Also, ".join(found) + ".")] * bool(
@@ -130,7 +130,8 @@ def rows_needed(method: Method, dimension: int) -> int:
 
 def fit_joint(x: Matrix | Rows, choice: Choice) -> JointFit:
     """Estimate location, and scatter if the method has one, from finite rows."""
-    rows = InMemory(x) if isinstance(x, np.ndarray) else x
+    # One layout, so that rounding is the same for a frame and for a group of the same rows.
+    rows = InMemory(np.asfortranarray(x)) if isinstance(x, np.ndarray) else x
     at_hand, method = rows.at_hand, choice.method
     dimension = at_hand.shape[1]
     if rows.count < (needed := rows_needed(method, dimension)):

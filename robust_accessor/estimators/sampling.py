@@ -9,7 +9,7 @@ from numpy.random import Generator
 from robust_accessor import kernels
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.standardize import with_ones
+from robust_accessor.estimators.standardize import kernel_ready, with_ones
 
 _SHARE_CLEAN = 0.6
 _RISK = 1e-3
@@ -28,9 +28,7 @@ def subsets_needed(size: int, fewest: int, most: int) -> int:
 def elemental_fits(x: Matrix, y: Vector, count: int, rng: Generator) -> tuple[Matrix, Indices]:
     """Fit ``count`` random nonsingular subsets of as many rows as ``x`` has columns."""
     seeds = rng.integers(1 << 62, size=count)
-    return kernels.elemental_fits(
-        np.require(x, requirements="CW"), np.require(y, requirements="CW"), seeds
-    )
+    return kernels.elemental_fits(kernel_ready(x), kernel_ready(y), seeds)
 
 
 def simplices(rows: Matrix, count: int, rng: Generator) -> Indices:
@@ -42,7 +40,7 @@ def simplex_ellipsoids(rows: Matrix, count: int, rng: Generator) -> tuple[Matrix
     """Return the means of random simplices, and the roots of their sums of squares."""
     corners = rows[simplices(rows, count, rng)]
     centres = corners.mean(axis=1)
-    return centres, np.linalg.qr(corners - centres[:, None], mode="r")
+    return centres, np.asarray(np.linalg.qr(corners - centres[:, None], mode="r"))
 
 
 def hyperplane_normals(rows: Matrix, count: int, rng: Generator) -> Matrix:

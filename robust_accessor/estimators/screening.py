@@ -16,7 +16,7 @@ def check_missing(x: Matrix, names: Sequence[Any], missing: Missing) -> None:
     """Apply ``missing="raise"``."""
     _checks.one_of("missing", missing, ("drop", "raise"))
     if missing == "raise" and (has_gaps := np.isnan(x).any(axis=0)).any():
-        raise missing_values([names[j] for j in np.flatnonzero(has_gaps)])
+        raise missing_values(_checks.picked(names, has_gaps))
 
 
 def missing_values(names: Sequence[Any]) -> ValueError:
@@ -36,11 +36,11 @@ def infinite_values(names: Iterable[Any]) -> ValueError:
 def complete_rows(x: Matrix, names: Sequence[Any], missing: Missing) -> Mask:
     """Mark the rows without NaN, and refuse an infinity in any of them."""
     check_missing(x, names, missing)
-    is_complete = np.isfinite(x).all(axis=1)
+    is_complete = np.all(np.isfinite(x), axis=1)
     suspects = x[~is_complete]
     is_infinite = np.isinf(suspects[~np.isnan(suspects).any(axis=1)]).any(axis=0)
     if is_infinite.any():
-        raise infinite_values([names[j] for j in np.flatnonzero(is_infinite)])
+        raise infinite_values(_checks.picked(names, is_infinite))
     return is_complete
 
 

@@ -29,7 +29,8 @@ class Outcomes(Generic[Fit]):
             if not found:
                 return ""
             slices = list(dict.fromkeys(k for k, _ in found))
-            return f"{count_slices(slices, len(self.fits), key_of, noun)} {what}. In the first, {found[0][1]}"
+            which = count_slices(slices, len(self.fits), key_of, noun)
+            return f"{which} {what}. In the first, {found[0][1]}"
 
         unfit = tell(UnfitDataError, "could not be fitted, and got NaN")
         degenerate = " ".join(

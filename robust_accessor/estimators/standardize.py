@@ -45,7 +45,7 @@ def measure_units(x: Matrix, *, centre: bool = True) -> Units:
     """Find each column's median and MAD, and whether more than half of it is tied."""
 
     def measure(span: slice) -> tuple[Vector, Vector]:
-        return kernels.medians_and_mads(np.require(x[:, span].T, requirements="CW"))
+        return kernels.medians_and_mads(kernel_ready(x[:, span].T))
 
     parts = list(thread_map(measure, spans(x.shape[1], 16 * BLOCK_ROWS // len(x))))
     median, mad = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -60,9 +60,13 @@ def measure_units(x: Matrix, *, centre: bool = True) -> Units:
 
 
 def draw_in(rows: Matrix, limit: float) -> Matrix:
-    """Shrink each row whose largest entry is beyond ``limit``, keeping its direction."""
-    rows = np.nan_to_num(rows)
-    return rows * (limit / np.maximum(np.abs(rows).max(axis=1), limit))[:, None]
+    """Shrink each row whose largest entry is beyond ``limit``, nearly keeping its direction.
+
+    Its ordinary entries stay, or they would all become ties at 0.
+    """
+    sizes = np.abs(np.nan_to_num(rows))
+    shrunk = sizes * (limit / np.maximum(sizes.max(axis=1), limit))[:, None]
+    return np.copysign(np.maximum(shrunk, np.minimum(sizes, np.sqrt(limit))), rows)
 
 
 def triangle(rows: Matrix) -> Matrix:
@@ -110,9 +114,14 @@ def sample_first(sampled: Indices, count: int) -> Indices:
     return np.concatenate([sampled, np.delete(np.arange(count), sampled)])
 
 
+def kernel_ready(array: Matrix) -> Matrix:
+    """Return a writeable C array, since any other kind would compile each kernel again."""
+    return np.require(array, requirements=["C", "W"])
+
+
 def columns_of(rows: Matrix) -> Matrix:
-    """Transpose into the writeable C layout that kernels are compiled for."""
-    return np.require(rows.T, requirements="CW")
+    """Transpose for a kernel."""
+    return kernel_ready(rows.T)
 
 
 def with_ones(rows: Matrix) -> Matrix:

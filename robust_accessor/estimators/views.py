@@ -1,15 +1,16 @@
 """Directions through a cloud, and the median and MAD of the rows along each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from robust_accessor import kernels
+from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._threads import spans, thread_each, thread_map, with_progress
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.cloud import Chart, Cloud, OnHyperplane
+from robust_accessor.estimators.cloud import Chart, Cloud, Data, Ellipsoid, OnHyperplane
 from robust_accessor.estimators.standardize import BLOCK_ROWS, columns_of, unit_rows
 
 _VALUES_PER_TASK = 400_000
@@ -94,6 +95,15 @@ def look_at_all(cloud: Cloud, directions: Matrix) -> Views:
     views = Views(directions, median, mad)
     _require_spread(cloud, views)
     return views
+
+
+def median_and_mad(data: Data) -> Ellipsoid:
+    """Return what the projection and sign estimators all reduce to on one column."""
+    if len(data.rows.at_hand) == data.rows.count:
+        return Ellipsoid(data.units.origin, np.diag(data.units.unit / NORMAL_MAD))
+    cloud = replace(data.cloud(), chart=Chart(data.units, np.zeros(1), np.eye(1)))
+    views = look_at_all(cloud, np.eye(1))
+    return cloud.chart.restore(views.median, np.diag(views.mad / NORMAL_MAD))
 
 
 def _tally(chart: Chart, directions: Matrix, offsets: Vector, x: Matrix) -> NDArray[np.int32]:

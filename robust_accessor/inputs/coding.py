@@ -31,7 +31,7 @@ Layout = tuple[tuple[str, ...], dict[str, tuple[int, int]], tuple[Block, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Coding(Stored):
-    """All that is needed to build the same design matrix from new rows. Unlike patsy's, it pickles."""
+    """What builds the same design matrix from new rows. Unlike patsy's, it pickles."""
 
     formula: str
     scope: Scope
@@ -57,18 +57,21 @@ class Coding(Stored):
         blocks = (block for block, _ in self._columns(values))
         return np.array([all(coded is not None for _, coded in block) for block in blocks], bool)
 
-    def evaluate(self, frame: pd.DataFrame, codes: list[str]) -> dict[str, Value]:
-        """Evaluate expressions on new rows, with the transforms and levels of the fit."""
-        values = {}
-        for code in codes:
-            evaluator = Evaluator(parse(self.formula).expressions[code], self.scope, self.columns)
-            require_columns(frame, evaluator.columns)
-            values[code] = self._conformed(code, evaluator.recall(self.memories[code]), frame)
-        return values
+    def conform(self, values: dict[str, Value]) -> dict[str, Value]:
+        """Express new factor values in the levels of the fit, refusing a level that it lacks."""
+        conformed = dict(values)
+        for code, value in values.items():
+            if isinstance(value, Levels) != (code in self.levels):
+                kind = "a factor" if code in self.levels else "numeric"
+                raise ValueError(f"{code!r} was {kind} in the fit, and is not in the new data.")
+            if isinstance(value, Levels):
+                conformed[code] = recoded(value, self.levels[code], repr(code))
+        return conformed
 
     def new_rows(self, frame: pd.DataFrame) -> Matrix:
         """Return the design matrix of new rows, all NaN in a row that has a missing value."""
-        values = self.evaluate(frame, parse(self.formula).predictors)
+        codes = parse(self.formula).predictors
+        values = self.conform({code: self._evaluate(code, frame) for code in codes})
         is_known = np.ones(len(frame), bool)
         for value in values.values():
             is_known &= ~is_missing(value)
@@ -77,13 +80,10 @@ class Coding(Stored):
             x[is_known] = self.matrix({c: v[is_known] for c, v in values.items()}, is_known.sum())
         return x
 
-    def _conformed(self, code: str, evaluator: Evaluator, frame: pd.DataFrame) -> Value:
-        if code not in self.levels:
-            value = evaluator(frame)
-            if isinstance(value, Levels):
-                raise ValueError(f"{code!r} was numeric in the fit, and is not in the new data.")
-            return value
-        return recoded(evaluator(frame, as_factor=True), self.levels[code], repr(code))
+    def _evaluate(self, code: str, frame: pd.DataFrame) -> Value:
+        evaluator = Evaluator(parse(self.formula).expressions[code], self.scope, self.columns)
+        require_columns(frame, evaluator.columns)
+        return evaluator.recall(self.memories[code])(frame, as_factor=code in self.levels)
 
     def _columns(self, values: dict[str, Value]) -> Iterator[tuple[Block, tuple[int, ...]]]:
         for block in self.blocks:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from robust_accessor._checks import listing
+from robust_accessor._checks import listing, picked
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.inputs.text import numbers_as_text, require_split_columns
@@ -84,7 +84,7 @@ def with_missing_cause(
     """Name the columns whose missing values cost the most rows."""
     if not gaps.any():
         return error
-    worst = [names[j] for j in np.flatnonzero(gaps >= 0.9 * gaps.max())]
+    worst = picked(names, gaps >= 0.9 * gaps.max())
     empty = ", which is empty" if gaps.max() == len(is_complete) else ""
     return UnfitDataError(
         f"{error} Missing values cost {np.sum(~is_complete)} of {len(is_complete)} rows, most of "

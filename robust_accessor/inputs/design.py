@@ -1,6 +1,6 @@
 """From a frame and a formula to the arrays that a regression is fitted to."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -115,14 +115,15 @@ class Evaluated:
     memories: dict[str, Memory]
 
     @classmethod
-    def of(
-        cls, model: Model, parts: Callable[[list[Any]], Iterable[pd.DataFrame]] | None = None
-    ) -> "Evaluated":
-        """Evaluate. Transforms learn from the model's frame, or from ``parts`` of its columns."""
+    def of(cls, model: Model, learnt: dict[str, Memory] | None = None) -> "Evaluated":
+        """Evaluate. Stateful transforms learn from the model's frame, unless ``learnt``."""
         values, memories = {}, {}
         for code, expression in parse(model.formula).expressions.items():
             evaluator = Evaluator(expression, model.scope, model.frame.columns)
-            evaluator.learn(parts or (lambda _: [model.frame]))
+            if learnt is None:
+                evaluator.learn(lambda _: [model.frame])
+            else:
+                evaluator.recall(learnt[code])
             values[code], memories[code] = evaluator(model.frame), evaluator.memory
         return cls(model, values, memories)
 

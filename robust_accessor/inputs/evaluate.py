@@ -45,7 +45,7 @@ Value = Matrix | Levels
 
 
 def is_missing(value: Value) -> Mask:
-    return value.codes < 0 if isinstance(value, Levels) else np.isnan(value).any(axis=1)
+    return value.codes < 0 if isinstance(value, Levels) else np.any(np.isnan(value), axis=1)
 
 
 class Evaluator:

@@ -35,7 +35,7 @@ class Grouping:
     bounds: Indices
     as_index: bool = True
 
-    def rows(self, group: int) -> Indices:
+    def rows(self, group: int | np.integer[Any]) -> Indices:
         return self.order[self.bounds[group] : self.bounds[group + 1]]
 
     @property

@@ -8,6 +8,8 @@ from robust_accessor.kernels.linear import cholesky, weighted_gram
 from robust_accessor.kernels.projections import project
 from robust_accessor.kernels.selection import select
 
+_ORDINARY = 1e4
+
 
 @kernel
 def keep_closest(distances: Vector, keep: int, weights: Vector, scratch: Vector) -> None:
@@ -34,17 +36,22 @@ def concentrate(columns: Matrix, weights: Vector, first: int, keep: int, steps: 
 
     The variables from ``first`` on are regressed on those before. After a column of ones that is
     the minimum covariance determinant; with only the response left, least trimmed squares.
-    The result is -inf if the subset fits exactly.
+    The result is -inf if the subset fits exactly. The variables must be in robust units.
     """
     size, count = columns.shape
     distances, residuals, scratch = np.empty(count), np.empty(count), np.empty(count)
     contrast = np.empty(size)
     objective = np.inf
     for step in range(steps + 1):
-        factor = cholesky(weighted_gram(columns, weights))
+        gram = weighted_gram(columns, weights)
+        factor = cholesky(gram)
         previous, objective = objective, 0.0
         for j in range(first, size):
             objective += 2.0 * np.log(factor[j, j])
+        for j in range(size):
+            # Far outliers in a subset also make it singular, by rounding.
+            if objective == -np.inf and gram[j, j] > _ORDINARY * count:
+                objective = np.inf
         # The starting subset may be smaller than the others, and so exact or not comparable.
         is_exact = objective == -np.inf and (step > 0 or first < size - 1)
         if step == steps or is_exact or (step > 1 and objective >= previous):

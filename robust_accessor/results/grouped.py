@@ -16,7 +16,7 @@ from robust_accessor.inputs.grouping import route
 from robust_accessor.results import regression_report
 from robust_accessor.results.base import Results, row_lengths, tidy_columns
 from robust_accessor.results.prediction import as_new_frame
-from robust_accessor.results.regression import NewData, RegressionResults
+from robust_accessor.results.regression import NewData, RegressionResults, kept_rows
 from robust_accessor.results.views import html_view
 
 if TYPE_CHECKING:
@@ -41,14 +41,16 @@ class GroupedRegressionResults(Results, Mapping[Any, RegressionResults]):
     20
     """
 
-    _model: Model
+    formula: str
     _keys: pd.Index
     _terms: tuple[str, ...]
     # These share ``_model``, and get their own rows of it when they are asked for.
     _members: tuple[RegressionResults | None, ...]
-    _rows: tuple[Indices, ...]
     # The arguments of ``groupby`` that sort new rows into the groups, if there are such.
     _router: dict[str, Any] | None
+    # Fits to a dask frame keep no rows.
+    _model: Model | None
+    _rows: tuple[Indices, ...]
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -66,11 +68,6 @@ class GroupedRegressionResults(Results, Mapping[Any, RegressionResults]):
 
     def __len__(self) -> int:
         return len(self._fitted)
-
-    @property
-    def formula(self) -> str:
-        """The formula as it was given."""
-        return self._model.formula
 
     @property
     def params(self) -> pd.DataFrame:
@@ -121,18 +118,18 @@ class GroupedRegressionResults(Results, Mapping[Any, RegressionResults]):
 
     def augment(self) -> pd.DataFrame:
         """Return the frame with each row's values from its own group's fit."""
-        return regression_report.augmented(self._model.frame, self._row_values())
+        return regression_report.augmented(self._frame, self._row_values())
 
     def outliers(self, cutoff: float = OUTLIER_SCALES) -> pd.Series:
-        """Flag, on every row of the frame, the residuals beyond ``cutoff`` of their group's scale."""
+        """Flag, on every row, the residuals beyond ``cutoff`` times their group's scale."""
         _checks.in_range("cutoff", cutoff, 0)
         flags = np.abs(self._row_values()["std_resid"]) > cutoff
-        return pd.Series(flags, self._model.frame.index, name="outlier")
+        return pd.Series(flags, self._frame.index, name="outlier")
 
     def predict(self, exog: NewData | None = None) -> pd.Series:
         """Predict each row from its group's fit. It is NaN where that group could not be fitted."""
         if exog is None:
-            return pd.Series(self._row_values()["fitted"], self._model.frame.index)
+            return pd.Series(self._row_values()["fitted"], self._frame.index)
         if self._router is None:
             raise ValueError(
                 "these groups were not made from columns or index levels, so new rows cannot be "
@@ -162,7 +159,7 @@ class GroupedRegressionResults(Results, Mapping[Any, RegressionResults]):
     def plot(
         self, terms: str | list[str] | None = None, *, ax: Any = None, alpha: float = 0.05
     ) -> Any:
-        """Draw the coefficients with their intervals, a panel for each term, and return the axes."""
+        """Draw the coefficients and intervals, a panel for each term, and return the axes."""
         from robust_accessor.results.plots import grouped
 
         return grouped.plot(self, terms, ax, alpha)
@@ -185,12 +182,25 @@ class GroupedRegressionResults(Results, Mapping[Any, RegressionResults]):
     def _fitted(self) -> list[int]:
         return [k for k, member in enumerate(self._members) if member]
 
+    @property
+    def _frame(self) -> pd.DataFrame:
+        return kept_rows(self._model).frame
+
+    @cached_property
+    def _with_own_rows(self) -> dict[int, RegressionResults]:
+        return {}
+
     def _member(self, position: int) -> RegressionResults:
-        made = self.__dict__.setdefault("_made", {})
-        if position not in made:
+        member = self._members[position]
+        assert member is not None
+        if self._model is not None and position not in self._with_own_rows:
             own_rows = self._model.on_rows(self._rows[position])
-            made[position] = replace(self._members[position], _model=own_rows)  # type: ignore[type-var]
-        return made[position]
+            self._with_own_rows[position] = replace(member, _model=own_rows)
+        return self._with_own_rows.get(position, member)
+
+    def _without_rows(self) -> "GroupedRegressionResults":
+        members = [m and self._member(k)._without_rows() for k, m in enumerate(self._members)]
+        return replace(self, _members=tuple(members), _model=None, _rows=())
 
     def _each(self, name: str, default: Any) -> pd.Series:
         values = [getattr(member, name) if member else default for member in self._members]
@@ -225,13 +235,28 @@ class GroupedRegressionResults(Results, Mapping[Any, RegressionResults]):
         return tidy_columns(self._estimates, self._errors, freedom, alpha)
 
     def _row_values(self) -> dict[str, Any]:
-        count = len(self._model.frame)
+        count = len(self._frame)
         columns: dict[str, Any] = {n: np.full(count, np.nan) for n in regression_report.ROW_VALUES}
         columns["outlier"] = np.zeros(count, bool)
         for k in self._fitted:
             for name, values in self._member(k)._row_values().items():
                 columns[name][self._rows[k]] = values
         return columns
+
+
+def merged(parts: list[GroupedRegressionResults]) -> GroupedRegressionResults:
+    """Join the fits of different groups, which keep no rows, in the order of their keys."""
+    parts = [part for part in parts if len(part._keys)] or parts[:1]
+    keys = parts[0]._keys.append([part._keys for part in parts[1:]])
+    order = keys.to_frame(index=False).set_axis(range(keys.nlevels), axis=1)
+    order = order.sort_values(list(order.columns)).index
+    members = [member for part in parts for member in part._members]
+    terms = dict.fromkeys(
+        t for part in sorted(parts, key=lambda p: -len(p._terms)) for t in part._terms
+    )
+    return replace(
+        parts[0], _keys=keys[order], _terms=tuple(terms), _members=tuple(members[k] for k in order)
+    )
 
 
 def _with_keys(table: pd.DataFrame) -> pd.DataFrame:

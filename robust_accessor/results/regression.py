@@ -1,9 +1,9 @@
 """The result of ``regress``."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
     from robust_accessor.results.hypotheses import Hypotheses
 
-NewData = pd.DataFrame | pd.Series | Mapping[Any, Any]
+NewData: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any]
 PlotKind = Literal["outliers", "residuals", "qq", "fit"]
 
 
@@ -65,7 +65,7 @@ class RegressionResults(Results, Inference):
     _dropped: int
     _flagged: int
     _clusters: int | None
-    # A fit to a whole dask frame keeps no rows.
+    # A fit to a dask frame keeps no rows.
     _model: Model | None
     _is_used: Mask
     _fitted: Vector
@@ -225,12 +225,7 @@ class RegressionResults(Results, Inference):
 
     @property
     def _data(self) -> Model:
-        if self._model is None:
-            raise ValueError(
-                "a fit to a whole dask frame keeps no rows. Use predict on each partition, "
-                "as in ddf.map_partitions(fit.predict)."
-            )
-        return self._model
+        return kept_rows(self._model)
 
     @property
     def _standardised(self) -> Vector:
@@ -260,6 +255,11 @@ class RegressionResults(Results, Inference):
         root = bootstrap_root(refit, np.column_stack([design.x, design.y]), self._options["seed"])
         return np.where(np.isnan(self._fit.params)[:, None], 0.0, root)
 
+    def _without_rows(self) -> "RegressionResults":
+        """Keep the estimates and their covariance, which the bootstrap must then find now."""
+        fit = replace(self._fit, resid=np.empty(0), weights=np.empty(0), _cov_root=self._root)
+        return replace(self, _fit=fit, _model=None, _is_used=np.empty(0, bool), _fitted=np.empty(0))
+
     def _design(self) -> Design:
         return Evaluated.of(self._data).design(self._is_used, REGRESSION[self.method])
 
@@ -284,6 +284,16 @@ class RegressionResults(Results, Inference):
         )
         pairs = zip(regression_report.ROW_VALUES, used, strict=True)
         return {name: on_all_rows(values, self._is_used) for name, values in pairs}
+
+
+def kept_rows(model: Model | None) -> Model:
+    """Return a result's data, which a fit to a dask frame does not have."""
+    if model is None:
+        raise ValueError(
+            "a fit to a dask frame keeps no rows. Use predict on each partition, as in "
+            "ddf.map_partitions(fit.predict)."
+        )
+    return model
 
 
 def standardised(fit: RegressionFit, weights: Vector | None) -> Vector:

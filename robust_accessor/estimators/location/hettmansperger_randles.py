@@ -9,6 +9,7 @@ from robust_accessor.estimators.cloud import Data, Ellipsoid
 from robust_accessor.estimators.ellipsoids import consistent, mahalanobis
 from robust_accessor.estimators.location.spatial_median import lengths_and_signs, weiszfeld_step
 from robust_accessor.estimators.standardize import triangle
+from robust_accessor.estimators.views import median_and_mad
 
 Weighting = Callable[[Vector, int], Vector]
 
@@ -21,7 +22,7 @@ _START_ROWS, _START_EFFORT = 200, 20_000
 def hr(data: Data) -> Ellipsoid:
     """Find the centre and shape in which the rows' directions look uniform: (1) and (2)."""
     if data.dimension == 1:
-        return data.median_and_mad()
+        return median_and_mad(data)
     cloud = data.cloud()
     rows = cloud.everything()
     centre, root, converged = solve_signs(rows, np.median(rows, axis=0), np.eye(data.dimension))
@@ -31,7 +32,7 @@ def hr(data: Data) -> Ellipsoid:
 def hr_weighted(data: Data) -> Ellipsoid:
     """Solve the same equations with far rows weighted down, from the paper's start (Section 4)."""
     if data.dimension == 1:
-        return data.median_and_mad()
+        return median_and_mad(data)
     cloud = data.cloud()
     rows = cloud.everything()
     centre, root, converged = solve_signs(rows, *_best_row(cloud.sample), weighting=_redescending)

@@ -16,7 +16,7 @@ from robust_accessor.estimators.location.subsample import best_candidate
 from robust_accessor.estimators.pilot import pilot_whitening
 from robust_accessor.estimators.standardize import columns_of, spread_out, unit_rows
 from robust_accessor.estimators.table import refuse
-from robust_accessor.estimators.views import Views, draw_directions, look_at_all
+from robust_accessor.estimators.views import Views, draw_directions, look_at_all, median_and_mad
 
 Algorithm = Literal["minimax", "subsample"]
 
@@ -34,7 +34,7 @@ def mp(
 ) -> Ellipsoid:
     """Find the point whose worst standardised projected median is smallest: equation (4)."""
     if data.dimension == 1:
-        return data.median_and_mad()
+        return median_and_mad(data)
     cloud = pilot_whitening(data.cloud())
     if algorithm == "subsample":
         return cloud.chart.restore(best_candidate(cloud, subsets, directions, modified=False))
@@ -53,7 +53,7 @@ def mpm(
 ) -> Ellipsoid:
     """Find the point whose standardised medians vary least over a half-space: equation (7)."""
     if data.dimension == 1:
-        return data.median_and_mad()
+        return median_and_mad(data)
     cloud = pilot_whitening(data.cloud())
     if algorithm == "subsample":
         return cloud.chart.restore(best_candidate(cloud, subsets, directions, modified=True))

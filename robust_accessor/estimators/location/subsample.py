@@ -1,6 +1,7 @@
 """The subsampling algorithm for MP and MPM: Adrover and Yohai (2010), Section 3."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.cloud import Cloud
@@ -26,31 +27,43 @@ def best_candidate(
     candidates = np.vstack([rows.mean(axis=0), *means])
     axes = unit_rows(cloud.rng.standard_normal((directions or _PAPERS_EFFORT, cloud.dimension)))
     views = look_at_all(cloud, axes)
-    projected = candidates @ axes.T
+    projected = np.asfortranarray(candidates @ axes.T)
     offsets = (views.median - projected) / views.mad
     outlyingness = np.abs(offsets).max(axis=1)
     order = np.argsort(outlyingness, kind="stable")
     best, least = order[0], np.inf
+    half_spaces = _HalfSpaces(projected[:_MOST_POLES])
     for k in order if modified else []:
         if outlyingness[k] >= least:  # V is at least v, so no later candidate can win.
             break
-        if (spread := _least_spread(offsets[k], projected[:_MOST_POLES])) < least:
+        if (spread := half_spaces.least_spread(offsets[k])) < least:
             best, least = k, spread
     return candidates[best]
 
 
-def _least_spread(offsets: Vector, projected: Matrix) -> float:
-    """Return the least V of (6) over the half-spaces that pairs of candidates define.
+class _HalfSpaces:
+    """The half-spaces whose normals join two candidates, a bit for each ordered pair."""
 
-    Each direction is flipped into the half-space. V is then the largest offset plus the largest
-    one of the other sign, so the best half-space is the last to agree with the offsets' signs.
-    """
-    order = np.argsort(-np.abs(offsets))
-    leading = projected[:, order[0]] * np.sign(offsets[order[0]])
-    first, second = np.nonzero(leading[:, None] - leading > 1e-9)
-    for k in order[1:]:
-        agrees = (projected[first, k] - projected[second, k]) * offsets[k] >= 0
-        if not agrees.any():
-            return float(abs(offsets[order[0]]) + abs(offsets[k]))
-        first, second = first[agrees], second[agrees]
-    return float(abs(offsets[order[0]]))
+    def __init__(self, projected: Matrix) -> None:
+        self._projected = projected
+        self._holding: dict[tuple[int, float], NDArray[np.uint8]] = {}
+
+    def least_spread(self, offsets: Vector) -> float:
+        """Return the least V of (6), with each direction flipped into the half-space.
+
+        V is the largest offset plus the largest one of the other sign, so the best half-space is
+        the last to agree with the signs of the offsets, taken from the largest down.
+        """
+        first, *others = np.argsort(-np.abs(offsets)).tolist()
+        agreeing = self._that_hold(first, np.sign(offsets[first]))
+        for k in others:
+            agreeing = agreeing & self._that_hold(k, np.sign(offsets[k]))
+            if not agreeing.any():
+                return float(abs(offsets[first]) + abs(offsets[k]))
+        return float(abs(offsets[first]))
+
+    def _that_hold(self, direction: int, sign: float) -> NDArray[np.uint8]:
+        if (direction, sign) not in self._holding:
+            along = sign * self._projected[:, direction]
+            self._holding[direction, sign] = np.packbits(along[:, None] > along + 1e-9)
+        return self._holding[direction, sign]

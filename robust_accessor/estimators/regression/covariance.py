@@ -1,6 +1,8 @@
 """Covariances of M-estimates of regression, each as a root R with ``R @ R.T`` the covariance."""
 
+import operator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -16,9 +18,16 @@ SANDWICH_POWERS = {"HC": 1.0, "HC0": 0.0, "HC1": 0.0, "HC2": 0.5, "HC3": 1.0}
 _TRACE = 1e-10
 
 
+class Summable:
+    """A dataclass of sums over rows, which adds up field by field over parts of the rows."""
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(operator.add, vars(self).values(), vars(other).values()))
+
+
 @dataclass(frozen=True)
-class Moments:
-    """The sums over rows that the asymptotic covariance needs. They add up over parts."""
+class Moments(Summable):
+    """The sums over rows that the asymptotic covariance needs."""
 
     count: float
     weight: float
@@ -26,11 +35,6 @@ class Moments:
     slope: float
     squared_slope: float
     information: Matrix
-
-    def __add__(self, other: "Moments") -> "Moments":
-        return Moments(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
 
     def asymptotic_root(self) -> Matrix:
         """Huber's (1981) covariance with his small-sample factor."""
@@ -48,7 +52,12 @@ def moments(columns: Matrix, residuals: Vector, weights: Vector, loss: Loss) -> 
     scores = weights * residuals
     gram = kernels.weighted_gram(columns, informing)
     return Moments(
-        len(weights), informing.sum(), scores @ scores, slopes.sum(), slopes @ slopes, gram
+        len(weights),
+        informing.sum(),
+        float(scores @ scores),
+        slopes.sum(),
+        float(slopes @ slopes),
+        gram,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_accessor._checks import listing
+from robust_accessor._checks import listing, picked
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
 from robust_accessor._storage import Stored
 from robust_accessor._threads import single_blas
@@ -66,7 +66,7 @@ class RegressionFit(Stored):
     def _problems(self, terms: Sequence[Any], response: Any) -> list[Warning]:
         """Describe what the user should know, in terms of the columns' names."""
         problems: list[Warning] = []
-        if aliased := [terms[j] for j in np.flatnonzero(np.isnan(self.params))]:
+        if aliased := picked(terms, np.isnan(self.params)):
             message = f"{listing(aliased)} cannot be estimated: constant, empty or collinear with "
             problems.append(DegenerateDataWarning(f"{message}earlier terms. The result is NaN."))
         if self.scale == 0:

@@ -54,12 +54,12 @@ class FixedPoints:
     def least_correlated(self) -> Solution:
         """Minimise C of (3.4), with the differences of the fixed points as directions (5.3)."""
         scales = np.array([point.scale for point in self._points])
-        rivals = np.flatnonzero(scales <= _SCALE_RATIO * scales.min())
+        rivals = np.flatnonzero(scales <= _SCALE_RATIO * scales.min()).tolist()
         worst = [
             max((self._correlation(own, other) for other in rivals if other != own), default=0.0)
             for own in rivals
         ]
-        best = int(rivals[np.argmin(worst)])
+        best = rivals[int(np.argmin(worst))]
         for source, point in self._cautious:
             if source == best and self._resists(point, best):
                 return point

@@ -21,10 +21,14 @@ def _search(unordered: Problem, subsets: int) -> Solution:
     problem = unordered.on_rows(sample_first(unordered.searched, len(unordered.y)))
     keep = (len(problem.y) + problem.size + 1) // 2
     _, starts = elemental_fits(sample.columns.T, sample.y, subsets, sample.rng)
-    misses = np.abs(sample.residuals(nearly_l1(sample)))
-    guess = misses <= np.quantile(misses, keep / len(problem.y))
-    tables = (np.vstack([each.columns, each.y]) for each in (sample, problem))
-    weights, _ = tightest_subset(next(tables), next(tables), starts, guess, problem.size, keep)
+    # Residuals from a near fit lose fewer digits in sums of squares than the response would.
+    near = nearly_l1(sample)
+    unit = sample.median_scale(near) or 1.0
+    few, many = (
+        np.vstack([each.columns, each.residuals(near) / unit]) for each in (sample, problem)
+    )
+    guess = np.abs(few[-1]) <= np.quantile(np.abs(few[-1]), keep / len(problem.y))
+    weights, _ = tightest_subset(few, many, starts, guess, problem.size, keep)
     coef = problem.least_squares(weights)
     squares = np.square(problem.residuals(coef)[weights > 0]).sum() / (keep - problem.size)
     scale = float(np.sqrt(squares * truncation_factor(keep / len(weights), 1)))

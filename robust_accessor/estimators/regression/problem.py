@@ -9,6 +9,7 @@ from numpy.random import Generator
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.standardize import kernel_ready
 
 MOST_STEPS = 2000
 # Residuals beyond this many scales are outliers, after Rousseeuw and Leroy (1987).
@@ -24,7 +25,7 @@ class Loss(NamedTuple):
     def weights(self, standardised: Vector) -> Vector:
         weights = np.ones(len(standardised))
         if self.kind != "squares":
-            residuals = np.require(standardised, requirements="CW")
+            residuals = kernel_ready(standardised)
             kernels.fill_weights(residuals, self.corner, self.kind == "bisquare", weights)
         return weights
 

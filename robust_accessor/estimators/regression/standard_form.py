@@ -121,14 +121,14 @@ def standardise(
 def _scaled(
     units: Units, y_units: Units, x: Matrix, y: Vector, weights: Vector | None, root_weight: float
 ) -> Matrix:
-    """Return ``[x, y]`` in robust units. A huge row shrinks whole, and so stays on its plane."""
+    """Return ``[x, y]`` in robust units."""
     rows = np.empty((len(y), x.shape[1] + 1), order="F")
     with np.errstate(over="ignore"):
         np.divide(x - units.origin, units.unit, out=rows[:, :-1])
         rows[:, -1] = (y - y_units.origin) / y_units.unit
         if weights is not None:
             rows *= (np.sqrt(weights) / root_weight)[:, None]
-    return rows if max(rows.max(), -rows.min()) <= HUGE else draw_in(rows, HUGE)
+    return rows if max(rows.max(initial=0), -rows.min(initial=0)) <= HUGE else draw_in(rows, HUGE)
 
 
 def _independent(upper: Matrix, resolution: Vector) -> Indices:

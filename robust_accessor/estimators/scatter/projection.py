@@ -22,7 +22,7 @@ from robust_accessor.estimators.scatter.subsample import roundest_candidate
 from robust_accessor.estimators.standardize import unit_rows
 from robust_accessor.estimators.table import refuse
 from robust_accessor.estimators.univariate import SCALE, ScaleMethod
-from robust_accessor.estimators.views import draw_directions, look_at_all
+from robust_accessor.estimators.views import draw_directions, look_at_all, median_and_mad
 
 _ROUNDS = 2
 _DIRECTIONS_PER_ENTRY = 3
@@ -44,6 +44,8 @@ def projection(
 
     The centre is the modified projection median, which the first directions give as well.
     """
+    if data.dimension == 1 and scale == "mad":
+        return median_and_mad(data)
     if data.dimension == 1:
         spread = _spreads(data.rows.at_hand, scale, np.eye(1))
         return Ellipsoid(data.units.origin, spread[:, None])

@@ -1,0 +1,115 @@
+"""The default regression on rows that do not fit in memory: a search, then passes of sums."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from robust_accessor import kernels
+from robust_accessor._threads import single_blas
+from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.cloud import Rows
+from robust_accessor.estimators.regression import covariance
+from robust_accessor.estimators.regression.fit import RegressionFit, fit_design, shrinkage, solve
+from robust_accessor.estimators.regression.problem import OUTLIER_SCALES, Loss, Solution
+from robust_accessor.estimators.regression.standard_form import StandardForm, standardise
+from robust_accessor.estimators.table import Choice
+
+_MOST_PASSES = 50
+# The passes end when a step moves the fit, and the scale, by less than this many standard errors.
+_TOLERANCE = 0.02
+# Newton's step is trusted while it moves the fitted values by less than this many scales.
+_TRUSTED = 0.3
+
+
+@dataclass(frozen=True)
+class _Sums(covariance.Summable):
+    moments: covariance.Moments
+    curvature: Matrix
+    score: Vector
+    weighted_columns: Vector
+    losses: Vector
+    weighted_squares: float
+    flagged: int
+
+
+def fit_in_passes(rows: Rows, is_factor: Mask, choice: Choice) -> tuple[RegressionFit, int]:
+    """Fit rows whose last column is the response. Returns the fit and the count of outliers.
+
+    The sample at hand chooses the fixed point, and Newton's method moves it to that of all rows.
+    """
+    x, y = rows.at_hand[:, :-1], rows.at_hand[:, -1]
+    on_sample = fit_design(x, y, choice, is_factor=is_factor, cov_type="asymptotic")
+    no_rows = {"resid": np.empty(0), "weights": np.empty(0)}
+    if on_sample.scale == 0:
+        flagged = rows.total(partial(_count_off_plane, np.nan_to_num(on_sample.params)))
+        return replace(on_sample, **no_rows), flagged  # type: ignore[arg-type]
+    with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        problem, form = standardise(x, y, None, is_factor, choice.generator())
+        solution = solve(problem, choice)[0]
+    assert solution.loss is not None
+    for _ in range(_MOST_PASSES):
+        sums: _Sums = rows.total(
+            partial(_sum_up, form, solution.coef, solution.scale, solution.loss)
+        )
+        solution = _step(solution, sums)
+        if solution.converged:
+            break
+    fit = replace(
+        on_sample,
+        params=form.restore(solution.coef),
+        scale=float(solution.scale * form.y_units.unit[0]),
+        converged=solution.converged,
+        _cov_root=form.restore_root(sums.moments.asymptotic_root()),
+        _rsquared=_rsquared(solution, sums, on_sample._has_constant),
+        **no_rows,  # type: ignore[arg-type]
+    )
+    return fit, sums.flagged
+
+
+def _sum_up(form: StandardForm, coef: Vector, scale: float, loss: Loss, part: Matrix) -> _Sums:
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        table = form.rows(part[:, :-1], part[:, -1], None)
+        columns = table[:-1]
+        residuals = table[-1] - coef @ columns
+        weights = loss.weights(residuals / scale)
+        scores = weights * residuals
+        return _Sums(
+            moments=covariance.moments(columns, residuals, weights, loss),
+            curvature=kernels.weighted_gram(columns, loss.slopes(weights)),
+            score=columns @ scores,
+            weighted_columns=columns @ weights,
+            losses=np.array(kernels.rho_sums(residuals, scale)),
+            weighted_squares=float(scores @ residuals),
+            flagged=int(np.count_nonzero(np.abs(residuals) > OUTLIER_SCALES * scale)),
+        )
+
+
+def _step(solution: Solution, sums: _Sums) -> Solution:
+    count, information = sums.moments.count, sums.moments.information
+
+    def length(step: Vector) -> float:
+        return float(np.sqrt(step @ information @ step) / solution.scale)
+
+    factor = kernels.cholesky(sums.curvature)
+    step = kernels.cholesky_solve(factor, sums.score)
+    if not factor.diagonal().all() or length(step) > _TRUSTED * np.sqrt(count):
+        step = kernels.cholesky_solve(kernels.cholesky(information), sums.score)
+    total, slope = sums.losses
+    growth = np.clip((total - (count - len(step)) / 2) / slope, -0.5, 0.5)
+    return solution._replace(
+        coef=solution.coef + step,
+        scale=solution.scale * np.exp(growth),
+        converged=bool(max(length(step), abs(growth) * np.sqrt(count)) < _TOLERANCE),
+    )
+
+
+def _rsquared(solution: Solution, sums: _Sums, has_constant: bool) -> float:
+    explained = solution.coef @ sums.moments.information @ solution.coef
+    explained -= has_constant * (solution.coef @ sums.weighted_columns) ** 2 / sums.moments.weight
+    return float(explained / (explained + sums.weighted_squares * shrinkage(solution.loss)))
+
+
+def _count_off_plane(params: Vector, part: Matrix) -> int:
+    misses = np.abs(part[:, -1] - part[:, :-1] @ params)
+    return int(np.count_nonzero(misses > 1e-9 * (np.abs(part[:, :-1]) @ np.abs(params))))

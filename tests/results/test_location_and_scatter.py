@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.spatial.distance import mahalanobis
+
+from tests.helpers import FAMILIES, normal_frame
+from tests.report import repeat
+from tests.simulations import inference
+
+
+@pytest.fixture
+def frame(rng):
+    frame = normal_frame(rng, 80) @ np.array([[2, 1, 0], [0, 1, 1], [0, 0, 3.0]])
+    return frame.set_axis(list("abc"), axis=1)
+
+
+def test_the_mean_equals_the_t_test_and_hotelling(frame):
+    fit, single = frame.robust.fit_location("mean"), frame.a.robust.fit_location("mean")
+    assert_allclose(fit.cov_params(), frame.cov() / 80)
+    expected = stats.ttest_1samp(frame.a, 0.3)
+    assert single.test(0.3).pvalue == pytest.approx(expected.pvalue)
+    assert_allclose(single.conf_int().iloc[0], expected.confidence_interval())
+    hotelling = 80 * frame.mean() @ np.linalg.solve(frame.cov(), frame.mean())
+    assert fit.test().pvalue == pytest.approx(stats.f.sf(hotelling * 77 / (3 * 79), 3, 77))
+
+
+@pytest.mark.parametrize("method", FAMILIES["location"])
+def test_every_location_has_errors_or_says_why_not(frame, method):
+    options = {"subsets": 20} if method == "mcd" else {}
+    if method == "hr_weighted":
+        frame = frame.head(12)[["a"]]  # Each resample would try every row as a start.
+    fit = frame.iloc[:, :2].robust.fit_location(method, **options)
+    assert fit.params.equals(frame.iloc[:, :2].robust.location(method, **options))
+    assert fit.tidy().term.tolist() == frame.columns[:2].tolist()
+    if fit.cov_type is None:
+        assert "No valid interval" in str(fit.summary())
+    else:
+        assert (fit.bse / frame.sem()[:2]).between(0.6, 3).all()
+        assert fit.test(fit.params).pvalue > 0.99
+        assert fit.test({"a": 5, "b": 5}).pvalue < 0.01
+        assert "std err" in str(fit.summary())
+
+
+@pytest.mark.parametrize("cov_type", ["asymptotic", "HC"])
+def test_the_covariance_of_the_hr_median_at_the_normal(rng, cov_type):
+    matrix = np.array([[2, 1, 0], [0, 1, 1], [0, 0, 3.0]])
+    fit = (normal_frame(rng, 20_000) @ matrix).robust.fit_location("hr", cov_type=cov_type)
+    efficiency = 8 / (3 * np.pi)
+    assert_allclose(20_000 * efficiency * fit.cov_params(), matrix.T @ matrix, rtol=0.05, atol=0.1)
+
+
+def test_the_sign_test_is_invariant_and_ignores_distances(frame, rng):
+    statistic = frame.robust.fit_location("hr").test(0).statistic
+    stretched = frame.mul(rng.uniform(0.1, 99, 80), axis=0) @ rng.normal(size=(3, 3))
+    assert stretched.robust.fit_location("hr").test(0).statistic == pytest.approx(statistic)
+    positive = (frame.a > 0).sum()
+    assert frame.a.robust.fit_location("hr").test(0).statistic == (2 * positive - 80) ** 2 / 80
+
+
+@pytest.mark.parametrize(
+    ("study", "arguments", "target"),
+    [
+        (inference.location, (30, 1, "huber"), 0.95),
+        (inference.location, (80, 3, "hr"), 0.95),
+        (inference.sign_test, (80,), 0.05),
+    ],
+)
+def test_levels(study, arguments, target):
+    rate, error = repeat(study, 300, *arguments)
+    assert abs(rate - target) < 0.01 + 2 * error
+
+
+def test_scoring_new_rows(frame):
+    fit = frame.robust.fit_scatter()
+    new = pd.DataFrame({"c": [0, 50, np.nan], "a": 1, "b": 0, "note": "x"}, index=list("pqr"))
+    expected = mahalanobis([1, 0, 50], fit.location, np.linalg.inv(fit.scatter))
+    assert fit.distances(new)["q"] == pytest.approx(expected)
+    assert np.isnan(fit.distances(new)["r"])
+    assert fit.outliers(data=new).tolist() == [False, True, False]
+    assert fit.distances().equals(frame.robust.distances())
+    assert fit.outliers(0.3).equals(frame.robust.outliers(0.3))
+    assert fit.corr.equals(frame.robust.corr())
+    with pytest.raises(ValueError, match="no column 'b'"):
+        fit.distances(new.drop(columns="b"))
+
+
+def test_classical_equals_pandas(frame):
+    fit = frame.robust.fit_scatter("classical")
+    pd.testing.assert_frame_equal(fit.scatter, frame.cov())
+    pd.testing.assert_frame_equal(fit.corr, frame.corr())
+
+
+@pytest.mark.parametrize("corr", [False, True])
+def test_principal_components(frame, corr):
+    fit = frame.robust.fit_scatter()
+    pca, matrix = fit.pca(corr=corr), fit.corr if corr else fit.scatter
+    assert_allclose(pca.loadings * pca.explained_variance @ pca.loadings.T, matrix, atol=1e-12)
+    assert pca.explained_variance_ratio.sum() == pytest.approx(1)
+    assert_allclose((pca.scores**2 / pca.explained_variance).sum(axis=1), fit.distances() ** 2)
+    assert fit.pca(2).scores.columns.tolist() == ["PC1", "PC2"]
