@@ -1,5 +1,6 @@
 """Runs seeded simulations, and writes the tables that the docs include."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -22,4 +23,15 @@ def write_table(name, header, rows, note=""):
     text = markdown(header, rows) + (f"\n{note}\n" if note else "")
     TABLES.mkdir(exist_ok=True)
     (TABLES / f"{name}.md").write_text(text, encoding="utf-8")
-    print(text)
+    print(text, flush=True)
+
+
+def run_sections(*sections):
+    """Run the sections named on the command line, or all of them."""
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(by_name)}")
+    for name in parser.parse_args().sections or by_name:
+        if name not in by_name:
+            parser.error(f"no section {name!r}")
+        by_name[name]()

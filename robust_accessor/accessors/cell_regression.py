@@ -49,11 +49,12 @@ def regress_cells(
     terms = _terms(Model(formula, scope, _specimen(arrays)), arrays, request)
     is_lazy = any(each.chunks is not None for each in arrays.values())
     # The response leads, so that the cells' dimensions keep its order.
-    inputs = [whole_along(each, dims) for each in xr.broadcast(*arrays.values())]
-    numbers, key_of = cell_numbers(inputs[0], dims)
+    broadcast = [whole_along(each, dims) for each in xr.broadcast(*arrays.values())]
+    inputs = [each.variable for each in broadcast]
+    numbers, key_of = cell_numbers(broadcast[0], dims)
     if is_lazy:
         chunks = next(each.chunksizes for each in inputs if each.chunks is not None)
-        inputs = [each.chunk(chunks) for each in inputs]
+        inputs = [each.chunk(dict(chunks)) for each in inputs]
         numbers = numbers.chunk({name: chunks[name] for name in numbers.dims})
     names = list(arrays)
 
@@ -82,14 +83,14 @@ def regress_cells(
                 for k, dtype in enumerate(dtypes)
             ),
         },
-        keep_attrs=True,
+        keep_attrs=False,
     )
-    variables = {
-        name: each.drop_attrs(deep=False)
-        for name, each in zip((*_BY_TERM, *_BY_CELL), results, strict=True)
+    variables = dict(zip((*_BY_TERM, *_BY_CELL), results, strict=True))
+    coords = {
+        name: each for name, each in data.coords.items() if set(each.dims) <= set(numbers.dims)
     }
     attrs = {"formula": formula, "method": request.choice.method.name}
-    return xr.Dataset(variables, attrs=attrs).assign_coords(term=list(terms))
+    return xr.Dataset(variables, coords, attrs).assign_coords(term=list(terms))
 
 
 def _variable(data: xr.Dataset, name: Any, argument: str) -> xr.DataArray:

@@ -98,7 +98,7 @@ class Cells:
                 x, labels, missing, bounds, None, lambda k: key_of(numbers.flat[k]), "cells"
             )
             with serial(is_lazy):
-                return verb(slices).reshape(*numbers.shape, *out_shape)
+                return verb(slices).reshape((*numbers.shape, *out_shape))
 
         data = whole_along(data, self.dims + columns)
         if is_lazy:

@@ -1,7 +1,7 @@
 """The accessor of dask's groupby: shuffle whole groups together, then call pandas' accessor."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -35,13 +35,14 @@ class _Call:
     by: list[Any]
     selection: Any
     dropna: bool
+    observed: bool
     verb: str
     arguments: dict[str, Any]
 
     def group(self, part: pd.DataFrame) -> Any:
         # The original order makes the result equal pandas' to the last digit.
         part = part.sort_values(_PLACE).set_index(_PLACE).drop(columns=_LABEL, errors="ignore")
-        grouped = part.groupby(self.by, dropna=self.dropna, observed=True)
+        grouped = part.groupby(self.by, dropna=self.dropna, observed=self.observed)
         return grouped if self.selection is None else grouped[self.selection]
 
     def __call__(self, part: pd.DataFrame) -> Any:
@@ -111,7 +112,7 @@ class DaskGroupByAccessor:
         """Return a ``dask.delayed`` ``GroupedRegressionResults``, whose fits keep no rows."""
         request = Request.of(method, options, cov_type, groups, missing)
         scope = capture_scope(parse(formula), self._grouped.obj.columns)
-        call = self._call("regress", {})
+        call = replace(self._call("regress", {}), observed=True)
         fit = partial(_regress, call, request, formula, weights, groups, scope)
         task = dask.delayed(fit, traverse=False)
         parts = self._placed().shuffle(call.by).to_delayed()
@@ -125,7 +126,8 @@ class DaskGroupByAccessor:
             raise ValueError("group a dask frame by column names: assign any other key first.")
         if "seed" in arguments:
             arguments["seed"] = integer_seed(arguments["seed"])
-        return _Call(list(grouped.by), grouped._slice, grouped.dropna is not False, verb, arguments)
+        dropna, observed = grouped.dropna is not False, grouped.observed is not False
+        return _Call(list(grouped.by), grouped._slice, dropna, observed, verb, arguments)
 
     def _placed(self, *, labelled: bool = False) -> Any:
         frame = self._grouped.obj
@@ -137,8 +139,7 @@ class DaskGroupByAccessor:
         parts = placed.shuffle(call.by).map_partitions(
             call, meta=meta, enforce_metadata=False, clear_divisions=True
         )
-        complete = self._grouped.observed is False and verb not in ("scatter", "corr")
-        arrange = partial(_sorted, len(call.by), complete)
+        arrange = partial(_sorted, len(call.by))
         return parts.repartition(npartitions=1).map_partitions(
             arrange, meta=meta, enforce_metadata=False
         )
@@ -183,14 +184,13 @@ def _restore(name: Any, is_series: bool, part: pd.DataFrame) -> Any:
     return table.iloc[:, 0] if is_series else table
 
 
-def _sorted(keys: int, complete: bool, table: Any) -> Any:
-    """Sort by the keys alone, and add the unobserved categories if pandas would."""
-    index = table.index
-    order = index.to_frame(index=False).set_axis(range(index.nlevels), axis=1)
-    table = table.take(order.sort_values(list(range(keys)), kind="stable").index)
-    if not complete:
-        return table
-    return table.groupby(level=list(range(keys)), observed=False, dropna=False).first()
+def _sorted(keys: int, table: Any) -> Any:
+    """Sort by the keys alone. An unobserved category, which each partition reports, stays once."""
+    order = table.index.to_frame(index=False).set_axis(range(table.index.nlevels), axis=1)
+    if table.index.has_duplicates:
+        gaps = pd.DataFrame(table).isna().sum(axis=1).to_numpy()
+        order = order.take(np.argsort(gaps, kind="stable")).drop_duplicates().sort_index()
+    return table.take(order.sort_values(list(range(keys)), kind="stable").index)
 
 
 def _regress(

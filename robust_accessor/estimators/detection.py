@@ -29,7 +29,9 @@ _FIRST_COVERAGE = 0.975
 _KEPT_LEVEL = 0.01
 _REFITS = 10
 _SETTLED = 2e-4
-_FRINGE_ROWS, _FRINGE_SHARE = 2, 0.05
+# A cluster of under a tenth of the rows cannot stretch the raw fit much (Theorem 3.3 of Maronna,
+# Stahel and Yohai).
+_FRINGE_ROWS, _FRINGE_SHARE = 2, 0.1
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,10 @@ def _settle(detector: Detector, x: Matrix) -> Detector:
     count, dimension = free.shape
     fewest = min(max((count + dimension + 1) // 2, dimension + 2), int(on_plane.sum()))
     distances = np.where(on_plane, mahalanobis(free, detector.centre, detector.root), np.inf)
-    reach = np.sqrt(chi2_quantile(_FIRST_COVERAGE, dimension) / chi2_quantile(0.5, dimension))
-    limit = reach * np.median(distances[on_plane]) if fewest else 0.0
+    spread = (
+        np.median(distances[on_plane]) / np.sqrt(chi2_quantile(0.5, dimension)) if fewest else 1
+    )
+    limit = max(spread, 1.0) * np.sqrt(chi2_quantile(_FIRST_COVERAGE, dimension))
     inliers = distances <= max(limit, np.partition(distances, fewest - 1)[fewest - 1])
     inflation = np.sqrt(truncation_factor(1 - _KEPT_LEVEL, dimension))
     for _ in range(_REFITS):

@@ -14,7 +14,7 @@ from robust_accessor.estimators.standardize import kernel_ready, with_ones
 _SHARE_CLEAN = 0.6
 _RISK = 1e-3
 _WEIGHTS_PER_BATCH = 100_000
-_FINALISTS = 10
+_FINALISTS, _FINALIST_ROWS = 10, 20_000
 # Each step lowers the objective, so concentration ends by itself long before this.
 _STEPS = 1000
 
@@ -23,6 +23,11 @@ def subsets_needed(size: int, fewest: int, most: int) -> int:
     """Count the subsets that almost surely include a clean one under 40% outliers."""
     clean = _SHARE_CLEAN ** min(size, 100)
     return max(fewest, min(most, math.ceil(math.log(_RISK) / math.log1p(-clean))))
+
+
+def concentration_starts(count: int) -> int:
+    """Return the usual 500 starts, and more on few rows, where they cost little."""
+    return min(max(500, 200_000 // count), 3000)
 
 
 def elemental_fits(x: Matrix, y: Vector, count: int, rng: Generator) -> tuple[Matrix, Indices]:
@@ -74,10 +79,11 @@ def tightest_subset(
     """
     count = sample.shape[1]
     share = max(keep * count // everything.shape[1], len(sample))
+    finalists = max(_FINALISTS, _FINALIST_ROWS // count)
     best, objectives = np.empty((0, count)), np.empty(0)
     for weights, values in concentrated(sample, subsets, first, share, 3):
         objectives = np.concatenate([objectives, values])
-        order = np.argsort(objectives.astype(np.float32), kind="stable")[:_FINALISTS]
+        order = np.unique(objectives.astype(np.float32), return_index=True)[1][:finalists]
         best, objectives = np.vstack([best, weights])[order], objectives[order]
     best = np.vstack([best, guess])
     objectives = kernels.concentrate_all(sample, best, first, share, _STEPS)

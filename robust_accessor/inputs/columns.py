@@ -13,7 +13,7 @@ from pandas.api import types
 from robust_accessor._checks import listing, picked
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.inputs.text import numbers_as_text, require_split_columns
+from robust_accessor.inputs.text import numbers_as_text, require_sound_layout
 
 Kind = Literal["number", "date", "text", "factor", "complex"]
 
@@ -94,7 +94,7 @@ def with_missing_cause(
 
 def numeric_columns(frame: pd.DataFrame) -> Numbers:
     """Pick the numeric columns as ``describe`` does, and warn of any that only look numeric."""
-    require_split_columns(frame)
+    require_sound_layout(frame)
     if frame.shape[1] and all(dtype == np.float64 for dtype in frame.dtypes):
         return Numbers(frame.to_numpy(), frame.columns.copy(), np.arange(frame.shape[1]))
     columns = [column for _, column in frame.items()]

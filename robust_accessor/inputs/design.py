@@ -19,7 +19,7 @@ from robust_accessor.inputs.coding import Coding, lay_out
 from robust_accessor.inputs.columns import as_floats, kind_of, snapshot, with_missing_cause
 from robust_accessor.inputs.evaluate import Evaluator, Levels, Memory, Value, aligned, is_missing
 from robust_accessor.inputs.formula import Scope, capture_scope, parse
-from robust_accessor.inputs.text import require_split_columns
+from robust_accessor.inputs.text import require_sound_layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def make_model(
     frame: pd.DataFrame, formula: str, weights: Any, groups: Any, scope: Scope | None = None
 ) -> Model:
     """Check the arguments of ``regress``, and detach them from the user's objects."""
-    require_split_columns(frame)
+    require_sound_layout(frame)
     parsed = parse(formula)
     frame = with_index_levels(snapshot(frame), parsed.variables)
     scope = scope or capture_scope(parsed, frame.columns)

@@ -69,8 +69,8 @@ def from_resampler(resampler: Any) -> Grouping:
         return Grouping(values, values, sizes.index, order, _bounds(sizes))
     rule, outer = resampler._timegrouper, from_groupby(resampler._groupby)
     times = resampler.ax
-    if resampler._indexer is not None:
-        times = times.take(np.argsort(resampler._indexer))
+    if rule._indexer is not None:
+        times = times.take(np.argsort(rule._indexer))
     timed = outer.values.loc[:, outer.values.columns != rule.key].set_axis(times)
     bins = {name: getattr(rule, name) for name in _BIN_OPTIONS}
     filled = np.flatnonzero(outer.sizes)
@@ -78,6 +78,18 @@ def from_resampler(resampler: Any) -> Grouping:
     sizes = pd.concat([pd.Series(part.sizes, part.keys) for part in parts], keys=outer.keys[filled])
     values = pd.concat([part.values.take(part.order) for part in parts])
     return Grouping(values, values, sizes.index, np.arange(len(values)), _bounds(sizes))
+
+
+def positions_in(keys: pd.Index, wanted: pd.Index) -> Indices:
+    """Find keys, with -1 for those absent. Unlike ``get_indexer``, this matches missing parts."""
+
+    def comparable(key: Any) -> tuple[Any, ...]:
+        return tuple(
+            None if pd.isna(part) else part for part in (key if keys.nlevels > 1 else [key])
+        )
+
+    position = {comparable(key): k for k, key in enumerate(keys)}
+    return np.array([position.get(comparable(key), -1) for key in wanted], np.intp)
 
 
 def _bounds(sizes: pd.Series) -> Indices:

@@ -33,20 +33,47 @@ def numbers_as_text(column: pd.Series) -> str | None:
         cure = "read it with the right decimal= and thousands= of pd.read_csv, without unit signs"
     elif len(unparsed) and example.strip().lower() in _BLANKS:
         cure = f"read it with na_values=[{example!r}]"
-    elif len(unparsed) and example in entries[:5] and str(column.name).startswith("Unnamed:"):
-        cure = "if a title stands above the header, read it with skiprows="
     else:
         cure = "convert it with pd.to_numeric(..., errors='coerce')"
     return f"column {column.name!r} holds numbers as text, such as {example!r} ({cure})"
 
 
-def require_split_columns(frame: pd.DataFrame) -> None:
+def require_sound_layout(frame: pd.DataFrame) -> None:
+    """Refuse a table whose header was misread."""
+    if frame.size:
+        _require_split_columns(frame)
+        _require_no_title(frame)
+
+
+def _require_no_title(frame: pd.DataFrame) -> None:
+    """A title becomes the first column's name. The others go unnamed, or into the index."""
+    if frame.shape[1] == 1:
+        is_titled = frame.index.names[0] is None and _is_heading(frame.index.get_level_values(0))
+    else:
+        is_titled = all(str(name).startswith("Unnamed: ") for name in frame.columns[1:])
+    if is_titled and any(_is_heading(column) for _, column in frame.items()):
+        raise ValueError(
+            f"the numbers are held as text below a row of names, so {frame.columns[0]!r} seems to "
+            "be a title above the header. Skip it with pd.read_csv(..., skiprows=)."
+        )
+
+
+def _is_heading(values: pd.Series | pd.Index) -> bool:
+    """Tell whether a column starts with text, as it does when its name was read as a value."""
+    first = values[:5].dropna() if isinstance(values, pd.Index) else values.iloc[:5].dropna()
+    if not len(first) or not isinstance(name := first.to_numpy()[0], str):
+        return False
+    is_text = not _NUMBER.fullmatch(name.strip()) and name.strip().lower() not in _BLANKS
+    return is_text and (isinstance(values, pd.Index) or numbers_as_text(values) is not None)
+
+
+def _require_split_columns(frame: pd.DataFrame) -> None:
     """Refuse a table that was read with the wrong separator.
 
     With decimal commas such a table can even look numeric: its one column holds the decimals of
     the last field.
     """
-    if frame.shape[1] != 1 or len(frame) == 0:
+    if frame.shape[1] != 1:
         return
     name = frame.columns[0]
     first_rows: Any = (name, frame.index[:3].tolist(), frame.iloc[:3, 0].tolist())

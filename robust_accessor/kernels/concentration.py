@@ -48,10 +48,12 @@ def concentrate(columns: Matrix, weights: Vector, first: int, keep: int, steps: 
         previous, objective = objective, 0.0
         for j in range(first, size):
             objective += 2.0 * np.log(factor[j, j])
+        is_singular = is_wild = False
         for j in range(size):
-            # Far outliers in a subset also make it singular, by rounding.
-            if objective == -np.inf and gram[j, j] > _ORDINARY * count:
-                objective = np.inf
+            is_singular |= factor[j, j] == 0.0
+            is_wild |= gram[j, j] > _ORDINARY * count
+        if is_singular and is_wild:  # Rounding made it so, since far outliers are in the subset.
+            objective = np.inf
         # The starting subset may be smaller than the others, and so exact or not comparable.
         is_exact = objective == -np.inf and (step > 0 or first < size - 1)
         if step == steps or is_exact or (step > 1 and objective >= previous):

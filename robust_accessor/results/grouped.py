@@ -12,7 +12,7 @@ from robust_accessor import _checks
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.regression.problem import OUTLIER_SCALES
 from robust_accessor.inputs.design import Model
-from robust_accessor.inputs.grouping import route
+from robust_accessor.inputs.grouping import positions_in, route
 from robust_accessor.results import regression_report
 from robust_accessor.results.base import Results, row_lengths, tidy_columns
 from robust_accessor.results.prediction import as_new_frame
@@ -138,7 +138,7 @@ class GroupedRegressionResults(Results, Mapping[Any, RegressionResults]):
         frame = as_new_frame(exog, ())
         grouping = route(frame, **self._router)
         filled = np.flatnonzero(grouping.sizes)
-        positions = self._keys.get_indexer(grouping.keys[filled])
+        positions = positions_in(self._keys, grouping.keys[filled])
         if (positions < 0).any():
             unknown = _checks.listing(grouping.keys[filled][positions < 0])
             raise ValueError(f"the new data has the group {unknown}, which was not in the fit.")

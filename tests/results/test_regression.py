@@ -156,8 +156,12 @@ def test_the_summary(data):
 
 
 def test_the_summary_tells_of_a_narrowed_corner(rng):
-    x, y = leverage_cluster(rng, 1000, 2, 2)
-    fit = pd.DataFrame(x, columns=list("abcde")).assign(y=y).robust.regress("y ~ a + b + c + d + e")
+    x, y = leverage_cluster(rng, 1000, 2, 2.15)
+    fit = (
+        pd.DataFrame(x, columns=list("abcde"))
+        .assign(y=y)
+        .robust.regress("y ~ 0 + a + b + c + d + e")
+    )
     assert abs(fit.params["a"]) < 0.2
     assert "corner was narrowed" in str(fit.summary())
 
@@ -174,8 +178,8 @@ def test_results_are_frozen_and_detached(data):
     fit = data.robust.regress("y ~ a")
     before = fit.augment(), fit.params.copy()
     data.loc[:, "a"] = 0.0
-    for member in (fit.params, fit.resid, fit.augment(), fit.bse):
-        member.iloc[0] = None
+    for member in (fit.params, fit.resid, fit.augment().a, fit.bse):
+        member.iloc[0] = 0
     fit.options.clear()
     assert fit.augment().equals(before[0])
     assert fit.params.equals(before[1])

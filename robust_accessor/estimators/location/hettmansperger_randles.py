@@ -1,6 +1,7 @@
 """The affine equivariant median of Hettmansperger and Randles (2002), with Tyler's shape."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ Weighting = Callable[[Vector, int], Vector]
 _STEPS, _TOLERANCE = 3000, 1e-10
 # Past this ratio of its axes the shape is collapsing on a subspace that holds too many rows.
 _COLLAPSED = 1e-9
+_CYCLES, _INNER_STEPS = 5, 25
 _START_ROWS, _START_EFFORT = 200, 20_000
 
 
@@ -35,7 +37,9 @@ def hr_weighted(data: Data) -> Ellipsoid:
         return median_and_mad(data)
     cloud = data.cloud()
     rows = cloud.everything()
-    centre, root, converged = solve_signs(rows, *_best_row(cloud.sample), weighting=_redescending)
+    centre, root, converged = solve_signs(
+        rows, *_first_cycles(cloud.sample), weighting=_redescending
+    )
     return cloud.chart.restore(centre, consistent(rows, centre, root), converged)
 
 
@@ -47,11 +51,12 @@ def solve_signs(
     weighting: Weighting | None = None,
     moves: bool = True,
     tolerance: float = _TOLERANCE,
+    steps: int = _STEPS,
 ) -> tuple[Vector, Matrix, bool]:
     """Alternate a step for the shape with, if the centre ``moves``, a step for the centre."""
     dimension = len(centre)
     weights = np.ones(len(rows))
-    for _ in range(_STEPS):
+    for _ in range(steps):
         offsets = (rows - centre) @ np.linalg.inv(root)
         lengths, signs = lengths_and_signs(offsets)
         typical = np.median(lengths[lengths > 0])
@@ -74,16 +79,38 @@ def _redescending(relative_lengths: Vector, dimension: int) -> Vector:
     return np.exp(-((dimension - 1) ** 2) * excess)
 
 
+def _first_cycles(rows: Matrix) -> tuple[Vector, Matrix]:
+    """Solve for the centre and then the shape at fixed weights, as the paper does.
+
+    The equations have several solutions, and these first cycles decide which is reached.
+    """
+    centre, root = _best_row(rows)
+    for _ in range(_CYCLES):
+        lengths = mahalanobis(rows, centre, root)
+        weights = _redescending(lengths / np.median(lengths[lengths > 0]), len(centre))
+        whitener = np.linalg.inv(root)
+        for _ in range(_INNER_STEPS):
+            centre = centre + weiszfeld_step((rows - centre) @ whitener, weights) @ root
+        fixed = partial(_fixed, weights)
+        root = solve_signs(rows, centre, root, weighting=fixed, moves=False, steps=_INNER_STEPS)[1]
+    return centre, root
+
+
+def _fixed(weights: Vector, *_: object) -> Vector:
+    return weights
+
+
 def _best_row(rows: Matrix) -> tuple[Vector, Matrix]:
     """Return the row with the smallest sign statistic, and Tyler's shape about it.
 
     In a large sample only the rows nearest the unweighted median are tried.
     """
-    centre, root, _ = solve_signs(rows, np.median(rows, axis=0), np.eye(rows.shape[1]))
+    median, identity = np.median(rows, axis=0), np.eye(rows.shape[1])
+    centre, root, _ = solve_signs(rows, median, identity, tolerance=1e-6, steps=300)
     tried = np.argsort(mahalanobis(rows, centre, root), kind="stable")
     starts = []
     for row in rows[tried[: min(_START_ROWS, max(5, _START_EFFORT // len(rows)))]]:
-        _, shape, _ = solve_signs(rows, row, root, moves=False, tolerance=1e-4)
+        _, shape, _ = solve_signs(rows, row, root, moves=False, tolerance=1e-4, steps=60)
         signs = lengths_and_signs((rows - row) @ np.linalg.inv(shape))[1]
         starts.append((np.linalg.norm(signs.sum(axis=0)), row, shape))
     return min(starts, key=lambda start: start[0])[1:]

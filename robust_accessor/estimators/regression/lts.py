@@ -7,12 +7,17 @@ import numpy as np
 from robust_accessor.estimators.ellipsoids import truncation_factor
 from robust_accessor.estimators.regression.factors import nearly_l1, search_around_factors
 from robust_accessor.estimators.regression.problem import Problem, Solution
-from robust_accessor.estimators.sampling import elemental_fits, tightest_subset
+from robust_accessor.estimators.sampling import (
+    concentration_starts,
+    elemental_fits,
+    tightest_subset,
+)
 from robust_accessor.estimators.standardize import sample_first
 
 
-def lts(problem: Problem, *, subsets: int = 500) -> Solution:
+def lts(problem: Problem, *, subsets: int | None = None) -> Solution:
     """Return least squares on the half of the rows that it fits best."""
+    subsets = subsets or concentration_starts(len(problem.y))
     return search_around_factors(problem, partial(_search, subsets=subsets))
 
 
@@ -29,7 +34,7 @@ def _search(unordered: Problem, subsets: int) -> Solution:
     )
     guess = np.abs(few[-1]) <= np.quantile(np.abs(few[-1]), keep / len(problem.y))
     weights, _ = tightest_subset(few, many, starts, guess, problem.size, keep)
-    coef = problem.least_squares(weights)
+    coef = problem.least_squares(weights, start=near)
     squares = np.square(problem.residuals(coef)[weights > 0]).sum() / (keep - problem.size)
     scale = float(np.sqrt(squares * truncation_factor(keep / len(weights), 1)))
     return Solution(coef, scale if scale >= problem.floor else 0.0)

@@ -17,6 +17,7 @@ from robust_accessor.estimators.standardize import (
     draw_in,
     invariant_sample,
     measure_units,
+    spread_out,
     triangle,
 )
 
@@ -96,6 +97,10 @@ def standardise(
     independent = _independent(upper, units.resolution)
     is_level = _is_two_valued(x) if is_factor is None else _is_two_valued(x) | is_factor
     is_blind = is_level | _is_too_sparse(x, units, ~is_level)
+    if (is_blind & ~is_level).any():
+        is_blind |= _is_mostly_spanned(
+            units.standardize(spread_out(x, 10 * _SAMPLE_ROWS), 1e4), is_blind
+        )
     kinds = np.where(is_level, 0, np.where(is_blind, 1, 2))
     kept = independent[np.argsort(kinds[independent], kind="stable")]
     basis = _basis(upper[:, kept] / np.sqrt(len(y)), int(is_level[kept].sum()))
@@ -164,6 +169,15 @@ def _is_too_sparse(x: Matrix, units: Units, among: Mask) -> Mask:
         for j in np.flatnonzero(is_sparse):
             is_sparse[j] = np.mean(x[:, j] != np.median(x[:, j])) < _LEAST_FILL
     return is_sparse
+
+
+def _is_mostly_spanned(rows: Matrix, is_blind: Mask) -> Mask:
+    """Find columns like ``x`` beside all of ``g:x``, where only the baseline's rows inform it."""
+    blind, others = rows[:, is_blind], rows[:, ~is_blind]
+    rest = others - blind @ np.linalg.lstsq(blind, others, rcond=None)[0]
+    answer = np.zeros(len(is_blind), bool)
+    answer[~is_blind] = np.mean(np.abs(rest) < 1e-7, axis=0) > 0.5
+    return answer
 
 
 def _basis(design: Matrix, levels: int) -> Matrix:

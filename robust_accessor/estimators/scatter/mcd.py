@@ -8,7 +8,7 @@ from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.cloud import Cloud, Data, Ellipsoid
 from robust_accessor.estimators.ellipsoids import moments, truncation_factor
 from robust_accessor.estimators.pilot import pilot_whitening
-from robust_accessor.estimators.sampling import simplices, tightest_subset
+from robust_accessor.estimators.sampling import concentration_starts, simplices, tightest_subset
 from robust_accessor.estimators.standardize import with_ones
 
 # The small-sample bias of the raw estimate is exp(a) / n^b, as fitted by Pison, Van Aelst and
@@ -17,11 +17,11 @@ _BIAS_OF_FEW_COLUMNS = {1: (0.262024, 0.604757), 2: (0.673293, 0.691366)}
 _BIAS_AT_ANCHORS = {2: (1.427646, 1.262633), 3: (1.061411, 1.289080)}
 
 
-def mcd(data: Data, *, subsets: int = 500) -> Ellipsoid:
+def mcd(data: Data, *, subsets: int | None = None) -> Ellipsoid:
     """Return the mean and covariance of the half of the rows whose determinant is least."""
     cloud = pilot_whitening(data.cloud())
     rows = cloud.everything()
-    weights = tightest_half(cloud, rows, subsets)
+    weights = tightest_half(cloud, rows, subsets or concentration_starts(len(rows)))
     centre, root = moments(rows, weights)
     factor = truncation_factor(weights.mean(), data.dimension) / (1 - _bias(*rows.shape))
     return cloud.chart.restore(centre, root * np.sqrt(factor))

@@ -1,0 +1,70 @@
+"""Timing, and the data that the benchmarks share."""
+
+import importlib
+import os
+import platform
+import time
+import warnings
+
+import numpy as np
+
+from robust_accessor import set_options
+from tests.helpers import normal_frame
+from tests.reference.r import has_r, run_r
+
+
+def seconds(call, budget=1.5):
+    """Return the best time of a warm call. One that is slower than the budget runs only once."""
+    times = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The peers' own.
+        while sum(times[1:]) < budget and len(times) < 30 and sum(times[:1]) < 8 * budget:
+            started = time.perf_counter()
+            call()
+            times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def ours(call):
+    """Time a call on all cores, and on one thread."""
+    everything = seconds(call)
+    with set_options(threads=1):
+        return everything, seconds(call)
+
+
+def r_seconds(call, frame):
+    """Time R code on the data frame ``d``, whose last column is named y."""
+    if not has_r():
+        return np.nan
+    code = f"""d <- as.data.frame(x); names(d)[ncol(d)] <- "y"; f <- function() {call}; f()
+        k <- if (nrow(d) < 1000) 20 else 1
+        min(replicate(3, system.time(for (i in 1:k) f())[3])) / k"""
+    return run_r(code, frame.to_numpy())[0]
+
+
+def peer_seconds(module, call):
+    """Time ``call(module)``, or return NaN if the module is not installed."""
+    try:
+        imported = importlib.import_module(module)
+    except ImportError:
+        return np.nan
+    return seconds(lambda: call(imported))
+
+
+def spoiled(rows, columns, seed=0):
+    """Draw predictors and a response ``y``, with a tenth of the rows moved along the first."""
+    rng = np.random.default_rng(seed)
+    frame = normal_frame(rng, rows, columns)
+    frame["y"] = frame.sum(axis=1) + rng.normal(size=rows)
+    frame.iloc[::10, 0] += 10
+    return frame.copy()
+
+
+def shown(time):
+    if np.isnan(time):
+        return "absent"
+    return f"{time:.3g} s" if time >= 1 else f"{1000 * time:.3g} ms"
+
+
+def machine():
+    return f"Measured on {os.cpu_count()} {platform.machine()} cores with Python {platform.python_version()}."
