@@ -120,7 +120,8 @@ class Request:
         sizes = np.abs(standardised(fit, design.weights))
         with np.errstate(all="ignore"):
             fitted = design.y - fit.resid
-            fitted[sizes > _FAR] = design.x[sizes > _FAR] @ np.nan_to_num(fit.params)
+            if (is_far := sizes > _FAR).any():
+                fitted[is_far] = design.x[is_far] @ np.nan_to_num(fit.params)
         return RegressionResults(
             method=self.choice.method.name,
             _options=self.choice.options,

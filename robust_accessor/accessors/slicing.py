@@ -178,7 +178,7 @@ class Slices:
         return np.abs(scores) > -scipy.special.ndtri(alpha / 2)
 
     def _sorted(self, values: NDArray[Any]) -> NDArray[Any]:
-        return values if self.order is None else values[self.order]
+        return values if self.order is None else values.take(self.order, axis=0)
 
     def _on_rows(self, per_slice: Matrix) -> Matrix:
         """Give each row its slice's values, and NaN if it is in no slice."""

@@ -1,16 +1,18 @@
 """Runs any fit over many slices of the rows, so that no estimator knows about groups or cells."""
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from robust_accessor._checks import listing
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
-from robust_accessor._threads import serial, single_blas, spans, thread_map
+from robust_accessor._threads import serial, single_blas, spans, taking_turns, thread_map
 
 Fit = TypeVar("Fit")
 
 _KEYS_SHOWN = 5
+_SMALL_SLICE = 1000
 _MOST_PER_TASK, _FEWEST_TASKS = 16, 64
 
 
@@ -59,9 +61,10 @@ def fit_slices(
             return None, [UnfitDataError(str(error))]  # Without the traceback, which holds arrays.
 
     def work(task: slice) -> list[tuple[Fit | None, Sequence[Exception]]]:
-        with serial(len(sizes) > 1):
+        with serial(len(sizes) > 1), taking_turns(turn):
             return [attempt(k) for k in range(task.start, task.stop)]
 
+    turn = threading.Lock() if sum(sizes) < _SMALL_SLICE * len(sizes) else None
     tasks = spans(len(sizes), min(_MOST_PER_TASK, len(sizes) // _FEWEST_TASKS))
     with single_blas:
         done = [outcome for batch in thread_map(work, tasks) for outcome in batch]

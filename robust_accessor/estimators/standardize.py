@@ -43,18 +43,15 @@ class Units:
 
 def measure_units(x: Matrix, *, centre: bool = True) -> Units:
     """Find each column's median and MAD, and whether more than half of it is tied."""
-
-    def measure(span: slice) -> tuple[Vector, Vector]:
-        return kernels.medians_and_mads(kernel_ready(x[:, span].T))
-
-    parts = list(thread_map(measure, spans(x.shape[1], 16 * BLOCK_ROWS // len(x))))
-    median, mad = (np.concatenate(part) for part in zip(*parts, strict=True))
-    is_tied = mad <= _ROUNDING / 8 * np.abs(median)
-    origin, unit = (median, mad) if centre else (np.zeros_like(median), np.hypot(median, mad))
-    for j in np.flatnonzero(is_tied if centre else unit == 0):
+    tasks = spans(x.shape[1], 16 * BLOCK_ROWS // len(x))
+    parts = thread_map(lambda task: kernels.medians_and_mads(columns_of(x[:, task])), tasks)
+    centres, mad = np.concatenate(list(parts), axis=1)
+    is_tied = mad <= _ROUNDING / 8 * np.abs(centres)
+    origin, unit = (centres, mad) if centre else (np.zeros_like(mad), np.hypot(centres, mad))
+    for j in (is_tied if centre else unit == 0).nonzero()[0]:
         gaps = np.abs(x[:, j] - origin[j])
         gaps = gaps[gaps > _ROUNDING * abs(origin[j])]
-        unit[j] = np.median(gaps) if len(gaps) else abs(origin[j]) or 1.0
+        unit[j] = median(gaps) if len(gaps) else abs(origin[j]) or 1.0
     resolution = np.minimum(_FINEST + _ROUNDING * (np.abs(origin) / unit), _COARSEST)
     return Units(origin, unit, is_tied, resolution)
 
@@ -71,11 +68,12 @@ def draw_in(rows: Matrix, limit: float) -> Matrix:
 
 def triangle(rows: Matrix) -> Matrix:
     """Return the square R of a QR decomposition, with a non-negative diagonal."""
-    size = rows.shape[1]
-    upper = np.zeros((size, size))
-    top = scipy.linalg.lapack.dgeqrf(rows, lwork=64 * size)[0][:size]
-    upper[: len(top)] = np.triu(top)
-    return upper * np.where(upper.diagonal() < 0, -1.0, 1.0)[:, None]
+    return kernels.upper_triangle(scipy.linalg.lapack.dgeqrf(rows, lwork=64 * rows.shape[1])[0].T)
+
+
+def median(values: Vector) -> float:
+    """Return the median, in a tenth of the time that NumPy takes on a short vector."""
+    return kernels.median(values.copy(), len(values))
 
 
 def invariant_sample(x: Matrix, units: Units, size: int, rng: Generator) -> Indices:
@@ -86,25 +84,24 @@ def invariant_sample(x: Matrix, units: Units, size: int, rng: Generator) -> Indi
     """
 
     def padded(span: slice) -> Matrix:
-        rows = np.ones((span.stop - span.start, x.shape[1] + 1), order="F")
-        rows[:, 1:] = units.standardize(x[span], FAR)
-        return rows
+        return with_ones(units.standardize(x[span], FAR)).T
 
-    def leverages(span: slice) -> Vector:
-        whitened = padded(span) @ inverse
-        return np.einsum("ij,ij->i", whitened, whitened)
+    def leverages(rows: Matrix, upper: Matrix) -> Vector:
+        _, lengths, axes, _ = scipy.linalg.lapack.dgesvd(upper)
+        is_spanned = lengths > len(x) ** 0.5 * units.resolution.max()
+        return np.square((axes[is_spanned] / lengths[is_spanned, None]) @ rows.T).sum(axis=0)
 
-    by_value = np.lexsort(x.T) if len(x) <= size else None
-    if by_value is not None:
-        x = x[by_value]  # Rows of equal leverage, common in whole numbers, then keep one order.
+    if len(x) <= size:
+        by_value = np.lexsort(
+            x.T
+        )  # Rows of equal leverage, common in whole numbers, keep one order.
+        rows = padded(slice(None))[by_value]
+        return by_value[leverages(rows, triangle(rows)).argsort()]
     blocks = spans(len(x), BLOCK_ROWS)
-    uppers = np.vstack(list(thread_map(lambda span: triangle(padded(span)), blocks)))
-    _, lengths, axes = np.linalg.svd(uppers, full_matrices=False)
-    is_spanned = lengths > np.sqrt(len(x)) * units.resolution.max()
-    inverse = axes[is_spanned].T / lengths[is_spanned]
-    order = np.argsort(np.concatenate(list(thread_map(leverages, blocks))))
-    if by_value is not None:
-        return by_value[order]
+    upper = triangle(np.concatenate(list(thread_map(lambda span: triangle(padded(span)), blocks))))
+    order = np.concatenate(
+        list(thread_map(lambda b: leverages(padded(b), upper), blocks))
+    ).argsort()
     edges = np.arange(size + 1) * len(x) // size
     return order[rng.integers(edges[:-1], edges[1:])]
 
@@ -116,7 +113,7 @@ def sample_first(sampled: Indices, count: int) -> Indices:
 
 def kernel_ready(array: Matrix) -> Matrix:
     """Return a writeable C array, since any other kind would compile each kernel again."""
-    return np.require(array, requirements=["C", "W"])
+    return array if array.flags.carray else np.array(array, order="C")
 
 
 def columns_of(rows: Matrix) -> Matrix:
@@ -133,9 +130,8 @@ def with_ones(rows: Matrix) -> Matrix:
 
 def unit_rows(rows: Matrix) -> Matrix:
     """Scale rows to length 1, leaving out those of length 0."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    is_kept = lengths > 0
-    return rows / lengths[:, None] if is_kept.all() else rows[is_kept] / lengths[is_kept, None]
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+    return rows / lengths if lengths.all() else unit_rows(rows[lengths[:, 0] > 0])
 
 
 def spread_out(rows: Matrix, count: int) -> Matrix:

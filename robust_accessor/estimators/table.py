@@ -134,9 +134,13 @@ class Choice:
     method: Method
     options: dict[str, Any]
 
+    @cached_property
+    def _seed(self) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.options.get("seed", 0))
+
     def generator(self) -> np.random.Generator:
         """Start the same stream on every call, so that each group draws as it would alone."""
-        return np.random.default_rng(self.options.get("seed", 0))
+        return np.random.Generator(np.random.PCG64(self._seed))
 
 
 def integer_seed(seed: Any) -> int:

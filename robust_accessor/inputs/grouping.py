@@ -49,14 +49,14 @@ def from_groupby(grouped: Any) -> Grouping:
     indexed.as_index = True
     sizes = indexed.size()
     # Groups are numbered in the order of the result, but empty ones may be skipped.
-    numbers = np.nan_to_num(grouped.ngroup().to_numpy(), nan=-1).astype(np.intp)
+    small = np.uint16 if len(sizes) < np.iinfo(np.uint16).max else np.intp  # Sorts by radix.
+    numbers = grouped.ngroup().fillna(len(sizes)).to_numpy().astype(small)
     values = _as_frame(grouped._obj_with_exclusions)
     source = _as_frame(grouped.obj) if grouped._selection is None else values
     if (sorter := getattr(grouped._grouper, "indexer", None)) is not None:
         back = np.argsort(sorter)  # A time Grouper has sorted the rows.
         numbers, values, source = numbers[back], values.take(back), source.take(back)
-    small = np.uint16 if len(sizes) < np.iinfo(np.uint16).max else np.intp  # Sorts by radix.
-    order = np.argsort((numbers + 1).astype(small), kind="stable")[np.sum(numbers < 0) :]
+    order = np.argsort(numbers, kind="stable")[: sizes.sum()]
     return Grouping(source, values, sizes.index, order, _bounds(sizes), grouped.as_index)
 
 

@@ -91,3 +91,14 @@ def weighted_step(columns: Matrix, residuals: Vector, weights: Vector) -> Vector
     for j in range(len(columns)):
         score[j] = dot(columns[j], weighted)
     return cholesky_solve(cholesky(weighted_gram(columns, weights)), score)
+
+
+@kernel
+def upper_triangle(factored: Matrix) -> Matrix:
+    """Read R out of the transpose of LAPACK's QR, square and with a non-negative diagonal."""
+    size, count = factored.shape
+    upper = np.zeros((size, size))
+    for i in range(min(size, count)):
+        for j in range(i, size):
+            upper[i, j] = -factored[j, i] if factored[i, i] < 0.0 else factored[j, i]
+    return upper

@@ -90,7 +90,7 @@ def fill_weights(residuals: Vector, cutoff: float, redescends: bool, weights: Ve
 
 
 @kernel
-def reweight(
+def _reweight_one(
     columns: Matrix,
     target: Vector,
     coef: Vector,
@@ -102,11 +102,6 @@ def reweight(
     tolerance: float,
     steps: int,
 ) -> tuple[float, bool]:
-    """Iterate weighted least squares on ``coef`` in place. Returns the scale and convergence.
-
-    A positive ``scale`` is held fixed. Otherwise each step renews it: the M-scale for bisquare
-    weights, and the normalised median absolute residual for Huber's.
-    """
     count = len(target)
     residuals, weights, moves = np.empty(count), np.empty(count), np.empty(count)
     renews_scale = scale <= 0.0
@@ -137,3 +132,31 @@ def reweight(
         for i in range(count):
             residuals[i] = target[i] - moves[i]
     return scale, is_still
+
+
+@kernel
+def reweight(
+    columns: Matrix,
+    target: Vector,
+    starts: Matrix,
+    corner: float,
+    redescends: bool,
+    scale: float,
+    freedom: float,
+    floor: float,
+    tolerance: float,
+    steps: int,
+) -> tuple[Vector, bool]:
+    """Iterate weighted least squares on each row of ``starts`` in place.
+
+    A positive ``scale`` is held fixed. Otherwise each step renews it: the M-scale for bisquare
+    weights, and the normalised median absolute residual for Huber's. Returns the scales, and
+    whether all converged.
+    """
+    scales, converged = np.empty(len(starts)), True
+    for k in range(len(starts)):
+        scales[k], is_still = _reweight_one(
+            columns, target, starts[k], corner, redescends, scale, freedom, floor, tolerance, steps
+        )
+        converged &= is_still
+    return scales, converged

@@ -87,3 +87,18 @@ def narrowest_band(
         if not _exchange(inverse, duals, point, row, gap):
             break
     return coef, np.nan
+
+
+@kernel
+def narrowest_bands(
+    columns: Matrix, target: Vector, above: Indices, below: Indices, margin: float
+) -> tuple[Matrix, Vector]:
+    """Solve for each row of sides, giving up on one that is ``margin`` wider than the best."""
+    points, widths = np.empty((len(above), len(columns))), np.empty(len(above))
+    give_up = np.inf
+    for k in range(len(above)):
+        coef, widths[k] = narrowest_band(columns, target, above[k], below[k], give_up)
+        for j in range(len(coef)):
+            points[k, j] = coef[j]
+        give_up = widths[k] + margin if widths[k] + margin < give_up else give_up
+    return points, widths

@@ -65,3 +65,17 @@ def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
         if gain < 1e-7:
             return width - 0.5 * gain
     return np.nan
+
+
+@kernel
+def soft_bands(columns: Matrix, target: Vector, weights: Matrix, points: Matrix) -> Vector:
+    """Solve for each row of signed weights on the residuals, from that row of ``points``."""
+    size, count = columns.shape
+    widths, scaled = np.empty(len(points)), np.empty((size + 1, count))
+    for k in range(len(points)):
+        for j in range(size + 1):
+            source = columns[j] if j < size else target
+            for i in range(count):
+                scaled[j, i] = weights[k, i] * source[i]
+        widths[k] = soft_band(scaled[:size], scaled[size], points[k])
+    return widths

@@ -12,6 +12,8 @@ from scipy import optimize, special
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD, SCALE_CORNER
 from robust_accessor.kernels.selection import select
+from robust_accessor.kernels.simplex import narrowest_band
+from robust_accessor.kernels.softmax import soft_band
 
 seeds = st.integers(0, 2**32)
 SHAPES = {
@@ -88,10 +90,10 @@ def test_narrowest_band_equals_highs(seed, unknowns, is_two_sided):
         np.concatenate([-target, target]),
         bounds=[(None, None)] * unknowns + [(0, None)] * 2,
     )
-    coef, width = kernels.narrowest_band(axes, target, above, below, np.inf)
+    coef, width = narrowest_band(axes, target, above, below, np.inf)
     assert width == pytest.approx(highs.fun)
     assert_allclose(coef, highs.x[:unknowns], atol=1e-6)
-    assert kernels.narrowest_band(axes, target, above, below, 0.9 * width)[1] == np.inf
+    assert narrowest_band(axes, target, above, below, 0.9 * width)[1] == np.inf
 
 
 def test_soft_band(rng):
@@ -101,7 +103,7 @@ def test_soft_band(rng):
         return special.logsumexp(target - coef @ axes) + special.logsumexp(coef @ axes - target)
 
     coef, best = np.zeros(3), optimize.minimize(width, np.zeros(3))
-    assert kernels.soft_band(axes, target, coef) == pytest.approx(best.fun)
+    assert soft_band(axes, target, coef) == pytest.approx(best.fun)
     assert_allclose(coef, best.x, atol=1e-4)
 
 
@@ -166,8 +168,8 @@ def test_reweight(rng, redescends):
         weights = (1 - np.minimum(u, 1) ** 2) ** 2 if redescends else np.minimum(1, 1 / u)
         expected = np.linalg.solve((x * weights) @ x.T, (x * weights) @ y)
     coef = np.zeros(3)
-    found = kernels.reweight(x, y, coef, 3.0, redescends, 0.0, 87.0, 1e-12, 1e-10, 500)
-    assert found == (pytest.approx(scale), True)
+    found = kernels.reweight(x, y, coef[None], 3.0, redescends, 0.0, 87.0, 1e-12, 1e-10, 500)
+    assert found == (pytest.approx([scale]), True)
     assert_allclose(coef, expected, atol=1e-8)
 
 

@@ -189,6 +189,6 @@ def test_results_are_frozen_and_detached(data):
 
 
 def test_a_bound_on_the_steps_is_reported(data, monkeypatch):
-    monkeypatch.setitem(Problem.reweight.__kwdefaults__, "steps", 1)
+    monkeypatch.setitem(Problem.reweight_all.__kwdefaults__, "steps", 1)
     with pytest.warns(ConvergenceWarning, match="did not converge"):
         assert not data.robust.regress("y ~ a").converged

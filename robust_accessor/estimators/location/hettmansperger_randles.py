@@ -9,7 +9,7 @@ from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.cloud import Data, Ellipsoid
 from robust_accessor.estimators.ellipsoids import consistent, mahalanobis
 from robust_accessor.estimators.location.spatial_median import lengths_and_signs, weiszfeld_step
-from robust_accessor.estimators.standardize import triangle
+from robust_accessor.estimators.standardize import median, triangle
 from robust_accessor.estimators.views import median_and_mad
 
 Weighting = Callable[[Vector, int], Vector]
@@ -59,7 +59,7 @@ def solve_signs(
     for _ in range(steps):
         offsets = (rows - centre) @ np.linalg.inv(root)
         lengths, signs = lengths_and_signs(offsets)
-        typical = np.median(lengths[lengths > 0])
+        typical = median(lengths[lengths > 0])
         if weighting:
             weights = weighting(lengths / typical, dimension)
         shares = dimension * weights / (weights @ (lengths > 0))
@@ -87,7 +87,7 @@ def _first_cycles(rows: Matrix) -> tuple[Vector, Matrix]:
     centre, root = _best_row(rows)
     for _ in range(_CYCLES):
         lengths = mahalanobis(rows, centre, root)
-        weights = _redescending(lengths / np.median(lengths[lengths > 0]), len(centre))
+        weights = _redescending(lengths / median(lengths[lengths > 0]), len(centre))
         whitener = np.linalg.inv(root)
         for _ in range(_INNER_STEPS):
             centre = centre + weiszfeld_step((rows - centre) @ whitener, weights) @ root
@@ -105,8 +105,8 @@ def _best_row(rows: Matrix) -> tuple[Vector, Matrix]:
 
     In a large sample only the rows nearest the unweighted median are tried.
     """
-    median, identity = np.median(rows, axis=0), np.eye(rows.shape[1])
-    centre, root, _ = solve_signs(rows, median, identity, tolerance=1e-6, steps=300)
+    middle, identity = np.median(rows, axis=0), np.eye(rows.shape[1])
+    centre, root, _ = solve_signs(rows, middle, identity, tolerance=1e-6, steps=300)
     tried = np.argsort(mahalanobis(rows, centre, root), kind="stable")
     starts = []
     for row in rows[tried[: min(_START_ROWS, max(5, _START_EFFORT // len(rows)))]]:

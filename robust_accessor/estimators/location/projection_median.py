@@ -39,9 +39,9 @@ def mp(
     if algorithm == "subsample":
         return cloud.chart.restore(best_candidate(cloud, subsets, directions, modified=False))
     axes, medians = _standardised(first_views(cloud, directions))
-    one_side = np.zeros(len(medians), np.intp)
-    point, width = kernels.narrowest_band(axes, medians, one_side, one_side, np.inf)
-    return cloud.chart.restore(point, converged=bool(np.isfinite(width)))
+    one_side = np.zeros((1, len(medians)), np.intp)
+    points, widths = kernels.narrowest_bands(axes, medians, one_side, one_side, 0.0)
+    return cloud.chart.restore(points[0], converged=bool(np.isfinite(widths[0])))
 
 
 def mpm(
@@ -89,20 +89,15 @@ def most_even_point(cloud: Cloud, views: Views) -> tuple[Vector, bool]:
     spacing = len(medians) ** (-1 / (cloud.dimension - 1))
     blur = _BLUR * spacing / np.sqrt(cloud.rows.count)
     sides = (_half_spaces(cloud, views) @ views.directions.T < 0).astype(np.intp)
-    points, widths = np.empty((len(sides), cloud.dimension)), np.empty(len(sides))
-    give_up = np.inf
-    for k, side in enumerate(sides):
-        points[k], widths[k] = kernels.narrowest_band(axes, medians, side, 1 - side, give_up)
-        give_up = min(give_up, widths[k] + 4 * blur)
-    finalists = [k for k in np.argsort(widths, kind="stable")[:_FINALISTS] if widths[k] < give_up]
-    for k in finalists:
-        signs = (1 - 2 * sides[k]) / blur
-        widths[k] = kernels.soft_band(axes * signs, medians * signs, points[k])
-    solved = [k for k in finalists if np.isfinite(widths[k])]
-    if not solved:
-        return points[finalists[0]] if finalists else np.zeros(cloud.dimension), False
-    weights = np.maximum(1 + widths[solved].min() - widths[solved], 0)
-    return weights @ points[solved] / weights.sum(), True
+    points, widths = kernels.narrowest_bands(axes, medians, sides, 1 - sides, 4 * blur)
+    finalists = widths.argsort(kind="stable")[:_FINALISTS]
+    finalists = finalists[widths[finalists] < widths[finalists[0]] + 4 * blur]
+    points = points[finalists]
+    widths = kernels.soft_bands(axes, medians, (1 - 2 * sides[finalists]) / blur, points)
+    if not (is_solved := np.isfinite(widths)).any():
+        return np.zeros(cloud.dimension), False
+    weights = np.maximum(1 + widths[is_solved].min() - widths[is_solved], 0)
+    return weights @ points[is_solved] / weights.sum(), True
 
 
 def _standardised(views: Views) -> tuple[Matrix, Vector]:

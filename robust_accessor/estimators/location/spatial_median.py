@@ -4,7 +4,7 @@ import numpy as np
 
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.cloud import Data, Ellipsoid
-from robust_accessor.estimators.standardize import HUGE, draw_in
+from robust_accessor.estimators.standardize import HUGE, draw_in, median
 
 _STEPS, _TOLERANCE = 1000, 1e-10
 # A row this much closer than the typical one counts as lying at the centre.
@@ -45,7 +45,7 @@ def _best_step(offsets: Matrix) -> Vector:
 def lengths_and_signs(offsets: Matrix) -> tuple[Vector, Matrix]:
     """Return each row's length and direction. Both are 0 for a row at the centre."""
     lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-    lengths[lengths <= _COINCIDENT * np.median(lengths)] = 0.0
+    lengths[lengths <= _COINCIDENT * median(lengths)] = 0.0
     return lengths, offsets / np.where(lengths > 0, lengths, np.inf)[:, None]
 
 
@@ -58,7 +58,7 @@ def weiszfeld_step(offsets: Matrix, weights: Vector) -> Vector:
     """
     lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
     nearest = offsets[np.argmin(lengths)]
-    is_nearest = np.abs(offsets - nearest).max(axis=1) <= _COINCIDENT * np.median(lengths)
+    is_nearest = np.abs(offsets - nearest).max(axis=1) <= _COINCIDENT * median(lengths)
     pulls = weights / np.where(is_nearest, np.inf, lengths)
     force = pulls @ (offsets - nearest)
     strength, held = np.linalg.norm(force), weights @ is_nearest

@@ -30,16 +30,16 @@ class Candidates:
     def elemental(cls, problem: Problem, subsets: int | None) -> "Candidates":
         """Fit random subsets exactly. Least squares comes first."""
         size = problem.size
-        count = subsets or subsets_needed(size, min(max(50 * size, 100), 500), 1000)
+        count = subsets or subsets_needed(size, min(max(10 * size**2, 60), 500), 1000)
         fits, _ = elemental_fits(problem.columns.T, problem.y, count, problem.rng)
-        return cls.of(problem, np.vstack([problem.least_squares(), fits]))
+        return cls.of(problem, np.concatenate([problem.least_squares()[None], fits]))
 
     def with_refined(self) -> "Candidates":
         """Add the tightest few after some reweighting, which are root-n consistent (Remark 6.1)."""
         starts = self.coef[self.tightest(_REFINED)]
-        coef = np.array([self.problem.reweight(s, REFINING, steps=3).coef for s in starts])
-        residuals = np.vstack([self.residuals, self.problem.residuals(coef)])
-        return Candidates(self.problem, np.vstack([self.coef, coef]), residuals)
+        coef = self.problem.reweight_all(starts, REFINING, steps=3)[0]
+        residuals = np.concatenate([self.residuals, self.problem.residuals(coef)])
+        return Candidates(self.problem, np.concatenate([self.coef, coef]), residuals)
 
     def tightest(self, count: int, rows: Indices | None = None) -> Indices:
         """Find the candidates of smallest M-scale, on all rows or on some."""
@@ -53,7 +53,7 @@ class Candidates:
 
         With ``root``, whose ``R'R`` is the predictors' scatter, these are the P2 versions.
         """
-        order = np.arange(len(self.coef))[::-1].copy()  # The refined ones prune the others soonest.
+        order = np.arange(len(self.coef) - 1, -1, -1)  # The refined ones prune the others soonest.
         whitened = np.empty((len(self.coef), 0)) if root is None else self.coef @ root.T
         best, rival, slope = kernels.minimax_candidate(
             self.residuals, whitened, order, self.problem.floor

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import scipy
 
 from robust_accessor import kernels
 from robust_accessor._threads import spans
@@ -111,6 +112,9 @@ def _leverages(columns: Matrix, weights: Vector) -> Vector:
 
 def _inverse_root(gram: Matrix) -> Matrix:
     """Return R with ``R @ R.T`` the inverse, which is huge where the matrix is flat."""
+    factor = kernels.cholesky(gram)
+    if factor.diagonal().all():
+        return scipy.linalg.lapack.dtrtri(factor.T)[0]
     unit = np.sqrt(np.maximum(np.abs(gram.diagonal()), 1e-300))
     values, vectors = np.linalg.eigh(gram / unit / unit[:, None])
     return vectors / np.sqrt(np.maximum(values, 1e-16)) / unit[:, None]

@@ -42,6 +42,6 @@ def _polished(problem: Problem, coef: Vector) -> Vector:
     open_directions = scipy.linalg.null_space(held @ held.T, rcond=1e-12)
     if open_directions.size == 0:
         return coef
-    others = problem.on_rows(~is_exact)
+    others = problem.on_rows(np.flatnonzero(~is_exact))
     rest = replace(others, columns=open_directions.T @ others.columns, y=others.residuals(coef))
     return coef + open_directions @ nearly_l1(rest)

@@ -23,6 +23,7 @@ from robust_accessor.estimators.regression.problem import (
     Solution,
 )
 from robust_accessor.estimators.regression.standard_form import standardise
+from robust_accessor.estimators.standardize import median
 from robust_accessor.estimators.table import Choice, Method
 
 # Every subset costs the cube of the columns searched over. Factor columns are not among them.
@@ -183,9 +184,9 @@ def _restore_residuals(
     restored: Vector, standard: Vector, x: Matrix, y: Vector, params: Vector
 ) -> Vector:
     """Recompute the residuals of rows so huge that the standard form shrank them."""
-    huge = np.flatnonzero(np.abs(standard) > 1e50)
-    direct = y[huge] - x[huge] @ np.nan_to_num(params)
-    restored[huge] = np.where(np.isnan(direct), restored[huge], direct)
+    if (huge := np.abs(standard) > 1e40).any():
+        direct = y[huge] - x[huge] @ np.nan_to_num(params)
+        restored[huge] = np.where(np.isnan(direct), restored[huge], direct)
     return restored
 
 
@@ -223,4 +224,4 @@ def _start_gap(problem: Problem, solution: Solution, start: Vector) -> float:
     if solution.scale == 0 or solution.start is None:
         return np.nan
     moves = np.abs((solution.coef - start) @ problem.columns[:, problem.searched])
-    return float(np.median(moves) / solution.scale)
+    return median(moves) / solution.scale

@@ -1,14 +1,15 @@
 """A regression in standard form, which is all that the estimators see."""
 
-from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD
-from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.standardize import kernel_ready
 
 MOST_STEPS = 2000
@@ -82,17 +83,20 @@ class Problem:
         """Return the problem on the rows to search."""
         return self.on_rows(self.searched)
 
-    def on_rows(self, rows: Indices | Mask) -> "Problem":
+    def on_rows(self, rows: Indices) -> "Problem":
         """Return the problem on some of the rows."""
         y = self.y[rows]
         absorbed = (len(self.y) - self.freedom - self.size) * len(y) / len(self.y)
-        return replace(
-            self,
-            columns=np.ascontiguousarray(self.columns[:, rows]),
-            y=y,
-            caution=self.caution[rows],
-            searched=np.arange(len(y)),
-            freedom=max(len(y) - self.size - absorbed, 1.0),
+        return Problem(
+            self.columns.take(rows, axis=1),
+            y,
+            self.factors,
+            self.has_intercept,
+            self.caution[rows],
+            np.arange(len(y)),
+            self.floor,
+            max(len(y) - self.size - absorbed, 1.0),
+            self.rng,
         )
 
     def residuals(self, coef: Matrix) -> Matrix:
@@ -121,25 +125,33 @@ class Problem:
         scale = float(max(np.median(sizes), np.partition(sizes, spare)[spare])) / NORMAL_MAD
         return scale if scale >= self.floor else 0.0
 
-    def reweight(
+    def reweight(self, start: Vector, loss: Loss, **limits: Any) -> Solution:
+        """Iterate reweighted least squares from one start."""
+        coef, scales, converged = self.reweight_all(start[None], loss, **limits)
+        return Solution(coef[0], float(scales[0]), converged, loss)
+
+    def reweight_all(
         self,
-        start: Vector,
+        starts: ArrayLike,
         loss: Loss,
         *,
         scale: float = 0.0,
         tolerance: float = 1e-9,
         steps: int = MOST_STEPS,
-    ) -> Solution:
-        """Iterate reweighted least squares, renewing the scale unless one is given."""
-        coef = np.array(start)
+    ) -> tuple[Matrix, Vector, bool]:
+        """Iterate from each start, renewing the scale unless one is given.
+
+        Returns the coefficients, their scales, and whether all converged.
+        """
+        coef = np.array(starts, order="C")
         # Compiled code cannot be interrupted, so a long iteration returns here now and then.
-        at_once = max(5, int(1e9 / (self.columns.size * self.size + 1)))
+        at_once = max(5, int(1e9 / (self.columns.size * coef.size + 1)))
         for done in range(0, steps, at_once):
-            reached, converged = kernels.reweight(
+            scales, converged = kernels.reweight(
                 self.columns,
                 self.y,
                 coef,
-                loss.corner,
+                float(loss.corner),
                 loss.kind == "bisquare",
                 scale,
                 self.freedom,
@@ -149,4 +161,4 @@ class Problem:
             )
             if converged:
                 break
-        return Solution(coef, reached, converged, loss)
+        return coef, scales, converged

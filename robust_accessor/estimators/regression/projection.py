@@ -36,15 +36,13 @@ def _search(whole: Problem, loss: Loss, subsets: int | None) -> Solution:
     candidates = Candidates.elemental(problem, subsets).with_refined()
     mp, cmp, _ = candidates.minimax()
     points = FixedPoints(problem, loss)
-    for start in (cmp, mp, candidates.coef[0], *candidates.coef[-_TIGHTEST_STARTS:]):
-        points.add(start)
-    points.add_cautiously(cmp)
+    points.add([cmp, mp, candidates.coef[0], *candidates.coef[-_TIGHTEST_STARTS:]])
+    starts = [cmp]
     for rows in _telling_rows(candidates, points, problem.residuals(cmp)):
         part = problem.on_rows(rows)
-        for start in (candidates.coef[candidates.tightest(1, rows)[0]], nearly_l1(part)):
-            start = part.reweight(start, loss, tolerance=1e-2, steps=10).coef
-            points.add(start)
-        points.add_cautiously(start)
+        pair = [candidates.coef[candidates.tightest(1, rows)[0]], nearly_l1(part)]
+        starts.extend(part.reweight_all(pair, loss, tolerance=1e-2, steps=10)[0])
+    points.add(starts[1:], cautiously=starts[::2])
     return points.least_correlated()._replace(start=cmp)
 
 
@@ -54,11 +52,11 @@ def _telling_rows(candidates: Candidates, points: FixedPoints, cmp: Vector) -> l
     One set has the rows of least leverage, and one those that the tightest fit misses most.
     """
     problem, tightest = candidates.problem, points.tightest_residuals()
-    others = [*candidates.residuals[:_LEVERAGE_DIRECTIONS], *points.residuals, cmp]
-    projections = np.array(others) - tightest
+    others = [candidates.residuals[:_LEVERAGE_DIRECTIONS], points.residuals, [cmp]]
+    projections = np.concatenate(others) - tightest
     medians, mads = kernels.medians_and_mads(projections)
     mads[mads <= problem.floor] = np.inf
     leverage = (np.abs(projections - medians[:, None]) / mads[:, None]).max(axis=0)
     keys = ((leverage, _CENTRAL_SHARE), (-np.abs(tightest), _ILL_FITTED_SHARE))
-    sets = [np.argsort(key, kind="stable")[: int(share * len(key))] for key, share in keys]
+    sets = [key.argsort(kind="stable")[: int(share * len(key))] for key, share in keys]
     return [rows for rows in sets if len(rows) > problem.size + 1]

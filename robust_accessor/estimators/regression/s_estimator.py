@@ -36,10 +36,10 @@ def _search(whole: Problem, subsets: int) -> Solution:
     starts = np.vstack([elemental.coef[elemental.tightest(_REFINED)], nearly_l1(problem)])
 
     def refine(batch: slice) -> Matrix:
-        return np.array([problem.reweight(b, _SCALE_LOSS, steps=2).coef for b in starts[batch]])
+        return problem.reweight_all(starts[batch], _SCALE_LOSS, steps=2)[0]
 
     batches = spans(len(starts), _BATCH if whole.is_sampled else len(starts))
     refined = Candidates.of(problem, np.vstack(list(thread_map(refine, batches))))
     finalists = refined.coef[refined.tightest(_FINALISTS)]
-    settled = [problem.reweight(b, _SCALE_LOSS, tolerance=1e-3, steps=200) for b in finalists]
-    return min(settled, key=lambda solution: solution.scale)
+    coef, scales, _ = problem.reweight_all(finalists, _SCALE_LOSS, tolerance=1e-3, steps=200)
+    return Solution(coef[scales.argmin()], float(scales.min()))

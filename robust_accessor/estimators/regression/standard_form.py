@@ -46,7 +46,7 @@ class StandardForm:
     def rows(self, x: Matrix, y: Vector, weights: Vector | None) -> Matrix:
         """Return the problem's columns for these rows, with the response as one more."""
         scaled = _scaled(self.units, self.y_units, x, y, weights, self.root_weight)
-        return np.vstack([self.basis.T @ scaled[:, self.kept].T, scaled[:, -1]])
+        return np.concatenate([self.basis.T @ scaled.T[self.kept], scaled.T[-1:]])
 
     @cached_property
     def jacobian(self) -> Matrix:
@@ -56,7 +56,7 @@ class StandardForm:
         jacobian[0] -= self.units.origin @ jacobian / self.units.unit[0]
         return jacobian
 
-    @property
+    @cached_property
     def is_aliased(self) -> Mask:
         return np.bincount(self.kept, minlength=len(self.units.unit)) == 0
 
@@ -93,7 +93,8 @@ def standardise(
         caution[span] = _ORDINARY / np.maximum(np.abs(rows).max(axis=1), _ORDINARY)
         return triangle(rows * caution[span, None])
 
-    upper = triangle(np.vstack(list(thread_map(factorise, blocks))))
+    uppers = list(thread_map(factorise, blocks))
+    upper = uppers[0] if len(uppers) == 1 else triangle(np.concatenate(uppers))
     independent = _independent(upper, units.resolution)
     is_level = _is_two_valued(x) if is_factor is None else _is_two_valued(x) | is_factor
     is_blind = is_level | _is_too_sparse(x, units, ~is_level)
