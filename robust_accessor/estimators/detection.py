@@ -27,6 +27,8 @@ from robust_accessor.estimators.table import Method
 
 _FIRST_COVERAGE = 0.975
 _KEPT_LEVEL = 0.01
+# With 40% outliers, the middle row lies at the 83% point of the inliers.
+_MIDDLE_ROW_COVERAGE = 0.85
 _REFITS = 10
 _SETTLED = 2e-4
 # A cluster of under a tenth of the rows cannot stretch the raw fit much (Theorem 3.3 of Maronna,
@@ -75,7 +77,16 @@ def calibrate(x: Matrix, fit: JointFit, method: Method) -> Detector:
         # Concentration shakes it off, but also a few rows on the fringe, which are no reason.
         tight = _settle(_concentrated(raw, free), x)
     shaken_off = plain.inliers.sum() - tight.inliers.sum()
-    return tight if shaken_off > _FRINGE_ROWS + _FRINGE_SHARE * len(x) else plain
+    return _sparing_most(tight if shaken_off > _FRINGE_ROWS + _FRINGE_SHARE * len(x) else plain, x)
+
+
+def _sparing_most(detector: Detector, x: Matrix) -> Detector:
+    """Widen a fit that has shrunk onto the mode of skewed data, since most rows are no outliers."""
+    distances = mahalanobis(detector.fit._free_columns(x), detector.centre, detector.root)
+    distances[detector.fit._is_off_plane(x)] = np.inf
+    middle = np.partition(distances, len(x) // 2)[len(x) // 2]
+    excess = middle / np.sqrt(chi2_quantile(_MIDDLE_ROW_COVERAGE, len(detector.centre)))
+    return replace(detector, root=detector.root * excess) if 1 < excess < np.inf else detector
 
 
 def _concentrated(start: Detector, free: Matrix) -> Detector:

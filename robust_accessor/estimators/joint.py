@@ -5,7 +5,7 @@ hyperplane involves, estimate on the others, and put the result back on the hype
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -151,7 +151,18 @@ def fit_joint(x: Matrix | Rows, choice: Choice) -> JointFit:
             except OnHyperplane as found:
                 planes.append(_plane(found, free, units))
                 free = free[free != planes[-1][0]]
-    return _embed(fit, rows.count, units, free, np.flatnonzero(is_tied), planes)
+    embedded = _embed(fit, rows.count, units, free, np.flatnonzero(is_tied), planes)
+    return _binding_while_a_majority(embedded, at_hand) if len(planes) > 1 else embedded
+
+
+def _binding_while_a_majority(fit: JointFit, x: Matrix) -> JointFit:
+    """Leave a hyperplane out of the distances if, with the earlier ones, it excludes most rows."""
+    slack = np.full(len(fit._slack), np.inf)
+    for k, own in enumerate(fit._slack):
+        slack[k] = own
+        if 2 * replace(fit, _slack=slack.copy())._is_off_plane(x).sum() >= len(x):
+            slack[k] = np.inf
+    return replace(fit, _slack=slack)
 
 
 def _estimate(data: Data, choice: Choice) -> Ellipsoid:

@@ -80,6 +80,11 @@ def _parse(text: str) -> Formula:
             for terms in (model.lhs_termlist, model.rhs_termlist)
         )
         expressions = {code: _analyse(code) for term in left + right for code in term}
+    except RecursionError:
+        raise ValueError(
+            "the formula has more terms than patsy can parse, which is about 300. Use a factor "
+            "for dummies, or robust_accessor.estimators.fit_regression on arrays."
+        ) from None
     except (patsy.PatsyError, SyntaxError, ValueError, AssertionError) as error:
         reason = getattr(error, "message", None) or getattr(error, "msg", error)
         raise ValueError(

@@ -10,6 +10,7 @@ from robust_accessor.kernels.projections import project
 from robust_accessor.kernels.selection import median
 
 _SCALE_STEPS = 200
+_ROUNDING = 1e-14
 
 
 @summing_kernel
@@ -125,7 +126,7 @@ def _reweight_one(
         project(columns, 0, change, moves)
         limit, moved = max(tolerance * scale, 1e-3 * floor), 0
         for i in range(count):
-            moved += weights[i] * abs(moves[i]) > limit
+            moved += weights[i] * abs(moves[i]) > limit + _ROUNDING * abs(target[i])
         is_still = moved == 0
         # Afresh, because a wild start would leave its rounding error in updated residuals.
         project(columns, 0, coef, moves)

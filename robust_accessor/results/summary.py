@@ -44,7 +44,7 @@ def summarise(
         [*left, f"  {right[0]}", right[1]]
         for left, right in zip_longest(pairs[:half], pairs[half:], fillvalue=("", ""))
     ]
-    layout = fmt_2cols | {"data_fmts": ["%s"], "data_aligns": "lrlr", "colwidths": 15}
+    layout = fmt_2cols | {"data_fmts": ["%s"], "data_aligns": "lrlr", "colwidths": [20, 17, 22, 16]}
     summary = _EscapingSummary()
     summary.tables.append(_EscapingTable(rows, title=title, txt_fmt=layout))
     for table in tables:

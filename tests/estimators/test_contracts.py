@@ -89,7 +89,7 @@ def test_no_tolerance_is_absolute(frame, family, method, units):
 @all_methods
 def test_a_large_offset(frame, family, method):
     frame["a"] = (frame.a + 1e9) - 1e9
-    shifted, plain = (estimate(each, family, method) for each in (frame + [1e9, 0, 0], frame))
+    shifted, plain = (estimate(each, family, method) for each in (frame.eval("a = a + 1e9"), frame))
     expected = mapped(plain, family, np.eye(3), np.array([1e9, 0, 0]))
     assert_allclose(shifted, expected, rtol=1e-5 if family == "regression" else 0, atol=1e-5)
 
@@ -106,6 +106,7 @@ def test_same_answer_in_any_order_with_no_side_effects(frame, family, method, op
     assert pickle.dumps(np.random.get_state()) == state  # noqa: NPY002
 
 
+@pytest.mark.slow
 @all_variants
 def test_consistent_at_the_normal(rng, family, method, options):
     is_slow = (

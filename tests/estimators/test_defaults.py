@@ -58,6 +58,7 @@ def test_textbook_multivariate_outliers(name, columns, outliers, most_others):
         assert len(flagged - set(outliers)) <= most_others
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distance", [0.4, 0.8, 2, 3, 10, 1e4, 1e12])
 @pytest.mark.parametrize("columns", [2, 5, 10])
 def test_bias_under_a_point_mass_in_skewed_coordinates(rng, columns, distance):
@@ -101,6 +102,7 @@ def test_equivariance_and_order_when_the_search_uses_a_sample(rng, family, metho
     assert_allclose(found, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_fifty_columns_with_a_shifted_fifth(rng):
     frame = normal_frame(rng, 1500, 50)
     frame.iloc[:300] += 3
@@ -164,3 +166,21 @@ def test_the_projection_median_matches_a_direct_minimisation(rng):
 
     best = minimize(outlyingness, x.mean(axis=0), method="Nelder-Mead")
     assert outlyingness(fit_location(x, "mp")) < 1.03 * best.fun
+
+
+@pytest.mark.parametrize("size", [1e6, 1e9, 1e12])
+@pytest.mark.parametrize("method", ["projection", "mm", "ols"])
+def test_a_far_row_on_the_plane_pins_one_direction_only(rng, size, method):
+    frame = normal_frame(rng, 400).eval("c = c + 2 * a - b")
+    frame.loc[0] = size
+    fit = frame.robust.regress("c ~ a + b", method)
+    assert fit.converged
+    assert_allclose(fit.params, [0, 2, -1], atol=0.15)
+    assert fit.bse.between(0.02, 0.08).all()
+
+
+def test_least_squares_feels_an_enormous_response(rng):
+    frame = normal_frame(rng, 50)
+    frame.loc[0, "c"] = 1e300
+    expected = np.polyfit(frame.a, frame.c / 1e300, 1)[::-1] * 1e300
+    assert_allclose(frame.robust.regress("c ~ a", "ols").params, expected)

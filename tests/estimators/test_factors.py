@@ -89,7 +89,8 @@ def test_an_exact_fit_keeps_the_levels_outside_the_majority():
         (
             "AER",
             "CPS1988",
-            "np.log(wage) ~ experience + I(experience**2) + education + ethnicity + region * smsa + parttime",
+            "np.log(wage) ~ experience + I(experience**2) + education + ethnicity"
+            " + region * smsa + parttime",
         ),
         ("ggplot2", "diamonds", "np.log(price) ~ np.log(carat) + cut + color + clarity"),
     ],

@@ -149,7 +149,7 @@ def test_more_terms_than_rows(rng):
 
 
 def test_a_misspelt_method_gets_the_nearest(frame):
-    with pytest.raises(ValueError, match="got 'hubert'. Did you mean 'huber'"):
+    with pytest.raises(ValueError, match=r"got 'hubert'. Did you mean 'huber'"):
         frame.robust.location("hubert")
 
 
@@ -176,6 +176,7 @@ def messy_frames(draw):
     return pd.DataFrame(columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "method"), every_method())
 @settings(max_examples=40)
 @given(messy_frames())

@@ -77,6 +77,7 @@ def test_breakdown(case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SD0", "SD90", "MP", "MP, default", "MPM, default"])
 def test_efficiency(name):
     ours, error = experiments.efficiency(100, 5, name)
@@ -84,6 +85,7 @@ def test_efficiency(name):
     assert ours + error > 0.9 * printed.EFFICIENCY[5][column]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [(2, 0.0, 0), (2, 0.2, 2), (4, 0.1, 4)])
 def test_condition_numbers(case):
     expected = dict(zip(printed.CONDITION_OF, printed.CONDITION[case], strict=True))
@@ -94,6 +96,7 @@ def test_condition_numbers(case):
     assert ours < expected["PE"] + error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["MP", "CMP", "1-MP", "1-CMP"])
 @pytest.mark.parametrize("case", [(2, 0.1), (5, 0.0), (5, 0.2)])
 def test_squared_errors(case, name):

@@ -59,6 +59,7 @@ def test_the_sign_test_is_invariant_and_ignores_distances(frame, rng):
     assert frame.a.robust.fit_location("hr").test(0).statistic == (2 * positive - 80) ** 2 / 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "arguments", "target"),
     [

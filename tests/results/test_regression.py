@@ -93,6 +93,7 @@ def test_rejected_leverage_points_do_not_shrink_the_errors(data):
     assert_allclose(*(each.robust.regress("y ~ a").bse for each in (spoiled, data)), rtol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "arguments"),
     [

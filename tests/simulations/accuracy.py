@@ -1,4 +1,4 @@
-"""Error under outliers, beside the peers: ``python -m tests.simulations.accuracy [section ...]``."""
+"""Error under outliers: ``python -m tests.simulations.accuracy [section ...]``."""
 
 import numpy as np
 import statsmodels.api as sm

@@ -1,8 +1,9 @@
 """Runs a regression method on a design matrix, and takes its solution back to the user's units."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from robust_accessor._checks import listing, picked
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
 from robust_accessor._storage import Stored
-from robust_accessor._threads import single_blas
+from robust_accessor._threads import single_blas, spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.regression import covariance
 from robust_accessor.estimators.regression.exact import on_plane, settle_exact_fit
@@ -23,7 +24,7 @@ from robust_accessor.estimators.regression.problem import (
     Solution,
 )
 from robust_accessor.estimators.regression.standard_form import standardise
-from robust_accessor.estimators.standardize import median
+from robust_accessor.estimators.standardize import BLOCK_ROWS, kernel_ready, median
 from robust_accessor.estimators.table import Choice, Method
 
 # Every subset costs the cube of the columns searched over. Factor columns are not among them.
@@ -107,7 +108,7 @@ def fit_design(
     """Fit finite rows with positive weights. A ``cov_type`` that has a formula is computed too."""
     require_rows(choice.method, *x.shape)
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        problem, form = standardise(x, y, weights, is_factor, choice.generator())
+        problem, form = standardise(x, y, weights, is_factor, choice)
         solution, is_tied = solve(problem, choice)
         residuals = problem.residuals(solution.coef)
         if solution.scale == 0:
@@ -171,8 +172,13 @@ def _covariance_root(
     if solution.scale == 0 or solution.loss is None:
         return np.zeros((problem.size, problem.size))
     if cov_type == "asymptotic":
-        sums = covariance.moments(problem.columns, residuals, weights, solution.loss)
-        return sums.asymptotic_root()
+        parts = (
+            covariance.moments(
+                kernel_ready(problem.columns[:, b]), residuals[b], weights[b], solution.loss
+            )
+            for b in spans(len(residuals), BLOCK_ROWS)
+        )
+        return reduce(operator.add, parts).asymptotic_root()
     if clusters is None:
         return covariance.sandwich_root(problem, residuals, weights, solution.loss, str(cov_type))
     if clusters.max() == 0:
@@ -184,7 +190,7 @@ def _restore_residuals(
     restored: Vector, standard: Vector, x: Matrix, y: Vector, params: Vector
 ) -> Vector:
     """Recompute the residuals of rows so huge that the standard form shrank them."""
-    if (huge := np.abs(standard) > 1e40).any():
+    if (huge := np.abs(standard) > 1e12).any():
         direct = y[huge] - x[huge] @ np.nan_to_num(params)
         restored[huge] = np.where(np.isnan(direct), restored[huge], direct)
     return restored

@@ -45,7 +45,7 @@ def fit_in_passes(rows: Rows, is_factor: Mask, choice: Choice) -> tuple[Regressi
         flagged = rows.total(partial(_count_off_plane, np.nan_to_num(on_sample.params)))
         return replace(on_sample, **no_rows), flagged  # type: ignore[arg-type]
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        problem, form = standardise(x, y, None, is_factor, choice.generator())
+        problem, form = standardise(x, y, None, is_factor, choice)
         solution = solve(problem, choice)[0]
     assert solution.loss is not None
     for _ in range(_MOST_PASSES):

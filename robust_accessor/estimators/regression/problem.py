@@ -12,7 +12,7 @@ from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.standardize import kernel_ready
 
-MOST_STEPS = 2000
+MOST_STEPS = 10_000
 # Residuals beyond this many scales are outliers, after Rousseeuw and Leroy (1987).
 OUTLIER_SCALES = 2.5
 

@@ -20,11 +20,16 @@ from robust_accessor.estimators.standardize import (
     spread_out,
     triangle,
 )
+from robust_accessor.estimators.table import Choice
 
 _SAMPLE_ROWS = 1500
 _SAMPLE_ROWS_PER_COLUMN = 40
 # Rows beyond this many MADs count as if they lay there, for rank and conditioning.
 _ORDINARY = 6.0
+_FAR = 1e-3
+# Beyond this many MADs, rounding hides whether a row lies on a plane. Predictors are drawn in to
+# here and the response is not, so that a row of fill values is an outlier to every fit.
+_UNFITTABLE = 1e15
 # Mostly tied columns are searched over while they are this few, and each is this full.
 _MOST_SPARSE, _LEAST_FILL = 6, 0.1
 _COLLINEAR = 1e-9
@@ -73,7 +78,7 @@ class StandardForm:
 
 
 def standardise(
-    x: Matrix, y: Vector, weights: Vector | None, is_factor: Mask | None, rng: Generator
+    x: Matrix, y: Vector, weights: Vector | None, is_factor: Mask | None, choice: Choice
 ) -> tuple[Problem, StandardForm]:
     """Centre, scale and orthogonalise a design, leaving out collinear terms."""
     has_intercept = bool(x[0, 0] > 0 and (x[:, 0] == x[0, 0]).all())
@@ -81,11 +86,16 @@ def standardise(
     if has_intercept:
         units.origin[0], units.unit[0], units.resolution[0] = 0.0, x[0, 0], units.resolution.min()
     y_units = measure_units(y[:, None], centre=has_intercept)
+    if choice.method.name == "ols":  # It must feel every value, so none may be drawn in.
+        for own, values in ((units, x), (y_units, y[:, None])):
+            reach = np.maximum(values.max(axis=0) / 2, -values.min(axis=0) / 2)
+            np.maximum(own.unit, reach / (_UNFITTABLE / 100), out=own.unit)
+    rng = choice.generator()
     root_weight = 1.0 if weights is None else float(np.sqrt(np.median(weights)))
     blocks = spans(len(y), BLOCK_ROWS)
     caution = np.empty(len(y))
 
-    def part(span: slice) -> tuple[Matrix, Vector, Vector | None]:
+    def part(span: slice | Indices) -> tuple[Matrix, Vector, Vector | None]:
         return x[span], y[span], None if weights is None else weights[span]
 
     def factorise(span: slice) -> Matrix:
@@ -105,11 +115,14 @@ def standardise(
     kinds = np.where(is_level, 0, np.where(is_blind, 1, 2))
     kept = independent[np.argsort(kinds[independent], kind="stable")]
     basis = _basis(upper[:, kept] / np.sqrt(len(y)), int(is_level[kept].sum()))
+    factors = int(is_blind[kept].sum())
+    if len(far := (caution < _FAR).nonzero()[0]) and len(kept) > factors + 1:
+        far_rows = _scaled(units, y_units, *part(spread_out(far, 1000)), root_weight)
+        basis[:, factors:] = _aligned(basis[:, factors:], far_rows[:, kept])
     form = StandardForm(units, y_units, kept, basis, root_weight)
 
     table = np.empty((len(kept) + 1, len(y)))
     thread_each(lambda span: np.copyto(table[:, span], form.rows(*part(span))), blocks)
-    factors = int(is_blind[kept].sum())
     problem = Problem(
         columns=table[:-1],
         y=table[-1],
@@ -134,7 +147,10 @@ def _scaled(
         rows[:, -1] = (y - y_units.origin) / y_units.unit
         if weights is not None:
             rows *= (np.sqrt(weights) / root_weight)[:, None]
-    return rows if max(rows.max(initial=0), -rows.min(initial=0)) <= HUGE else draw_in(rows, HUGE)
+    if max(rows.max(initial=0), -rows.min(initial=0)) > _UNFITTABLE:
+        rows[:, :-1] = draw_in(rows[:, :-1], _UNFITTABLE)
+        np.clip(rows[:, -1], -HUGE, HUGE, out=rows[:, -1])
+    return rows
 
 
 def _independent(upper: Matrix, resolution: Vector) -> Indices:
@@ -188,6 +204,15 @@ def _basis(design: Matrix, levels: int) -> Matrix:
     basis = scipy.linalg.lapack.dtrtri(triangle(design))[0]
     basis[:levels, :levels] = np.diag(1 / np.linalg.norm(design[:, :levels], axis=0))
     return basis
+
+
+def _aligned(basis: Matrix, far_rows: Matrix) -> Matrix:
+    """Turn the columns so that far rows lie along few of them.
+
+    A row that is huge in two columns makes them look collinear in any fit that gives it weight.
+    Huge in one, it only changes that column's scale.
+    """
+    return basis @ np.linalg.svd(triangle(far_rows @ basis))[2].T
 
 
 def _searched_rows(table: Matrix, factors: int, has_intercept: bool, rng: Generator) -> Indices:

@@ -9,11 +9,13 @@ sum is strictly convex, so Newton's method finds its one minimum.
 import numpy as np
 import scipy
 
+from robust_accessor._threads import spans, thread_map, with_progress
 from robust_accessor._types import Matrix, Vector
 
 _COOLING = 3.0
 _STEPS = 100
 _HALVINGS = 40
+_DIRECTIONS_PER_TASK = 2500
 # Directions with less than this share of the heaviest one's weight stay out of the Hessian.
 _NEGLIGIBLE = 1e-6
 
@@ -49,16 +51,23 @@ class _Objective:
         pull = (over - under) @ self.features / temperature
         weights = over + under
         active = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())
-        rooted = self.features[active] * (np.sqrt(weights[active]) / temperature)[:, None]
+
+        def gram(batch: slice) -> Matrix:
+            rows = active[batch]
+            rooted = self.features[rows] * (np.sqrt(weights[rows]) / temperature)[:, None]
+            return rooted.T @ rooted
+
         inverse = np.linalg.inv(self.matrix(entries))
-        rows, columns = inverse[self.row], inverse[self.column]
-        bend = rows[:, self.row] * columns[:, self.column]
-        bend += rows[:, self.column] * columns[:, self.row]
+        left, right = inverse[:, self.row], inverse[:, self.column]
+        bend = left[self.row] * right[self.column] + right[self.row] * left[self.column]
         bend *= np.outer(self.copies, self.copies * (0.5 / self.dimension))
         descent = inverse[self.row, self.column] * self.copies / self.dimension - pull
         # The last term is shrunk a little, to make up for the directions left out of the first.
-        hessian = rooted.T @ rooted + bend - np.outer(pull, (1 - _NEGLIGIBLE**0.5) * pull)
-        step = np.linalg.solve(hessian, descent)
+        hessian = bend - np.outer(pull, (1 - _NEGLIGIBLE**0.5) * pull)
+        for part in thread_map(gram, spans(len(active), _DIRECTIONS_PER_TASK)):
+            hessian += part
+        _, step, failed = scipy.linalg.lapack.dposv(hessian.T, descent)
+        step = np.linalg.solve(hessian, descent) if failed else step
         return step, float(step @ descent)
 
 
@@ -70,7 +79,7 @@ def fit_quadratic(
     entries = (objective.row == objective.column) * np.median(spreads) ** 2
     worst = np.abs(objective.features @ entries - 1).max()
     stages = max(0, int(np.log(max(worst, temperature) / (4 * temperature)) / np.log(_COOLING) + 1))
-    for stage in range(stages, -1, -1):
+    for stage in with_progress(range(stages, -1, -1)):
         entries, converged = _descend(
             objective, entries, temperature * _COOLING**stage, 0.3 if stage else precision
         )

@@ -12,6 +12,7 @@ ROBUST, CLASSICAL, OUTLIER, GUIDE = "tab:blue", "tab:orange", "tab:red", "0.5"
 _THINNED_FROM, _GRID, _PER_SQUARE = 5000, 200, 3
 # Axes end here, since matplotlib overflows on ranges near the largest float.
 _EDGE = 1e150
+_LABEL_INCHES = (0.5, 0.14)
 
 
 def pyplot() -> Any:
@@ -31,6 +32,7 @@ def one_panel(ax: Any) -> Any:
 
 def plain(label: Any) -> str:
     """Keep matplotlib from reading dollar signs as mathematics."""
+    label = ", ".join(map(str, label)) if isinstance(label, tuple) else label
     return str(label).replace("$", r"\$")
 
 
@@ -62,7 +64,8 @@ def name_rows(
     """Name the rows of greatest positive extremity. Names that would overlap share a label."""
     _checks.whole_number("labels", count, 0)
     candidates = np.flatnonzero(extremity > 0)
-    spans = np.array([np.ptp(ax.get_xlim()) * 0.06, np.ptp(ax.get_ylim()) * 0.035])
+    inches = ax.bbox.size / ax.figure.dpi
+    spans = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())]) * _LABEL_INCHES / inches
     clusters: list[list[int]] = []
     for row in candidates[np.argsort(-extremity[candidates], kind="stable")[:count]]:
         for cluster in clusters:

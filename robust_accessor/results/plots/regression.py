@@ -36,7 +36,7 @@ def plot(results: "RegressionResults", kind: str, ax: Any, labels: int) -> Any:
     canvas.draw_points(ax, x, y, is_flagged)
     ax.set_title(plain(results.formula))
     if kind == "fit":
-        ax.legend(frameon=False)
+        ax.legend(framealpha=0.7)
     index = results._data.frame.index[results._is_used]
     canvas.name_rows(ax, x, y, index, np.where(is_flagged, np.abs(scores), 0), labels)
     return ax

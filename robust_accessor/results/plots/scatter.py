@@ -71,5 +71,5 @@ def _pairs(results: "ScatterResults", classical: JointFit, ax: Any, show: Any) -
         panel.set(xlabel=names[i] if j == side else "", ylabel=names[j] if i == 0 else "")
     for panel in axes[np.triu_indices(side, 1)]:
         panel.set_axis_off()
-    axes[0, -1].legend(*axes[0, 0].get_legend_handles_labels(), frameon=False)
+    axes[0, -1].legend(*axes[0, 0].get_legend_handles_labels(), framealpha=0.7)
     return axes[0, 0] if side == 1 else axes

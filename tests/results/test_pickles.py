@@ -1,0 +1,104 @@
+"""Results open whole in a new process, and so do those that earlier formats wrote."""
+
+import pickle
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from robust_accessor import _storage
+from tests.helpers import normal_frame
+
+STORED = Path(__file__).with_name("pickles")
+
+
+def make_results():
+    data = normal_frame(np.random.default_rng(0), 40).assign(g=np.array(["p", "q"] * 20, object))
+    return {
+        "data": data,
+        "huber": data.robust.fit_location("huber"),
+        "hr": data.robust.fit_location("hr"),
+        "scatter": data.robust.fit_scatter(),
+        "regression": data.robust.regress(
+            "c ~ bs(a, df=3) + center(b) + g", weights=np.arange(40) + 9
+        ),
+        "grouped": data.groupby("g").robust.regress("c ~ a"),
+    }
+
+
+def use(results):
+    """Return numbers from every part of each result."""
+    data, regression, grouped = results["data"], results["regression"], results["grouped"]
+    assert all(str(each.summary()) for name, each in results.items() if name != "data")
+    parts = [
+        *(results[name].conf_int() for name in ("huber", "hr")),
+        results["hr"].test(0).pvalue,
+        results["scatter"].distances(data),
+        results["scatter"].outliers(0.2),
+        regression.get_prediction(data).summary_frame(),
+        regression.augment().select_dtypes("number"),
+        regression.wald_test_terms().table,
+        grouped.predict(data),
+        grouped["q"].resid,
+        grouped.bse,
+    ]
+    return np.concatenate([np.ravel(part).astype(float) for part in parts])
+
+
+def store_current_format():
+    """Write the test pickle of a new format. Use the oldest pandas, which all others can read."""
+    results = make_results()
+    path = STORED / f"format_{_storage.FORMAT_VERSION}.pkl"
+    path.write_bytes(pickle.dumps((results, use(results))))
+
+
+@pytest.mark.parametrize("version", range(1, _storage.FORMAT_VERSION + 1))
+def test_every_format_still_opens(version):
+    results, expected = pd.read_pickle(STORED / f"format_{version}.pkl")
+    assert_allclose(use(results), expected, rtol=1e-6, atol=1e-12)
+
+
+def test_a_new_process_predicts_with_a_local_function(tmp_path):
+    power = 3
+
+    def raised(x):
+        return x**power
+
+    results = make_results()
+    results["regression"] = results["data"].robust.regress("c ~ raised(a) + center(b) + g")
+    (tmp_path / "results.pkl").write_bytes(pickle.dumps((results, use(results))))
+    code = (
+        "import pickle, sys, numpy as np\n"
+        "results, expected = pickle.load(open(sys.argv[1], 'rb'))\n"
+        "from tests.results.test_pickles import use\n"
+        "np.testing.assert_allclose(use(results), expected)"
+    )
+    command = [sys.executable, "-c", code, tmp_path / "results.pkl"]
+    assert subprocess.run(command, cwd=Path(__file__).parents[2]).returncode == 0
+
+
+def test_an_unpicklable_name_costs_only_the_prediction():
+    lock, data = threading.Lock(), make_results()["data"]
+
+    def guarded(x):
+        with lock:
+            return x
+
+    fit = data.robust.regress("c ~ guarded(a)")
+    opened = pickle.loads(pickle.dumps(fit))
+    assert opened.tidy().equals(fit.tidy())
+    with pytest.raises(ValueError, match="could not be pickled"):
+        opened.predict(data)
+
+
+def test_a_newer_format_asks_for_an_upgrade(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(_storage, "FORMAT_VERSION", 99)
+        stored = pickle.dumps(make_results()["hr"])
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
+        pickle.loads(stored)
