@@ -135,6 +135,14 @@ def test_enormous_outliers(rng, family, method, size, columns):
     )
 
 
+@methods_where(lambda family, method: is_joint(family, method) and method.breakdown == 0.5)
+def test_enormous_outliers_in_all_directions(rng, family, method):
+    frame = normal_frame(rng, 200)
+    clean = estimate(frame, family, method)
+    frame.iloc[:40] *= 1e300
+    assert_allclose(estimate(frame, family, method), clean, atol=1.5)
+
+
 @all_methods
 def test_dtypes_and_missing_values(frame, family, method):
     plain = (frame * [1000, 1, 1]).round({"a": 0}).astype({"b": "float32"}).astype(float)

@@ -86,7 +86,7 @@ def efficiency():
     for name in experiments.LOCATIONS:
         column = printed.EFFICIENCY_OF.index(name.removesuffix(", default"))
         cells = [
-            beside(values[column], *experiments.efficiency(max(800 // p, 50), p, name))
+            beside(values[column], *experiments.efficiency(max(2000 // p, 100), p, name))
             for p, values in printed.EFFICIENCY.items()
         ]
         rows.append([name, *cells])

@@ -22,7 +22,8 @@ Algorithm = Literal["minimax", "subsample"]
 
 _HALF_SPACES, _POLES, _FINALISTS = 32, 256, 6
 # Medians closer than this many (spacings of the directions / sqrt(n)) are not told apart.
-_BLUR = 4.0
+# In few columns the directions are dense, and the rows alone limit what can be told.
+_BLUR, _FINEST_SPACING = 4.0, 0.2
 
 
 def mp(
@@ -83,10 +84,10 @@ def most_even_point(cloud: Cloud, views: Views) -> tuple[Vector, bool]:
 
     A linear program's answer rests on the few directions that happen to be extreme, and so on
     the seed. Near-ties among directions and among half-spaces are therefore averaged, within a
-    blur that vanishes as either the directions or the rows grow in number.
+    blur that vanishes as the rows grow in number.
     """
     axes, medians = _standardised(views)
-    spacing = len(medians) ** (-1 / (cloud.dimension - 1))
+    spacing = max(len(medians) ** (-1 / (cloud.dimension - 1)), _FINEST_SPACING)
     blur = _BLUR * spacing / np.sqrt(cloud.rows.count)
     sides = (_half_spaces(cloud, views) @ views.directions.T < 0).astype(np.intp)
     points, widths = kernels.narrowest_bands(axes, medians, sides, 1 - sides, 4 * blur)
@@ -107,7 +108,7 @@ def _standardised(views: Views) -> tuple[Matrix, Vector]:
 def _half_spaces(cloud: Cloud, views: Views) -> Matrix:
     """Choose normals that point at rows, since the best one points at the outliers (Lemma A.4).
 
-    Half are the rows toward which the medians lean most, and half are spread over the sample.
+    Among many rows, those toward which the medians lean most are taken.
     """
     poles = unit_rows(spread_out(cloud.sample, _POLES))
     if len(poles) <= 2 * _HALF_SPACES:
@@ -115,5 +116,5 @@ def _half_spaces(cloud: Cloud, views: Views) -> Matrix:
     axes, medians = _standardised(views)
     unexplained = medians - kernels.weighted_step(axes, medians, np.ones(len(medians))) @ axes
     leaning = np.abs((poles @ views.directions.T > 0) @ unexplained - unexplained.sum() / 2)
-    leading = np.argsort(-leaning.astype(np.float32), kind="stable")[: _HALF_SPACES // 2]
-    return np.vstack([poles[leading], spread_out(poles, _HALF_SPACES // 2)])
+    leading = np.argsort(-leaning.astype(np.float32), kind="stable")[:_HALF_SPACES]
+    return poles[leading]

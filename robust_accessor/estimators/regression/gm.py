@@ -1,5 +1,7 @@
 """The GM-estimator of least maximum bias: Maronna and Yohai (1993), equation (7.1)."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
@@ -25,12 +27,13 @@ def gm(problem: Problem) -> Solution:
         lengths = np.where(lengths > 0, lengths / np.median(lengths[lengths > 0]), 1.0)
     # The solver's tolerances are absolute, so it gets the residuals of a near fit, in their units.
     # Only the sign of a far residual matters.
-    start = nearly_l1(problem)
-    unit = problem.median_scale(start) or 1.0
-    residuals = np.clip(problem.residuals(start) / lengths / unit, -_FAR, _FAR)
+    weighted = replace(problem, columns=problem.columns / lengths, y=problem.y / lengths)
+    start = nearly_l1(weighted)
+    unit = weighted.median_scale(start) or 1.0
+    residuals = np.clip(weighted.residuals(start) / unit, -_FAR, _FAR)
     dual = scipy.optimize.linprog(
         -residuals,
-        A_eq=problem.columns / lengths,
+        A_eq=weighted.columns,
         b_eq=np.zeros(problem.size),
         bounds=(-1, 1),
         method="highs-ipm" if problem.is_sampled else "highs-ds",

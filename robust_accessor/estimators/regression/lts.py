@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from robust_accessor.estimators.ellipsoids import truncation_factor
+from robust_accessor.estimators.regression.candidates import Candidates
 from robust_accessor.estimators.regression.factors import nearly_l1, search_around_factors
 from robust_accessor.estimators.regression.problem import Problem, Solution
 from robust_accessor.estimators.sampling import (
@@ -13,6 +14,8 @@ from robust_accessor.estimators.sampling import (
     tightest_subset,
 )
 from robust_accessor.estimators.standardize import sample_first
+
+_NEAR_AMONG = 500
 
 
 def lts(problem: Problem, *, subsets: int | None = None) -> Solution:
@@ -25,9 +28,10 @@ def _search(unordered: Problem, subsets: int) -> Solution:
     sample = unordered.sample()
     problem = unordered.on_rows(sample_first(unordered.searched, len(unordered.y)))
     keep = (len(problem.y) + problem.size + 1) // 2
-    _, starts = elemental_fits(sample.columns.T, sample.y, subsets, sample.rng)
+    fits, starts = elemental_fits(sample.columns.T, sample.y, subsets, sample.rng)
     # Residuals from a near fit lose fewer digits in sums of squares than the response would.
-    near = nearly_l1(sample)
+    candidates = Candidates.of(sample, np.vstack([nearly_l1(sample), fits[:_NEAR_AMONG]]))
+    near = candidates.coef[candidates.tightest(1)[0]]
     unit = sample.median_scale(near) or 1.0
     few, many = (
         np.vstack([each.columns, each.residuals(near) / unit]) for each in (sample, problem)
