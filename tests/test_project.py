@@ -30,7 +30,9 @@ def test_ci_pins_the_oldest_versions_allowed():
     extras = PROJECT["optional-dependencies"]
     floors = [*PROJECT["dependencies"], *extras["plot"], *extras["dask"]]
     pins = (ROOT / ".ci" / "oldest.txt").read_text().splitlines()
-    assert [pin for pin in pins if "==" in pin] == [re.sub(r"(\[.*\])?>=", "==", floor) for floor in floors]
+    assert [pin for pin in pins if "==" in pin] == [
+        re.sub(r"(\[.*\])?>=", "==", floor) for floor in floors
+    ]
 
 
 def test_the_version():

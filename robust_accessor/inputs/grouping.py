@@ -48,9 +48,8 @@ def from_groupby(grouped: Any) -> Grouping:
     indexed = copy.copy(grouped)
     indexed.as_index = True
     sizes = indexed.size()
-    # Groups are numbered in the order of the result, but empty ones may be skipped.
     small = np.uint16 if len(sizes) < np.iinfo(np.uint16).max else np.intp  # Sorts by radix.
-    numbers = grouped.ngroup().fillna(len(sizes)).to_numpy().astype(small)
+    numbers = _group_numbers(grouped).fillna(len(sizes)).to_numpy().astype(small)
     values = _as_frame(grouped._obj_with_exclusions)
     source = _as_frame(grouped.obj) if grouped._selection is None else values
     if (sorter := getattr(grouped._grouper, "indexer", None)) is not None:
@@ -58,6 +57,17 @@ def from_groupby(grouped: Any) -> Grouping:
         numbers, values, source = numbers[back], values.take(back), source.take(back)
     order = np.argsort(numbers, kind="stable")[: sizes.sum()]
     return Grouping(source, values, sizes.index, order, _bounds(sizes), grouped.as_index)
+
+
+def _group_numbers(grouped: Any) -> pd.Series:
+    """Number each row's group in the order of the result, though empty groups may be skipped."""
+    numbers = grouped.ngroup()
+    if grouped.observed or grouped.sort or grouped._grouper.nkeys == 1:
+        return numbers
+    # Here pandas 2 numbers the groups as they appear, and then reorders its result.
+    options = {"observed": False, "sort": False, "dropna": grouped.dropna}
+    in_order = numbers.groupby(grouped._grouper, **options).max().dropna().to_numpy()
+    return numbers.map(pd.Series(range(len(in_order)), in_order))
 
 
 def from_resampler(resampler: Any) -> Grouping:

@@ -53,7 +53,8 @@ def test_the_options_of_groupby_mean_what_they_do_in_pandas(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # pandas 2, on keys that are not columns.
         medians = grouped(["a", "b"]).median(), grouped("a").median()
-    compared = slice(-2, None) if keys == "function" else slice(None)
+    # Without as_index, pandas 2 loses the keys that are not columns.
+    compared = slice(-2, None) if keys in ("function", "level", "grouper") else slice(None)
     found = grouped(["a", "b"]).robust.location("median")
     assert_frame_equal(found.iloc[:, compared], medians[0].iloc[:, compared])
     assert_allclose(

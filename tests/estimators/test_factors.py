@@ -102,3 +102,14 @@ def test_large_real_data(package, name, formula):
     assert fit.outliers().mean() < 0.05
     assert_allclose(fit.params, other.params, atol=1e-6)
     assert_allclose(fit.params, smf.ols(formula, data).fit().params, atol=0.1)
+
+
+@pytest.mark.parametrize("rows", [200, 2000, 60_000])
+@pytest.mark.parametrize("terms", ["bs(x, df=4)", "bs(x, df=9)", "cr(x, df=6) - 1"])
+def test_splines(rng, rows, terms):
+    data = pd.DataFrame({"x": rng.uniform(-3, 3, rows)})
+    data["y"] = 3 * np.sin(data.x) + rng.normal(size=rows)
+    clean = smf.ols(f"y ~ {terms}", data.iloc[rows // 10 :]).fit().fittedvalues
+    data.loc[: rows // 10 - 1, "y"] += 30
+    misses = data.robust.regress(f"y ~ {terms}").fittedvalues[clean.index] - clean
+    assert misses.abs().quantile(0.99) < 8 / rows**0.5

@@ -113,7 +113,9 @@ def seeds():
     for name, response in CLASSICS.items():
         data = dataset(name).select_dtypes("number")
         fits = [data.robust.regress(on_all_others(data, response), seed=s) for s in range(20)]
-        agreeing = [sum((abs(a.params - b.params) < 0.05 * a.bse).all() for b in fits) for a in fits]
+        agreeing = [
+            sum((abs(a.params - b.params) < 0.05 * a.bse).all() for b in fits) for a in fits
+        ]
         flagged = sorted(row_numbers(fits[np.argmax(agreeing)].outliers()))
         rows.append([name, ", ".join(map(str, flagged)), max(agreeing)])
     write_table("seeds", ["Data", "Rows flagged, from 1", "Seeds of 20 with the same fit"], rows)

@@ -30,7 +30,7 @@ class Candidates:
     def elemental(cls, problem: Problem, subsets: int | None) -> "Candidates":
         """Fit random subsets exactly. Least squares comes first."""
         size = problem.size
-        count = subsets or subsets_needed(size, min(max(10 * size**2, 60), 500), 1000)
+        count = subsets or subsets_needed(size, min(max(4 * size**3, 60), 500), 1000)
         fits, _ = elemental_fits(problem.columns.T, problem.y, count, problem.rng)
         return cls.of(problem, np.concatenate([problem.least_squares()[None], fits]))
 

@@ -42,7 +42,9 @@ def _search(whole: Problem, loss: Loss, subsets: int | None) -> Solution:
         part = problem.on_rows(rows)
         pair = [candidates.coef[candidates.tightest(1, rows)[0]], nearly_l1(part)]
         starts.extend(part.reweight_all(pair, loss, tolerance=1e-2, steps=10)[0])
-    points.add(starts[1:], cautiously=starts[::2])
+    # Outliers bias the CMP a little and least squares a lot, so the truth may lie beyond the CMP.
+    beyond = cmp + (cmp - candidates.coef[0]) / 2
+    points.add(starts[1:], cautiously=[beyond, *starts[::2]])
     return points.least_correlated()._replace(start=cmp)
 
 

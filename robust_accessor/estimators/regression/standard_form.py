@@ -86,10 +86,8 @@ def standardise(
     if has_intercept:
         units.origin[0], units.unit[0], units.resolution[0] = 0.0, x[0, 0], units.resolution.min()
     y_units = measure_units(y[:, None], centre=has_intercept)
-    if choice.method.name == "ols":  # It must feel every value, so none may be drawn in.
-        for own, values in ((units, x), (y_units, y[:, None])):
-            reach = np.maximum(values.max(axis=0) / 2, -values.min(axis=0) / 2)
-            np.maximum(own.unit, reach / (_UNFITTABLE / 100), out=own.unit)
+    for own, values in ((units, x), (y_units, y[:, None])):
+        _widen(own, values, feels_all=choice.method.name == "ols")
     rng = choice.generator()
     root_weight = 1.0 if weights is None else float(np.sqrt(np.median(weights)))
     blocks = spans(len(y), BLOCK_ROWS)
@@ -135,6 +133,21 @@ def standardise(
         rng=rng,
     )
     return problem, form
+
+
+def _widen(units: Units, x: Matrix, *, feels_all: bool) -> None:
+    """Enlarge, in place, the units in which ordinary values would pass for enormous ones.
+
+    A spline's column is 0 on exactly half of the rows, so its MAD is all but 0. And least
+    squares must feel every value, so none may be drawn in.
+    """
+    reach = np.maximum(x.max(axis=0) - units.origin, units.origin - x.min(axis=0))
+    for j in (reach * _FAR**2 > units.unit).nonzero()[0]:
+        just_past_half = np.quantile(np.abs(x[:, j] - units.origin[j]), 0.52, method="lower")
+        if just_past_half * _FAR > units.unit[j]:
+            units.unit[j] = just_past_half
+        if feels_all:
+            units.unit[j] = max(units.unit[j], reach[j] / (_UNFITTABLE / 100))
 
 
 def _scaled(
