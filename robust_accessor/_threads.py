@@ -87,14 +87,14 @@ class _SingleBlas:
     def __enter__(self) -> None:
         with self._lock:
             if self._calls == 0:
-                self._limit = _blas().limit(limits=1)
+                self._limit = _blas_keeper().submit(_blas().limit, limits=1).result()
             self._calls += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._calls -= 1
             if self._calls == 0:
-                self._limit.restore_original_limits()
+                _blas_keeper().submit(self._limit.restore_original_limits).result()
 
     def unlock(self) -> None:
         self._lock = threading.Lock()
@@ -108,12 +108,19 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+@cache
+def _blas_keeper() -> ThreadPoolExecutor:
+    """Return the thread that sets the limit, since no other is allowed to lift it."""
+    return ThreadPoolExecutor(1, "robust_accessor_blas")
+
+
 single_blas = _SingleBlas()
 
 
 def _after_fork() -> None:
     """Forget threads that exist in the parent only."""
     _pool.cache_clear()
+    _blas_keeper.cache_clear()
     single_blas.unlock()
 
 

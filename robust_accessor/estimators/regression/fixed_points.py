@@ -13,6 +13,9 @@ from robust_accessor.estimators.standardize import median
 # if most of their fitted values agree to _SAME scales.
 _SETTLED, _SAME, _STEPS = 1e-4, 2e-2, 200
 _SCALE_RATIO = 2.0
+# Two fits are one to most rows if under this share is a scale apart, and the median row is within
+# this many times 1 / sqrt(n) scales.
+_FEW, _UNTOLD = 0.12, 4.0
 _CENTRAL_MADS = 2.5
 # The cautious corner, as a share of the efficient one. Its fit counts only if it lies farther
 # from the efficient one than _GAP + _GAP_NOISE * sqrt(p / n) scales, which chance does not reach.
@@ -62,6 +65,7 @@ class FixedPoints:
         """Minimise C of (3.4), with the differences of the fixed points as directions (5.3)."""
         largest = _SCALE_RATIO * min(point.scale for point in self._points)
         rivals = [k for k, point in enumerate(self._points) if point.scale <= largest]
+        rivals = [k for k in rivals if not any(self._only_drops_rows(k, j) for j in rivals)]
         worst = [
             max((self._correlation(own, other) for other in rivals if other != own), default=0.0)
             for own in rivals
@@ -71,6 +75,18 @@ class FixedPoints:
             if source == best and self._resists(point, best):
                 return point
         return self._points[best]
+
+    def _only_drops_rows(self, own: int, other: int) -> bool:
+        """Tell whether a fit is looser than another that most rows cannot tell from it.
+
+        Then nothing speaks against the rows that it rejects, such as those at a spline's end.
+        """
+        scale = self._points[other].scale
+        if self._points[own].scale <= scale:
+            return False
+        gaps = np.abs(self.residuals[own] - self.residuals[other]) / max(scale, self._problem.floor)
+        is_about_few = np.count_nonzero(gaps > 1) < _FEW * len(gaps)
+        return bool(is_about_few and median(gaps) * len(gaps) ** 0.5 < _UNTOLD)
 
     def _correlation(self, own: int, other: int) -> float:
         """Return A of (3.3), leaving out the rows of high leverage along the direction."""

@@ -31,7 +31,7 @@ _FAR = 1e-3
 # here and the response is not, so that a row of fill values is an outlier to every fit.
 _UNFITTABLE = 1e15
 # Mostly tied columns are searched over while they are this few, and each is this full.
-_MOST_SPARSE, _LEAST_FILL = 6, 0.1
+_MOST_SPARSE, _LEAST_FILL = 3, 0.1
 _COLLINEAR = 1e-9
 
 
