@@ -54,8 +54,8 @@ def _telling_rows(candidates: Candidates, points: FixedPoints, cmp: Vector) -> l
     One set has the rows of least leverage, and one those that the tightest fit misses most.
     """
     problem, tightest = candidates.problem, points.tightest_residuals()
-    others = [candidates.residuals[:_LEVERAGE_DIRECTIONS], points.residuals, [cmp]]
-    projections = np.concatenate(others) - tightest
+    others = np.array([*points.residuals, cmp])
+    projections = np.concatenate([candidates.residuals[:_LEVERAGE_DIRECTIONS], others]) - tightest
     medians, mads = kernels.medians_and_mads(projections)
     mads[mads <= problem.floor] = np.inf
     leverage = (np.abs(projections - medians[:, None]) / mads[:, None]).max(axis=0)
