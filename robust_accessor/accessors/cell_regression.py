@@ -31,19 +31,8 @@ def regress_cells(
     groups: Any,
 ) -> xr.Dataset:
     """Return the coefficients and their errors over ``term``, and each cell's scale and size."""
-    parsed = parse(formula)
-    scope = capture_scope(parsed, [*data.variables, *data.dims])
-    arrays = {
-        name: data[name] for name in parsed.variables if name in (*data.variables, *data.dims)
-    }
-    for name, given in (("weights=", weights), ("groups=", groups)):
-        if given is not None:
-            arrays[name] = (
-                given if isinstance(given, xr.DataArray) else _variable(data, given, name)
-            )
-    arrays = dict(
-        zip(arrays, xr.align(*map(_without_cftime, arrays.values()), join="exact"), strict=True)
-    )
+    scope = capture_scope(parse(formula), [*data.variables, *data.dims])
+    arrays = _inputs(data, formula, {"weights=": weights, "groups=": groups})
     if absent := [name for name in dims if all(name not in each.dims for each in arrays.values())]:
         raise ValueError(f"no variable of the formula has the dimension {absent[0]!r}.")
     terms = _terms(Model(formula, scope, _specimen(arrays)), arrays, request)
@@ -93,10 +82,19 @@ def regress_cells(
     return xr.Dataset(variables, coords, attrs).assign_coords(term=list(terms))
 
 
-def _variable(data: xr.Dataset, name: Any, argument: str) -> xr.DataArray:
-    if not isinstance(name, Hashable) or name not in data.variables:
-        raise ValueError(f"{argument} must be a DataArray, or the name of a variable.")
-    return data[name]
+def _inputs(data: xr.Dataset, formula: str, extras: dict[str, Any]) -> dict[Hashable, xr.DataArray]:
+    """Collect the formula's variables, and the weights and clusters if there are any."""
+    known = (*data.variables, *data.dims)
+    arrays = {name: data[name] for name in parse(formula).variables if name in known}
+    for argument, given in extras.items():
+        if isinstance(given, xr.DataArray):
+            arrays[argument] = given
+        elif isinstance(given, Hashable) and given in known:
+            arrays[argument] = data[given]
+        elif given is not None:
+            raise ValueError(f"{argument} must be a DataArray, or the name of a variable.")
+    aligned = xr.align(*map(_without_cftime, arrays.values()), join="exact")
+    return dict(zip(arrays, aligned, strict=True))
 
 
 def _without_cftime(array: xr.DataArray) -> xr.DataArray:

@@ -7,11 +7,10 @@ of his proposals in at most n steps, and cannot cycle as iterating (6') can.
 
 import numpy as np
 
+from robust_accessor._constants import COUNT_INSIDE, KNOWN_WIDTH, LEAST_VARIANCE, SUM_OF_SQUARES
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 
-# What ends the walk: a known half-width, or Proposal 1, 2 or 3.
-KNOWN_WIDTH, COUNT_INSIDE, SUM_OF_SQUARES, LEAST_VARIANCE = range(4)
 _TOO_FAR = 1e150
 
 

@@ -34,15 +34,7 @@ def mp(
     subsets: int | None = None,
 ) -> Ellipsoid:
     """Find the point whose worst standardised projected median is smallest: equation (4)."""
-    if data.dimension == 1:
-        return median_and_mad(data)
-    cloud = pilot_whitening(data.cloud())
-    if algorithm == "subsample":
-        return cloud.chart.restore(best_candidate(cloud, subsets, directions, modified=False))
-    axes, medians = _standardised(first_views(cloud, directions))
-    one_side = np.zeros((1, len(medians)), np.intp)
-    points, widths = kernels.narrowest_bands(axes, medians, one_side, one_side, 0.0)
-    return cloud.chart.restore(points[0], converged=bool(np.isfinite(widths[0])))
+    return _locate(data, algorithm, directions, subsets, modified=False)
 
 
 def mpm(
@@ -53,12 +45,19 @@ def mpm(
     subsets: int | None = None,
 ) -> Ellipsoid:
     """Find the point whose standardised medians vary least over a half-space: equation (7)."""
+    return _locate(data, algorithm, directions, subsets, modified=True)
+
+
+def _locate(
+    data: Data, algorithm: Algorithm, directions: int | None, subsets: int | None, *, modified: bool
+) -> Ellipsoid:
     if data.dimension == 1:
         return median_and_mad(data)
     cloud = pilot_whitening(data.cloud())
     if algorithm == "subsample":
-        return cloud.chart.restore(best_candidate(cloud, subsets, directions, modified=True))
-    point, converged = most_even_point(cloud, first_views(cloud, directions))
+        return cloud.chart.restore(best_candidate(cloud, subsets, directions, modified=modified))
+    views = first_views(cloud, directions)
+    point, converged = most_even_point(cloud, views) if modified else _least_outlying_point(views)
     return cloud.chart.restore(point, converged=converged)
 
 
@@ -77,6 +76,12 @@ def first_views(cloud: Cloud, directions: int | None) -> Views:
             f"directions must be at least {4 * dimension} for {dimension} columns; got {count}."
         )
     return look_at_all(cloud, draw_directions(cloud.sample, count, cloud.rng))
+
+
+def _least_outlying_point(views: Views) -> tuple[Vector, bool]:
+    one_side = np.zeros((1, len(views.mad)), np.intp)
+    points, widths = kernels.narrowest_bands(*_standardised(views), one_side, one_side, 0.0)
+    return points[0], bool(np.isfinite(widths[0]))
 
 
 def most_even_point(cloud: Cloud, views: Views) -> tuple[Vector, bool]:

@@ -115,13 +115,13 @@ def fit_design(
             residuals[on_plane(problem, solution.coef)] = 0.0
         robustness = robustness_weights(residuals, solution)
         root = _covariance_root(problem, solution, residuals, robustness, cov_type, clusters)
-        roots = np.ones(1) if weights is None else np.sqrt(weights) / form.root_weight
+        roots = np.ones(1) if weights is None else np.sqrt(weights) / form.scaling.root_weight
         has_constant = problem.has_intercept or _spans(problem, roots)
-        params, unit = form.restore(solution.coef), form.y_units.unit[0]
+        params, unit = form.restore(solution.coef), form.unit
         start = solution.coef if solution.start is None else solution.start
         return RegressionFit(
             params=params,
-            scale=float(solution.scale * unit * form.root_weight),
+            scale=float(solution.scale * unit * form.scaling.root_weight),
             resid=_restore_residuals(residuals * (unit / roots), residuals, x, y, params),
             weights=robustness,
             start=form.restore(start),

@@ -58,7 +58,7 @@ def fit_in_passes(rows: Rows, is_factor: Mask, choice: Choice) -> tuple[Regressi
     fit = replace(
         on_sample,
         params=form.restore(solution.coef),
-        scale=float(solution.scale * form.y_units.unit[0]),
+        scale=float(solution.scale * form.unit),
         converged=solution.converged,
         _cov_root=form.restore_root(sums.moments.asymptotic_root()),
         _rsquared=_rsquared(solution, sums, on_sample._has_constant),

@@ -9,14 +9,18 @@ from numpy.random import Generator
 
 from robust_accessor._threads import spans, thread_each, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.regression.column_kinds import (
+    DUMMY,
+    SEARCHED,
+    column_kinds,
+    independent_columns,
+)
 from robust_accessor.estimators.regression.problem import Problem
+from robust_accessor.estimators.regression.scaling import Scaling
 from robust_accessor.estimators.standardize import (
     BLOCK_ROWS,
-    HUGE,
     Units,
-    draw_in,
     invariant_sample,
-    measure_units,
     spread_out,
     triangle,
 )
@@ -26,13 +30,8 @@ _SAMPLE_ROWS = 1500
 _SAMPLE_ROWS_PER_COLUMN = 40
 # Rows beyond this many MADs count as if they lay there, for rank and conditioning.
 _ORDINARY = 6.0
-_FAR = 1e-3
-# Beyond this many MADs, rounding hides whether a row lies on a plane. Predictors are drawn in to
-# here and the response is not, so that a row of fill values is an outlier to every fit.
-_UNFITTABLE = 1e15
-# Mostly tied columns are searched over while they are this few, and each is this full.
-_MOST_SPARSE, _LEAST_FILL = 3, 0.1
-_COLLINEAR = 1e-9
+# Rows that this shrinks by more than this factor are far enough to spoil the normal equations.
+_FAR, _MOST_FAR_ROWS = 1e-3, 1000
 
 
 @dataclass(frozen=True)
@@ -42,82 +41,66 @@ class StandardForm:
     ``kept`` lists the terms that are not collinear with earlier ones, in the problem's order.
     """
 
-    units: Units
-    y_units: Units
+    scaling: Scaling
     kept: Indices
     basis: Matrix
-    root_weight: float
+
+    @property
+    def unit(self) -> float:
+        """The size of 1 in the problem's response."""
+        return float(self.scaling.y.unit[0])
 
     def rows(self, x: Matrix, y: Vector, weights: Vector | None) -> Matrix:
         """Return the problem's columns for these rows, with the response as one more."""
-        scaled = _scaled(self.units, self.y_units, x, y, weights, self.root_weight)
-        return np.concatenate([self.basis.T @ scaled.T[self.kept], scaled.T[-1:]])
-
-    @cached_property
-    def jacobian(self) -> Matrix:
-        """The derivative of the user's coefficients, for a unit response, in the problem's."""
-        jacobian = np.zeros((len(self.units.unit), len(self.kept)))
-        jacobian[self.kept] = self.basis / self.units.unit[self.kept, None]
-        jacobian[0] -= self.units.origin @ jacobian / self.units.unit[0]
-        return jacobian
-
-    @cached_property
-    def is_aliased(self) -> Mask:
-        return np.bincount(self.kept, minlength=len(self.units.unit)) == 0
+        scaled = self.scaling(x, y, weights).T
+        return np.concatenate([self.basis.T @ scaled[self.kept], scaled[-1:]])
 
     def restore(self, coef: Vector) -> Vector:
         """Return the user's coefficients, NaN for collinear terms."""
-        restored = self.jacobian @ coef * self.y_units.unit[0]
-        restored[0] += self.y_units.origin[0] / self.units.unit[0]
-        restored[self.is_aliased] = np.nan
+        restored = self._jacobian @ coef * self.unit
+        restored[0] += self.scaling.y.origin[0] / self.scaling.x.unit[0]
+        restored[np.bincount(self.kept, minlength=len(restored)) == 0] = np.nan
         return restored
 
     def restore_root(self, root: Matrix) -> Matrix:
         """Return a root of the covariance of the user's coefficients, 0 for collinear terms."""
-        return self.jacobian @ root * self.y_units.unit[0]
+        return self._jacobian @ root * self.unit
+
+    @cached_property
+    def _jacobian(self) -> Matrix:
+        units = self.scaling.x
+        jacobian = np.zeros((len(units.unit), len(self.kept)))
+        jacobian[self.kept] = self.basis / units.unit[self.kept, None]
+        jacobian[0] -= units.origin @ jacobian / units.unit[0]
+        return jacobian
 
 
 def standardise(
     x: Matrix, y: Vector, weights: Vector | None, is_factor: Mask | None, choice: Choice
 ) -> tuple[Problem, StandardForm]:
     """Centre, scale and orthogonalise a design, leaving out collinear terms."""
-    has_intercept = bool(x[0, 0] > 0 and (x[:, 0] == x[0, 0]).all())
-    units = measure_units(x, centre=has_intercept)
-    if has_intercept:
-        units.origin[0], units.unit[0], units.resolution[0] = 0.0, x[0, 0], units.resolution.min()
-    y_units = measure_units(y[:, None], centre=has_intercept)
-    for own, values in ((units, x), (y_units, y[:, None])):
-        _widen(own, values, feels_all=choice.method.name == "ols")
-    rng = choice.generator()
-    root_weight = 1.0 if weights is None else float(np.sqrt(np.median(weights)))
-    blocks = spans(len(y), BLOCK_ROWS)
-    caution = np.empty(len(y))
+    scaling = Scaling.of(x, y, weights, feels_all=choice.method.name == "ols")
+    blocks, shrinkage = spans(len(y), BLOCK_ROWS), np.empty(len(y))
 
-    def part(span: slice | Indices) -> tuple[Matrix, Vector, Vector | None]:
-        return x[span], y[span], None if weights is None else weights[span]
+    def part(rows: slice | Indices) -> tuple[Matrix, Vector, Vector | None]:
+        return x[rows], y[rows], None if weights is None else weights[rows]
 
     def factorise(span: slice) -> Matrix:
-        rows = _scaled(units, y_units, *part(span), root_weight)[:, :-1]
-        caution[span] = _ORDINARY / np.maximum(np.abs(rows).max(axis=1), _ORDINARY)
-        return triangle(rows * caution[span, None])
+        rows = scaling(*part(span))[:, :-1]
+        shrinkage[span] = _ORDINARY / np.maximum(np.abs(rows).max(axis=1), _ORDINARY)
+        return triangle(rows * shrinkage[span, None])
 
     uppers = list(thread_map(factorise, blocks))
     upper = uppers[0] if len(uppers) == 1 else triangle(np.concatenate(uppers))
-    independent = _independent(upper, units.resolution)
-    is_level = _is_two_valued(x) if is_factor is None else _is_two_valued(x) | is_factor
-    is_blind = is_level | _is_too_sparse(x, units, ~is_level)
-    if (is_blind & ~is_level).any():
-        is_blind |= _is_mostly_spanned(
-            units.standardize(spread_out(x, 10 * _SAMPLE_ROWS), 1e4), is_blind
-        )
-    kinds = np.where(is_level, 0, np.where(is_blind, 1, 2))
-    kept = independent[np.argsort(kinds[independent], kind="stable")]
-    basis = _basis(upper[:, kept] / np.sqrt(len(y)), int(is_level[kept].sum()))
-    factors = int(is_blind[kept].sum())
-    if len(far := (caution < _FAR).nonzero()[0]) and len(kept) > factors + 1:
-        far_rows = _scaled(units, y_units, *part(spread_out(far, 1000)), root_weight)
+    kinds = column_kinds(x, scaling.x, is_factor)
+    kept = independent_columns(upper, scaling.x.resolution)
+    kept = kept[kinds[kept].argsort(kind="stable")]
+    factors = int(np.count_nonzero(kinds[kept] != SEARCHED))
+    basis = _basis(upper[:, kept] / np.sqrt(len(y)), int(np.count_nonzero(kinds[kept] == DUMMY)))
+    if len(far := (shrinkage < _FAR).nonzero()[0]) and len(kept) > factors + 1:
+        far_rows = scaling(*part(spread_out(far, _MOST_FAR_ROWS)))
         basis[:, factors:] = _aligned(basis[:, factors:], far_rows[:, kept])
-    form = StandardForm(units, y_units, kept, basis, root_weight)
+    form, rng = StandardForm(scaling, kept, basis), choice.generator()
 
     table = np.empty((len(kept) + 1, len(y)))
     thread_each(lambda span: np.copyto(table[:, span], form.rows(*part(span))), blocks)
@@ -125,97 +108,22 @@ def standardise(
         columns=table[:-1],
         y=table[-1],
         factors=factors,
-        has_intercept=has_intercept,
-        caution=np.square(caution, out=caution),
-        searched=_searched_rows(table, factors, has_intercept, rng),
-        floor=float(y_units.resolution[0] + units.resolution[kept].max(initial=0)),
+        has_intercept=scaling.has_intercept,
+        caution=np.square(shrinkage, out=shrinkage),
+        searched=_searched_rows(table, factors, scaling.has_intercept, rng),
+        floor=float(scaling.y.resolution[0] + scaling.x.resolution[kept].max(initial=0)),
         freedom=float(len(y) - len(kept)),
         rng=rng,
     )
     return problem, form
 
 
-def _widen(units: Units, x: Matrix, *, feels_all: bool) -> None:
-    """Enlarge, in place, the units in which ordinary values would pass for enormous ones.
-
-    A spline's column is 0 on exactly half of the rows, so its MAD is all but 0. And least
-    squares must feel every value, so none may be drawn in.
-    """
-    reach = np.maximum(x.max(axis=0) - units.origin, units.origin - x.min(axis=0))
-    for j in (reach * _FAR**2 > units.unit).nonzero()[0]:
-        just_past_half = np.quantile(np.abs(x[:, j] - units.origin[j]), 0.52, method="lower")
-        if just_past_half * _FAR > units.unit[j]:
-            units.unit[j] = just_past_half
-        if feels_all:
-            units.unit[j] = max(units.unit[j], reach[j] / (_UNFITTABLE / 100))
-
-
-def _scaled(
-    units: Units, y_units: Units, x: Matrix, y: Vector, weights: Vector | None, root_weight: float
-) -> Matrix:
-    """Return ``[x, y]`` in robust units."""
-    rows = np.empty((len(y), x.shape[1] + 1), order="F")
-    with np.errstate(over="ignore"):
-        np.divide(x - units.origin, units.unit, out=rows[:, :-1])
-        rows[:, -1] = (y - y_units.origin) / y_units.unit
-        if weights is not None:
-            rows *= (np.sqrt(weights) / root_weight)[:, None]
-    if max(rows.max(initial=0), -rows.min(initial=0)) > _UNFITTABLE:
-        rows[:, :-1] = draw_in(rows[:, :-1], _UNFITTABLE)
-        np.clip(rows[:, -1], -HUGE, HUGE, out=rows[:, -1])
-    return rows
-
-
-def _independent(upper: Matrix, resolution: Vector) -> Indices:
-    """List the columns that are not combinations of earlier ones."""
-    limits = np.linalg.norm(upper, axis=0) * (_COLLINEAR + np.maximum.accumulate(resolution))
-    if (upper.diagonal() > limits).all():
-        return np.arange(len(upper))
-    kept: list[int] = []
-    spanned = np.zeros_like(upper)
-    for j, column in enumerate(upper.T):
-        for _ in range(2):  # One pass of Gram-Schmidt leaves too much rounding error.
-            column = column - (spanned[: len(kept)] @ column) @ spanned[: len(kept)]
-        if (length := np.linalg.norm(column)) > limits[j]:
-            spanned[len(kept)] = column / length
-            kept.append(j)
-    return np.array(kept, np.intp)
-
-
-def _is_two_valued(x: Matrix) -> Mask:
-    def at_extremes(values: Matrix) -> Mask:
-        return ((values == values.min(axis=0)) | (values == values.max(axis=0))).all(axis=0)
-
-    answer = at_extremes(x[:256])
-    if len(x) > 256:
-        for j in np.flatnonzero(answer):
-            answer[j] = at_extremes(x[:, j])
-    return answer
-
-
-def _is_too_sparse(x: Matrix, units: Units, among: Mask) -> Mask:
-    is_sparse = units.is_tied & among
-    if is_sparse.sum() <= _MOST_SPARSE:
-        for j in np.flatnonzero(is_sparse):
-            is_sparse[j] = np.mean(x[:, j] != np.median(x[:, j])) < _LEAST_FILL
-    return is_sparse
-
-
-def _is_mostly_spanned(rows: Matrix, is_blind: Mask) -> Mask:
-    """Find columns like ``x`` beside all of ``g:x``, where only the baseline's rows inform it."""
-    blind, others = rows[:, is_blind], rows[:, ~is_blind]
-    rest = others - blind @ np.linalg.lstsq(blind, others, rcond=None)[0]
-    answer = np.zeros(len(is_blind), bool)
-    answer[~is_blind] = np.mean(np.abs(rest) < 1e-7, axis=0) > 0.5
-    return answer
-
-
-def _basis(design: Matrix, levels: int) -> Matrix:
+def _basis(design: Matrix, dummies: int) -> Matrix:
     """Orthogonalise each column against those before it, but keep dummy columns sparse."""
     if design.shape[1] == 0:
         return np.empty((0, 0))
     basis = scipy.linalg.lapack.dtrtri(triangle(design))[0]
-    basis[:levels, :levels] = np.diag(1 / np.linalg.norm(design[:, :levels], axis=0))
+    basis[:dummies, :dummies] = np.diag(1 / np.linalg.norm(design[:, :dummies], axis=0))
     return basis
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from robust_accessor import kernels, theory
+from robust_accessor._constants import COUNT_INSIDE, KNOWN_WIDTH, LEAST_VARIANCE, SUM_OF_SQUARES
 from robust_accessor._types import Matrix
 from robust_accessor.estimators.table import refuse
 from robust_accessor.estimators.univariate.estimate import Estimate
@@ -30,17 +31,19 @@ def huber(
     k = k if contamination is None else theory.huber_k(contamination)
     count = samples.shape[1]
     if scale is not None:
-        rule, target = 0, k * scale
+        rule, target = KNOWN_WIDTH, k * scale
     elif proposal == 1:
-        rule, target = 1, max(round(count * theory._inside(k)), 2)
+        rule, target = COUNT_INSIDE, max(round(count * theory._inside(k)), 2)
     elif proposal == 2:
-        rule, target = 2, (count - ddof) * theory._mean_square(k) / k**2
+        rule, target = SUM_OF_SQUARES, (count - ddof) * theory._mean_square(k) / k**2
     else:
-        rule, target = 3, max(math.isqrt(count) + 1, 2)
+        rule, target = LEAST_VARIANCE, max(math.isqrt(count) + 1, 2)
     centre, width, error = kernels.huber_path(samples, rule, np.full(len(samples), float(target)))
-    spread = normalised_mad(samples) if rule == 3 else width / k
+    spread = normalised_mad(samples) if rule == LEAST_VARIANCE else width / k
     if count == 1:
-        return Estimate(centre, spread * (np.nan if rule else 1), error * np.nan, centre, centre)
+        return Estimate(
+            centre, spread * (np.nan if scale is None else 1), error * np.nan, centre, centre
+        )
     error *= math.sqrt(count / (count - 1))
     return Estimate(centre, spread, error, centre - width, centre + width)
 
