@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
@@ -45,7 +45,10 @@ def test_proposal_2(x, k, ddof):
 
 @given(heavy_tailed)
 def test_proposal_2_equals_statsmodels(x):
-    expected = np.ravel(Huber(tol=1e-12, maxiter=10_000)(x.to_numpy()))
+    try:
+        expected = np.ravel(Huber(tol=1e-12, maxiter=10_000)(x.to_numpy()))
+    except (RuntimeWarning, ValueError):  # statsmodels gives up on some tiny samples.
+        reject()
     assert_allclose([x.robust.location(), x.robust.scale("huber")], expected, atol=1e-6)
 
 
