@@ -5,6 +5,8 @@ import numpy as np
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel, summing_kernel
 
+# A pass over many rows takes them this many at a time, so that its scratch stays in the cache.
+CACHED_ROWS = 4096
 _BLOCK = 256
 # A Cholesky pivot below this share of its diagonal entry is rounding error.
 _SINGULAR = 1e-13
@@ -85,11 +87,14 @@ def cholesky_solve(factor: Matrix, right: Vector) -> Vector:
 @kernel
 def weighted_step(columns: Matrix, residuals: Vector, weights: Vector) -> Vector:
     """Return the weighted least-squares fit to the residuals."""
-    weighted, score = np.empty(len(weights)), np.empty(len(columns))
-    for i in range(len(weights)):
-        weighted[i] = weights[i] * residuals[i]
-    for j in range(len(columns)):
-        score[j] = dot(columns[j], weighted)
+    weighted, score = np.empty(min(len(weights), CACHED_ROWS)), np.zeros(len(columns))
+    for start in range(0, len(weights), CACHED_ROWS):
+        stop = min(start + CACHED_ROWS, len(weights))
+        block_weights, block_residuals = weights[start:stop], residuals[start:stop]
+        for i in range(stop - start):
+            weighted[i] = block_weights[i] * block_residuals[i]
+        for j in range(len(columns)):
+            score[j] += dot(columns[j, start:stop], weighted[: stop - start])
     return cholesky_solve(cholesky(weighted_gram(columns, weights)), score)
 
 

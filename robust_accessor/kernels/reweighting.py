@@ -5,7 +5,7 @@ import numpy as np
 from robust_accessor._constants import NORMAL_MAD, SCALE_CORNER
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import kernel, summing_kernel
-from robust_accessor.kernels.linear import weighted_step
+from robust_accessor.kernels.linear import CACHED_ROWS, weighted_step
 from robust_accessor.kernels.projections import project
 from robust_accessor.kernels.selection import median
 
@@ -104,11 +104,11 @@ def _reweight_one(
     steps: int,
 ) -> tuple[float, bool]:
     count = len(target)
-    residuals, weights, moves = np.empty(count), np.empty(count), np.empty(count)
+    residuals, weights = np.empty(count), np.empty(count)
     renews_scale = scale <= 0.0
-    project(columns, 0, coef, moves)
+    project(columns, 0, coef, residuals)
     for i in range(count):
-        residuals[i] = target[i] - moves[i]
+        residuals[i] = target[i] - residuals[i]
     is_still = False
     for step in range(steps + 1):
         if renews_scale and redescends:
@@ -123,15 +123,18 @@ def _reweight_one(
         change = weighted_step(columns, residuals, weights)
         for j in range(len(coef)):
             coef[j] += change[j]
-        project(columns, 0, change, moves)
         limit, moved = max(tolerance * scale, 1e-3 * floor), 0
-        for i in range(count):
-            moved += weights[i] * abs(moves[i]) > limit + _ROUNDING * abs(target[i])
+        for start in range(0, count, CACHED_ROWS):
+            stop = min(start + CACHED_ROWS, count)
+            y, w, r = target[start:stop], weights[start:stop], residuals[start:stop]
+            project(columns, start, change, r)
+            for i in range(len(y)):
+                moved += w[i] * abs(r[i]) > limit + _ROUNDING * abs(y[i])
+            # Afresh, because a wild start would leave its rounding error in updated residuals.
+            project(columns, start, coef, r)
+            for i in range(len(y)):
+                r[i] = y[i] - r[i]
         is_still = moved == 0
-        # Afresh, because a wild start would leave its rounding error in updated residuals.
-        project(columns, 0, coef, moves)
-        for i in range(count):
-            residuals[i] = target[i] - moves[i]
     return scale, is_still
 
 
