@@ -1,6 +1,6 @@
 """Fits Parquet data three times the size of a cluster's memory."""
 
-import resource
+import re
 import tempfile
 import time
 from pathlib import Path
@@ -56,4 +56,6 @@ def cluster():
 
 
 def _peak_bytes():
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # Linux counts in kB.
+    # Not getrusage, whose peak a worker inherits from the process that started it.
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+) kB", status)[1])
