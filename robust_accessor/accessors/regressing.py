@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from robust_accessor._errors import DegenerateDataWarning, warn
-from robust_accessor._types import Indices
+from robust_accessor._types import Indices, Matrix
 from robust_accessor.estimators.regression import REGRESSION
 from robust_accessor.estimators.regression.covariance import SANDWICH_POWERS
 from robust_accessor.estimators.regression.fit import fit_design
@@ -25,6 +26,8 @@ from robust_accessor.results.regression import RegressionResults, standardised
 
 # Past this many scales, the response less the residual has lost the fitted value's digits.
 _FAR = 1e4
+# A larger design is overwritten by its fit, and made again in the rare case that it is needed.
+_LARGE_BYTES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,13 @@ class Request:
         design = evaluated.design(evaluated.usable_rows(self.missing), self.choice.method)
         lost_rows = evaluated.problems()
         del evaluated  # On a large frame its values would double the memory of the fit.
-        results = self._fit(model, design)
+
+        @cache
+        def remake_x() -> Matrix:
+            again = Evaluated.of(model, design.coding.memories)
+            return again.design(design.is_used, self.choice.method, like=design.coding).x
+
+        results = self._fit(model, design, remake_x if design.x.nbytes > _LARGE_BYTES else None)
         warn(*lost_rows, *_problems(results))
         return results
 
@@ -107,7 +116,9 @@ class Request:
         terms = dict.fromkeys(name for coding in codings if coding for name in coding.names)
         return outcomes.fits, tuple(terms)
 
-    def _fit(self, model: Model, design: Design) -> RegressionResults:
+    def _fit(
+        self, model: Model, design: Design, remake_x: Callable[[], Matrix] | None = None
+    ) -> RegressionResults:
         fit = fit_design(
             design.x,
             design.y,
@@ -116,12 +127,14 @@ class Request:
             is_factor=design.is_factor,
             cov_type=self.cov_type,
             clusters=design.clusters,
+            remake_x=remake_x,
         )
         sizes = np.abs(standardised(fit, design.weights))
         with np.errstate(all="ignore"):
             fitted = design.y - fit.resid
             if (is_far := sizes > _FAR).any():
-                fitted[is_far] = design.x[is_far] @ np.nan_to_num(fit.params)
+                x = remake_x() if remake_x else design.x
+                fitted[is_far] = x[is_far] @ np.nan_to_num(fit.params)
         return RegressionResults(
             method=self.choice.method.name,
             _options=self.choice.options,

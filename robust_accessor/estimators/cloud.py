@@ -156,8 +156,12 @@ class Data:
         """Sample the rows and put them in canonical coordinates, classically whitened."""
         x, origin = self.rows.at_hand, np.zeros(self.dimension)
         size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * self.dimension)
-        order = invariant_sample(x, self.units, len(x) if len(x) <= 2 * size else size, self.rng)
-        standard = self.units.standardize(x[order], FAR)
+
+        def rows(which: slice | Indices) -> Matrix:
+            return self.units.standardize(x[which], FAR)
+
+        order = invariant_sample(rows, len(x), size, self.units.resolution.max(), self.rng)
+        standard = rows(order)
         chart = Chart(self.units, origin, np.eye(self.dimension))
         cloud = Cloud(self.rows, order, chart, standard, standard, self.rng)
         cloud = cloud.whitened(np.ones(len(order)))

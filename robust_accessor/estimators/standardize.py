@@ -1,5 +1,6 @@
 """Steps that make every search blind to units, coordinates and the order of the rows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,13 @@ import scipy
 from numpy.random import Generator
 
 from robust_accessor import kernels
-from robust_accessor._threads import spans, thread_map
+from robust_accessor._threads import spans, thread_each, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.order_statistics import (
+    LONG,
+    long_median_and_mad,
+    positions_of_ranks,
+)
 
 BLOCK_ROWS = 16_384
 # Rows are drawn in to these many MADs: to keep squares finite, and to keep a classical
@@ -35,7 +41,7 @@ class Units:
         """Return the rows in these units, each drawn in along its ray to at most ``limit``."""
         with np.errstate(over="ignore"):
             z = (x - self.origin) / self.unit
-        return z if max(z.max(initial=0), -z.min(initial=0)) <= limit else draw_in(z, limit)
+        return draw_in(z, limit)
 
     def __getitem__(self, columns: Indices | Mask) -> "Units":
         return Units(*(values[columns] for values in vars(self).values()))
@@ -43,9 +49,7 @@ class Units:
 
 def measure_units(x: Matrix, *, centre: bool = True) -> Units:
     """Find each column's median and MAD, and whether more than half of it is tied."""
-    tasks = spans(x.shape[1], 16 * BLOCK_ROWS // len(x))
-    parts = thread_map(lambda task: kernels.medians_and_mads(columns_of(x[:, task])), tasks)
-    centres, mad = np.concatenate(list(parts), axis=1)
+    centres, mad = _medians_and_mads(x)
     is_tied = mad <= _ROUNDING / 8 * np.abs(centres)
     origin, unit = (centres, mad) if centre else (np.zeros_like(mad), np.hypot(centres, mad))
     for j in (is_tied if centre else unit == 0).nonzero()[0]:
@@ -56,11 +60,21 @@ def measure_units(x: Matrix, *, centre: bool = True) -> Units:
     return Units(origin, unit, is_tied, resolution)
 
 
+def _medians_and_mads(x: Matrix) -> Matrix:
+    if len(x) > LONG:
+        return np.column_stack(list(thread_map(long_median_and_mad, list(x.T))))
+    tasks = spans(x.shape[1], 16 * BLOCK_ROWS // len(x))
+    parts = thread_map(lambda task: kernels.medians_and_mads(columns_of(x[:, task])), tasks)
+    return np.concatenate(list(parts), axis=1)
+
+
 def draw_in(rows: Matrix, limit: float) -> Matrix:
     """Shrink each row whose largest entry is beyond ``limit``, nearly keeping its direction.
 
     Its ordinary entries stay, or they would all become ties at 0.
     """
+    if max(rows.max(initial=0), -rows.min(initial=0)) <= limit:
+        return rows
     sizes = np.abs(np.nan_to_num(rows))
     shrunk = sizes * (limit / np.maximum(sizes.max(axis=1), limit))[:, None]
     return np.copysign(np.maximum(shrunk, np.minimum(sizes, np.sqrt(limit))), rows)
@@ -76,34 +90,36 @@ def median(values: Vector) -> float:
     return kernels.median(values.copy(), len(values))
 
 
-def invariant_sample(x: Matrix, units: Units, size: int, rng: Generator) -> Indices:
+def invariant_sample(
+    standard: Callable[[slice], Matrix], count: int, size: int, resolution: float, rng: Generator
+) -> Indices:
     """Choose and order rows by their leverage, which no affine map or shuffle changes.
 
-    Past ``size`` rows, one is drawn from each of ``size`` equal strata of leverage, so the
-    sample has the same share of far rows as the data.
+    ``standard`` gives any span of the ``count`` rows in robust units. Past twice ``size`` rows,
+    one is drawn from each of ``size`` equal strata of leverage, so the sample has the same share
+    of far rows as the data.
     """
 
     def padded(span: slice) -> Matrix:
-        return with_ones(units.standardize(x[span], FAR)).T
+        return with_ones(draw_in(standard(span), FAR)).T
 
-    def leverages(rows: Matrix, upper: Matrix) -> Vector:
+    def whitener(upper: Matrix) -> Matrix:
         _, lengths, axes, _ = scipy.linalg.lapack.dgesvd(upper)
-        is_spanned = lengths > len(x) ** 0.5 * units.resolution.max()
-        return np.square((axes[is_spanned] / lengths[is_spanned, None]) @ rows.T).sum(axis=0)
+        is_spanned = lengths > count**0.5 * resolution
+        return axes[is_spanned] / lengths[is_spanned, None]
 
-    if len(x) <= size:
-        by_value = np.lexsort(
-            x.T
-        )  # Rows of equal leverage, common in whole numbers, keep one order.
-        rows = padded(slice(None))[by_value]
-        return by_value[leverages(rows, triangle(rows)).argsort()]
-    blocks = spans(len(x), BLOCK_ROWS)
-    upper = triangle(np.concatenate(list(thread_map(lambda span: triangle(padded(span)), blocks))))
-    order = np.concatenate(
-        list(thread_map(lambda b: leverages(padded(b), upper), blocks))
-    ).argsort()
-    edges = np.arange(size + 1) * len(x) // size
-    return order[rng.integers(edges[:-1], edges[1:])]
+    if count <= 2 * size:
+        rows = padded(slice(None))
+        # Rows of equal leverage, common in whole numbers, keep one order.
+        by_value = np.lexsort(rows.T[1:])
+        rows = rows[by_value]
+        return by_value[np.square(whitener(triangle(rows)) @ rows.T).sum(axis=0).argsort()]
+    blocks, leverages = spans(count, BLOCK_ROWS), np.empty(count)
+    uppers = thread_map(lambda span: triangle(padded(span)), blocks)
+    axes = whitener(triangle(np.concatenate(list(uppers))))
+    thread_each(lambda b: np.square(axes @ padded(b).T).sum(axis=0, out=leverages[b]), blocks)
+    edges = np.arange(size + 1) * count // size
+    return positions_of_ranks(leverages, rng.integers(edges[:-1], edges[1:]))
 
 
 def sample_first(sampled: Indices, count: int) -> Indices:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -140,7 +141,7 @@ class Evaluated:
         gaps = self.gaps()
         if missing == "raise" and (named := [name for name, gap in gaps.items() if gap.any()]):
             raise missing_values(named)
-        is_used = ~np.logical_or.reduce(list(gaps.values()))
+        is_used = ~reduce(np.logical_or, gaps.values())
         if self.model.weights is not None:
             is_used &= self.model.weights > 0
         numeric = {code: v for code, v in self.values.items() if not isinstance(v, Levels)}

@@ -15,7 +15,7 @@ _MODULES = {
     "pairs": ["select_pair_sums"],
     "projections": ["binned_spreads", "projected_spreads", "tally_projections"],
     "reweighting": ["fill_weights", "m_scale", "reweight", "rho_sums", "smallest_scales"],
-    "selection": ["median", "medians_and_mads"],
+    "selection": ["gather_between", "median", "medians_and_mads", "select"],
     "simplex": ["narrowest_bands"],
     "slopes": ["minimax_candidate"],
     "softmax": ["soft_bands"],

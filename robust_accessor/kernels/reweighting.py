@@ -59,17 +59,27 @@ def m_scale(residuals: Vector, freedom: float, guess: float, floor: float) -> fl
 
 
 @kernel
-def smallest_scales(residuals: Matrix, freedom: float, count: int, floor: float) -> Indices:
-    """Find the ``count`` rows of residuals with the smallest M-scales, best first."""
-    best, scales = np.zeros(count, np.intp), np.empty(count)
+def _fill_residuals(columns: Matrix, start: int, target: Vector, coef: Vector, out: Vector) -> None:
+    project(columns, start, coef, out)
+    for i in range(len(out)):
+        out[i] = target[i] - out[i]
+
+
+@kernel
+def smallest_scales(
+    columns: Matrix, target: Vector, fits: Matrix, freedom: float, count: int, floor: float
+) -> Indices:
+    """Find the ``count`` fits whose residuals have the smallest M-scales, best first."""
+    best, scales, residuals = np.zeros(count, np.intp), np.empty(count), np.empty(len(target))
     for rank in range(count):
         scales[rank] = np.inf
-    for k in range(len(residuals)):
+    for k in range(len(fits)):
+        _fill_residuals(columns, 0, target, fits[k], residuals)
         worst = scales[count - 1]
         # One sum shows whether a scale is below the worst kept, without solving for it.
-        if worst == 0.0 or rho_sums(residuals[k], worst)[0] >= 0.5 * freedom:
+        if worst == 0.0 or rho_sums(residuals, worst)[0] >= 0.5 * freedom:
             continue
-        scale, rank = m_scale(residuals[k], freedom, worst, floor), count - 1
+        scale, rank = m_scale(residuals, freedom, worst, floor), count - 1
         while rank > 0 and scales[rank - 1] > scale:
             best[rank], scales[rank] = best[rank - 1], scales[rank - 1]
             rank -= 1
@@ -106,9 +116,7 @@ def _reweight_one(
     count = len(target)
     residuals, weights = np.empty(count), np.empty(count)
     renews_scale = scale <= 0.0
-    project(columns, 0, coef, residuals)
-    for i in range(count):
-        residuals[i] = target[i] - residuals[i]
+    _fill_residuals(columns, 0, target, coef, residuals)
     is_still = False
     for step in range(steps + 1):
         if renews_scale and redescends:
@@ -131,9 +139,7 @@ def _reweight_one(
             for i in range(len(y)):
                 moved += w[i] * abs(r[i]) > limit + _ROUNDING * abs(y[i])
             # Afresh, because a wild start would leave its rounding error in updated residuals.
-            project(columns, start, coef, r)
-            for i in range(len(y)):
-                r[i] = y[i] - r[i]
+            _fill_residuals(columns, start, y, coef, r)
         is_still = moved == 0
     return scale, is_still
 

@@ -110,3 +110,22 @@ def medians_and_mads(samples: Matrix) -> tuple[Vector, Vector]:
     for k in range(len(samples)):
         medians[k], mads[k] = median_and_mad(samples[k], scratch)
     return medians, mads
+
+
+@kernel
+def gather_between(
+    values: Vector, centre: float, folds: bool, low: float, high: float, out: Vector
+) -> tuple[int, int, int, int]:
+    """Count the differences from a centre that are below, at ``low``, between, and at ``high``.
+
+    Those between go to ``out``, as far as it has room. With ``folds`` their signs are dropped.
+    """
+    below = through_low = through_high = between = 0
+    for i in range(len(values)):
+        gap = abs(values[i] - centre) if folds else values[i] - centre
+        below += gap < low
+        through_low += gap <= low
+        through_high += gap <= high
+        out[np.uint64(min(between, len(out) - 1))] = gap
+        between += (gap > low) & (gap < high)
+    return below, through_low - below, between, through_high - through_low - between

@@ -12,6 +12,8 @@ from robust_accessor.kernels.selection import median
 
 # Two residuals this close, relative to their size, differ by rounding only.
 _EQUAL = 1e-9
+# The median of this many rows is mostly within this factor of that of all.
+_PROBES, _LEEWAY = 15, 1.5
 
 
 @kernel
@@ -36,6 +38,36 @@ def median_slope(own: Vector, other: Vector, floor: float, scratch: Matrix) -> t
 
 
 @kernel
+def _typical_size(own: Vector, other: Vector, scratch: Vector) -> float:
+    """Guess the size of the direction between two fits from a few rows."""
+    count = min(len(own), _PROBES)
+    for k in range(count):
+        i = k * len(own) // count
+        scratch[k] = abs(own[i] - other[i])
+    return median(scratch, count)
+
+
+@kernel
+def _compare(own: Vector, other: Vector, floor: float, size: float, limit: float) -> int:
+    """Return 1 if counts prove that ``|slope| * size`` exceeds the limit, -1 if it falls short.
+
+    That takes both medians to lie on one side of this size and its slope. Otherwise returns 0.
+    """
+    slope = limit / size
+    kept = large = steep = rising = 0
+    for i in range(len(own)):
+        step = own[i] - other[i]
+        is_kept = abs(step) > floor + _EQUAL * abs(own[i])
+        is_steep = is_kept & (abs(own[i]) > slope * abs(step))
+        kept += is_kept
+        large += is_kept & (abs(step) > size)
+        steep += is_steep
+        rising += is_steep & (own[i] * step > 0.0)
+    steep = max(rising, steep - rising)
+    return (2 * min(large, steep) > kept) - (2 * max(large, steep) < kept)
+
+
+@kernel
 def minimax_candidate(
     residuals: Matrix, whitened: Matrix, order: Indices, floor: float
 ) -> tuple[int, int, float]:
@@ -52,7 +84,16 @@ def minimax_candidate(
         rival, slope_there, worst = own, 0.0, 0.0
         for place in range(len(rivals)):
             other = rivals[place]
-            slope, size = median_slope(residuals[own], residuals[other], floor, scratch)
+            mine, theirs = residuals[own], residuals[other]
+            if whitened.shape[1] == 0:
+                # Counts settle most pairs, several times faster than the two medians.
+                guess = _typical_size(mine, theirs, scratch[0])
+                if place and _compare(mine, theirs, floor, _LEEWAY * guess, worst) < 0:
+                    continue
+                if not place and _compare(mine, theirs, floor, guess / _LEEWAY, least) > 0:
+                    worst = np.inf
+                    break
+            slope, size = median_slope(mine, theirs, floor, scratch)
             if whitened.shape[1]:
                 square = 0.0
                 for j in range(whitened.shape[1]):

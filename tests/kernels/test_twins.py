@@ -151,9 +151,9 @@ def test_m_scale_from_any_guess(seed, guess):
 
 
 def test_smallest_scales(rng):
-    residuals = rng.normal(size=(100, 30))
-    expected = np.argsort([naive_m_scale(row, 28) for row in residuals])[:5]
-    assert_array_equal(kernels.smallest_scales(residuals, 28.0, 5, 1e-12), expected)
+    x, y, fits = rng.normal(size=(2, 30)), rng.normal(size=30), rng.normal(size=(100, 2))
+    expected = np.argsort([naive_m_scale(row, 28) for row in y - fits @ x])[:5]
+    assert_array_equal(kernels.smallest_scales(x, y, fits, 28.0, 5, 1e-12), expected)
 
 
 @pytest.mark.parametrize("redescends", [True, False])
@@ -173,9 +173,10 @@ def test_reweight(rng, redescends):
     assert_allclose(coef, expected, atol=1e-8)
 
 
-@pytest.mark.parametrize("version", ["p1", "p2"])
-def test_minimax_candidate_equals_the_unpruned_search(rng, version):
-    x, y, coef = rng.normal(size=(41, 2)), rng.normal(size=41), rng.normal(size=(30, 2))
+@given(seeds, st.integers(9, 200), st.sampled_from(["p1", "p2"]))
+def test_minimax_candidate_equals_the_unpruned_search(seed, rows, version):
+    rng = np.random.default_rng(seed)
+    x, y, coef = rng.standard_t(2, (rows, 2)), rng.normal(size=rows), rng.normal(size=(30, 2))
     slopes, sizes = np.zeros((2, 30, 30))
     for own, other in zip(*np.nonzero(1 - np.eye(30)), strict=True):
         direction = coef[other] - coef[own]
@@ -185,7 +186,8 @@ def test_minimax_candidate_equals_the_unpruned_search(rng, version):
     best = (abs(slopes) * sizes).max(axis=1).argmin()
     rival = (abs(slopes) * sizes)[best].argmax()
     whitened = coef if version == "p2" else np.empty((30, 0))
-    found = kernels.minimax_candidate(y - coef @ x.T, whitened, np.arange(30), 1e-12)
+    residuals = np.hstack([y - coef @ x.T, np.ones((30, seed % 50))])  # These rows have no slope.
+    found = kernels.minimax_candidate(residuals, whitened, np.arange(30), 1e-12)
     assert found == (best, rival, pytest.approx(slopes[best, rival]))
 
 

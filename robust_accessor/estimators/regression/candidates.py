@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_accessor import kernels
-from robust_accessor._types import Indices, Matrix
+from robust_accessor._types import Matrix
 from robust_accessor.estimators.regression.problem import Loss, Problem
 from robust_accessor.estimators.sampling import elemental_fits, subsets_needed
 
@@ -16,15 +16,10 @@ REFINING = Loss("bisquare", 3.44)
 
 @dataclass(frozen=True)
 class Candidates:
-    """Rows of coefficients, with their residuals on a problem."""
+    """Rows of coefficients for a problem."""
 
     problem: Problem
     coef: Matrix
-    residuals: Matrix
-
-    @classmethod
-    def of(cls, problem: Problem, coef: Matrix) -> "Candidates":
-        return cls(problem, coef, problem.residuals(coef))
 
     @classmethod
     def elemental(cls, problem: Problem, subsets: int | None) -> "Candidates":
@@ -32,21 +27,20 @@ class Candidates:
         size = problem.size
         count = subsets or subsets_needed(size, min(max(4 * size**3, 60), 500), 1000)
         fits, _ = elemental_fits(problem.columns.T, problem.y, count, problem.rng)
-        return cls.of(problem, np.concatenate([problem.least_squares()[None], fits]))
+        return cls(problem, np.concatenate([problem.least_squares()[None], fits]))
 
     def with_refined(self) -> "Candidates":
         """Add the tightest few after some reweighting, which are root-n consistent (Remark 6.1)."""
-        starts = self.coef[self.tightest(_REFINED)]
-        coef = self.problem.reweight_all(starts, REFINING, steps=3)[0]
-        residuals = np.concatenate([self.residuals, self.problem.residuals(coef)])
-        return Candidates(self.problem, np.concatenate([self.coef, coef]), residuals)
+        coef = self.problem.reweight_all(self.tightest(_REFINED), REFINING, steps=3)[0]
+        return Candidates(self.problem, np.concatenate([self.coef, coef]))
 
-    def tightest(self, count: int, rows: Indices | None = None) -> Indices:
-        """Find the candidates of smallest M-scale, on all rows or on some."""
-        residuals = self.residuals if rows is None else self.residuals.take(rows, axis=1)
-        freedom = max(residuals.shape[1] - len(self.problem.y) + self.problem.freedom, 1.0)
-        count = min(count, len(residuals))
-        return kernels.smallest_scales(residuals, freedom, count, self.problem.floor)
+    def tightest(self, count: int) -> Matrix:
+        """Return the candidates of smallest M-scale, best first."""
+        problem, count = self.problem, min(count, len(self.coef))
+        best = kernels.smallest_scales(
+            problem.columns, problem.y, self.coef, problem.freedom, count, problem.floor
+        )
+        return self.coef[best]
 
     def minimax(self, root: Matrix | None = None) -> Matrix:
         """Return the MP (5.1), the CMP (5.2) and the candidate that the correction heads for.
@@ -56,7 +50,7 @@ class Candidates:
         order = np.arange(len(self.coef) - 1, -1, -1)  # The refined ones prune the others soonest.
         whitened = np.empty((len(self.coef), 0)) if root is None else self.coef @ root.T
         best, rival, slope = kernels.minimax_candidate(
-            self.residuals, whitened, order, self.problem.floor
+            self.problem.residuals(self.coef), whitened, order, self.problem.floor
         )
         mp, toward = self.coef[best], self.coef[rival]
         return np.array([mp, mp + slope * (toward - mp), toward])

@@ -1,7 +1,7 @@
 """Runs a regression method on a design matrix, and takes its solution back to the user's units."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from typing import Any
@@ -29,6 +29,8 @@ from robust_accessor.estimators.table import Choice, Method
 
 # Every subset costs the cube of the columns searched over. Factor columns are not among them.
 _MOST_SEARCHED = 100
+# A residual beyond this many units may be that of a row which was drawn in.
+_SHRUNK = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +106,15 @@ def fit_design(
     is_factor: Mask | None = None,
     cov_type: str | None = None,
     clusters: Indices | None = None,
+    remake_x: Callable[[], Matrix] | None = None,
 ) -> RegressionFit:
-    """Fit finite rows with positive weights. A ``cov_type`` that has a formula is computed too."""
+    """Fit finite rows with positive weights. A ``cov_type`` that has a formula is computed too.
+
+    Given ``remake_x``, the fit overwrites ``x`` to save memory, and calls that if it needs ``x``.
+    """
     require_rows(choice.method, *x.shape)
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        problem, form = standardise(x, y, weights, is_factor, choice)
+        problem, form = standardise(x, y, weights, is_factor, choice, overwrite_x=bool(remake_x))
         solution, is_tied = solve(problem, choice)
         residuals = problem.residuals(solution.coef)
         if solution.scale == 0:
@@ -119,16 +125,18 @@ def fit_design(
         has_constant = problem.has_intercept or _spans(problem, roots)
         params, unit = form.restore(solution.coef), form.unit
         start = solution.coef if solution.start is None else solution.start
+        rsquared = _rsquared(problem, solution, residuals, robustness, roots * has_constant)
+        _restore_residuals(residuals, unit / roots, remake_x or (lambda: x), y, params)
         return RegressionFit(
             params=params,
             scale=float(solution.scale * unit * form.scaling.root_weight),
-            resid=_restore_residuals(residuals * (unit / roots), residuals, x, y, params),
+            resid=residuals,
             weights=robustness,
             start=form.restore(start),
             converged=solution.converged,
             _cov_root=None if root is None else form.restore_root(root),
             _corner=solution.loss.corner if solution.loss else None,
-            _rsquared=_rsquared(problem, solution, residuals, robustness, roots * has_constant),
+            _rsquared=rsquared,
             _start_gap=_start_gap(problem, solution, start),
             _has_constant=has_constant,
             _is_tied=is_tied,
@@ -155,7 +163,7 @@ def solve(problem: Problem, choice: Choice) -> tuple[Solution, bool]:
 def robustness_weights(residuals: Vector, solution: Solution) -> Vector:
     """Return an M-estimate's weights. Other fits accept or reject each row."""
     if solution.loss and solution.scale:
-        return solution.loss.weights(residuals / solution.scale)
+        return solution.loss.weights(residuals, solution.scale)
     return (np.abs(residuals) <= OUTLIER_SCALES * solution.scale) * 1.0
 
 
@@ -187,13 +195,14 @@ def _covariance_root(
 
 
 def _restore_residuals(
-    restored: Vector, standard: Vector, x: Matrix, y: Vector, params: Vector
-) -> Vector:
-    """Recompute the residuals of rows so huge that the standard form shrank them."""
-    if (huge := np.abs(standard) > 1e12).any():
-        direct = y[huge] - x[huge] @ np.nan_to_num(params)
-        restored[huge] = np.where(np.isnan(direct), restored[huge], direct)
-    return restored
+    residuals: Vector, unit: Vector, get_x: Callable[[], Matrix], y: Vector, params: Vector
+) -> None:
+    """Restore the unit in place, and recompute rows so huge that the standard form shrank them."""
+    huge = (residuals > _SHRUNK) | (residuals < -_SHRUNK)
+    residuals *= unit
+    if huge.any():
+        direct = y[huge] - get_x()[huge] @ np.nan_to_num(params)
+        residuals[huge] = np.where(np.isnan(direct), residuals[huge], direct)
 
 
 def _spans(problem: Problem, column: Vector) -> bool:
@@ -207,11 +216,15 @@ def _rsquared(
     problem: Problem, solution: Solution, residuals: Vector, weights: Vector, constant: Vector
 ) -> float:
     """Return the weighted R-squared of Renaud and Victoria-Feser (2010)."""
-    fitted = np.where(weights > 0, problem.y - residuals, 0.0)
+
+    def inner(left: Vector, right: Vector) -> float:
+        return np.einsum("i,i,i", weights, left, right)
+
+    fitted = np.subtract(problem.y, residuals, out=np.zeros(len(weights)), where=weights > 0)
     if constant.any():
-        fitted -= constant * (np.sum(weights * constant * fitted) / np.sum(weights * constant**2))
-    explained = (weights * fitted) @ fitted
-    unexplained = (weights * residuals) @ residuals * shrinkage(solution.loss)
+        fitted -= constant * (inner(constant, fitted) / inner(constant, constant))
+    explained = inner(fitted, fitted)
+    unexplained = inner(residuals, residuals) * shrinkage(solution.loss)
     is_varying = explained + unexplained > len(weights) * problem.floor**2
     return float(explained / (explained + unexplained)) if is_varying else np.nan
 
@@ -220,7 +233,7 @@ def _rsquared(
 def shrinkage(loss: Loss | None) -> float:
     """Return what makes the weighted mean square of normal residuals 1."""
     grid = np.linspace(-8, 8, 3200)
-    weights = loss.weights(grid) if loss else np.abs(grid) <= OUTLIER_SCALES
+    weights = loss.weights(grid, 1.0) if loss else np.abs(grid) <= OUTLIER_SCALES
     mass = weights * np.exp(-(grid**2) / 2)
     return float(mass.sum() / (mass @ grid**2))
 

@@ -30,8 +30,8 @@ def _search(unordered: Problem, subsets: int) -> Solution:
     keep = (len(problem.y) + problem.size + 1) // 2
     fits, starts = elemental_fits(sample.columns.T, sample.y, subsets, sample.rng)
     # Residuals from a near fit lose fewer digits in sums of squares than the response would.
-    candidates = Candidates.of(sample, np.vstack([nearly_l1(sample), fits[:_NEAR_AMONG]]))
-    near = candidates.coef[candidates.tightest(1)[0]]
+    candidates = Candidates(sample, np.vstack([nearly_l1(sample), fits[:_NEAR_AMONG]]))
+    near = candidates.tightest(1)[0]
     unit = sample.median_scale(near) or 1.0
     few, many = (
         np.vstack([each.columns, each.residuals(near) / unit]) for each in (sample, problem)

@@ -36,7 +36,7 @@ def _search(problem: Problem, version: Version, subsets: int | None, corrected: 
         # The sample's choice meets fits to all rows, so that the error falls as 1 / sqrt(n).
         refined = problem.reweight_all(found[:2], REFINING, tolerance=1e-4)[0]
         finalists = np.vstack([problem.least_squares(), found, refined])
-        found = Candidates.of(problem, finalists).minimax(root)
+        found = Candidates(problem, finalists).minimax(root)
     coef = found[1 if corrected else 0]
     return Solution(coef, problem.median_scale(coef), start=found[0])
 

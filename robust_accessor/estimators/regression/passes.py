@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from robust_accessor import kernels
 from robust_accessor._threads import single_blas
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.cloud import Rows
 from robust_accessor.estimators.regression import covariance
 from robust_accessor.estimators.regression.fit import RegressionFit, fit_design, shrinkage, solve
+from robust_accessor.estimators.regression.newton import Equations
 from robust_accessor.estimators.regression.problem import OUTLIER_SCALES, Loss, Solution
 from robust_accessor.estimators.regression.standard_form import StandardForm, standardise
 from robust_accessor.estimators.table import Choice
@@ -18,17 +18,13 @@ from robust_accessor.estimators.table import Choice
 _MOST_PASSES = 50
 # The passes end when a step moves the fit, and the scale, by less than this many standard errors.
 _TOLERANCE = 0.02
-# Newton's step is trusted while it moves the fitted values by less than this many scales.
-_TRUSTED = 0.3
 
 
 @dataclass(frozen=True)
 class _Sums(covariance.Summable):
     moments: covariance.Moments
-    curvature: Matrix
-    score: Vector
+    equations: Equations
     weighted_columns: Vector
-    losses: Vector
     weighted_squares: float
     flagged: int
 
@@ -52,7 +48,7 @@ def fit_in_passes(rows: Rows, is_factor: Mask, choice: Choice) -> tuple[Regressi
         sums: _Sums = rows.total(
             partial(_sum_up, form, solution.coef, solution.scale, solution.loss)
         )
-        solution = _step(solution, sums)
+        solution = sums.equations.step(solution, sums.moments.count - problem.size, _TOLERANCE)
         if solution.converged:
             break
     fit = replace(
@@ -72,36 +68,14 @@ def _sum_up(form: StandardForm, coef: Vector, scale: float, loss: Loss, part: Ma
         table = form.rows(part[:, :-1], part[:, -1], None)
         columns = table[:-1]
         residuals = table[-1] - coef @ columns
-        weights = loss.weights(residuals / scale)
-        scores = weights * residuals
+        weights = loss.weights(residuals, scale)
         return _Sums(
             moments=covariance.moments(columns, residuals, weights, loss),
-            curvature=kernels.weighted_gram(columns, loss.slopes(weights)),
-            score=columns @ scores,
+            equations=Equations.of(columns, residuals, scale, loss),
             weighted_columns=columns @ weights,
-            losses=np.array(kernels.rho_sums(residuals, scale)),
-            weighted_squares=float(scores @ residuals),
+            weighted_squares=float((weights * residuals) @ residuals),
             flagged=int(np.count_nonzero(np.abs(residuals) > OUTLIER_SCALES * scale)),
         )
-
-
-def _step(solution: Solution, sums: _Sums) -> Solution:
-    count, information = sums.moments.count, sums.moments.information
-
-    def length(step: Vector) -> float:
-        return float(np.sqrt(step @ information @ step) / solution.scale)
-
-    factor = kernels.cholesky(sums.curvature)
-    step = kernels.cholesky_solve(factor, sums.score)
-    if not factor.diagonal().all() or length(step) > _TRUSTED * np.sqrt(count):
-        step = kernels.cholesky_solve(kernels.cholesky(information), sums.score)
-    total, slope = sums.losses
-    growth = np.clip((total - (count - len(step)) / 2) / slope, -0.5, 0.5)
-    return solution._replace(
-        coef=solution.coef + step,
-        scale=solution.scale * np.exp(growth),
-        converged=bool(max(length(step), abs(growth) * np.sqrt(count)) < _TOLERANCE),
-    )
 
 
 def _rsquared(solution: Solution, sums: _Sums, has_constant: bool) -> float:

@@ -23,11 +23,11 @@ class Loss(NamedTuple):
     kind: Literal["bisquare", "huber", "squares"]
     corner: float = np.inf
 
-    def weights(self, standardised: Vector) -> Vector:
-        weights = np.ones(len(standardised))
+    def weights(self, residuals: Vector, scale: float) -> Vector:
+        weights = np.ones(len(residuals))
         if self.kind != "squares":
-            residuals = kernel_ready(standardised)
-            kernels.fill_weights(residuals, self.corner, self.kind == "bisquare", weights)
+            cutoff, redescends = self.corner * scale, self.kind == "bisquare"
+            kernels.fill_weights(kernel_ready(residuals), cutoff, redescends, weights)
         return weights
 
     def slopes(self, weights: Vector) -> Vector:

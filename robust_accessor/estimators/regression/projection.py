@@ -14,6 +14,7 @@ from robust_accessor._types import Indices, Vector
 from robust_accessor.estimators.regression.candidates import Candidates
 from robust_accessor.estimators.regression.factors import nearly_l1, search_around_factors
 from robust_accessor.estimators.regression.fixed_points import FixedPoints
+from robust_accessor.estimators.regression.newton import finish
 from robust_accessor.estimators.regression.problem import Loss, Problem, Solution
 
 _TIGHTEST_STARTS = 5
@@ -28,7 +29,7 @@ def projection(
     loss = Loss("bisquare", theory._bisquare_corner(efficiency))
     search = partial(_search, loss=loss, subsets=subsets)
     found = search_around_factors(problem, search, even_few=True)
-    return problem.reweight(found.coef, found.loss or loss)._replace(start=found.start)
+    return finish(problem, found.coef, found.loss or loss)._replace(start=found.start)
 
 
 def _search(whole: Problem, loss: Loss, subsets: int | None) -> Solution:
@@ -40,7 +41,7 @@ def _search(whole: Problem, loss: Loss, subsets: int | None) -> Solution:
     starts = [cmp]
     for rows in _telling_rows(candidates, points, problem.residuals(cmp)):
         part = problem.on_rows(rows)
-        pair = [candidates.coef[candidates.tightest(1, rows)[0]], nearly_l1(part)]
+        pair = [*Candidates(part, candidates.coef).tightest(1), nearly_l1(part)]
         starts.extend(part.reweight_all(pair, loss, tolerance=1e-2, steps=10)[0])
     # Outliers bias the CMP a little and least squares a lot, so the truth may lie beyond the CMP.
     beyond = cmp + (cmp - candidates.coef[0]) / 2
@@ -54,8 +55,8 @@ def _telling_rows(candidates: Candidates, points: FixedPoints, cmp: Vector) -> l
     One set has the rows of least leverage, and one those that the tightest fit misses most.
     """
     problem, tightest = candidates.problem, points.tightest_residuals()
-    others = np.array([*points.residuals, cmp])
-    projections = np.concatenate([candidates.residuals[:_LEVERAGE_DIRECTIONS], others]) - tightest
+    drawn = problem.residuals(candidates.coef[:_LEVERAGE_DIRECTIONS])
+    projections = np.concatenate([drawn, [*points.residuals, cmp]]) - tightest
     medians, mads = kernels.medians_and_mads(projections)
     mads[mads <= problem.floor] = np.inf
     leverage = (np.abs(projections - medians[:, None]) / mads[:, None]).max(axis=0)

@@ -19,8 +19,8 @@ from robust_accessor.estimators.regression.problem import Problem
 from robust_accessor.estimators.regression.scaling import Scaling
 from robust_accessor.estimators.standardize import (
     BLOCK_ROWS,
-    Units,
     invariant_sample,
+    kernel_ready,
     spread_out,
     triangle,
 )
@@ -28,6 +28,7 @@ from robust_accessor.estimators.table import Choice
 
 _SAMPLE_ROWS = 1500
 _SAMPLE_ROWS_PER_COLUMN = 40
+_RESOLUTION = 1e-11
 # Rows beyond this many MADs count as if they lay there, for rank and conditioning.
 _ORDINARY = 6.0
 # Rows that this shrinks by more than this factor are far enough to spoil the normal equations.
@@ -76,7 +77,13 @@ class StandardForm:
 
 
 def standardise(
-    x: Matrix, y: Vector, weights: Vector | None, is_factor: Mask | None, choice: Choice
+    x: Matrix,
+    y: Vector,
+    weights: Vector | None,
+    is_factor: Mask | None,
+    choice: Choice,
+    *,
+    overwrite_x: bool = False,
 ) -> tuple[Problem, StandardForm]:
     """Centre, scale and orthogonalise a design, leaving out collinear terms."""
     scaling = Scaling.of(x, y, weights, feels_all=choice.method.name == "ols")
@@ -102,15 +109,21 @@ def standardise(
         basis[:, factors:] = _aligned(basis[:, factors:], far_rows[:, kept])
     form, rng = StandardForm(scaling, kept, basis), choice.generator()
 
-    table = np.empty((len(kept) + 1, len(y)))
-    thread_each(lambda span: np.copyto(table[:, span], form.rows(*part(span))), blocks)
+    columns = kernel_ready(x.T[: len(kept)]) if overwrite_x else np.empty((len(kept), len(y)))
+    response = np.empty(len(y))
+
+    def fill(span: slice) -> None:
+        rows = form.rows(*part(span))
+        columns[:, span], response[span] = rows[:-1], rows[-1]
+
+    thread_each(fill, blocks)
     problem = Problem(
-        columns=table[:-1],
-        y=table[-1],
+        columns=columns,
+        y=response,
         factors=factors,
         has_intercept=scaling.has_intercept,
         caution=np.square(shrinkage, out=shrinkage),
-        searched=_searched_rows(table, factors, scaling.has_intercept, rng),
+        searched=_searched_rows(columns[max(factors, scaling.has_intercept) :], response, rng),
         floor=float(scaling.y.resolution[0] + scaling.x.resolution[kept].max(initial=0)),
         freedom=float(len(y) - len(kept)),
         rng=rng,
@@ -136,9 +149,9 @@ def _aligned(basis: Matrix, far_rows: Matrix) -> Matrix:
     return basis @ np.linalg.svd(triangle(far_rows @ basis))[2].T
 
 
-def _searched_rows(table: Matrix, factors: int, has_intercept: bool, rng: Generator) -> Indices:
-    rows = table[max(factors, has_intercept) :].T
-    size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * rows.shape[1])
-    width = rows.shape[1]
-    as_given = Units(np.zeros(width), np.ones(width), np.zeros(width, bool), np.full(width, 1e-11))
-    return invariant_sample(rows, as_given, len(rows) if len(rows) <= 2 * size else size, rng)
+def _searched_rows(columns: Matrix, y: Vector, rng: Generator) -> Indices:
+    def rows(span: slice) -> Matrix:
+        return np.concatenate([columns[:, span], y[None, span]]).T
+
+    size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * (len(columns) + 1))
+    return invariant_sample(rows, len(y), size, _RESOLUTION, rng)

@@ -1,0 +1,119 @@
+"""What only large data reach: blockwise selection, Newton's finish, and a fit in place."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from robust_accessor import DegenerateDataWarning, set_options
+from robust_accessor.estimators import fit_regression, order_statistics
+from robust_accessor.estimators.order_statistics import (
+    LONG,
+    long_median_and_mad,
+    positions_of_ranks,
+)
+from robust_accessor.estimators.regression import newton
+from robust_accessor.estimators.regression.problem import Problem
+from tests.helpers import leverage_cluster, normal_frame, on_all_others
+
+SHAPES = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "constant": lambda rng, n: np.ones(n),
+    "alternating": lambda rng, n: np.arange(n) % 2.0,
+    "rounded": lambda rng, n: rng.normal(size=n).round(2),
+    "wild": lambda rng, n: rng.normal(size=n) * 10.0 ** rng.integers(-200, 200, n),
+    "sorted": lambda rng, n: np.sort(rng.standard_cauchy(n)),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("count", [2 * LONG, 2 * LONG + 1])
+@pytest.mark.parametrize("margin", [0, order_statistics._MARGIN, 1000])
+def test_the_median_and_mad_are_exact_with_any_bracket(rng, monkeypatch, shape, count, margin):
+    monkeypatch.setattr(order_statistics, "_MARGIN", margin)
+    values = SHAPES[shape](rng, count)
+    values.flags.writeable = False
+    median = np.median(values)
+    assert long_median_and_mad(values) == (median, np.median(np.abs(values - median)))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_ranks_are_those_of_a_full_sort(rng, shape):
+    keys = np.abs(SHAPES[shape](rng, 2 * LONG + 5))
+    ranks = np.unique([0, len(keys) - 1, *rng.integers(len(keys), size=1500)])
+    positions = positions_of_ranks(keys, ranks)
+    assert_array_equal(keys[positions], np.sort(keys)[ranks])
+    assert len(set(positions)) == len(ranks)
+
+
+def with_rare_levels(rng):
+    levels = np.concatenate([np.arange(60) // 3, rng.integers(20, 25, 7940)])
+    x = np.column_stack([np.eye(25)[levels], rng.normal(size=8000)])
+    return x, x[:, -1] + levels + rng.standard_t(1.5, 8000)
+
+
+def with_skewed_errors(rng):
+    x = rng.lognormal(size=(20_000, 3))
+    return x, x.sum(axis=1) + rng.lognormal(size=20_000) * x[:, 0]
+
+
+def with_a_cluster(rng):
+    return leverage_cluster(rng, 20_000, leverage=3, slope=1.5)
+
+
+@pytest.mark.parametrize("method", ["projection", "s", "mm"])
+@pytest.mark.parametrize("draw", [with_rare_levels, with_skewed_errors, with_a_cluster])
+def test_newton_reaches_the_fixed_point_of_reweighting(rng, monkeypatch, method, draw):
+    x, y = draw(rng)
+    found = fit_regression(x, y, method)
+    monkeypatch.setattr(newton, "_MOST_PASSES", 0)
+    expected = fit_regression(x, y, method)
+    assert found.converged
+    assert found.scale == pytest.approx(expected.scale, rel=1e-6)
+    assert_allclose(found.params, expected.params, atol=1e-4)
+
+
+def test_newton_alone_finishes_an_ordinary_fit(rng, monkeypatch):
+    x, y = leverage_cluster(rng, 20_000, leverage=10, slope=3)
+    reweight_all = Problem.reweight_all
+
+    def on_samples_only(problem, *arguments, **limits):
+        assert len(problem.y) < len(y)
+        return reweight_all(problem, *arguments, **limits)
+
+    monkeypatch.setattr(Problem, "reweight_all", on_samples_only)
+    monkeypatch.setattr(newton, "_MOST_PASSES", 6)
+    assert np.abs(fit_regression(x, y).params).max() < 0.05
+
+
+def test_an_exact_fit_to_many_rows(rng):
+    frame = normal_frame(rng, 10_000)
+    frame.loc[3000:, "c"] = 1 + 2 * frame.a - frame.b
+    with pytest.warns(DegenerateDataWarning, match="exact"):
+        fit = frame.robust.regress("c ~ a + b")
+    assert_allclose(fit.params, [1, 2, -1])
+
+
+@pytest.fixture
+def large(rng):
+    frame = normal_frame(rng, 150_000, 10)
+    return frame.assign(y=frame.sum(axis=1) + rng.normal(size=len(frame)))
+
+
+def test_far_rows_are_right_after_a_fit_in_place(large):
+    large.loc[0, "y"], large.loc[1, "a"], large.loc[2, "b"] = 1e200, 1e30, np.nan
+    before = large.copy()
+    fit = large.robust.regress("y ~ a + center(b) + c + d", "mm")
+    pd.testing.assert_frame_equal(large, before)
+    predicted = fit.predict(large.dropna())
+    assert_allclose(fit.fittedvalues.dropna(), predicted, atol=1e-9)
+    assert_allclose(fit.resid.dropna(), large.dropna().y - predicted, atol=1e-9)
+
+
+def test_a_fit_in_place_equals_that_of_arrays_on_any_threads(large):
+    fit = large.robust.regress(on_all_others(large, "y"))
+    x = np.asfortranarray(np.column_stack([np.ones(len(large)), large.drop(columns="y")]))
+    before = x.copy()
+    with set_options(threads=1):
+        assert_allclose(fit.params, fit_regression(x, large.y.to_numpy()).params, atol=1e-12)
+    assert_array_equal(x, before)
