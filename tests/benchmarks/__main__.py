@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import timeit
 import tracemalloc
 from functools import partial
 
@@ -153,7 +154,7 @@ def growth():
             "regression": partial(DEFAULTS["regression"], frame),
         }
         for name, call in calls.items():
-            times[name, count] = seconds(call, budget=0.5)
+            times[name, count] = min(timeit.repeat(call, number=1, repeat=3))
     for name, call in calls.items():
         tracemalloc.start()  # NumPy and Numba both report their arrays to it.
         call()
@@ -171,7 +172,7 @@ def growth():
         "Ratio",
         "Extra peak memory / input",
     ]
-    write_table("growth", header, rows)
+    write_table("growth", header, rows, "Each time is the best of three calls.")
 
 
 def columns():
