@@ -147,20 +147,29 @@ class Data:
     rows: Rows
     units: Units
     rng: Generator
+    strata: Vector | float = 0.0
+    may_sample: bool = True
 
     @property
     def dimension(self) -> int:
         return len(self.units.unit)
 
+    @property
+    def sample_size(self) -> int:
+        """The number of rows that are searched."""
+        count = len(self.rows.at_hand)
+        size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * self.dimension)
+        return size if self.may_sample and count > 2 * size else count
+
     def cloud(self) -> Cloud:
         """Sample the rows and put them in canonical coordinates, classically whitened."""
         x, origin = self.rows.at_hand, np.zeros(self.dimension)
-        size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * self.dimension)
 
         def rows(which: slice | Indices) -> Matrix:
             return self.units.standardize(x[which], FAR)
 
-        order = invariant_sample(rows, len(x), size, self.units.resolution.max(), self.rng)
+        resolution = self.units.resolution.max()
+        order = invariant_sample(rows, len(x), self.sample_size, resolution, self.rng, self.strata)
         standard = rows(order)
         chart = Chart(self.units, origin, np.eye(self.dimension))
         cloud = Cloud(self.rows, order, chart, standard, standard, self.rng)

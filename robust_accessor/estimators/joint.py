@@ -14,15 +14,16 @@ import numpy as np
 from robust_accessor._checks import listing, picked
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
 from robust_accessor._storage import Stored
-from robust_accessor._threads import single_blas
+from robust_accessor._threads import single_blas, spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.cloud import Data, Ellipsoid, InMemory, OnHyperplane, Rows
 from robust_accessor.estimators.ellipsoids import is_singular, mahalanobis, reweighted
-from robust_accessor.estimators.standardize import Units, measure_units
+from robust_accessor.estimators.standardize import BLOCK_ROWS, Units, measure_units
 from robust_accessor.estimators.table import Choice, Method
 
 # A row is off a hyperplane when it misses it by this many times the rounding error.
 _OFF_PLANE = 30.0
+_MOST_SAMPLES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +167,30 @@ def _binding_while_a_majority(fit: JointFit, x: Matrix) -> JointFit:
 
 
 def _estimate(data: Data, choice: Choice) -> Ellipsoid:
+    """Run the method, and again if a hyperplane holds most of its sample but not of all rows.
+
+    A balanced 0/1 column always does that. The next sample has the plane's true share of rows.
+    """
+    for _ in range(_MOST_SAMPLES):
+        try:
+            return _run(data, choice)
+        except OnHyperplane as found:
+            if data.sample_size == len(data.rows.at_hand):
+                raise
+            is_on = _lies_on(found, data)
+            if 2 * np.count_nonzero(is_on) > len(is_on):
+                raise
+            data = replace(data, strata=2.0 * data.strata + is_on)
+    return _run(replace(data, may_sample=False), choice)
+
+
+def _lies_on(plane: OnHyperplane, data: Data) -> Mask:
+    x, slack = data.rows.at_hand, _OFF_PLANE * np.abs(plane.normal) @ data.units.resolution
+    heights = (data.units.standardize(x[b]) @ plane.normal for b in spans(len(x), BLOCK_ROWS))
+    return np.concatenate([np.abs(part - plane.offset) <= slack for part in heights])
+
+
+def _run(data: Data, choice: Choice) -> Ellipsoid:
     if data.dimension == 0:
         return Ellipsoid(np.empty(0), np.empty((0, 0)))
     fit: Ellipsoid = choice.method.run(data, choice.options)

@@ -91,13 +91,18 @@ def median(values: Vector) -> float:
 
 
 def invariant_sample(
-    standard: Callable[[slice], Matrix], count: int, size: int, resolution: float, rng: Generator
+    standard: Callable[[slice], Matrix],
+    count: int,
+    size: int,
+    resolution: float,
+    rng: Generator,
+    strata: Vector | float = 0.0,
 ) -> Indices:
     """Choose and order rows by their leverage, which no affine map or shuffle changes.
 
     ``standard`` gives any span of the ``count`` rows in robust units. Past twice ``size`` rows,
-    one is drawn from each of ``size`` equal strata of leverage, so the sample has the same share
-    of far rows as the data.
+    one is drawn from each of ``size`` equal bands of leverage, so the sample has the same share
+    of far rows as the data. The same goes for each whole number in ``strata``.
     """
 
     def padded(span: slice) -> Matrix:
@@ -118,6 +123,7 @@ def invariant_sample(
     uppers = thread_map(lambda span: triangle(padded(span)), blocks)
     axes = whitener(triangle(np.concatenate(list(uppers))))
     thread_each(lambda b: np.square(axes @ padded(b).T).sum(axis=0, out=leverages[b]), blocks)
+    leverages += strata  # A leverage is at most 1.
     edges = np.arange(size + 1) * count // size
     return positions_of_ranks(leverages, rng.integers(edges[:-1], edges[1:]))
 

@@ -91,6 +91,12 @@ def binned_spreads(counts: NDArray[np.int32]) -> tuple[Vector, Vector]:
         for digit in range(1, 21):
             trial = centre + bins / (1 << digit)
             centre = trial if 2 * _count_below(cumulative, trial) < total else centre
+        # Where the two halves lie apart, the median is in the middle of the gap.
+        end = int(centre) + 1
+        while end < bins and 2 * cumulative[end + 1] == total:
+            end += 1
+        if 2 * cumulative[end] == total:
+            centre = 0.5 * (centre + end)
         for digit in range(1, 21):
             trial = mad + bins / (1 << digit)
             inside = _count_below(cumulative, centre + trial)

@@ -117,3 +117,22 @@ def test_a_fit_in_place_equals_that_of_arrays_on_any_threads(large):
     with set_options(threads=1):
         assert_allclose(fit.params, fit_regression(x, large.y.to_numpy()).params, atol=1e-12)
     assert_array_equal(x, before)
+
+
+@pytest.mark.parametrize("method", ["projection", "mcd"])
+@pytest.mark.parametrize("arms", [1, 4])
+def test_a_balanced_column_is_no_hyperplane(rng, method, arms):
+    balanced = {f"arm{j}": (np.arange(6000) >> j) % 2 for j in range(arms)}
+    frame = normal_frame(rng, 6000).assign(**balanced)
+    assert frame.robust.fit_scatter(method).outliers().mean() < 0.05
+    assert_allclose(frame.robust.location()[list(balanced)], 0.5, atol=0.1)
+
+
+def test_a_hyperplane_counts_only_with_most_of_all_rows(rng):
+    frame = normal_frame(rng, 6000)
+    frame.loc[:2989, "c"] = frame.a + frame.b
+    for seed in range(5):
+        assert np.isfinite(frame.robust.fit_scatter(seed=seed).distances()).all()
+    frame.loc[:3299, "c"] = frame.a + frame.b
+    with pytest.warns(DegenerateDataWarning, match="linear relation"):
+        assert np.isinf(frame.robust.fit_scatter().distances()).sum() == 2700

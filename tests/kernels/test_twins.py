@@ -78,6 +78,12 @@ def test_histograms_give_the_median_and_mad_to_a_fraction_of_a_bin(rng):
     assert_allclose(kernels.binned_spreads(counts), kernels.medians_and_mads(projected), atol=0.3)
 
 
+def test_a_histogram_in_two_halves_has_its_median_between_them():
+    counts = np.zeros((1, 1024), np.int32)
+    counts[0, [100, 700]] = 50
+    assert_allclose(kernels.binned_spreads(counts), [[400.5], [300]], atol=0.01)
+
+
 @given(seeds, st.integers(1, 8), st.booleans())
 def test_narrowest_band_equals_highs(seed, unknowns, is_two_sided):
     rng = np.random.default_rng(seed)
