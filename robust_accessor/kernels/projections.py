@@ -52,7 +52,7 @@ def tally_projections(
     columns: Matrix, directions: Matrix, offsets: Vector, counts: NDArray[np.int32]
 ) -> None:
     """Add one to bin ``floor(direction @ row + offset)``; the end bins take all beyond them."""
-    block = 512
+    block = 2048
     last = counts.shape[1] - 1.0
     projected, bins = np.empty(block), np.empty(block, np.int32)
     for k in range(len(directions)):

@@ -159,3 +159,12 @@ def test_regression_on_an_array_and_on_groups(array):
     )
     with pytest.raises(ValueError, match=r"levels of 'C\(k\)' cannot be known"):
         xr.Dataset({"v": array, "k": array.round().chunk()}).robust.regress("v ~ C(k)", "time")
+
+
+@pytest.mark.parametrize(("calendar", "days_a_year"), [("noleap", 365), ("360_day", 360)])
+def test_a_model_calendar_counts_its_own_days(rng, calendar, days_a_year):
+    time = xr.date_range("2000", periods=60, freq="10D", calendar=calendar, use_cftime=True)
+    days, y = 30 * days_a_year + 10.0 * np.arange(60), rng.normal(size=60)
+    fit = xr.Dataset({"y": ("time", y)}, {"time": time}).robust.regress("y ~ time", "time")
+    expected = pd.DataFrame({"y": y, "time": days}).robust.regress("y ~ time")
+    assert_allclose(fit.params, expected.params)

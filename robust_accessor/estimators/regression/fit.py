@@ -216,15 +216,19 @@ def _rsquared(
     problem: Problem, solution: Solution, residuals: Vector, weights: Vector, constant: Vector
 ) -> float:
     """Return the weighted R-squared of Renaud and Victoria-Feser (2010)."""
+    blocks, constant = spans(len(weights), BLOCK_ROWS), np.broadcast_to(constant, weights.shape)
 
-    def inner(left: Vector, right: Vector) -> float:
-        return np.einsum("i,i,i", weights, left, right)
+    def fitted(rows: slice) -> Vector:
+        return np.where(weights[rows] > 0, problem.y[rows] - residuals[rows], 0.0)
 
-    fitted = np.subtract(problem.y, residuals, out=np.zeros(len(weights)), where=weights > 0)
-    if constant.any():
-        fitted -= constant * (inner(constant, fitted) / inner(constant, constant))
-    explained = inner(fitted, fitted)
-    unexplained = inner(residuals, residuals) * shrinkage(solution.loss)
+    def total(term: Callable[[slice], Vector]) -> float:
+        return sum(weights[rows] @ term(rows) for rows in blocks)
+
+    mean = 0.0
+    if constant[0]:
+        mean = total(lambda b: constant[b] * fitted(b)) / total(lambda b: constant[b] ** 2)
+    explained = total(lambda b: (fitted(b) - mean * constant[b]) ** 2)
+    unexplained = total(lambda b: residuals[b] ** 2) * shrinkage(solution.loss)
     is_varying = explained + unexplained > len(weights) * problem.floor**2
     return float(explained / (explained + unexplained)) if is_varying else np.nan
 
