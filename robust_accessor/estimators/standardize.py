@@ -100,7 +100,7 @@ def invariant_sample(
 ) -> Indices:
     """Choose and order rows by their leverage, which no affine map or shuffle changes.
 
-    ``standard`` gives any span of the ``count`` rows in robust units. Past twice ``size`` rows,
+    ``standard`` gives any span of the ``count`` rows in robust units. Past ``size`` rows,
     one is drawn from each of ``size`` equal bands of leverage, so the sample has the same share
     of far rows as the data. The same goes for each whole number in ``strata``.
     """
@@ -113,7 +113,7 @@ def invariant_sample(
         is_spanned = lengths > count**0.5 * resolution
         return axes[is_spanned] / lengths[is_spanned, None]
 
-    if count <= 2 * size:
+    if count <= size:
         rows = padded(slice(None))
         # Rows of equal leverage, common in whole numbers, keep one order.
         by_value = np.lexsort(rows.T[1:])

@@ -222,7 +222,7 @@ def _rsquared(
         return np.where(weights[rows] > 0, problem.y[rows] - residuals[rows], 0.0)
 
     def total(term: Callable[[slice], Vector]) -> float:
-        return sum(weights[rows] @ term(rows) for rows in blocks)
+        return sum(np.dot(weights[rows], term(rows)) for rows in blocks)
 
     mean = 0.0
     if constant[0]:

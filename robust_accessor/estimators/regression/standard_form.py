@@ -154,4 +154,5 @@ def _searched_rows(columns: Matrix, y: Vector, rng: Generator) -> Indices:
         return np.concatenate([columns[:, span], y[None, span]]).T
 
     size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * (len(columns) + 1))
+    size = size if len(y) > 2 * size else len(y)
     return invariant_sample(rows, len(y), size, _RESOLUTION, rng)
