@@ -1,6 +1,6 @@
 """Finishes a bisquare fit on many rows by Newton's method, in a few passes of sums.
 
-Reweighting reaches the same fixed point, but takes five to ten times as many passes.
+Reweighting reaches the same fixed point, but takes several times as many passes.
 """
 
 import operator
@@ -66,7 +66,7 @@ class Equations(Summable):
 def finish(
     problem: Problem, start: Vector, loss: Loss, *, scale: float = 0.0, tolerance: float = 1e-9
 ) -> Solution:
-    """Return the fixed point on all rows of ``problem.reweight`` with these arguments."""
+    """Return the fixed point of ``problem.reweight``. Only reweighting heeds ``tolerance``."""
     if problem.is_sampled:
         found = _by_newton(problem, start, loss, scale)
         if found.converged:
