@@ -131,7 +131,7 @@ def _terms(model: Model, arrays: dict[Hashable, xr.DataArray], request: Request)
     evaluated, parsed = Evaluated.of(model), parse(model.formula)
     for code, value in evaluated.values.items():
         lazy = [n for n in parsed.expressions[code].variables if n in arrays and arrays[n].chunks]
-        if lazy and isinstance(value, Levels) and repr(value.levels) != "(False, True)":
+        if lazy and isinstance(value, Levels) and not value.is_boolean:
             raise ValueError(
                 f"the levels of {code!r} cannot be known while {lazy[0]!r} is lazy. Load that "
                 "variable first, with .compute()."

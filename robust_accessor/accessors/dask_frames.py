@@ -1,5 +1,6 @@
 """The accessors of whole dask frames and series, which no worker needs to hold."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ from dask.dataframe import extensions
 
 from robust_accessor import _checks, theory
 from robust_accessor._errors import ConvergenceWarning, warn
-from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.accessors.dask_regression import regress_partitions
 from robust_accessor.accessors.regressing import Request
 from robust_accessor.accessors.slicing import DEFAULT_ALPHA
@@ -237,10 +238,14 @@ def _complete_values(part: pd.DataFrame) -> Matrix:
 
 
 def _distances(fit: JointFit, part: pd.DataFrame) -> pd.Series:
-    distances = on_all_rows(fit.distances(_complete_values(part)), _complete("drop", part)[0])
-    return pd.Series(distances, part.index, name="distance")
+    return _by_row(fit.distances, part, "distance")
 
 
 def _flags(detector: Detector, alpha: float, part: pd.DataFrame) -> pd.Series:
-    flags = detector.flags(_complete_values(part), alpha, fitted=False)
-    return pd.Series(on_all_rows(flags, _complete("drop", part)[0]), part.index, name="outlier")
+    return _by_row(partial(detector.flags, alpha=alpha, fitted=False), part, "outlier")
+
+
+def _by_row(score: Callable[[Matrix], Vector], part: pd.DataFrame, name: str) -> pd.Series:
+    x = _values(part)
+    is_used = complete_rows(x, part.columns, "drop")
+    return pd.Series(on_all_rows(score(rows_where(x, is_used)), is_used), part.index, name=name)

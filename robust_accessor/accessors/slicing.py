@@ -23,6 +23,7 @@ from robust_accessor.estimators.joint_tables import LOCATION, SCATTER
 from robust_accessor.estimators.screening import Missing, check_missing, complete_rows, rows_where
 from robust_accessor.estimators.slices import count_slices, fit_slices
 from robust_accessor.estimators.table import Choice, Family
+from robust_accessor.estimators.univariate import COLUMN_LOCATION
 from robust_accessor.inputs.columns import with_missing_cause
 
 DESCRIBED = ("count", "location", "scale", *QUANTILES, "outliers")
@@ -194,6 +195,5 @@ class Slices:
 
 def choose_detector(method: str, options: dict[str, Any]) -> Choice:
     """Choose the method of ``outliers``, which is one of scatter or a column-wise location."""
-    by_column = [name for name, each in LOCATION.items() if each.equivariance == "column-wise"]
-    _checks.one_of("the method of outliers", method, [*SCATTER, *by_column])
+    _checks.one_of("the method of outliers", method, [*SCATTER, *COLUMN_LOCATION])
     return (SCATTER if method in SCATTER else LOCATION).choose(method, options)

@@ -105,9 +105,9 @@ class JointFit(Stored):
                 f"{listing(picked(names, related))}; the location does too, the scatter is "
                 "singular, and a row that breaks the relation is infinitely far"
             )
-        problems: list[Warning] = [DegenerateDataWarning(". Also, ".join(found) + ".")] * bool(
-            found
-        )
+        problems: list[Warning] = []
+        if found:
+            problems.append(DegenerateDataWarning(". Also, ".join(found) + "."))
         if not self.converged:
             message = (
                 "the iteration did not converge. Many equal or coplanar rows can cause this; "

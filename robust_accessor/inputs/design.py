@@ -223,7 +223,7 @@ def response_of(values: dict[str, Value], formula: str) -> Vector:
     """Return the response as numbers. A boolean counts as 0 and 1."""
     code = parse(formula).response
     value = values[code]
-    if isinstance(value, Levels) and repr(value.levels) == "(False, True)":
+    if isinstance(value, Levels) and value.is_boolean:
         return value.codes.astype(float)
     if isinstance(value, Levels) or value.shape[1] != 1:
         raise ValueError(f"the response {code!r} must be one numeric column.")

@@ -32,10 +32,14 @@ class Levels:
     def __getitem__(self, rows: Indices | Mask) -> "Levels":
         return replace(self, codes=self.codes[rows])
 
+    @property
+    def is_boolean(self) -> bool:
+        return repr(self.levels) == "(False, True)"  # As values, these would equal (0, 1).
+
     def pruned(self) -> "Levels":
         """Drop unused levels. A boolean keeps both, so that a constant one is reported."""
         is_used = np.bincount(self.codes, minlength=len(self.levels)) > 0
-        if is_used.all() or repr(self.levels) == "(False, True)":
+        if is_used.all() or self.is_boolean:
             return self
         levels = tuple(level for level, used in zip(self.levels, is_used, strict=True) if used)
         return Levels((np.cumsum(is_used) - 1)[self.codes], levels, self.contrast)

@@ -125,6 +125,11 @@ class Inference:
         columns = tidy_columns(params.to_numpy(), self.bse.to_numpy(), self._freedom, alpha)
         return pd.DataFrame({"term": params.index.to_flat_index(), **columns})
 
+    def _quick_table(self, cov_type: str | None, heading: str) -> pd.DataFrame:
+        """Return the table of an HTML view, which must not set off a bootstrap."""
+        is_cheap = cov_type != "bootstrap" or "_root" in vars(self)
+        return self._table(0.05, heading) if is_cheap else self.params.to_frame(heading)
+
     def _table(self, alpha: float, heading: str) -> pd.DataFrame:
         """Return the table of a summary, with the estimates alone if they have no errors."""
         table = self.tidy(alpha).set_index("term").rename_axis(None)

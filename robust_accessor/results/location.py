@@ -117,8 +117,7 @@ class LocationResults(Results, Inference):
         return f"<LocationResults: {self.method}, {len(self._labels)} columns, {self.nobs} rows>"
 
     def _repr_html_(self) -> str:
-        is_cheap = self.cov_type != "bootstrap" or "_root" in vars(self)
-        table = self._table(0.05, "location") if is_cheap else self.params.to_frame("location")
+        table = self._quick_table(self.cov_type, "location")
         return html_view(f"Location: {LOCATION[self.method].title}", self._facts(), table)
 
     def _facts(self) -> dict[str, Any]:

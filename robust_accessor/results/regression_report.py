@@ -76,9 +76,7 @@ def html(results: "RegressionResults") -> str:
         "Errors": results.cov_type or "none",
     }
     facts |= {} if results.converged else {"Converged": False}
-    is_cheap = results.cov_type != "bootstrap" or "_root" in vars(results)
-    table = results._table(0.05, "coef") if is_cheap else results.params.to_frame("coef")
-    return html_view(results.formula, facts, table)
+    return html_view(results.formula, facts, results._quick_table(results.cov_type, "coef"))
 
 
 def _notes(results: "RegressionResults") -> list[str]:

@@ -8,7 +8,7 @@ from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.joint import JointFit
 from robust_accessor.estimators.location.hettmansperger_randles import solve_signs
 from robust_accessor.estimators.location.spatial_median import lengths_and_signs
-from robust_accessor.estimators.standardize import FAR, draw_in, triangle
+from robust_accessor.estimators.standardize import FAR, HUGE, draw_in, triangle
 
 
 def median_covariance_root(x: Matrix, fit: JointFit, *, sandwich: bool) -> Matrix:
@@ -54,7 +54,7 @@ def _whitened(x: Matrix, fit: JointFit, centre: Vector) -> Matrix:
     root = fit._required_root[:, fit._free]
     unit = np.abs(root).max(axis=0)
     with np.errstate(over="ignore"):
-        offsets = draw_in((fit._free_columns(x) - centre[fit._free]) / unit, 1e100)
+        offsets = draw_in((fit._free_columns(x) - centre[fit._free]) / unit, HUGE)
     return offsets @ np.linalg.inv(root / unit)
 
 
