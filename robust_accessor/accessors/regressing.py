@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from robust_accessor._errors import DegenerateDataWarning, warn
-from robust_accessor._types import Indices, Matrix
+from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.regression import REGRESSION
 from robust_accessor.estimators.regression.covariance import SANDWICH_POWERS
 from robust_accessor.estimators.regression.fit import fit_design
@@ -26,7 +26,7 @@ from robust_accessor.results.regression import RegressionResults, standardised
 
 # Past this many scales, the response less the residual has lost the fitted value's digits.
 _FAR = 1e4
-# A larger design is overwritten by its fit, and made again in the rare case that it is needed.
+# A larger design is overwritten by its fit, and the few rows still needed are made again.
 _LARGE_BYTES = 4_000_000
 
 
@@ -57,13 +57,10 @@ class Request:
         design = evaluated.design(evaluated.usable_rows(self.missing), self.choice.method)
         lost_rows = evaluated.problems()
         del evaluated  # On a large frame its values would double the memory of the fit.
-
-        @cache
-        def remake_x() -> Matrix:
-            again = Evaluated.of(model, design.coding.memories)
-            return again.design(design.is_used, self.choice.method, like=design.coding).x
-
-        results = self._fit(model, design, remake_x if design.x.nbytes > _LARGE_BYTES else None)
+        is_large = design.x.nbytes > _LARGE_BYTES
+        results = self._fit(
+            model, design, partial(_remade_rows, model, design) if is_large else None
+        )
         warn(*lost_rows, *_problems(results))
         return results
 
@@ -117,7 +114,7 @@ class Request:
         return outcomes.fits, tuple(terms)
 
     def _fit(
-        self, model: Model, design: Design, remake_x: Callable[[], Matrix] | None = None
+        self, model: Model, design: Design, remake_rows: Callable[[Mask], Matrix] | None = None
     ) -> RegressionResults:
         fit = fit_design(
             design.x,
@@ -127,14 +124,14 @@ class Request:
             is_factor=design.is_factor,
             cov_type=self.cov_type,
             clusters=design.clusters,
-            remake_x=remake_x,
+            remake_rows=remake_rows,
         )
         sizes = np.abs(standardised(fit, design.weights))
         with np.errstate(all="ignore"):
             fitted = design.y - fit.resid
             if (is_far := sizes > _FAR).any():
-                x = remake_x() if remake_x else design.x
-                fitted[is_far] = x[is_far] @ np.nan_to_num(fit.params)
+                x = remake_rows(is_far) if remake_rows else design.x[is_far]
+                fitted[is_far] = x @ np.nan_to_num(fit.params)
         return RegressionResults(
             method=self.choice.method.name,
             _options=self.choice.options,
@@ -163,6 +160,12 @@ def share_options(methods: Sequence[str], options: dict[str, Any]) -> dict[Any, 
         method.name: {n: v for n, v in options.items() if n in method.options or n not in claimed}
         for method in chosen
     }
+
+
+def _remade_rows(model: Model, design: Design, which: Mask) -> Matrix:
+    rows, coding = np.flatnonzero(design.is_used)[which], design.coding
+    values = Evaluated.of(model, coding.memories).values_on(rows)
+    return coding.matrix(coding.conform(values), len(rows))
 
 
 def _problems(results: RegressionResults) -> list[Warning]:

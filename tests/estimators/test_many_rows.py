@@ -100,10 +100,11 @@ def large(rng):
     return frame.assign(y=frame.sum(axis=1) + rng.normal(size=len(frame)))
 
 
-def test_far_rows_are_right_after_a_fit_in_place(large):
+@pytest.mark.parametrize("factor", ["", " + C(e // 2, Sum) + (f > 0)"])
+def test_far_rows_are_right_after_a_fit_in_place(large, factor):
     large.loc[0, "y"], large.loc[1, "a"], large.loc[2, "b"] = 1e200, 1e30, np.nan
     before = large.copy()
-    fit = large.robust.regress("y ~ a + center(b) + c + d", "mm")
+    fit = large.robust.regress(f"y ~ a + center(b) + c + d{factor}", "mm")
     pd.testing.assert_frame_equal(large, before)
     predicted = fit.predict(large.dropna())
     assert_allclose(fit.fittedvalues.dropna(), predicted, atol=1e-9)

@@ -106,15 +106,15 @@ def fit_design(
     is_factor: Mask | None = None,
     cov_type: str | None = None,
     clusters: Indices | None = None,
-    remake_x: Callable[[], Matrix] | None = None,
+    remake_rows: Callable[[Mask], Matrix] | None = None,
 ) -> RegressionFit:
     """Fit finite rows with positive weights. A ``cov_type`` that has a formula is computed too.
 
-    Given ``remake_x``, the fit overwrites ``x`` to save memory, and calls that if it needs ``x``.
+    Given ``remake_rows``, the fit overwrites ``x`` to save memory, and calls that for rows of it.
     """
     require_rows(choice.method, *x.shape)
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        problem, form = standardise(x, y, weights, is_factor, choice, overwrite_x=bool(remake_x))
+        problem, form = standardise(x, y, weights, is_factor, choice, overwrite_x=bool(remake_rows))
         solution, is_tied = solve(problem, choice)
         residuals = problem.residuals(solution.coef)
         if solution.scale == 0:
@@ -126,7 +126,7 @@ def fit_design(
         params, unit = form.restore(solution.coef), form.unit
         start = solution.coef if solution.start is None else solution.start
         rsquared = _rsquared(problem, solution, residuals, robustness, roots * has_constant)
-        _restore_residuals(residuals, unit / roots, remake_x or (lambda: x), y, params)
+        _restore_residuals(residuals, unit / roots, remake_rows or x.__getitem__, y, params)
         return RegressionFit(
             params=params,
             scale=float(solution.scale * unit * form.scaling.root_weight),
@@ -195,13 +195,13 @@ def _covariance_root(
 
 
 def _restore_residuals(
-    residuals: Vector, unit: Vector, get_x: Callable[[], Matrix], y: Vector, params: Vector
+    residuals: Vector, unit: Vector, rows_of_x: Callable[[Mask], Matrix], y: Vector, params: Vector
 ) -> None:
     """Restore the unit in place, and recompute rows so huge that the standard form shrank them."""
     huge = (residuals > _SHRUNK) | (residuals < -_SHRUNK)
     residuals *= unit
     if huge.any():
-        direct = y[huge] - get_x()[huge] @ np.nan_to_num(params)
+        direct = y[huge] - rows_of_x(huge) @ np.nan_to_num(params)
         residuals[huge] = np.where(np.isnan(direct), residuals[huge], direct)
 
 
