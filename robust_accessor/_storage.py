@@ -2,22 +2,30 @@
 
 A pickle names one function, ``restore``, and otherwise holds built-in, NumPy and pandas values.
 Classes can therefore move between modules. To change their fields, raise ``FORMAT_VERSION``,
-convert the older fields in ``restore``, and add a pickle of the new version to the tests.
+convert the older fields in ``restore``, and add a pickle of the new version to the tests. A new
+field that has a default needs no conversion.
 """
 
 import dataclasses
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+Record = TypeVar("Record")
 _classes: dict[str, type] = {}
+# In format 1 these classes held the fields of their records, with underscores before the names.
+_RECORDS_OF_FORMAT_1 = {
+    "JointFit": "EllipsoidFit",
+    "RegressionFit": "LinearFit",
+}
 
 
 class Stored:
     """Base of the frozen dataclasses that make up a result."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         _classes[cls.__name__] = cls
 
     def __post_init__(self) -> None:
@@ -31,11 +39,29 @@ class Stored:
         return restore, (FORMAT_VERSION, type(self).__name__, fields)
 
 
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Public(Stored, Generic[Record]):
+    """Base of what users get: the promised members, over a record that is free to change."""
+
+    _record: Record
+
+
 def restore(version: int, name: str, fields: dict[str, Any]) -> Any:
-    """Rebuild a pickled record."""
+    """Rebuild a pickled object."""
     if version > FORMAT_VERSION:
         raise ValueError(
             f"this result was pickled in format {version}, and this release reads formats up to "
             f"{FORMAT_VERSION}. Upgrade robust-accessor to open it."
         )
+    if version == 1:
+        fields = {key: _as_record(value) for key, value in fields.items()}
+    if version == 1 and name in _RECORDS_OF_FORMAT_1:
+        own = {key.lstrip("_"): value for key, value in fields.items()}
+        fields = {"_record": _classes[_RECORDS_OF_FORMAT_1[name]](**own)}
     return _classes[name](**fields)
+
+
+def _as_record(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_as_record, value))
+    return vars(value)["_record"] if isinstance(value, Public) else value

@@ -5,13 +5,20 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
-from statistics import NormalDist
 from typing import Literal
 
 import scipy
 
 from robust_accessor import _checks
+from robust_accessor._normal import (
+    density,
+    find_root,
+    inside,
+    mean_excess,
+    mean_square,
+    quantile,
+    tail,
+)
 
 __all__ = [
     "huber_bias",
@@ -21,9 +28,6 @@ __all__ = [
     "kolmogorov_constants",
     "max_bias",
 ]
-
-_NORMAL = NormalDist()
-_density, _quantile = _NORMAL.pdf, _NORMAL.inv_cdf
 
 
 def huber_k(contamination: float) -> float:
@@ -40,7 +44,7 @@ def huber_k(contamination: float) -> float:
     if contamination == 0:
         return math.inf
     odds = contamination / (1 - contamination)
-    return _root(lambda k: 2 * _density(k) / k - 2 * _tail(k) - odds, 1e-300, 40)
+    return find_root(lambda k: 2 * density(k) / k - 2 * tail(k) - odds, 1e-300, 40)
 
 
 def huber_variance(k: float, contamination: float, *, scale_known: bool = True) -> float:
@@ -62,11 +66,11 @@ def huber_variance(k: float, contamination: float, *, scale_known: bool = True) 
     if math.isinf(k):
         return math.inf if contamination else 1.0
     if not scale_known:
-        bound = (_mean_square(k) / k**2 - contamination) / clean  # Equation (7).
+        bound = (mean_square(k) / k**2 - contamination) / clean  # Equation (7).
         if bound <= 0:
             return math.inf
-        k = _root(lambda q: _mean_square(q) / q**2 - bound, k / 2, 2 / math.sqrt(bound))
-    return (clean * _mean_square(k) + contamination * k**2) / (clean * _inside(k)) ** 2
+        k = find_root(lambda q: mean_square(q) / q**2 - bound, k / 2, 2 / math.sqrt(bound))
+    return (clean * mean_square(k) + contamination * k**2) / (clean * inside(k)) ** 2
 
 
 def huber_bias(k: float, contamination: float) -> float:
@@ -85,10 +89,10 @@ def huber_bias(k: float, contamination: float) -> float:
         return math.inf
 
     def mean_score(bias: float) -> float:
-        clean = _mean_excess(bias - k) - _mean_excess(bias + k) - k
+        clean = mean_excess(bias - k) - mean_excess(bias + k) - k
         return (1 - contamination) * clean + contamination * k
 
-    return _root(mean_score, -1, k + 40) if contamination else 0.0
+    return find_root(mean_score, -1, k + 40) if contamination else 0.0
 
 
 def huber_scale_k(contamination: float) -> float:
@@ -103,11 +107,11 @@ def huber_scale_k(contamination: float) -> float:
     """
 
     def contamination_at(q: float) -> float:
-        return 1 - 1 / (_inside(q) + 2 * q * _density(q) / (q**2 - 1))  # Equation (3).
+        return 1 - 1 / (inside(q) + 2 * q * density(q) / (q**2 - 1))  # Equation (3).
 
     _checks.in_range("contamination", contamination, 1e-12, contamination_at(2**0.5), ends="[]")
-    q = _root(lambda q: contamination_at(q) - contamination, 1.4, 40)
-    return _root(lambda corner: corner / math.sqrt(_mean_square(corner)) - q, 1e-3, q + 1)
+    q = find_root(lambda q: contamination_at(q) - contamination, 1.4, 40)
+    return find_root(lambda corner: corner / math.sqrt(mean_square(corner)) - q, 1e-3, q + 1)
 
 
 def kolmogorov_constants(contamination: float) -> tuple[float, float, float]:
@@ -123,15 +127,15 @@ def kolmogorov_constants(contamination: float) -> tuple[float, float, float]:
     _checks.in_range("contamination", contamination, 1e-8, 0.03, ends="[]")
 
     def c_at(a: float) -> float:
-        return _root(lambda c: c * math.tan(c * a / 2) - a, 0, (1 - 1e-12) * math.pi / a)
+        return find_root(lambda c: c * math.tan(c * a / 2) - a, 0, (1 - 1e-12) * math.pi / a)
 
     def mass_removed(a: float) -> float:
         c = c_at(a)
-        kept = _density(a) * (a + math.sin(c * a) / c) / (2 * math.cos(c * a / 2) ** 2)
-        return _inside(a) / 2 - kept
+        kept = density(a) * (a + math.sin(c * a) / c) / (2 * math.cos(c * a / 2) ** 2)
+        return inside(a) / 2 - kept
 
-    a = _root(lambda a: mass_removed(a) - contamination, 1e-2, 2)
-    b = _root(lambda b: _density(b) / b - _tail(b) - contamination, 0.1, 40)
+    a = find_root(lambda a: mass_removed(a) - contamination, 1e-2, 2)
+    b = find_root(lambda b: density(b) / b - tail(b) - contamination, 0.1, 40)
     return a, b, c_at(a)
 
 
@@ -161,9 +165,9 @@ def max_bias(
     >>> [round(max_bias("location", method, 0.2), 2) for method in ("mp", "mpm", "lower_bound")]
     [0.9, 0.32, 0.32]
     """
-    _checks.one_of("family", family, _CURVES)
+    _checks.one_of("family", family, CURVES)
     _checks.in_range("contamination", contamination, 0, 1, ends="[)")
-    curves = _CURVES[family]
+    curves = CURVES[family]
     if method not in curves:
         raise ValueError(
             f"the papers give no formula for the maximum bias of {family} method {method!r}; "
@@ -175,14 +179,14 @@ def max_bias(
 
 
 def _median_bias(contamination: float) -> float:
-    return _quantile(0.5 / (1 - contamination))
+    return quantile(0.5 / (1 - contamination))
 
 
 def _location_constants(contamination: float) -> tuple[float, float, float]:
     """Return d0, d1 and d2 of Adrover and Yohai (2010), equations (17) and (18)."""
 
     def radius(centre: float, mass: float) -> float:
-        return _root(lambda d: _tail(centre - d) - _tail(centre + d) - mass, 0, 40)
+        return find_root(lambda d: tail(centre - d) - tail(centre + d) - mass, 0, 40)
 
     most = 0.5 / (1 - contamination)
     d1 = _median_bias(contamination)
@@ -206,7 +210,7 @@ def _mpm_bias(contamination: float) -> float:
 def _scatter_bias(contamination: float) -> float:
     """Maronna, Stahel and Yohai (1992), Theorem 3.3."""
     most = 0.5 / (1 - contamination)
-    return 2 * (_quantile((1 + most) / 2) / _quantile(1 - most / 2)) ** 2 - 1
+    return 2 * (quantile((1 + most) / 2) / quantile(1 - most / 2)) ** 2 - 1
 
 
 def _slope_bias(contamination: float) -> float:
@@ -214,7 +218,7 @@ def _slope_bias(contamination: float) -> float:
     return math.tan(math.pi * contamination / (2 * (1 - contamination)))
 
 
-_CURVES: dict[str, dict[str, Callable[[float], float]]] = {
+CURVES: dict[str, dict[str, Callable[[float], float]]] = {
     "location": {
         "mpm": _mpm_bias,
         "mp": _mp_location_bias,
@@ -228,40 +232,3 @@ _CURVES: dict[str, dict[str, Callable[[float], float]]] = {
         "lower_bound": _slope_bias,
     },
 }
-
-
-@lru_cache
-def _bisquare_corner(efficiency: float) -> float:
-    """Return the corner at which the bisquare M-estimator has this efficiency at the normal."""
-
-    def efficiency_at(corner: float) -> float:
-        # m[j] is the mean of (x / corner)^(2j) over |x| < corner.
-        m = [_inside(corner)]
-        for j in range(1, 6):
-            m.append(((2 * j - 1) * m[-1] - 2 * corner * _density(corner)) / corner**2)
-        slope = m[0] - 6 * m[1] + 5 * m[2]
-        return slope**2 / (corner**2 * (m[1] - 4 * m[2] + 6 * m[3] - 4 * m[4] + m[5]))
-
-    return _root(lambda corner: efficiency_at(corner) - efficiency, 1, 100)
-
-
-def _tail(x: float) -> float:
-    return math.erfc(x / math.sqrt(2)) / 2
-
-
-def _inside(k: float) -> float:
-    """Return the mean of Huber's psi'."""
-    return math.erf(k / math.sqrt(2))
-
-
-def _mean_square(k: float) -> float:
-    """Return the mean of Huber's psi squared, which he calls beta."""
-    return _inside(k) - 2 * k * _density(k) + 2 * k**2 * _tail(k)
-
-
-def _mean_excess(x: float) -> float:
-    return _density(x) - x * _tail(x)
-
-
-def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    return scipy.optimize.brentq(function, low, high, xtol=1e-14, maxiter=2000)

@@ -66,7 +66,7 @@ def public_api():
 
 
 def test_the_public_api_is_the_pinned_one():
-    assert list(public_api()) == PINNED.read_text().splitlines()
+    assert sorted(public_api()) == sorted(PINNED.read_text().splitlines())
 
 
 if __name__ == "__main__":

@@ -14,14 +14,20 @@ from robust_accessor._errors import collected_warnings, warn
 from robust_accessor.accessors.cell_regression import regress_cells
 from robust_accessor.accessors.cells import Cells, Dims, keeps_attrs, resolve_dims
 from robust_accessor.accessors.registry import register_on
-from robust_accessor.accessors.regressing import Request
+from robust_accessor.accessors.regressing import RegressionSettings
 from robust_accessor.accessors.slicing import DEFAULT_ALPHA, Slices, choose_detector
-from robust_accessor.estimators.joint_tables import LOCATION, SCATTER, LocationMethod, ScatterMethod
-from robust_accessor.estimators.regression import RegressionMethod
-from robust_accessor.estimators.screening import Missing
-from robust_accessor.estimators.table import Choice
-from robust_accessor.estimators.univariate import COLUMN_LOCATION, SCALE, ColumnMethod, ScaleMethod
-from robust_accessor.inputs.formula import parse
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.families import LOCATION, LocationMethod
+from robust_accessor.estimators.methods import Choice
+from robust_accessor.estimators.regression.table import RegressionMethod
+from robust_accessor.estimators.scatter.table import SCATTER, ScatterMethod
+from robust_accessor.estimators.univariate.table import (
+    COLUMN_LOCATION,
+    SCALE,
+    ColumnMethod,
+    ScaleMethod,
+)
+from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.results.base import CovType
 
 Array: TypeAlias = xr.DataArray | xr.Dataset
@@ -182,7 +188,7 @@ class ArrayAccessor:
         Dataset
             ``params``, ``bse`` and ``pvalues`` over ``term``; ``scale``, ``nobs``, ``converged``.
         """
-        request = Request.of(method, options, cov_type, groups, missing)
+        request = RegressionSettings.of(method, options, cov_type, groups, missing)
         response = parse(formula).expressions[parse(formula).response].variables
 
         def fit(data: Array, dims: Dims) -> xr.Dataset:

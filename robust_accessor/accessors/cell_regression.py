@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from robust_accessor._threads import serial
 from robust_accessor.accessors.cells import cell_numbers, whole_along
-from robust_accessor.accessors.regressing import Request
-from robust_accessor.inputs.design import Evaluated, Model, make_model
-from robust_accessor.inputs.evaluate import Levels
-from robust_accessor.inputs.formula import capture_scope, parse
+from robust_accessor.accessors.regressing import RegressionSettings
+from robust_accessor.inputs.formula.design import EvaluatedModel, Model, make_model
+from robust_accessor.inputs.formula.evaluate import Levels
+from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.scope import capture_scope
 from robust_accessor.results.base import row_lengths, two_sided
 
 _BY_TERM = ("params", "bse", "pvalues")
@@ -26,7 +27,7 @@ def regress_cells(
     data: xr.Dataset,
     formula: str,
     dims: list[Hashable],
-    request: Request,
+    request: RegressionSettings,
     weights: Any,
     groups: Any,
 ) -> xr.Dataset:
@@ -127,8 +128,10 @@ def _specimen(arrays: dict[Hashable, xr.DataArray]) -> pd.DataFrame:
     return pd.DataFrame({name: np.resize(values, length) for name, values in columns.items()})
 
 
-def _terms(model: Model, arrays: dict[Hashable, xr.DataArray], request: Request) -> tuple[str, ...]:
-    evaluated, parsed = Evaluated.of(model), parse(model.formula)
+def _terms(
+    model: Model, arrays: dict[Hashable, xr.DataArray], request: RegressionSettings
+) -> tuple[str, ...]:
+    evaluated, parsed = EvaluatedModel.of(model), parse(model.formula)
     for code, value in evaluated.values.items():
         lazy = [n for n in parsed.expressions[code].variables if n in arrays and arrays[n].chunks]
         if lazy and isinstance(value, Levels) and not value.is_boolean:

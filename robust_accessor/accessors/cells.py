@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from robust_accessor._checks import listing, suggestion
 from robust_accessor._threads import serial
 from robust_accessor.accessors.slicing import Slices
-from robust_accessor.estimators.screening import Missing
+from robust_accessor.estimators.common.screening import Missing
 
 Dims = Hashable | Iterable[Hashable] | EllipsisType | None
 

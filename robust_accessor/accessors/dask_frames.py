@@ -12,22 +12,24 @@ from robust_accessor import _checks, theory
 from robust_accessor._errors import ConvergenceWarning, warn
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.accessors.dask_regression import regress_partitions
-from robust_accessor.accessors.regressing import Request
+from robust_accessor.accessors.regressing import RegressionSettings
 from robust_accessor.accessors.slicing import DEFAULT_ALPHA
-from robust_accessor.estimators.columnwise import estimate_rows, problems_of
-from robust_accessor.estimators.detection import Detector, calibrate
-from robust_accessor.estimators.joint import JointFit, fit_joint
-from robust_accessor.estimators.joint_tables import LOCATION, SCATTER
-from robust_accessor.estimators.screening import (
+from robust_accessor.estimators.clouds.detection import Detector, calibrate
+from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.columns.fit import estimate_rows, problems_of
+from robust_accessor.estimators.columns.huber_passes import finish_huber
+from robust_accessor.estimators.common.screening import (
     Missing,
     check_missing,
     complete_rows,
     on_all_rows,
     rows_where,
 )
-from robust_accessor.estimators.table import Choice, Family
-from robust_accessor.estimators.univariate import SCALE
-from robust_accessor.estimators.univariate.passes import finish_huber
+from robust_accessor.estimators.families import LOCATION
+from robust_accessor.estimators.methods import Choice, Family
+from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.univariate.table import SCALE
 from robust_accessor.inputs.columns import kind_of, numeric_columns
 from robust_accessor.inputs.partitions import Partitioned, draw_sample
 from robust_accessor.results.regression import RegressionResults
@@ -131,7 +133,7 @@ class DaskFrameAccessor:
         """Fit the default regression. The result has inference and ``predict``, but no rows."""
         if weights is not None or cov_type not in (None, "asymptotic"):
             raise _needs_memory("weights=" if cov_type is None else f"cov_type={cov_type!r}")
-        request = Request.of(method, options, cov_type, None, missing)
+        request = RegressionSettings.of(method, options, cov_type, None, missing)
         if method != "projection":
             raise _needs_memory(f"method {method!r}", ("projection",))
         return regress_partitions(self._frame, formula, request)
@@ -143,18 +145,18 @@ class DaskFrameAccessor:
 
     def _scatter(
         self, method: str, missing: Missing, options: dict[str, Any]
-    ) -> tuple[JointFit, Partitioned, pd.Index]:
+    ) -> tuple[EllipsoidFit, Partitioned, pd.Index]:
         return self._jointly(SCATTER, _choose(SCATTER, method, ("projection",), options), missing)
 
     def _jointly(
         self, family: Family, choice: Choice, missing: Missing
-    ) -> tuple[JointFit, Partitioned, pd.Index]:
+    ) -> tuple[EllipsoidFit, Partitioned, pd.Index]:
         numbers = self._numbers()
         family.require_columns(choice.method, len(numbers.columns))
         sample = draw_sample(numbers, partial(_complete, missing), choice.options["seed"])
         rows = Partitioned(numbers, _complete_values, _values(sample.rows), sample.usable)
         fit = fit_joint(rows, choice)
-        warn(*fit._problems(numbers.columns))
+        warn(*fit.problems(numbers.columns))
         return fit, rows, numbers.columns
 
     def _huber(self, choice: Choice, missing: Missing) -> pd.DataFrame:
@@ -237,7 +239,7 @@ def _complete_values(part: pd.DataFrame) -> Matrix:
     return rows_where(x, np.all(np.isfinite(x), axis=1))
 
 
-def _distances(fit: JointFit, part: pd.DataFrame) -> pd.Series:
+def _distances(fit: EllipsoidFit, part: pd.DataFrame) -> pd.Series:
     return _by_row(fit.distances, part, "distance")
 
 

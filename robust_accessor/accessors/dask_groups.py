@@ -13,14 +13,16 @@ from dask.dataframe.api import GroupBy
 from robust_accessor._errors import collected_warnings
 from robust_accessor._threads import serial
 from robust_accessor.accessors.registry import register_on
-from robust_accessor.accessors.regressing import Request
+from robust_accessor.accessors.regressing import RegressionSettings
 from robust_accessor.accessors.slicing import DEFAULT_ALPHA
-from robust_accessor.estimators.joint_tables import LocationMethod, ScatterMethod
-from robust_accessor.estimators.regression import RegressionMethod
-from robust_accessor.estimators.screening import Missing
-from robust_accessor.estimators.table import integer_seed
-from robust_accessor.estimators.univariate import ColumnMethod, ScaleMethod
-from robust_accessor.inputs.formula import Scope, capture_scope, parse
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.methods import integer_seed
+from robust_accessor.estimators.regression.table import RegressionMethod
+from robust_accessor.estimators.scatter.table import ScatterMethod
+from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.scope import Scope, capture_scope
 from robust_accessor.results.base import CovType
 from robust_accessor.results.grouped import GroupedRegressionResults, merged
 
@@ -110,7 +112,7 @@ class DaskGroupByAccessor:
         **options: Any,
     ) -> Any:
         """Return a ``dask.delayed`` ``GroupedRegressionResults``, whose fits keep no rows."""
-        request = Request.of(method, options, cov_type, groups, missing)
+        request = RegressionSettings.of(method, options, cov_type, groups, missing)
         scope = capture_scope(parse(formula), self._grouped.obj.columns)
         call = replace(self._call("regress", {}), observed=True)
         fit = partial(_regress, call, request, formula, weights, groups, scope)
@@ -195,7 +197,7 @@ def _sorted(keys: int, table: Any) -> Any:
 
 def _regress(
     call: _Call,
-    request: Request,
+    request: RegressionSettings,
     formula: str,
     weights: Any,
     groups: Any,

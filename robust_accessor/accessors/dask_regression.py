@@ -10,18 +10,19 @@ import pandas as pd
 from robust_accessor._checks import listing
 from robust_accessor._errors import warn
 from robust_accessor._types import Indices, Mask, Matrix
-from robust_accessor.accessors.regressing import Request
-from robust_accessor.estimators.regression.passes import fit_in_passes
-from robust_accessor.estimators.screening import Missing
-from robust_accessor.inputs.coding import Coding
-from robust_accessor.inputs.design import Evaluated, Model, response_of
-from robust_accessor.inputs.evaluate import Evaluator, Levels, Memory, Value
-from robust_accessor.inputs.formula import Scope, capture_scope, parse
+from robust_accessor.accessors.regressing import RegressionSettings
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.linear.passes import fit_in_passes
+from robust_accessor.inputs.formula.coding import Coding
+from robust_accessor.inputs.formula.design import EvaluatedModel, Model, response_of
+from robust_accessor.inputs.formula.evaluate import Evaluator, Levels, Memory, Value
+from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.scope import Scope, capture_scope
 from robust_accessor.inputs.partitions import Partitioned, draw_sample, one_by_one
 from robust_accessor.results.regression import RegressionResults
 
 
-def regress_partitions(frame: Any, formula: str, request: Request) -> RegressionResults:
+def regress_partitions(frame: Any, formula: str, request: RegressionSettings) -> RegressionResults:
     """Learn the transforms from all rows, search on a sample, and finish with passes of sums."""
     parsed = parse(formula)
     scope = capture_scope(parsed, frame.columns)
@@ -33,13 +34,13 @@ def regress_partitions(frame: Any, formula: str, request: Request) -> Regression
         memories[code] = evaluator.memory
     screen = partial(_screen, formula, scope, memories, request.missing)
     sample = draw_sample(frame, screen, request.choice.options["seed"])
-    evaluated = Evaluated.of(Model(formula, scope, sample.rows), memories)
+    evaluated = EvaluatedModel.of(Model(formula, scope, sample.rows), memories)
     _require_same_in_every_partition(evaluated)
     design = evaluated.design(np.ones(len(sample.rows), bool), request.choice.method)
     at_hand = np.column_stack([design.x, design.y])
     rows = Partitioned(frame, partial(_table, design.coding), at_hand, sample.usable)
     fit, flagged = fit_in_passes(rows, design.is_factor, request.choice)
-    warn(*fit._problems(design.coding.names, parsed.response))
+    warn(*fit.problems(design.coding.names, parsed.response))
     return RegressionResults(
         method=request.choice.method.name,
         _options=request.choice.options,
@@ -61,7 +62,7 @@ def _screen(
 ) -> tuple[Mask, list[Indices]]:
     if len(part) == 0:
         return np.empty(0, bool), []
-    evaluated = Evaluated.of(Model(formula, scope, part), memories)
+    evaluated = EvaluatedModel.of(Model(formula, scope, part), memories)
     return evaluated.usable_rows(missing), list(map(_strata, evaluated.values.values()))
 
 
@@ -73,7 +74,7 @@ def _strata(value: Value) -> Indices:
 def _table(coding: Coding, part: pd.DataFrame) -> Matrix:
     """Return a partition's usable rows, in the coding of the whole."""
     if len(part):
-        evaluated = Evaluated.of(Model(coding.formula, coding.scope, part), coding.memories)
+        evaluated = EvaluatedModel.of(Model(coding.formula, coding.scope, part), coding.memories)
         values = coding.conform(evaluated.values_on(evaluated.usable_rows("drop")))
         if count := len(values[parse(coding.formula).response]):
             return np.column_stack(
@@ -82,13 +83,13 @@ def _table(coding: Coding, part: pd.DataFrame) -> Matrix:
     return np.empty((0, len(coding.names) + 1))
 
 
-def _require_same_in_every_partition(evaluated: Evaluated) -> None:
+def _require_same_in_every_partition(evaluated: EvaluatedModel) -> None:
     """Refuse an expression such as ``x - x.mean()``, whose values depend on the other rows."""
     model = evaluated.model
     some = np.arange(len(model.frame) // 3, len(model.frame), 2)
     if len(some) == 0:
         return
-    again = Evaluated.of(replace(model, frame=model.frame.take(some)), evaluated.memories)
+    again = EvaluatedModel.of(replace(model, frame=model.frame.take(some)), evaluated.memories)
     if unstable := [
         code
         for code, value in evaluated.values.items()

@@ -7,15 +7,21 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._errors import warn
-from robust_accessor.accessors.regressing import Request, share_options
+from robust_accessor.accessors.regressing import RegressionSettings, share_options
 from robust_accessor.accessors.slicing import DEFAULT_ALPHA, DESCRIBED, Slices, choose_detector
-from robust_accessor.estimators.columnwise import estimate_rows, problems_of
-from robust_accessor.estimators.joint_tables import LOCATION, SCATTER, LocationMethod, ScatterMethod
-from robust_accessor.estimators.regression import RegressionMethod
-from robust_accessor.estimators.screening import Missing, check_missing
-from robust_accessor.estimators.univariate import COLUMN_LOCATION, SCALE, ColumnMethod, ScaleMethod
+from robust_accessor.estimators.columns.fit import estimate_rows, problems_of
+from robust_accessor.estimators.common.screening import Missing, check_missing
+from robust_accessor.estimators.families import LOCATION, LocationMethod
+from robust_accessor.estimators.regression.table import RegressionMethod
+from robust_accessor.estimators.scatter.table import SCATTER, ScatterMethod
+from robust_accessor.estimators.univariate.table import (
+    COLUMN_LOCATION,
+    SCALE,
+    ColumnMethod,
+    ScaleMethod,
+)
 from robust_accessor.inputs.columns import numeric_columns, with_values
-from robust_accessor.inputs.design import make_model
+from robust_accessor.inputs.formula.design import make_model
 from robust_accessor.results.base import CovType, choose_with_errors
 from robust_accessor.results.location import LocationResults
 from robust_accessor.results.regression import RegressionResults
@@ -279,7 +285,7 @@ class FrameAccessor:
         >>> df.robust.regress("y ~ x").params.round(1).to_dict()
         {'Intercept': 1.0, 'x': 2.0}
         """
-        request = Request.of(method, options, cov_type, groups, missing)
+        request = RegressionSettings.of(method, options, cov_type, groups, missing)
         return request.fit_whole(make_model(self._frame, formula, weights, groups))
 
     def compare(
@@ -298,7 +304,9 @@ class FrameAccessor:
         model = make_model(self._frame, formula, weights, None)
         return pd.DataFrame(
             {
-                method: Request.of(method, own, None, None, missing).fit_whole(model).params
+                method: RegressionSettings.of(method, own, None, None, missing)
+                .fit_whole(model)
+                .params
                 for method, own in share_options(methods, options).items()
             }
         )

@@ -11,18 +11,24 @@ from robust_accessor._errors import collected_warnings, warn
 from robust_accessor._types import Matrix
 from robust_accessor.accessors.frames import FrameAccessor
 from robust_accessor.accessors.registry import register_on
-from robust_accessor.accessors.regressing import Request, share_options
+from robust_accessor.accessors.regressing import RegressionSettings, share_options
 from robust_accessor.accessors.slicing import DEFAULT_ALPHA, DESCRIBED, Slices, choose_detector
-from robust_accessor.estimators.joint_tables import LOCATION, SCATTER, LocationMethod, ScatterMethod
-from robust_accessor.estimators.regression import RegressionMethod
-from robust_accessor.estimators.screening import Missing
-from robust_accessor.estimators.slices import fit_slices
-from robust_accessor.estimators.table import integer_seed
-from robust_accessor.estimators.univariate import COLUMN_LOCATION, SCALE, ColumnMethod, ScaleMethod
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.families import LOCATION, LocationMethod
+from robust_accessor.estimators.methods import integer_seed
+from robust_accessor.estimators.regression.table import RegressionMethod
+from robust_accessor.estimators.scatter.table import SCATTER, ScatterMethod
+from robust_accessor.estimators.univariate.table import (
+    COLUMN_LOCATION,
+    SCALE,
+    ColumnMethod,
+    ScaleMethod,
+)
 from robust_accessor.inputs.columns import numeric_columns, with_values
 from robust_accessor.inputs.grouping import from_groupby, from_resampler
 from robust_accessor.results.base import CovType
 from robust_accessor.results.grouped import GroupedRegressionResults
+from robust_accessor.verbs.each_slice import fit_slices
 
 Labelled: TypeAlias = pd.DataFrame | pd.Series
 
@@ -201,7 +207,7 @@ class GroupByAccessor(SummaryAccessor):
         **options: Any,
     ) -> GroupedRegressionResults:
         """Fit the formula in each group. The arguments are those of a DataFrame."""
-        request = Request.of(method, options, cov_type, groups, missing)
+        request = RegressionSettings.of(method, options, cov_type, groups, missing)
         return request.fit_groups(self._grouped, formula, weights, groups)
 
     def compare(

@@ -9,20 +9,21 @@ import numpy as np
 
 from robust_accessor._errors import DegenerateDataWarning, warn
 from robust_accessor._types import Indices, Mask, Matrix
-from robust_accessor.estimators.regression import REGRESSION
-from robust_accessor.estimators.regression.covariance import SANDWICH_POWERS
-from robust_accessor.estimators.regression.fit import fit_design
-from robust_accessor.estimators.regression.problem import OUTLIER_SCALES
-from robust_accessor.estimators.screening import Missing
-from robust_accessor.estimators.slices import fit_slices
-from robust_accessor.estimators.table import Choice
-from robust_accessor.inputs.coding import Coding
-from robust_accessor.inputs.design import Design, Evaluated, Model, make_model
-from robust_accessor.inputs.formula import Scope, parse
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.linear.covariance import SANDWICH_POWERS
+from robust_accessor.estimators.linear.fit import fit_design
+from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.methods import Choice
+from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.inputs.formula.coding import Coding
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model, make_model
+from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.grouping import from_groupby, router
 from robust_accessor.results.base import choose_with_errors
 from robust_accessor.results.grouped import GroupedRegressionResults
 from robust_accessor.results.regression import RegressionResults, standardised
+from robust_accessor.verbs.each_slice import fit_slices
 
 # Past this many scales, the response less the residual has lost the fitted value's digits.
 _FAR = 1e4
@@ -31,7 +32,7 @@ _LARGE_BYTES = 4_000_000
 
 
 @dataclass(frozen=True)
-class Request:
+class RegressionSettings:
     """The checked arguments of ``regress``, apart from the data."""
 
     choice: Choice
@@ -46,14 +47,14 @@ class Request:
         cov_type: str | None,
         groups: Any,
         missing: Missing,
-    ) -> "Request":
+    ) -> "RegressionSettings":
         if (cov_type == "cluster") != (groups is not None):
             raise ValueError("cov_type='cluster' and groups= go together: give both or neither.")
         formulas = ("asymptotic", *SANDWICH_POWERS, "cluster")
         return cls(*choose_with_errors(REGRESSION, method, options, cov_type, formulas), missing)
 
     def fit_whole(self, model: Model) -> RegressionResults:
-        evaluated = Evaluated.of(model)
+        evaluated = EvaluatedModel.of(model)
         design = evaluated.design(evaluated.usable_rows(self.missing), self.choice.method)
         lost_rows = evaluated.problems()
         del evaluated  # On a large frame its values would double the memory of the fit.
@@ -88,7 +89,7 @@ class Request:
     ) -> tuple[list[RegressionResults | None], tuple[str, ...]]:
         """Fit each slice as if it stood alone. Returns the fits and all their terms in order."""
         method = self.choice.method
-        whole = Evaluated.of(model)
+        whole = EvaluatedModel.of(model)
         is_used = whole.usable_rows(self.missing)
         in_any = np.concatenate([np.empty(0, np.intp), *slices])
         used = in_any[is_used[in_any]]
@@ -100,7 +101,7 @@ class Request:
             if is_shared:
                 design = whole.design(is_used, method, slices[k], like=overall)
             else:
-                own = Evaluated.of(model.on_rows(slices[k]))
+                own = EvaluatedModel.of(model.on_rows(slices[k]))
                 design = own.design(own.usable_rows(self.missing), method)
             results = self._fit(model, design)
             return results, _problems(results) + _moved_baselines(design.coding, overall)
@@ -164,12 +165,12 @@ def share_options(methods: Sequence[str], options: dict[str, Any]) -> dict[Any, 
 
 def _remade_rows(model: Model, design: Design, which: Mask) -> Matrix:
     rows, coding = np.flatnonzero(design.is_used)[which], design.coding
-    values = Evaluated.of(model, coding.memories).values_on(rows)
+    values = EvaluatedModel.of(model, coding.memories).values_on(rows)
     return coding.matrix(coding.conform(values), len(rows))
 
 
 def _problems(results: RegressionResults) -> list[Warning]:
-    return results._fit._problems(results._coding.names, results._response)
+    return results._fit.problems(results._coding.names, results._response)
 
 
 def _moved_baselines(own: Coding, overall: Coding | None) -> list[Warning]:

@@ -6,9 +6,10 @@ import pandas as pd
 
 from robust_accessor.accessors.frames import FrameAccessor
 from robust_accessor.accessors.slicing import DEFAULT_ALPHA
-from robust_accessor.estimators.joint_tables import LocationMethod, ScatterMethod
-from robust_accessor.estimators.screening import Missing
-from robust_accessor.estimators.univariate import ColumnMethod, ScaleMethod
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.scatter.table import ScatterMethod
+from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
 from robust_accessor.results.base import CovType
 from robust_accessor.results.location import LocationResults
 

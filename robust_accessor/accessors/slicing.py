@@ -11,20 +11,27 @@ from numpy.typing import NDArray
 from robust_accessor import _checks
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.columnwise import (
+from robust_accessor.estimators.clouds.detection import calibrate
+from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.columns.fit import (
     QUANTILES,
     degenerate_scale,
     estimate_stretches,
     zscores,
 )
-from robust_accessor.estimators.detection import calibrate
-from robust_accessor.estimators.joint import JointFit, fit_joint
-from robust_accessor.estimators.joint_tables import LOCATION, SCATTER
-from robust_accessor.estimators.screening import Missing, check_missing, complete_rows, rows_where
-from robust_accessor.estimators.slices import count_slices, fit_slices
-from robust_accessor.estimators.table import Choice, Family
-from robust_accessor.estimators.univariate import COLUMN_LOCATION
+from robust_accessor.estimators.common.screening import (
+    Missing,
+    check_missing,
+    complete_rows,
+    rows_where,
+)
+from robust_accessor.estimators.families import LOCATION
+from robust_accessor.estimators.methods import Choice, Family
+from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
 from robust_accessor.inputs.columns import with_missing_cause
+from robust_accessor.verbs.each_slice import count_slices, fit_slices
 
 DESCRIBED = ("count", "location", "scale", *QUANTILES, "outliers")
 DEFAULT_ALPHA = 0.025
@@ -86,7 +93,7 @@ class Slices:
             per_column = -np.expm1(np.log1p(-alpha) / self.x.shape[1])  # Sidak's correction.
             return np.any(self._beyond(self.zscore(choice), per_column), axis=1)
 
-        def flags(fit: JointFit, x: Matrix) -> Mask:
+        def flags(fit: EllipsoidFit, x: Matrix) -> Mask:
             return calibrate(x, fit, choice.method).flags(x, alpha, fitted=True)
 
         return self._row_values(choice, False, flags)
@@ -118,7 +125,7 @@ class Slices:
         fields = {name: np.column_stack([each[name] for each in found]) for name in wanted}
         return fields | {"count": np.column_stack([each.count for each in found]).astype(float)}
 
-    def fit_whole(self, family: Family, choice: Choice) -> tuple[JointFit, Mask]:
+    def fit_whole(self, family: Family, choice: Choice) -> tuple[EllipsoidFit, Mask]:
         """Fit all complete rows jointly, and return the fit with the mask of those rows."""
         family.require_columns(choice.method, self.x.shape[1])
         is_complete = complete_rows(self.x, self.labels, self.missing)
@@ -127,11 +134,11 @@ class Slices:
         except UnfitDataError as error:
             gaps = np.isnan(self.x).sum(axis=0)
             raise with_missing_cause(error, gaps, self.labels, is_complete) from None
-        warn(*fit._problems(self.labels))
+        warn(*fit.problems(self.labels))
         return fit, is_complete
 
     def _jointly(
-        self, family: Family, choice: Choice, use: Callable[[int, JointFit, Any], None]
+        self, family: Family, choice: Choice, use: Callable[[int, EllipsoidFit, Any], None]
     ) -> None:
         """Fit each slice, and pass ``use`` its number, its fit and its complete rows."""
         if self.key_of is None:
@@ -145,7 +152,7 @@ class Slices:
             rows = members[k][is_complete[members[k]]]
             fit = fit_joint(self.x[rows], choice)
             use(k, fit, rows)
-            return None, fit._problems(self.labels)
+            return None, fit.problems(self.labels)
 
         # An empty group is no problem, and nor is a cell without data, such as land on a sea map.
         has_data = ~np.all(np.isnan(self.x), axis=1) | (self.noun == "groups")
@@ -153,7 +160,7 @@ class Slices:
         return warn(*fit_slices(work, sizes).warnings(self.key_of, self.noun))
 
     def _summaries(
-        self, family: Family, choice: Choice, pick: Callable[[JointFit], Matrix], axes: int
+        self, family: Family, choice: Choice, pick: Callable[[EllipsoidFit], Matrix], axes: int
     ) -> Matrix:
         family.require_columns(choice.method, self.x.shape[1])
         out = np.full((self.count, *[self.x.shape[1]] * axes), np.nan)
@@ -161,11 +168,11 @@ class Slices:
         return out
 
     def _row_values(
-        self, choice: Choice, filler: float, score: Callable[[JointFit, Matrix], NDArray[Any]]
+        self, choice: Choice, filler: float, score: Callable[[EllipsoidFit, Matrix], NDArray[Any]]
     ) -> NDArray[Any]:
         out = np.full(len(self.x), filler)
 
-        def use(_: int, fit: JointFit, rows: Any) -> None:
+        def use(_: int, fit: EllipsoidFit, rows: Any) -> None:
             out[rows] = score(fit, self.x[rows])
 
         self._jointly(SCATTER, choice, use)

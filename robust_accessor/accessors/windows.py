@@ -13,10 +13,15 @@ from pandas.api.typing import Expanding, Rolling
 from robust_accessor._errors import warn
 from robust_accessor._types import Indices, Vector
 from robust_accessor.accessors.registry import register_on
-from robust_accessor.estimators.columnwise import degenerate_scale, estimate_stretches
-from robust_accessor.estimators.screening import Missing, check_missing
-from robust_accessor.estimators.table import Choice
-from robust_accessor.estimators.univariate import COLUMN_LOCATION, SCALE, ColumnMethod, ScaleMethod
+from robust_accessor.estimators.columns.fit import degenerate_scale, estimate_stretches
+from robust_accessor.estimators.common.screening import Missing, check_missing
+from robust_accessor.estimators.methods import Choice
+from robust_accessor.estimators.univariate.table import (
+    COLUMN_LOCATION,
+    SCALE,
+    ColumnMethod,
+    ScaleMethod,
+)
 from robust_accessor.inputs.columns import numeric_columns
 
 # pandas would turn infinities into NaN, so they travel as the largest float.

@@ -4,8 +4,7 @@ Methods, options and the rules for data are those of the accessors.
 """
 
 from robust_accessor.estimators.arrays import fit_location, fit_regression, fit_scale, fit_scatter
-from robust_accessor.estimators.joint import JointFit
-from robust_accessor.estimators.regression.fit import RegressionFit
+from robust_accessor.estimators.results import JointFit, RegressionFit
 
 __all__ = [
     "JointFit",

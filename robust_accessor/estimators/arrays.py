@@ -7,14 +7,22 @@ from numpy.typing import ArrayLike
 
 from robust_accessor._errors import warn
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.columnwise import estimate_rows, problems_of
-from robust_accessor.estimators.joint import JointFit, fit_joint
-from robust_accessor.estimators.joint_tables import LOCATION, SCATTER, LocationMethod, ScatterMethod
-from robust_accessor.estimators.regression import REGRESSION, RegressionMethod
-from robust_accessor.estimators.regression.fit import RegressionFit, fit_design
-from robust_accessor.estimators.screening import Missing, check_missing, complete_rows, rows_where
-from robust_accessor.estimators.table import Choice, Family
-from robust_accessor.estimators.univariate import SCALE, ScaleMethod
+from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.columns.fit import estimate_rows, problems_of
+from robust_accessor.estimators.common.screening import (
+    Missing,
+    check_missing,
+    complete_rows,
+    rows_where,
+)
+from robust_accessor.estimators.families import LOCATION, LocationMethod
+from robust_accessor.estimators.linear.fit import fit_design
+from robust_accessor.estimators.methods import Choice, Family
+from robust_accessor.estimators.regression.table import REGRESSION, RegressionMethod
+from robust_accessor.estimators.results import JointFit, RegressionFit
+from robust_accessor.estimators.scatter.table import SCATTER, ScatterMethod
+from robust_accessor.estimators.univariate.table import SCALE, ScaleMethod
 
 
 def fit_location(
@@ -58,7 +66,7 @@ def fit_scatter(
     >>> int(fit_scatter(x).distances(x).argmax())
     0
     """
-    return _jointly(_matrix(x), SCATTER, SCATTER.choose(method, options), missing)
+    return JointFit(_jointly(_matrix(x), SCATTER, SCATTER.choose(method, options), missing))
 
 
 def fit_regression(
@@ -87,8 +95,8 @@ def fit_regression(
     names = _names(design)
     is_used = complete_rows(np.hstack([design, response]), [*names, "y"], missing)
     fit = fit_design(rows_where(design, is_used), response[is_used, 0], choice)
-    warn(*fit._problems(names, "y"))
-    return fit
+    warn(*fit.problems(names, "y"))
+    return RegressionFit(fit)
 
 
 def _by_column(x: Matrix, choice: Choice, missing: Missing, field: str) -> Vector:
@@ -98,10 +106,10 @@ def _by_column(x: Matrix, choice: Choice, missing: Missing, field: str) -> Vecto
     return estimates[field]
 
 
-def _jointly(x: Matrix, family: Family, choice: Choice, missing: Missing) -> JointFit:
+def _jointly(x: Matrix, family: Family, choice: Choice, missing: Missing) -> EllipsoidFit:
     family.require_columns(choice.method, x.shape[1])
     fit = fit_joint(rows_where(x, complete_rows(x, _names(x), missing)), choice)
-    warn(*fit._problems(_names(x)))
+    warn(*fit.problems(_names(x)))
     return fit
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Indices
-from robust_accessor.inputs.evaluate import require_columns
+from robust_accessor.inputs.formula.evaluate import require_columns
 
 _BIN_OPTIONS = ("closed", "label", "origin", "offset")
 

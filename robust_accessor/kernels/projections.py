@@ -6,6 +6,7 @@ Kernels take ``columns``, the transpose of the data, so that inner loops run alo
 import numpy as np
 from numpy.typing import NDArray
 
+from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel, summing_kernel
 from robust_accessor.kernels.selection import median_and_mad
@@ -31,6 +32,7 @@ def project(columns: Matrix, start: int, direction: Vector, out: Vector) -> None
             out[i] += s * a[i]
 
 
+@out_of_turn
 @kernel
 def projected_spreads(columns: Matrix, directions: Matrix) -> tuple[Vector, Vector, Vector]:
     """Return each direction's median and raw MAD, and each row's largest deviation in MADs."""

@@ -6,6 +6,7 @@ two fits' residuals, so neither predictors nor coefficients are needed.
 
 import numpy as np
 
+from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 from robust_accessor.kernels.selection import median
@@ -67,6 +68,7 @@ def _compare(own: Vector, other: Vector, floor: float, size: float, limit: float
     return (2 * min(large, steep) > kept) - (2 * max(large, steep) < kept)
 
 
+@out_of_turn
 @kernel
 def minimax_candidate(
     residuals: Matrix, whitened: Matrix, order: Indices, floor: float

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 from robust_accessor.kernels.linear import cholesky, cholesky_solve, dot, weighted_gram
@@ -67,6 +68,7 @@ def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
     return np.nan
 
 
+@out_of_turn
 @kernel
 def soft_bands(columns: Matrix, target: Vector, weights: Matrix, points: Matrix) -> Vector:
     """Solve for each row of signed weights on the residuals, from that row of ``points``."""

@@ -10,8 +10,8 @@ import scipy
 from robust_accessor import _checks
 from robust_accessor._storage import Stored
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.bootstrap import RESAMPLES
-from robust_accessor.estimators.table import Choice, Family, Method
+from robust_accessor.estimators.common.bootstrap import RESAMPLES
+from robust_accessor.estimators.methods import Choice, Family, Method
 
 CovType = Literal["asymptotic", "HC", "HC0", "HC1", "HC2", "HC3", "cluster", "bootstrap"]
 

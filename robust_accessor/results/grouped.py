@@ -10,8 +10,8 @@ import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.regression.problem import OUTLIER_SCALES
-from robust_accessor.inputs.design import Model
+from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.inputs.formula.design import Model
 from robust_accessor.inputs.grouping import positions_in, route
 from robust_accessor.results import regression_report
 from robust_accessor.results.base import Results, row_lengths, tidy_columns

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from robust_accessor._checks import listing
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.bootstrap import bootstrap_root
-from robust_accessor.estimators.columnwise import Estimates, estimate_rows
-from robust_accessor.estimators.joint import JointFit, fit_joint
-from robust_accessor.estimators.joint_tables import LOCATION
-from robust_accessor.estimators.location.sign_inference import median_covariance_root, sign_test
-from robust_accessor.estimators.standardize import triangle
+from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.clouds.sign_inference import median_covariance_root, sign_test
+from robust_accessor.estimators.columns.fit import Estimates, estimate_rows
+from robust_accessor.estimators.common.bootstrap import bootstrap_root
+from robust_accessor.estimators.common.matrices import triangle
+from robust_accessor.estimators.families import LOCATION
 from robust_accessor.results.base import (
     Inference,
     Results,
@@ -63,12 +64,12 @@ class LocationResults(Results, Inference):
     _labels: pd.Index
     _x: Matrix
     _dropped: int
-    _fit: JointFit | Estimates
+    _fit: EllipsoidFit | Estimates
 
     @property
     def params(self) -> pd.Series:
         """The location of each column."""
-        centre = self._fit.center if isinstance(self._fit, JointFit) else self._fit["center"]
+        centre = self._fit.center if isinstance(self._fit, EllipsoidFit) else self._fit["center"]
         return pd.Series(centre, self._labels, copy=True)
 
     @property
@@ -84,7 +85,7 @@ class LocationResults(Results, Inference):
     @property
     def converged(self) -> bool:
         """Whether every iteration converged. The column-wise methods are exact."""
-        return not isinstance(self._fit, JointFit) or self._fit.converged
+        return not isinstance(self._fit, EllipsoidFit) or self._fit.converged
 
     def test(self, null: ArrayLike | Mapping[Any, float] | pd.Series = 0.0) -> LocationTest:
         """Test that the location is ``null``: a number, or a value for each column.
@@ -92,7 +93,7 @@ class LocationResults(Results, Inference):
         This is Randles' sign test for ``method="hr"``, and a Wald test for the other methods.
         """
         point = self._point(null)
-        if self.method == "hr" and isinstance(self._fit, JointFit):
+        if self.method == "hr" and isinstance(self._fit, EllipsoidFit):
             statistic, rank, pvalue = sign_test(self._x, self._fit, point)
             return LocationTest(statistic, pvalue, rank, "Randles' sign test")
         if self.cov_type is None:
@@ -151,13 +152,13 @@ class LocationResults(Results, Inference):
             return np.full((len(self._labels), 1), np.nan)
         if self.cov_type == "bootstrap":
             return bootstrap_root(self._refit, self._x, self._options["seed"])
-        if isinstance(self._fit, JointFit):
+        if isinstance(self._fit, EllipsoidFit):
             return median_covariance_root(self._x, self._fit, sandwich=self.cov_type == "HC")
         return _columnwise_root(self._x, self._fit)
 
     def _refit(self, rows: Indices) -> Vector:
         choice = recall_choice(LOCATION, self.method, self._options)
-        if isinstance(self._fit, JointFit):
+        if isinstance(self._fit, EllipsoidFit):
             return fit_joint(self._x[rows], choice).center
         return estimate_rows(self._x[rows].T, choice, ["center"])["center"]
 

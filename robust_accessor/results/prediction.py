@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.inputs.design import checked_weights, per_row, with_index_levels
+from robust_accessor.inputs.formula.design import checked_weights, per_row, with_index_levels
 from robust_accessor.results.base import row_lengths
 
 if TYPE_CHECKING:

@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike
 
 from robust_accessor import _checks
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.bootstrap import bootstrap_root
-from robust_accessor.estimators.columnwise import zscores
-from robust_accessor.estimators.regression import REGRESSION
-from robust_accessor.estimators.regression.fit import RegressionFit, fit_design
-from robust_accessor.estimators.regression.problem import OUTLIER_SCALES
-from robust_accessor.estimators.screening import on_all_rows
-from robust_accessor.inputs.coding import Coding
-from robust_accessor.inputs.design import Design, Evaluated, Model
-from robust_accessor.inputs.formula import parse
+from robust_accessor.estimators.columns.fit import zscores
+from robust_accessor.estimators.common.bootstrap import bootstrap_root
+from robust_accessor.estimators.common.screening import on_all_rows
+from robust_accessor.estimators.linear.fit import fit_design
+from robust_accessor.estimators.linear.record import LinearFit
+from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.inputs.formula.coding import Coding
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model
+from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.results import prediction, regression_report
 from robust_accessor.results.base import Inference, Results, recall_choice
 
@@ -61,7 +62,7 @@ class RegressionResults(Results, Inference):
     cov_type: str | None
     nobs: int
     _coding: Coding
-    _fit: RegressionFit
+    _fit: LinearFit
     _dropped: int
     _flagged: int
     _clusters: int | None
@@ -98,22 +99,22 @@ class RegressionResults(Results, Inference):
     @property
     def df_resid(self) -> float:
         """The rows used, less the coefficients estimated."""
-        return float(self.nobs - self._fit._rank)
+        return float(self.nobs - self._fit.rank)
 
     @property
     def df_model(self) -> float:
         """The coefficients estimated, apart from a constant."""
-        return float(self._fit._rank - self._fit._has_constant)
+        return float(self._fit.rank - self._fit.has_constant)
 
     @property
     def rsquared(self) -> float:
         """The share of variance explained among the rows that the fit gives weight to."""
-        return self._fit._rsquared
+        return self._fit.rsquared
 
     @property
     def rsquared_adj(self) -> float:
         """``rsquared``, adjusted for the number of terms."""
-        return 1 - (1 - self.rsquared) * (self.nobs - self._fit._has_constant) / self.df_resid
+        return 1 - (1 - self.rsquared) * (self.nobs - self._fit.has_constant) / self.df_resid
 
     @property
     def fvalue(self) -> float:
@@ -238,8 +239,8 @@ class RegressionResults(Results, Inference):
 
     @cached_property
     def _root(self) -> Matrix:
-        if self._fit._cov_root is not None:
-            return self._fit._cov_root
+        if self._fit.cov_root is not None:
+            return self._fit.cov_root
         if self.cov_type is None:
             return np.full((len(self._fit.params), 1), np.nan)
         design, choice = self._design(), recall_choice(REGRESSION, self.method, self._options)
@@ -257,11 +258,11 @@ class RegressionResults(Results, Inference):
 
     def _without_rows(self) -> "RegressionResults":
         """Keep the estimates and their covariance, which the bootstrap must then find now."""
-        fit = replace(self._fit, resid=np.empty(0), weights=np.empty(0), _cov_root=self._root)
+        fit = replace(self._fit, resid=np.empty(0), weights=np.empty(0), cov_root=self._root)
         return replace(self, _fit=fit, _model=None, _is_used=np.empty(0, bool), _fitted=np.empty(0))
 
     def _design(self) -> Design:
-        return Evaluated.of(self._data).design(self._is_used, REGRESSION[self.method])
+        return EvaluatedModel.of(self._data).design(self._is_used, REGRESSION[self.method])
 
     def _hypotheses(self) -> "Hypotheses":
         from robust_accessor.results.hypotheses import Hypotheses
@@ -296,7 +297,7 @@ def kept_rows(model: Model | None) -> Model:
     return model
 
 
-def standardised(fit: RegressionFit, weights: Vector | None) -> Vector:
+def standardised(fit: LinearFit, weights: Vector | None) -> Vector:
     """Return the residuals in scales. Under an exact fit they are 0 or infinite."""
     with np.errstate(over="ignore"):
         weighted = fit.resid if weights is None else fit.resid * np.sqrt(weights)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from robust_accessor import theory
-from robust_accessor.estimators.regression import REGRESSION
+from robust_accessor import _normal
+from robust_accessor.estimators.regression.table import REGRESSION
 from robust_accessor.inputs.columns import snapshot
 from robust_accessor.results.base import error_notes, wald_statistic
 from robust_accessor.results.views import html_view
@@ -84,14 +84,14 @@ def _notes(results: "RegressionResults") -> list[str]:
     notes = ["Outliers are the rows whose residual is beyond 2.5 scales."]
     if results.method == "projection" and fit.scale > 0:
         notes.append(
-            f"The fit lies {fit._start_gap:.2f} scales from its minimax-bias start, the CMP "
+            f"The fit lies {fit.start_gap:.2f} scales from its minimax-bias start, the CMP "
             "(the median difference of their fitted values)."
         )
-        if fit._corner != theory._bisquare_corner(results._options["efficiency"]):
+        if fit.corner != _normal.bisquare_corner(results._options["efficiency"]):
             notes.append(
-                f"The bisquare corner was narrowed to {fit._corner:.2f}, because a cluster of "
+                f"The bisquare corner was narrowed to {fit.corner:.2f}, because a cluster of "
                 "outliers pulled the efficient fit away. The standard errors allow for that."
             )
-    problems = fit._problems(results._coding.names, results._response)
+    problems = fit.problems(results._coding.names, results._response)
     told = [f"{str(problem)[0].upper()}{str(problem)[1:]}" for problem in problems]
     return notes + error_notes(results.cov_type) + told

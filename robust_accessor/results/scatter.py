@@ -9,10 +9,10 @@ import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.detection import Detector, calibrate
-from robust_accessor.estimators.joint import JointFit
-from robust_accessor.estimators.joint_tables import SCATTER
-from robust_accessor.estimators.screening import complete_rows, on_all_rows, rows_where
+from robust_accessor.estimators.clouds.detection import Detector, calibrate
+from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.common.screening import complete_rows, on_all_rows, rows_where
+from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.inputs.columns import matching_columns
 from robust_accessor.results.base import Results, row_lengths
 from robust_accessor.results.views import html_view
@@ -57,7 +57,7 @@ class ScatterResults(Results):
     _index: pd.Index
     _x: Matrix
     _is_used: Mask
-    _fit: JointFit
+    _fit: EllipsoidFit
 
     @property
     def location(self) -> pd.Series:
@@ -105,7 +105,7 @@ class ScatterResults(Results):
         dimension = len(self._labels)
         count = dimension if n_components is None else n_components
         _checks.whole_number("n_components", count, 1, dimension)
-        root = self._fit._required_root
+        root = self._fit.required_root
         unit = row_lengths(root.T) if corr and len(root) else np.ones(dimension)
         unit[unit == 0] = np.inf
         padded = np.vstack([root / unit, np.zeros((dimension - len(root), dimension))])
@@ -167,7 +167,7 @@ class ScatterResults(Results):
         }
 
     def _margins(self) -> pd.DataFrame:
-        scales = row_lengths(self._fit._required_root.T)
+        scales = row_lengths(self._fit.required_root.T)
         return pd.DataFrame({"location": self._fit.center, "scale": scales}, self._labels)
 
     @cached_property

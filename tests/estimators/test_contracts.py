@@ -10,9 +10,10 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from robust_accessor import DegenerateDataWarning, set_options
-from robust_accessor.estimators.joint_tables import LocationMethod, ScatterMethod
-from robust_accessor.estimators.regression import RegressionMethod
-from robust_accessor.estimators.univariate import ScaleMethod
+from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.regression.table import RegressionMethod
+from robust_accessor.estimators.scatter.table import ScatterMethod
+from robust_accessor.estimators.univariate.table import ScaleMethod
 from tests.helpers import FAMILIES, allowing_our_warnings, estimate, every_method, normal_frame
 
 VARIANTS = [

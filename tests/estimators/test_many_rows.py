@@ -6,14 +6,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from robust_accessor import DegenerateDataWarning, set_options
-from robust_accessor.estimators import fit_regression, order_statistics
-from robust_accessor.estimators.order_statistics import (
+from robust_accessor.estimators import fit_regression
+from robust_accessor.estimators.common import order_statistics
+from robust_accessor.estimators.common.order_statistics import (
     LONG,
     long_median_and_mad,
     positions_of_ranks,
 )
-from robust_accessor.estimators.regression import newton
-from robust_accessor.estimators.regression.problem import Problem
+from robust_accessor.estimators.linear import newton
+from robust_accessor.estimators.linear.standard_form import StandardForm
 from tests.helpers import leverage_cluster, normal_frame, on_all_others
 
 SHAPES = {
@@ -75,13 +76,13 @@ def test_newton_reaches_the_fixed_point_of_reweighting(rng, monkeypatch, method,
 
 def test_newton_alone_finishes_an_ordinary_fit(rng, monkeypatch):
     x, y = leverage_cluster(rng, 20_000, leverage=10, slope=3)
-    reweight_all = Problem.reweight_all
+    reweight_all = StandardForm.reweight_all
 
     def on_samples_only(problem, *arguments, **limits):
         assert len(problem.y) < len(y)
         return reweight_all(problem, *arguments, **limits)
 
-    monkeypatch.setattr(Problem, "reweight_all", on_samples_only)
+    monkeypatch.setattr(StandardForm, "reweight_all", on_samples_only)
     monkeypatch.setattr(newton, "_MOST_PASSES", 6)
     assert np.abs(fit_regression(x, y).params).max() < 0.05
 

@@ -53,7 +53,7 @@ def test_select(values, share, has_infinities):
 def test_medians_and_mads(values):
     median = np.median(values)
     expected = [[median], [np.median(np.abs(values - median))]]
-    assert_allclose(kernels.medians_and_mads(values[None]), expected, rtol=1e-15)
+    assert_allclose(kernels.selection.medians_and_mads(values[None]), expected, rtol=1e-15)
 
 
 @pytest.mark.parametrize("columns", [1, 3, 4, 9])
@@ -62,7 +62,7 @@ def test_projected_spreads(rng, columns):
     projected = directions @ x
     deviations = np.abs(projected - np.median(projected, axis=1)[:, None])
     mads = np.median(deviations, axis=1)
-    medians, found, outlyingness = kernels.projected_spreads(x, directions)
+    medians, found, outlyingness = kernels.projections.projected_spreads(x, directions)
     assert_allclose(medians, np.median(projected, axis=1))
     assert_allclose(found, mads)
     assert_allclose(outlyingness, (deviations / mads[:, None]).max(axis=0), atol=1e-12)
@@ -72,16 +72,20 @@ def test_histograms_give_the_median_and_mad_to_a_fraction_of_a_bin(rng):
     x, directions = rng.normal(size=(5, 20_001)), 60 * rng.normal(size=(6, 5))
     projected = directions @ x + 500
     counts = np.zeros((6, 1024), np.int32)
-    kernels.tally_projections(x, directions, np.full(6, 500.0), counts)
+    kernels.projections.tally_projections(x, directions, np.full(6, 500.0), counts)
     bins = np.clip(projected, 0, 1023).astype(int)
     assert_array_equal(counts, [np.bincount(row, minlength=1024) for row in bins])
-    assert_allclose(kernels.binned_spreads(counts), kernels.medians_and_mads(projected), atol=0.3)
+    assert_allclose(
+        kernels.projections.binned_spreads(counts),
+        kernels.selection.medians_and_mads(projected),
+        atol=0.3,
+    )
 
 
 def test_a_histogram_in_two_halves_has_its_median_between_them():
     counts = np.zeros((1, 1024), np.int32)
     counts[0, [100, 700]] = 50
-    assert_allclose(kernels.binned_spreads(counts), [[400.5], [300]], atol=0.01)
+    assert_allclose(kernels.projections.binned_spreads(counts), [[400.5], [300]], atol=0.01)
 
 
 @given(seeds, st.integers(1, 8), st.booleans())
@@ -116,17 +120,17 @@ def test_soft_band(rng):
 def test_weighted_least_squares_with_sparse_and_collinear_columns(rng):
     x = np.vstack([np.eye(40)[rng.integers(40, size=700)].T, rng.normal(size=(3, 700))])
     y, weights = rng.normal(size=700), rng.random(700)
-    assert_allclose(kernels.weighted_gram(x, weights), (x * weights) @ x.T, atol=1e-10)
+    assert_allclose(kernels.linear.weighted_gram(x, weights), (x * weights) @ x.T, atol=1e-10)
     roots = np.sqrt(weights)
     expected = np.linalg.lstsq((x * roots).T, y * roots, rcond=None)[0]
-    step = kernels.weighted_step(np.vstack([x, x[-1] + x[0]]), y, weights)
+    step = kernels.linear.weighted_step(np.vstack([x, x[-1] + x[0]]), y, weights)
     assert_allclose(step, [*expected, 0], atol=1e-9)
 
 
 def test_elemental_fits_are_exact_nonsingular_and_uniform(rng):
     x = np.column_stack([np.eye(6)[np.arange(60) % 6], rng.normal(size=60)])
     y = rng.normal(size=60)
-    fits, subsets = kernels.elemental_fits(x, y, rng.integers(1 << 62, size=3000))
+    fits, subsets = kernels.subsets.elemental_fits(x, y, rng.integers(1 << 62, size=3000))
     assert_allclose(fits, np.linalg.solve(x[subsets], y[subsets][..., None])[..., 0], rtol=1e-6)
     assert_allclose(np.bincount(subsets.ravel()), 350, rtol=0.2)
 
@@ -142,7 +146,7 @@ def test_concentration(rng, first):
         squares = residuals[:, kept] @ residuals[:, kept].T
         if step < 2:
             kept = np.argsort((residuals * np.linalg.solve(squares, residuals)).sum(axis=0))[:42]
-    objective = kernels.concentrate_all(table, weights, first, 42, 2)
+    objective = kernels.concentration.concentrate_all(table, weights, first, 42, 2)
     assert set(np.flatnonzero(weights)) == set(kept)
     assert objective[0] == pytest.approx(np.linalg.slogdet(squares)[1])
 
@@ -151,15 +155,17 @@ def test_concentration(rng, first):
 def test_m_scale_from_any_guess(seed, guess):
     residuals = np.random.default_rng(seed).standard_cauchy(50)
     expected = naive_m_scale(residuals, 47)
-    assert kernels.m_scale(residuals, 47.0, guess, 1e-12) == pytest.approx(expected, rel=1e-9)
+    assert kernels.reweighting.m_scale(residuals, 47.0, guess, 1e-12) == pytest.approx(
+        expected, rel=1e-9
+    )
     residuals[:27] = 0
-    assert kernels.m_scale(residuals, 47.0, guess, 1e-12) == 0
+    assert kernels.reweighting.m_scale(residuals, 47.0, guess, 1e-12) == 0
 
 
 def test_smallest_scales(rng):
     x, y, fits = rng.normal(size=(2, 30)), rng.normal(size=30), rng.normal(size=(100, 2))
     expected = np.argsort([naive_m_scale(row, 28) for row in y - fits @ x])[:5]
-    assert_array_equal(kernels.smallest_scales(x, y, fits, 28.0, 5, 1e-12), expected)
+    assert_array_equal(kernels.reweighting.smallest_scales(x, y, fits, 28.0, 5, 1e-12), expected)
 
 
 @pytest.mark.parametrize("redescends", [True, False])
@@ -174,7 +180,9 @@ def test_reweight(rng, redescends):
         weights = (1 - np.minimum(u, 1) ** 2) ** 2 if redescends else np.minimum(1, 1 / u)
         expected = np.linalg.solve((x * weights) @ x.T, (x * weights) @ y)
     coef = np.zeros(3)
-    found = kernels.reweight(x, y, coef[None], 3.0, redescends, 0.0, 87.0, 1e-12, 1e-10, 500)
+    found = kernels.reweighting.reweight(
+        x, y, coef[None], 3.0, redescends, 0.0, 87.0, 1e-12, 1e-10, 500
+    )
     assert found == (pytest.approx([scale]), True)
     assert_allclose(coef, expected, atol=1e-8)
 
@@ -193,7 +201,7 @@ def test_minimax_candidate_equals_the_unpruned_search(seed, rows, version):
     rival = (abs(slopes) * sizes)[best].argmax()
     whitened = coef if version == "p2" else np.empty((30, 0))
     residuals = np.hstack([y - coef @ x.T, np.ones((30, seed % 50))])  # These rows have no slope.
-    found = kernels.minimax_candidate(residuals, whitened, np.arange(30), 1e-12)
+    found = kernels.slopes.minimax_candidate(residuals, whitened, np.arange(30), 1e-12)
     assert found == (best, rival, pytest.approx(slopes[best, rival]))
 
 
@@ -202,13 +210,15 @@ def test_select_pair_sums(values, sign, share):
     values = np.sort(values[:60])
     sums = [*sorted(sign * a + b for a, b in combinations(values, 2)), np.inf]
     rank = int(share * (len(sums) - 2))
-    assert kernels.select_pair_sums(values[None], sign, rank).ravel().tolist() == sums[rank:][:2]
+    assert (
+        kernels.pairs.select_pair_sums(values[None], sign, rank).ravel().tolist() == sums[rank:][:2]
+    )
 
 
 @given(seeds, st.integers(3, 60))
 def test_huber_path_with_a_known_width(seed, count):
     values = np.sort(np.random.default_rng(seed).standard_cauchy(count))
-    centre, width, _ = kernels.huber_path(values[None], 0, np.array([0.7]))[:, 0]
+    centre, width, _ = kernels.huber.huber_path(values[None], 0, np.array([0.7]))[:, 0]
     assert width == pytest.approx(0.7)
     assert np.clip(values - centre, -0.7, 0.7).sum() == pytest.approx(0, abs=1e-9)
 
@@ -221,4 +231,4 @@ def test_skipped_means_reach_the_global_minimum(seed, count):
         return np.minimum((values - centre) ** 2, 1).sum()
 
     least = min(loss(values[a:b].mean()) for a, b in combinations(range(count + 1), 2))
-    assert loss(kernels.skipped_means(values[None], np.ones(1))[0]) == pytest.approx(least)
+    assert loss(kernels.huber.skipped_means(values[None], np.ones(1))[0]) == pytest.approx(least)

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
-from robust_accessor import theory
+from robust_accessor import _normal, theory
 from tests.papers import experiments, printed
 from tests.report import repeat
 
@@ -60,7 +60,7 @@ def test_a_bias_without_a_formula_is_an_error():
 
 
 def test_bisquare_corners():
-    assert_allclose([theory._bisquare_corner(e) for e in (0.85, 0.95)], [3.4437, 4.685061], 1e-5)
+    assert_allclose([_normal.bisquare_corner(e) for e in (0.85, 0.95)], [3.4437, 4.685061], 1e-5)
 
 
 @pytest.mark.skipif(experiments.KANGAROO_VARIABLE not in os.environ, reason="needs the skull data")

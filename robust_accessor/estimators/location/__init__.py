@@ -1,1 +1,1 @@
-"""Estimators of joint location. Their table is in ``joint_tables``."""
+"""The methods of joint location."""

@@ -1,37 +1,31 @@
 """The affine equivariant median of Hettmansperger and Randles (2002), with Tyler's shape."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.cloud import Data, Ellipsoid
-from robust_accessor.estimators.ellipsoids import consistent, mahalanobis
-from robust_accessor.estimators.location.spatial_median import lengths_and_signs, weiszfeld_step
-from robust_accessor.estimators.standardize import median, triangle
-from robust_accessor.estimators.views import median_and_mad
+from robust_accessor.estimators.clouds.ellipsoids import consistent, mahalanobis
+from robust_accessor.estimators.clouds.projections import median_and_mad
+from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows
+from robust_accessor.estimators.clouds.signs import lengths_and_signs, solve_signs, weiszfeld_step
+from robust_accessor.estimators.common.matrices import median
 
-Weighting = Callable[[Vector, int], Vector]
-
-_STEPS, _TOLERANCE = 3000, 1e-10
-# Past this ratio of its axes the shape is collapsing on a subspace that holds too many rows.
-_COLLAPSED = 1e-9
 _CYCLES, _INNER_STEPS = 5, 25
 _START_ROWS, _START_EFFORT = 200, 20_000
 
 
-def hr(data: Data) -> Ellipsoid:
+def hr(data: ScaledRows) -> Ellipsoid:
     """Find the centre and shape in which the rows' directions look uniform: (1) and (2)."""
     if data.dimension == 1:
         return median_and_mad(data)
     cloud = data.cloud()
     rows = cloud.everything()
     centre, root, converged = solve_signs(rows, np.median(rows, axis=0), np.eye(data.dimension))
-    return cloud.chart.restore(centre, consistent(rows, centre, root), converged)
+    return cloud.coordinates.restore(centre, consistent(rows, centre, root), converged)
 
 
-def hr_weighted(data: Data) -> Ellipsoid:
+def hr_weighted(data: ScaledRows) -> Ellipsoid:
     """Solve the same equations with far rows weighted down, from the paper's start (Section 4)."""
     if data.dimension == 1:
         return median_and_mad(data)
@@ -40,38 +34,7 @@ def hr_weighted(data: Data) -> Ellipsoid:
     centre, root, converged = solve_signs(
         rows, *_first_cycles(cloud.sample), weighting=_redescending
     )
-    return cloud.chart.restore(centre, consistent(rows, centre, root), converged)
-
-
-def solve_signs(
-    rows: Matrix,
-    centre: Vector,
-    root: Matrix,
-    *,
-    weighting: Weighting | None = None,
-    moves: bool = True,
-    tolerance: float = _TOLERANCE,
-    steps: int = _STEPS,
-) -> tuple[Vector, Matrix, bool]:
-    """Alternate a step for the shape with, if the centre ``moves``, a step for the centre."""
-    dimension = len(centre)
-    weights = np.ones(len(rows))
-    for _ in range(steps):
-        offsets = (rows - centre) @ np.linalg.inv(root)
-        lengths, signs = lengths_and_signs(offsets)
-        typical = median(lengths[lengths > 0])
-        if weighting:
-            weights = weighting(lengths / typical, dimension)
-        shares = dimension * weights / (weights @ (lengths > 0))
-        change = triangle(signs * np.sqrt(shares)[:, None])
-        step = weiszfeld_step(offsets, weights) if moves else np.zeros(dimension)
-        axes = np.linalg.svd(change @ root, compute_uv=False)
-        if axes[-1] < _COLLAPSED * axes[0]:
-            break
-        centre, root = centre + step @ root, change @ root
-        if max(np.abs(change - np.eye(dimension)).max(), np.abs(step).max() / typical) < tolerance:
-            return centre, root, True
-    return centre, root, False
+    return cloud.coordinates.restore(centre, consistent(rows, centre, root), converged)
 
 
 def _redescending(relative_lengths: Vector, dimension: int) -> Vector:

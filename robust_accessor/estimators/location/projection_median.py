@@ -11,12 +11,17 @@ import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.cloud import Cloud, Data, Ellipsoid
-from robust_accessor.estimators.location.subsample import best_candidate
-from robust_accessor.estimators.pilot import pilot_whitening
-from robust_accessor.estimators.standardize import columns_of, spread_out, unit_rows
-from robust_accessor.estimators.table import refuse
-from robust_accessor.estimators.views import Views, draw_directions, look_at_all, median_and_mad
+from robust_accessor.estimators.clouds.pilot import pilot_whitening
+from robust_accessor.estimators.clouds.projections import (
+    Projections,
+    draw_directions,
+    median_and_mad,
+    project_all,
+)
+from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows, WhitenedSample
+from robust_accessor.estimators.clouds.subsample_location import best_candidate
+from robust_accessor.estimators.common.matrices import columns_of, spread_out, unit_rows
+from robust_accessor.estimators.methods import refuse
 
 Algorithm = Literal["minimax", "subsample"]
 
@@ -27,7 +32,7 @@ _BLUR, _FINEST_SPACING = 4.0, 0.2
 
 
 def mp(
-    data: Data,
+    data: ScaledRows,
     *,
     algorithm: Algorithm = "minimax",
     directions: int | None = None,
@@ -38,7 +43,7 @@ def mp(
 
 
 def mpm(
-    data: Data,
+    data: ScaledRows,
     *,
     algorithm: Algorithm = "minimax",
     directions: int | None = None,
@@ -49,16 +54,25 @@ def mpm(
 
 
 def _locate(
-    data: Data, algorithm: Algorithm, directions: int | None, subsets: int | None, *, modified: bool
+    data: ScaledRows,
+    algorithm: Algorithm,
+    directions: int | None,
+    subsets: int | None,
+    *,
+    modified: bool,
 ) -> Ellipsoid:
     if data.dimension == 1:
         return median_and_mad(data)
     cloud = pilot_whitening(data.cloud())
     if algorithm == "subsample":
-        return cloud.chart.restore(best_candidate(cloud, subsets, directions, modified=modified))
-    views = first_views(cloud, directions)
-    point, converged = most_even_point(cloud, views) if modified else _least_outlying_point(views)
-    return cloud.chart.restore(point, converged=converged)
+        return cloud.coordinates.restore(
+            best_candidate(cloud, subsets, directions, modified=modified)
+        )
+    projections = first_projections(cloud, directions)
+    point, converged = (
+        most_even_point(cloud, projections) if modified else _least_outlying_point(projections)
+    )
+    return cloud.coordinates.restore(point, converged=converged)
 
 
 def check_options(given: Mapping[str, Any]) -> None:
@@ -67,7 +81,7 @@ def check_options(given: Mapping[str, Any]) -> None:
         refuse(given, ("subsets",), "by algorithm='minimax', whose effort is directions=")
 
 
-def first_views(cloud: Cloud, directions: int | None) -> Views:
+def first_projections(cloud: WhitenedSample, directions: int | None) -> Projections:
     """View all rows along the directions that locate the cloud."""
     dimension = cloud.dimension
     count = directions or max(min(250 * dimension, 1000), 60 * dimension)
@@ -75,42 +89,46 @@ def first_views(cloud: Cloud, directions: int | None) -> Views:
         raise ValueError(
             f"directions must be at least {4 * dimension} for {dimension} columns; got {count}."
         )
-    return look_at_all(cloud, draw_directions(cloud.sample, count, cloud.rng))
+    return project_all(cloud, draw_directions(cloud.sample, count, cloud.rng))
 
 
-def _least_outlying_point(views: Views) -> tuple[Vector, bool]:
-    one_side = np.zeros((1, len(views.mad)), np.intp)
-    points, widths = kernels.narrowest_bands(*_standardised(views), one_side, one_side, 0.0)
+def _least_outlying_point(projections: Projections) -> tuple[Vector, bool]:
+    one_side = np.zeros((1, len(projections.mad)), np.intp)
+    points, widths = kernels.simplex.narrowest_bands(
+        *_standardised(projections), one_side, one_side, 0.0
+    )
     return points[0], bool(np.isfinite(widths[0]))
 
 
-def most_even_point(cloud: Cloud, views: Views) -> tuple[Vector, bool]:
-    """Solve (7) on the given views, and tell whether that converged.
+def most_even_point(cloud: WhitenedSample, projections: Projections) -> tuple[Vector, bool]:
+    """Solve (7) on the given projections, and tell whether that converged.
 
     A linear program's answer rests on the few directions that happen to be extreme, and so on
     the seed. Near-ties among directions and among half-spaces are therefore averaged, within a
     blur that vanishes as the rows grow in number.
     """
-    axes, medians = _standardised(views)
+    axes, medians = _standardised(projections)
     spacing = max(len(medians) ** (-1 / (cloud.dimension - 1)), _FINEST_SPACING)
     blur = _BLUR * spacing / np.sqrt(cloud.rows.count)
-    sides = (_half_spaces(cloud, views) @ views.directions.T < 0).astype(np.intp)
-    points, widths = kernels.narrowest_bands(axes, medians, sides, 1 - sides, 4 * blur)
+    sides = (_half_spaces(cloud, projections) @ projections.directions.T < 0).astype(np.intp)
+    points, widths = kernels.simplex.narrowest_bands(axes, medians, sides, 1 - sides, 4 * blur)
     finalists = widths.argsort(kind="stable")[:_FINALISTS]
     finalists = finalists[widths[finalists] < widths[finalists[0]] + 4 * blur]
     points = points[finalists]
-    widths = kernels.soft_bands(axes, medians, (1 - 2 * sides[finalists]) / blur, points)
+    widths = kernels.softmax.soft_bands(axes, medians, (1 - 2 * sides[finalists]) / blur, points)
     if not (is_solved := np.isfinite(widths)).any():
         return np.zeros(cloud.dimension), False
     weights = np.maximum(1 + widths[is_solved].min() - widths[is_solved], 0)
     return weights @ points[is_solved] / weights.sum(), True
 
 
-def _standardised(views: Views) -> tuple[Matrix, Vector]:
-    return columns_of(views.directions / views.mad[:, None]), views.median / views.mad
+def _standardised(projections: Projections) -> tuple[Matrix, Vector]:
+    return columns_of(
+        projections.directions / projections.mad[:, None]
+    ), projections.median / projections.mad
 
 
-def _half_spaces(cloud: Cloud, views: Views) -> Matrix:
+def _half_spaces(cloud: WhitenedSample, projections: Projections) -> Matrix:
     """Choose normals that point at rows, since the best one points at the outliers (Lemma A.4).
 
     Among many rows, those toward which the medians lean most are taken.
@@ -118,8 +136,10 @@ def _half_spaces(cloud: Cloud, views: Views) -> Matrix:
     poles = unit_rows(spread_out(cloud.sample, _POLES))
     if len(poles) <= 2 * _HALF_SPACES:
         return poles
-    axes, medians = _standardised(views)
-    unexplained = medians - kernels.weighted_step(axes, medians, np.ones(len(medians))) @ axes
-    leaning = np.abs((poles @ views.directions.T > 0) @ unexplained - unexplained.sum() / 2)
+    axes, medians = _standardised(projections)
+    unexplained = (
+        medians - kernels.linear.weighted_step(axes, medians, np.ones(len(medians))) @ axes
+    )
+    leaning = np.abs((poles @ projections.directions.T > 0) @ unexplained - unexplained.sum() / 2)
     leading = np.argsort(-leaning.astype(np.float32), kind="stable")[:_HALF_SPACES]
     return poles[leading]

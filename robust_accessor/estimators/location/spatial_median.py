@@ -3,15 +3,14 @@
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.cloud import Data, Ellipsoid
-from robust_accessor.estimators.standardize import HUGE, draw_in, median
+from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows
+from robust_accessor.estimators.clouds.signs import lengths_and_signs, weiszfeld_step
+from robust_accessor.estimators.common.units import HUGE, draw_in
 
 _STEPS, _TOLERANCE = 1000, 1e-10
-# A row this much closer than the typical one counts as lying at the centre.
-_COINCIDENT = 1e-10
 
 
-def spatial_median(data: Data) -> Ellipsoid:
+def spatial_median(data: ScaledRows) -> Ellipsoid:
     """Descend from the coordinatewise median, by Newton's step or Weiszfeld's."""
     unit = data.units.unit.max()
     with np.errstate(over="ignore"):
@@ -40,26 +39,3 @@ def _best_step(offsets: Matrix) -> Vector:
     safe = weiszfeld_step(offsets, np.ones(len(offsets)))
     to_beat = change(safe)
     return next((newton / 4**k for k in range(12) if change(newton / 4**k) < to_beat), safe)
-
-
-def lengths_and_signs(offsets: Matrix) -> tuple[Vector, Matrix]:
-    """Return each row's length and direction. Both are 0 for a row at the centre."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-    lengths[lengths <= _COINCIDENT * median(lengths)] = 0.0
-    return lengths, offsets / np.where(lengths > 0, lengths, np.inf)[:, None]
-
-
-def weiszfeld_step(offsets: Matrix, weights: Vector) -> Vector:
-    """Return a step toward the weighted spatial median of the offsets.
-
-    Weiszfeld's step crawls near a row, and is undefined on one. So the distance to the nearest
-    row is kept exact, and only the others are majorised. The step lands on that row if its
-    weight outweighs the pull of the rest.
-    """
-    lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-    nearest = offsets[np.argmin(lengths)]
-    is_nearest = np.abs(offsets - nearest).max(axis=1) <= _COINCIDENT * median(lengths)
-    pulls = weights / np.where(is_nearest, np.inf, lengths)
-    force = pulls @ (offsets - nearest)
-    strength, held = np.linalg.norm(force), weights @ is_nearest
-    return nearest if strength <= held else nearest + force * (1 - held / strength) / pulls.sum()

@@ -4,43 +4,43 @@ from functools import partial
 
 import numpy as np
 
-from robust_accessor import theory
+from robust_accessor import _normal
 from robust_accessor._constants import SCALE_CORNER
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.regression.candidates import Candidates
-from robust_accessor.estimators.regression.factors import nearly_l1, search_around_factors
-from robust_accessor.estimators.regression.newton import finish
-from robust_accessor.estimators.regression.problem import Loss, Problem, Solution
+from robust_accessor.estimators.linear.candidates import Candidates
+from robust_accessor.estimators.linear.factors import nearly_l1, search_around_factors
+from robust_accessor.estimators.linear.newton import finish
+from robust_accessor.estimators.linear.standard_form import Loss, StandardFit, StandardForm
 
 _SCALE_LOSS = Loss("bisquare", SCALE_CORNER)
 _REFINED, _FINALISTS, _BATCH = 200, 10, 50
 
 
-def s(problem: Problem, *, subsets: int = 500) -> Solution:
+def s(standard: StandardForm, *, subsets: int = 500) -> StandardFit:
     """Return the fit of least 50% bisquare M-scale."""
-    found = search_around_factors(problem, partial(_search, subsets=subsets))
-    return finish(problem, found.coef, _SCALE_LOSS, tolerance=1e-7)
+    found = search_around_factors(standard, partial(_search, subsets=subsets))
+    return finish(standard, found.coef, _SCALE_LOSS, tolerance=1e-7)
 
 
-def mm(problem: Problem, *, efficiency: float = 0.95, subsets: int = 500) -> Solution:
+def mm(standard: StandardForm, *, efficiency: float = 0.95, subsets: int = 500) -> StandardFit:
     """Iterate an efficient bisquare from the S-estimate, holding its scale fixed."""
-    start = s(problem, subsets=subsets)
-    loss = Loss("bisquare", theory._bisquare_corner(efficiency))
-    found = finish(problem, start.coef, loss, scale=start.scale)
+    start = s(standard, subsets=subsets)
+    loss = Loss("bisquare", _normal.bisquare_corner(efficiency))
+    found = finish(standard, start.coef, loss, scale=start.scale)
     return found._replace(converged=found.converged and start.converged, start=start.coef)
 
 
-def _search(whole: Problem, subsets: int) -> Solution:
-    problem = whole.sample()
-    elemental = Candidates.elemental(problem, subsets)
-    starts = np.vstack([elemental.tightest(_REFINED), nearly_l1(problem)])
+def _search(whole: StandardForm, subsets: int) -> StandardFit:
+    standard = whole.sample()
+    elemental = Candidates.elemental(standard, subsets)
+    starts = np.vstack([elemental.tightest(_REFINED), nearly_l1(standard)])
 
     def refine(batch: slice) -> Matrix:
-        return problem.reweight_all(starts[batch], _SCALE_LOSS, steps=2)[0]
+        return standard.reweight_all(starts[batch], _SCALE_LOSS, steps=2)[0]
 
     batches = spans(len(starts), _BATCH if whole.is_sampled else len(starts))
-    refined = Candidates(problem, np.vstack(list(thread_map(refine, batches))))
+    refined = Candidates(standard, np.vstack(list(thread_map(refine, batches))))
     finalists = refined.tightest(_FINALISTS)
-    coef, scales, _ = problem.reweight_all(finalists, _SCALE_LOSS, tolerance=1e-3, steps=200)
-    return Solution(coef[scales.argmin()], float(scales.min()))
+    coef, scales, _ = standard.reweight_all(finalists, _SCALE_LOSS, tolerance=1e-3, steps=200)
+    return StandardFit(coef[scales.argmin()], float(scales.min()))

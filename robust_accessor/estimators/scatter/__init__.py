@@ -1,1 +1,1 @@
-"""Estimators of scatter, each of which brings a centre. Their table is in ``joint_tables``."""
+"""The methods of scatter, each of which brings a centre."""

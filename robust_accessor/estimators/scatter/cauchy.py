@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from robust_accessor.estimators.cloud import Data, Ellipsoid
-from robust_accessor.estimators.ellipsoids import consistent, mahalanobis
-from robust_accessor.estimators.standardize import triangle
+from robust_accessor.estimators.clouds.ellipsoids import consistent, mahalanobis
+from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows
+from robust_accessor.estimators.common.matrices import triangle
 
 _STEPS, _TOLERANCE = 3000, 1e-10
 # The scatter implodes if a point or a subspace holds more rows than its breakdown point allows.
 _COLLAPSED = 1e-10
 
 
-def cauchy(data: Data) -> Ellipsoid:
+def cauchy(data: ScaledRows) -> Ellipsoid:
     """Iterate means and covariances with weights ``1 / (1 + distance^2)``.
 
     Dividing by the weights' sum in place of n has the same fixed point, and reaches it sooner.
@@ -31,4 +31,4 @@ def cauchy(data: Data) -> Ellipsoid:
         centre, root = centre + step, following
         if converged := bool(np.abs(change).max() < _TOLERANCE):
             break
-    return cloud.chart.restore(centre, consistent(rows, centre, root), converged)
+    return cloud.coordinates.restore(centre, consistent(rows, centre, root), converged)

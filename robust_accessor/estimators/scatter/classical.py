@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from robust_accessor.estimators.cloud import Data, Ellipsoid, OnHyperplane
-from robust_accessor.estimators.ellipsoids import moments
+from robust_accessor.estimators.clouds.ellipsoids import moments
+from robust_accessor.estimators.clouds.sample import Ellipsoid, OnHyperplane, ScaledRows
 
 
-def classical(data: Data) -> Ellipsoid:
+def classical(data: ScaledRows) -> Ellipsoid:
     """Return what ``mean`` and ``cov`` return on the complete rows."""
     centre, root = moments(data.rows.at_hand)
     spread = np.abs(root).max(axis=0)

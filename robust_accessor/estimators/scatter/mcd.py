@@ -5,11 +5,16 @@ import math
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.cloud import Cloud, Data, Ellipsoid
-from robust_accessor.estimators.ellipsoids import moments, truncation_factor
-from robust_accessor.estimators.pilot import pilot_whitening
-from robust_accessor.estimators.sampling import concentration_starts, simplices, tightest_subset
-from robust_accessor.estimators.standardize import with_ones
+from robust_accessor.estimators.clouds.ellipsoids import moments
+from robust_accessor.estimators.clouds.pilot import pilot_whitening
+from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows, WhitenedSample
+from robust_accessor.estimators.common.matrices import with_ones
+from robust_accessor.estimators.common.normal import truncation_factor
+from robust_accessor.estimators.common.subsets import (
+    concentration_starts,
+    simplices,
+    tightest_subset,
+)
 
 # The small-sample bias of the raw estimate is exp(a) / n^b, as fitted by Pison, Van Aelst and
 # Willems (2002). Past two columns it is interpolated from its values c / p^d at n = 2p^2, 3p^2.
@@ -17,17 +22,17 @@ _BIAS_OF_FEW_COLUMNS = {1: (0.262024, 0.604757), 2: (0.673293, 0.691366)}
 _BIAS_AT_ANCHORS = {2: (1.427646, 1.262633), 3: (1.061411, 1.289080)}
 
 
-def mcd(data: Data, *, subsets: int | None = None) -> Ellipsoid:
+def mcd(data: ScaledRows, *, subsets: int | None = None) -> Ellipsoid:
     """Return the mean and covariance of the half of the rows whose determinant is least."""
     cloud = pilot_whitening(data.cloud())
     rows = cloud.everything()
     weights = tightest_half(cloud, rows, subsets or concentration_starts(len(rows)))
     centre, root = moments(rows, weights)
     factor = truncation_factor(weights.mean(), data.dimension) / (1 - _bias(*rows.shape))
-    return cloud.chart.restore(centre, root * np.sqrt(factor))
+    return cloud.coordinates.restore(centre, root * np.sqrt(factor))
 
 
-def tightest_half(cloud: Cloud, rows: Matrix, subsets: int) -> Vector:
+def tightest_half(cloud: WhitenedSample, rows: Matrix, subsets: int) -> Vector:
     """Return the 0/1 weights of the best subset, or raise if it lies on a hyperplane."""
     keep = (len(rows) + cloud.dimension + 1) // 2
     sample, everything = with_ones(cloud.sample), with_ones(rows)

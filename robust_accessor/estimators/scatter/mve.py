@@ -4,15 +4,15 @@ import numpy as np
 
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.cloud import Data, Ellipsoid
-from robust_accessor.estimators.ellipsoids import consistent, inlier_moments, mahalanobis
-from robust_accessor.estimators.pilot import pilot_whitening
-from robust_accessor.estimators.sampling import simplex_ellipsoids
+from robust_accessor.estimators.clouds.ellipsoids import consistent, inlier_moments, mahalanobis
+from robust_accessor.estimators.clouds.pilot import pilot_whitening
+from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows
+from robust_accessor.estimators.common.subsets import simplex_ellipsoids
 
 _VALUES_PER_BATCH = 500_000
 
 
-def mve(data: Data, *, subsets: int = 500) -> Ellipsoid:
+def mve(data: ScaledRows, *, subsets: int = 500) -> Ellipsoid:
     """Return the smallest ellipsoid that covers half of the rows, among those tried.
 
     The shapes are those of random subsets of ``p + 1`` rows. They do not improve with n and
@@ -32,7 +32,7 @@ def mve(data: Data, *, subsets: int = 500) -> Ellipsoid:
         [(centres[best], roots[best]), inlier_moments(rows)],
         key=lambda pair: _log_volumes(mahalanobis(rows, *pair)[None], pair[1][None])[0],
     )
-    return cloud.chart.restore(centre, consistent(rows, centre, root))
+    return cloud.coordinates.restore(centre, consistent(rows, centre, root))
 
 
 def _log_volumes(distances: Matrix, roots: Matrix) -> Vector:

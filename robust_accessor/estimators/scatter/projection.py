@@ -10,19 +10,23 @@ from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.cloud import Cloud, Data, Ellipsoid
+from robust_accessor.estimators.clouds.pilot import pilot_whitening
+from robust_accessor.estimators.clouds.projections import (
+    draw_directions,
+    median_and_mad,
+    project_all,
+)
+from robust_accessor.estimators.clouds.quadratic_fit import fit_quadratic
+from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows, WhitenedSample
+from robust_accessor.estimators.clouds.subsample_scatter import roundest_candidate
+from robust_accessor.estimators.common.matrices import unit_rows
 from robust_accessor.estimators.location.projection_median import (
     Algorithm,
-    first_views,
+    first_projections,
     most_even_point,
 )
-from robust_accessor.estimators.pilot import pilot_whitening
-from robust_accessor.estimators.scatter.quadratic_fit import fit_quadratic
-from robust_accessor.estimators.scatter.subsample import roundest_candidate
-from robust_accessor.estimators.standardize import unit_rows
-from robust_accessor.estimators.table import refuse
-from robust_accessor.estimators.univariate import SCALE, ScaleMethod
-from robust_accessor.estimators.views import draw_directions, look_at_all, median_and_mad
+from robust_accessor.estimators.methods import refuse
+from robust_accessor.estimators.univariate.table import SCALE, ScaleMethod
 
 _ROUNDS = 2
 _DIRECTIONS_PER_ENTRY = 3
@@ -33,7 +37,7 @@ _VALUES_PER_BATCH = 500_000
 
 
 def projection(
-    data: Data,
+    data: ScaledRows,
     *,
     algorithm: Algorithm = "minimax",
     scale: ScaleMethod = "mad",
@@ -56,14 +60,16 @@ def projection(
             f"directions must be at least {4 * entries} for the scatter of {data.dimension} "
             f"columns; got {directions}."
         )
-    views = first_views(cloud, directions and directions // 2)
-    centre, is_centred = most_even_point(cloud, views)
+    projections = first_projections(cloud, directions and directions // 2)
+    centre, is_centred = most_even_point(cloud, projections)
     if algorithm == "subsample":
         root = roundest_candidate(cloud, subsets, partial(_spreads, cloud.sample, scale))
-        return cloud.chart.restore(centre, root, is_centred)
+        return cloud.coordinates.restore(centre, root, is_centred)
 
-    axes = views.directions
-    spreads = views.mad / NORMAL_MAD if scale == "mad" else _spreads_of_all(cloud, scale, axes)
+    axes = projections.directions
+    spreads = (
+        projections.mad / NORMAL_MAD if scale == "mad" else _spreads_of_all(cloud, scale, axes)
+    )
     more = max(len(axes) // _ROUNDS, 0 if directions else _DIRECTIONS_PER_ENTRY * entries)
     for _ in range(_ROUNDS):
         fresh = _directions_for(cloud, fit_quadratic(axes, spreads, 0.1, precision=0.1)[0], more)
@@ -71,7 +77,7 @@ def projection(
         spreads = np.concatenate([spreads, _spreads_of_all(cloud, scale, fresh)])
     temperature = min(_HOTTEST, _TEMPERATURE / np.sqrt(cloud.rows.count))
     shape, converged = fit_quadratic(axes, spreads, temperature)
-    return cloud.chart.restore(centre, np.linalg.cholesky(shape).T, converged and is_centred)
+    return cloud.coordinates.restore(centre, np.linalg.cholesky(shape).T, converged and is_centred)
 
 
 def check_options(given: Mapping[str, Any]) -> None:
@@ -81,7 +87,7 @@ def check_options(given: Mapping[str, Any]) -> None:
     refuse(given, (unused,), f"by algorithm={algorithm!r}")
 
 
-def _directions_for(cloud: Cloud, shape: Matrix, count: int) -> Matrix:
+def _directions_for(cloud: WhitenedSample, shape: Matrix, count: int) -> Matrix:
     """Draw directions where this shape is a sphere, with its axes, where it errs most."""
     variances, axes = np.linalg.eigh(shape)
     whitener = axes / np.sqrt(variances) @ axes.T
@@ -89,9 +95,9 @@ def _directions_for(cloud: Cloud, shape: Matrix, count: int) -> Matrix:
     return unit_rows(np.vstack([drawn, axes.T[[0, -1]]]))
 
 
-def _spreads_of_all(cloud: Cloud, scale: ScaleMethod, directions: Matrix) -> Vector:
+def _spreads_of_all(cloud: WhitenedSample, scale: ScaleMethod, directions: Matrix) -> Vector:
     if scale == "mad":
-        return look_at_all(cloud, directions).mad / NORMAL_MAD
+        return project_all(cloud, directions).mad / NORMAL_MAD
     return _spreads(cloud.everything(), scale, directions)
 
 

@@ -5,16 +5,17 @@ from typing import Literal
 import numpy as np
 
 from robust_accessor._constants import NORMAL_MAD
-from robust_accessor.estimators.cloud import Data, Ellipsoid
-from robust_accessor.estimators.ellipsoids import chi2_quantile, consistent
-from robust_accessor.estimators.pilot import pilot_whitening
-from robust_accessor.estimators.sampling import hyperplane_normals
-from robust_accessor.estimators.standardize import triangle, unit_rows
-from robust_accessor.estimators.views import draw_directions, look
+from robust_accessor.estimators.clouds.ellipsoids import consistent
+from robust_accessor.estimators.clouds.pilot import pilot_whitening
+from robust_accessor.estimators.clouds.projections import draw_directions, project
+from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows
+from robust_accessor.estimators.common.matrices import triangle, unit_rows
+from robust_accessor.estimators.common.normal import chi2_quantile
+from robust_accessor.estimators.common.subsets import hyperplane_normals
 
 
 def stahel_donoho(
-    data: Data, *, weighting: Literal["sd90", "sd0"] = "sd90", directions: int | None = None
+    data: ScaledRows, *, weighting: Literal["sd90", "sd0"] = "sd90", directions: int | None = None
 ) -> Ellipsoid:
     """Weight each row by the inverse of its worst outlyingness over all directions.
 
@@ -28,9 +29,9 @@ def stahel_donoho(
         normals = unit_rows(hyperplane_normals(cloud.sample, count // 2, cloud.rng))
         axes = np.vstack([normals, draw_directions(cloud.sample, count - count // 2, cloud.rng)])
     rows = cloud.everything()
-    outlyingness = NORMAL_MAD * look(rows, axes)[1]
+    outlyingness = NORMAL_MAD * project(rows, axes)[1]
     floor = np.sqrt(chi2_quantile(0.9, data.dimension)) if weighting == "sd90" else 1e-9
     weights = 1 / np.maximum(outlyingness, floor)
     centre = weights @ rows / weights.sum()
     shape = triangle((rows - centre) * weights[:, None])
-    return cloud.chart.restore(centre, consistent(rows, centre, shape))
+    return cloud.coordinates.restore(centre, consistent(rows, centre, shape))

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from robust_accessor import kernels, theory
+from robust_accessor import _normal, kernels, theory
 from robust_accessor._constants import COUNT_INSIDE, KNOWN_WIDTH, LEAST_VARIANCE, SUM_OF_SQUARES
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.table import refuse
-from robust_accessor.estimators.univariate.estimate import Estimate
-from robust_accessor.estimators.univariate.quantiles import normalised_mad
+from robust_accessor.estimators.columns.estimate import Estimate, normalised_mad
+from robust_accessor.estimators.methods import refuse
 
 
 def huber(
@@ -33,12 +32,14 @@ def huber(
     if scale is not None:
         rule, target = KNOWN_WIDTH, k * scale
     elif proposal == 1:
-        rule, target = COUNT_INSIDE, max(round(count * theory._inside(k)), 2)
+        rule, target = COUNT_INSIDE, max(round(count * _normal.inside(k)), 2)
     elif proposal == 2:
-        rule, target = SUM_OF_SQUARES, (count - ddof) * theory._mean_square(k) / k**2
+        rule, target = SUM_OF_SQUARES, (count - ddof) * _normal.mean_square(k) / k**2
     else:
         rule, target = LEAST_VARIANCE, max(math.isqrt(count) + 1, 2)
-    centre, width, error = kernels.huber_path(samples, rule, np.full(len(samples), float(target)))
+    centre, width, error = kernels.huber.huber_path(
+        samples, rule, np.full(len(samples), float(target))
+    )
     spread = normalised_mad(samples) if rule == LEAST_VARIANCE else width / k
     if count == 1:
         return Estimate(

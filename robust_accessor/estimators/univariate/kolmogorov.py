@@ -4,8 +4,7 @@ import numpy as np
 
 from robust_accessor import theory
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.univariate.estimate import Estimate
-from robust_accessor.estimators.univariate.quantiles import normalised_mad, quantile
+from robust_accessor.estimators.columns.estimate import Estimate, normalised_mad, quantile
 
 _BISECTIONS = 48
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.univariate.estimate import Estimate
+from robust_accessor.estimators.columns.estimate import Estimate
 
 
 def mean(samples: Matrix) -> Estimate:

@@ -7,7 +7,7 @@ import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.univariate.estimate import Estimate
+from robust_accessor.estimators.columns.estimate import Estimate
 
 _QN_AT_NORMAL = 1 / (math.sqrt(2) * NormalDist().inv_cdf(5 / 8))
 # The factors that make Qn unbiased for n = 2 to 12, as in R's robustbase.
@@ -47,7 +47,7 @@ def _select(samples: Matrix, sign: float, rank: int) -> tuple[Vector, Vector]:
     # Infinities become huge and distinct, so that two of them are far apart and never NaN.
     position = np.linspace(0, 1, samples.shape[1])
     finite = np.clip(samples, -_STAND_IN * (2 - position), _STAND_IN * (1 + position))
-    sums = kernels.select_pair_sums(finite, sign, rank)
+    sums = kernels.pairs.select_pair_sums(finite, sign, rank)
     is_infinite = (np.abs(sums) > _BEYOND) & np.isinf(samples[:, [0, -1]]).any(axis=1)
     lower, upper = np.where(is_infinite, np.copysign(np.inf, sums), sums)
     return lower, upper

@@ -1,21 +1,8 @@
 """The median, the MAD and the interquartile range."""
 
-import numpy as np
-
-from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD
-from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.univariate.estimate import Estimate
-
-
-def quantile(samples: Matrix, share: float) -> Vector:
-    """Interpolate between order statistics as NumPy does, but keep infinities intact."""
-    whole, part = divmod(share * (samples.shape[1] - 1), 1)
-    low = samples[:, int(whole)]
-    if part == 0:
-        return low
-    high = samples[:, int(whole) + 1]
-    return np.where(low == high, low, (1 - part) * low + part * high)
+from robust_accessor._types import Matrix
+from robust_accessor.estimators.columns.estimate import Estimate, normalised_mad, quantile
 
 
 def median(samples: Matrix) -> Estimate:
@@ -26,11 +13,6 @@ def median(samples: Matrix) -> Estimate:
 def mad(samples: Matrix) -> Estimate:
     """Return the median absolute deviation from the median, consistent at the normal."""
     return Estimate(scale=normalised_mad(samples))
-
-
-def normalised_mad(samples: Matrix) -> Vector:
-    centre, spread = kernels.medians_and_mads(samples)
-    return np.where(np.isfinite(centre), spread / NORMAL_MAD, np.inf)
 
 
 def iqr(samples: Matrix) -> Estimate:

@@ -4,8 +4,7 @@ import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.univariate.estimate import Estimate
-from robust_accessor.estimators.univariate.quantiles import normalised_mad, quantile
+from robust_accessor.estimators.columns.estimate import Estimate, normalised_mad, quantile
 
 
 def skipped(samples: Matrix, *, k: float = 3.0, scale: float | None = None) -> Estimate:
@@ -16,5 +15,7 @@ def skipped(samples: Matrix, *, k: float = 3.0, scale: float | None = None) -> E
     spread = normalised_mad(samples) if scale is None else np.full(len(samples), float(scale))
     width = k * spread
     is_regular = (width > 0) & np.isfinite(width)
-    centre = np.where(is_regular, kernels.skipped_means(samples, width), quantile(samples, 0.5))
+    centre = np.where(
+        is_regular, kernels.huber.skipped_means(samples, width), quantile(samples, 0.5)
+    )
     return Estimate(centre, spread, lower=centre - width, upper=centre + width)

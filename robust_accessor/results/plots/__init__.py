@@ -36,7 +36,7 @@ def plot_max_bias(
     _checks.one_of("family", family, _BIAS_UNITS)
     _checks.in_range("up_to", up_to, 0, 0.5)
     shares = np.linspace(0, up_to, 141)
-    names = [methods] if isinstance(methods, str) else methods or theory._CURVES[family]
+    names = [methods] if isinstance(methods, str) else methods or theory.CURVES[family]
     curves = {name: [theory.max_bias(family, name, share) for share in shares] for name in names}
     ax = one_panel(ax)
     for name, biases in curves.items():

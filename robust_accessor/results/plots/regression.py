@@ -8,14 +8,14 @@ import scipy
 
 from robust_accessor import _checks
 from robust_accessor._types import Vector
-from robust_accessor.estimators.ellipsoids import chi2_quantile
-from robust_accessor.estimators.joint import fit_joint
-from robust_accessor.estimators.joint_tables import SCATTER
-from robust_accessor.estimators.regression import REGRESSION
-from robust_accessor.estimators.regression.fit import fit_design
-from robust_accessor.estimators.regression.problem import OUTLIER_SCALES
+from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.common.normal import chi2_quantile
+from robust_accessor.estimators.linear.fit import fit_design
+from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.inputs.columns import as_days, as_floats, kind_of
-from robust_accessor.inputs.formula import parse
+from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.results.base import critical_value, row_lengths
 from robust_accessor.results.plots import canvas
 from robust_accessor.results.plots.canvas import CLASSICAL, GUIDE, ROBUST, drawable, plain
@@ -51,13 +51,13 @@ def _outlier_map(
     if x.shape[1]:
         SCATTER.require_columns(SCATTER["projection"], x.shape[1])
         fit = fit_joint(x, SCATTER.choose("projection", {}))
-    if fit is None or len(fit._free) == 0:
+    if fit is None or len(fit.free) == 0:
         raise ValueError(
             "the outlier map needs a continuous predictor to measure leverage by. "
             "Use plot('residuals')."
         )
     ax = _residual_panel(results, ax, "robust distance of the predictors")
-    ax.axvline(np.sqrt(chi2_quantile(0.975, len(fit._free))), color=GUIDE, linestyle="--", lw=1)
+    ax.axvline(np.sqrt(chi2_quantile(0.975, len(fit.free))), color=GUIDE, linestyle="--", lw=1)
     return ax, drawable(fit.distances(x)), scores
 
 

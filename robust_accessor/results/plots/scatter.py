@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from robust_accessor import _checks
-from robust_accessor.estimators.ellipsoids import chi2_quantile
-from robust_accessor.estimators.joint import JointFit, fit_joint
-from robust_accessor.estimators.joint_tables import SCATTER
-from robust_accessor.estimators.standardize import triangle
+from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.common.matrices import triangle
+from robust_accessor.estimators.common.normal import chi2_quantile
+from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.results.plots import canvas
 from robust_accessor.results.plots.canvas import CLASSICAL, GUIDE, drawable, plain
 
@@ -35,7 +36,7 @@ def plot(results: "ScatterResults", kind: str, ax: Any, labels: int) -> Any:
         return _pairs(results, classical, ax, show)
     ax = canvas.one_panel(ax)
     for line, fit in ((ax.axvline, classical), (ax.axhline, results._fit)):
-        line(np.sqrt(chi2_quantile(_COVERAGE, max(len(fit._free), 1))), color=GUIDE, ls="--", lw=1)
+        line(np.sqrt(chi2_quantile(_COVERAGE, max(len(fit.free), 1))), color=GUIDE, ls="--", lw=1)
     ax.axline((0, 0), slope=1, color=GUIDE, lw=1)
     show(ax, drawable(classical.distances(results._x)), robust)
     ax.set(xlabel="classical distance", ylabel=f"robust distance ({results.method})")
@@ -43,7 +44,7 @@ def plot(results: "ScatterResults", kind: str, ax: Any, labels: int) -> Any:
     return ax
 
 
-def _pairs(results: "ScatterResults", classical: JointFit, ax: Any, show: Any) -> Any:
+def _pairs(results: "ScatterResults", classical: EllipsoidFit, ax: Any, show: Any) -> Any:
     names = [plain(label) for label in results._labels]
     side = len(names) - 1
     if not 1 <= side < _MOST_PAIRED:
@@ -65,7 +66,7 @@ def _pairs(results: "ScatterResults", classical: JointFit, ax: Any, show: Any) -
     for i, j in combinations(range(len(names)), 2):
         panel = axes[j - 1, i]
         for fit, label, colour, style in fits:
-            ellipse = fit.center[[i, j]] + circle @ triangle(fit._required_root[:, [i, j]])
+            ellipse = fit.center[[i, j]] + circle @ triangle(fit.required_root[:, [i, j]])
             panel.plot(*drawable(ellipse).T, style, color=colour, label=label)
         show(panel, drawable(results._x[:, i]), drawable(results._x[:, j]), 18 if side == 1 else 9)
         panel.set(xlabel=names[i] if j == side else "", ylabel=names[j] if i == 0 else "")

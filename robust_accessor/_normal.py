@@ -1,0 +1,47 @@
+"""Integrals over the standard normal, and the tuning constants that they give."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from statistics import NormalDist
+
+import scipy
+
+density, quantile = NormalDist().pdf, NormalDist().inv_cdf
+
+
+@lru_cache
+def bisquare_corner(efficiency: float) -> float:
+    """Return the corner at which the bisquare M-estimator has this efficiency at the normal."""
+
+    def efficiency_at(corner: float) -> float:
+        # m[j] is the mean of (x / corner)^(2j) over |x| < corner.
+        m = [inside(corner)]
+        for j in range(1, 6):
+            m.append(((2 * j - 1) * m[-1] - 2 * corner * density(corner)) / corner**2)
+        slope = m[0] - 6 * m[1] + 5 * m[2]
+        return slope**2 / (corner**2 * (m[1] - 4 * m[2] + 6 * m[3] - 4 * m[4] + m[5]))
+
+    return find_root(lambda corner: efficiency_at(corner) - efficiency, 1, 100)
+
+
+def tail(x: float) -> float:
+    return math.erfc(x / math.sqrt(2)) / 2
+
+
+def inside(k: float) -> float:
+    """Return the mean of Huber's psi'."""
+    return math.erf(k / math.sqrt(2))
+
+
+def mean_square(k: float) -> float:
+    """Return the mean of Huber's psi squared, which he calls beta."""
+    return inside(k) - 2 * k * density(k) + 2 * k**2 * tail(k)
+
+
+def mean_excess(x: float) -> float:
+    return density(x) - x * tail(x)
+
+
+def find_root(function: Callable[[float], float], low: float, high: float) -> float:
+    return scipy.optimize.brentq(function, low, high, xtol=1e-14, maxiter=2000)

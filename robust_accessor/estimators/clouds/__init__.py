@@ -1,0 +1,1 @@
+"""What joint methods share: whitening, hyperplanes, directions and ellipsoids."""

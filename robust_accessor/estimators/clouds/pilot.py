@@ -1,0 +1,68 @@
+"""A first robust whitening, which tells the later searches where to look."""
+
+import numpy as np
+
+from robust_accessor import kernels
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.clouds.projections import project_sample
+from robust_accessor.estimators.clouds.sample import WhitenedSample
+from robust_accessor.estimators.common.matrices import spread_out, unit_rows, with_ones
+from robust_accessor.estimators.common.subsets import hyperplane_normals
+
+_ROUNDS = 3
+_POLES = 32
+_POWER_STEPS = 4
+_CONCENTRATION_STEPS = 25
+
+
+def pilot_whitening(cloud: WhitenedSample) -> WhitenedSample:
+    """Whiten by Stahel-Donoho weights, looking again after each whitening.
+
+    Raises ``OnHyperplane`` on finding more than half of the rows on one.
+    """
+    count = len(cloud.sample)
+    most = (count + cloud.dimension + 1) // 2
+    outlyingness = np.zeros(count)
+    for turn in range(_ROUNDS):
+        directions = _telling_directions(cloud, with_normals=turn == 0)
+        outlyingness = np.maximum(outlyingness, project_sample(cloud, directions)[1])
+        limit = np.partition(outlyingness, most - 1)[most - 1]
+        cloud = cloud.whitened((limit / np.maximum(outlyingness, limit)) ** 4)
+    _require_no_hyperplane(cloud, outlyingness)
+    return cloud
+
+
+def _telling_directions(cloud: WhitenedSample, *, with_normals: bool) -> Matrix:
+    rows = cloud.sample
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    poles = unit_rows(np.vstack([spread_out(rows, _POLES), rows[np.argmax(lengths)]]))
+    bounded = rows / np.maximum(1.0, lengths / (3 * np.sqrt(cloud.dimension)))[:, None]
+    parts = [poles, *_skewed_and_two_sided(bounded - bounded.mean(axis=0), poles[::2])]
+    if with_normals:
+        parts.append(hyperplane_normals(rows, 10 * min(cloud.dimension, 10) + 50, cloud.rng))
+    return unit_rows(np.vstack(parts))
+
+
+def _skewed_and_two_sided(rows: Matrix, starts: Matrix) -> tuple[Matrix, Matrix]:
+    """Climb the third and fourth moments, which find a cluster that random subsets would miss."""
+    skewed = two_sided = starts
+    covariance = rows.T @ rows / len(rows)
+    for _ in range(_POWER_STEPS):
+        skewed = unit_rows(np.square(skewed @ rows.T) @ rows)
+        projected = two_sided @ rows.T
+        squares = np.square(projected)
+        normal_part = 3 * squares.sum(axis=1)[:, None] * (two_sided @ covariance)
+        two_sided = unit_rows((squares * projected) @ rows - normal_part)
+    return skewed, two_sided
+
+
+def _require_no_hyperplane(cloud: WhitenedSample, outlyingness: Vector) -> None:
+    """Concentrate on the closest majority, which collapses onto a hyperplane that holds one."""
+    majority = len(outlyingness) // 2 + 1
+    subset = np.zeros((1, len(outlyingness)))
+    subset[0, np.argsort(outlyingness, kind="stable")[:majority]] = 1.0
+    columns = with_ones(cloud.sample)
+    if np.isneginf(
+        kernels.concentration.concentrate_all(columns, subset, 1, majority, _CONCENTRATION_STEPS)[0]
+    ):
+        cloud.whitened(subset[0])

@@ -1,0 +1,12 @@
+"""Quantiles and truncated moments of the normal in several dimensions."""
+
+import scipy
+
+
+def chi2_quantile(share: float, dimension: int) -> float:
+    return float(scipy.special.chdtri(dimension, 1 - share))
+
+
+def truncation_factor(share: float, dimension: int) -> float:
+    """Return what undoes the shrinking of a normal covariance to its central ``share``."""
+    return float(share / scipy.special.chdtr(dimension + 2, chi2_quantile(share, dimension)))

@@ -1,0 +1,79 @@
+"""A robust origin and unit for each column, which make every search blind to the data's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_accessor import kernels
+from robust_accessor._threads import spans, thread_map
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.matrices import (
+    BLOCK_ROWS,
+    columns_of,
+    median,
+)
+from robust_accessor.estimators.common.order_statistics import LONG, long_median_and_mad
+
+# Rows are drawn in to these many MADs: to keep squares finite, and to keep a classical
+# whitening from spending all its digits on them.
+HUGE, FAR = 1e100, 1e6
+_ROUNDING = 8 * np.finfo(float).eps
+# Bounds on the resolution: sums round too, and a large offset alone must not make a fit exact.
+_FINEST, _COARSEST = 1e-11, 1e-5
+
+
+@dataclass(frozen=True)
+class Units:
+    """A robust origin and unit for each column.
+
+    ``resolution`` is the size, in those units, below which a difference may be rounding error.
+    """
+
+    origin: Vector
+    unit: Vector
+    is_tied: Mask
+    resolution: Vector
+
+    def standardize(self, x: Matrix, limit: float = HUGE) -> Matrix:
+        """Return the rows in these units, each drawn in along its ray to at most ``limit``."""
+        with np.errstate(over="ignore"):
+            z = (x - self.origin) / self.unit
+        return draw_in(z, limit)
+
+    def __getitem__(self, columns: Indices | Mask) -> "Units":
+        return Units(*(values[columns] for values in vars(self).values()))
+
+
+def measure_units(x: Matrix, *, centre: bool = True) -> Units:
+    """Find each column's median and MAD, and whether more than half of it is tied."""
+    centres, mad = _medians_and_mads(x)
+    is_tied = mad <= _ROUNDING / 8 * np.abs(centres)
+    origin, unit = (centres, mad) if centre else (np.zeros_like(mad), np.hypot(centres, mad))
+    for j in (is_tied if centre else unit == 0).nonzero()[0]:
+        gaps = np.abs(x[:, j] - origin[j])
+        gaps = gaps[gaps > _ROUNDING * abs(origin[j])]
+        unit[j] = median(gaps) if len(gaps) else abs(origin[j]) or 1.0
+    resolution = np.minimum(_FINEST + _ROUNDING * (np.abs(origin) / unit), _COARSEST)
+    return Units(origin, unit, is_tied, resolution)
+
+
+def _medians_and_mads(x: Matrix) -> Matrix:
+    if len(x) > LONG:
+        return np.column_stack(list(thread_map(long_median_and_mad, list(x.T))))
+    tasks = spans(x.shape[1], 16 * BLOCK_ROWS // len(x))
+    parts = thread_map(
+        lambda task: kernels.selection.medians_and_mads(columns_of(x[:, task])), tasks
+    )
+    return np.concatenate(list(parts), axis=1)
+
+
+def draw_in(rows: Matrix, limit: float) -> Matrix:
+    """Shrink each row whose largest entry is beyond ``limit``, nearly keeping its direction.
+
+    Its ordinary entries stay, or they would all become ties at 0.
+    """
+    if max(rows.max(initial=0), -rows.min(initial=0)) <= limit:
+        return rows
+    sizes = np.abs(np.nan_to_num(rows))
+    shrunk = sizes * (limit / np.maximum(sizes.max(axis=1), limit))[:, None]
+    return np.copysign(np.maximum(shrunk, np.minimum(sizes, np.sqrt(limit))), rows)

@@ -1,0 +1,1 @@
+"""What regressions share: the standard form, candidates, reweighting, factors and covariances."""

@@ -1,0 +1,68 @@
+"""Sorts the columns of a design: collinear ones, dummies, sparse ones, and those to search over."""
+
+import numpy as np
+
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.matrices import spread_out
+from robust_accessor.estimators.common.units import Units
+
+DUMMY, SPARSE, SEARCHED = range(3)
+
+# Mostly tied columns are searched over while they are this few, and each is this full.
+_MOST_SPARSE, _LEAST_FILL = 3, 0.1
+_COLLINEAR = 1e-9
+_FIRST_LOOK, _INSPECTED_ROWS = 256, 15_000
+
+
+def column_kinds(x: Matrix, units: Units, is_factor: Mask | None) -> Indices:
+    """Classify each column. ``is_factor`` marks contrasts that may have more than two values."""
+    is_dummy = _is_two_valued(x) if is_factor is None else _is_two_valued(x) | is_factor
+    is_sparse = _is_too_sparse(x, units, ~is_dummy)
+    if is_sparse.any():
+        rows = units.standardize(spread_out(x, _INSPECTED_ROWS), 1e4)
+        is_sparse |= _is_mostly_spanned(rows, is_dummy | is_sparse)
+    return np.where(is_dummy, DUMMY, np.where(is_sparse, SPARSE, SEARCHED))
+
+
+def independent_columns(upper: Matrix, resolution: Vector) -> Indices:
+    """List the columns that are not combinations of earlier ones, from the R of their QR."""
+    limits = np.linalg.norm(upper, axis=0) * (_COLLINEAR + np.maximum.accumulate(resolution))
+    if (upper.diagonal() > limits).all():
+        return np.arange(len(upper))
+    kept: list[int] = []
+    spanned = np.zeros_like(upper)
+    for j, column in enumerate(upper.T):
+        for _ in range(2):  # One pass of Gram-Schmidt leaves too much rounding error.
+            column = column - (spanned[: len(kept)] @ column) @ spanned[: len(kept)]
+        if (length := np.linalg.norm(column)) > limits[j]:
+            spanned[len(kept)] = column / length
+            kept.append(j)
+    return np.array(kept, np.intp)
+
+
+def _is_two_valued(x: Matrix) -> Mask:
+    def at_extremes(values: Matrix) -> Mask:
+        return ((values == values.min(axis=0)) | (values == values.max(axis=0))).all(axis=0)
+
+    answer = at_extremes(x[:_FIRST_LOOK])
+    if len(x) > _FIRST_LOOK:
+        for j in np.flatnonzero(answer):
+            answer[j] = at_extremes(x[:, j])
+    return answer
+
+
+def _is_too_sparse(x: Matrix, units: Units, among: Mask) -> Mask:
+    is_sparse = units.is_tied & among
+    if is_sparse.sum() <= _MOST_SPARSE:
+        for j in np.flatnonzero(is_sparse):
+            is_sparse[j] = np.mean(x[:, j] != np.median(x[:, j])) < _LEAST_FILL
+    return is_sparse
+
+
+def _is_mostly_spanned(rows: Matrix, is_taken: Mask) -> Mask:
+    """Find columns like ``x`` beside all of ``g:x``, where only the baseline's rows inform it."""
+    taken, others = rows[:, is_taken], rows[:, ~is_taken]
+    rest = others - taken @ np.linalg.lstsq(taken, others, rcond=None)[0]
+    answer = np.zeros(len(is_taken), bool)
+    answer[~is_taken] = np.mean(np.abs(rest) < 1e-7, axis=0) > 0.5
+    return answer

@@ -1,0 +1,91 @@
+"""Factors are fitted by L1 and kept out of the search, as in the M-S estimator.
+
+A search judges a fit by medians over all rows, so it cannot see a rare level break down. L1 on
+dummy columns is a median within each level. See Maronna and Yohai (2000), "Robust regression
+with both continuous and categorical predictors".
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from robust_accessor import kernels
+from robust_accessor._types import Vector
+from robust_accessor.estimators.linear.standard_form import Loss, StandardFit, StandardForm
+
+Search = Callable[[StandardForm], StandardFit]
+
+# Huber's loss with a corner this small is L1 to well within the noise, and quick to solve.
+_NEARLY_L1 = Loss("huber", 0.2)
+_L1_STEPS = 60
+# Elemental subsets of the whole design still work with this many factor columns.
+_FEW_FACTORS = 4
+_CENTRING_STEPS = 6
+
+
+def nearly_l1(standard: StandardForm) -> Vector:
+    """Return a fit close to least absolute deviations."""
+    start = np.zeros(standard.size)
+    return standard.reweight(start, _NEARLY_L1, tolerance=1e-2, steps=_L1_STEPS).coef
+
+
+def search_around_factors(
+    standard: StandardForm, search: Search, *, even_few: bool = False
+) -> StandardFit:
+    """Search over the other columns, and fit the factors to what remains by L1.
+
+    A few factor columns are searched like any other, and refitted only if ``even_few``.
+    """
+    is_few = standard.factors <= _FEW_FACTORS
+    if standard.factors <= standard.has_intercept or (is_few and not even_few):
+        return search(standard)
+    if standard.factors == standard.size:
+        coef = nearly_l1(_cautious(standard))
+        return StandardFit(coef, standard.median_scale(coef), start=coef)
+    found = search(standard if is_few else _within_levels(standard))
+    coef = _with_factors(standard, found.coef)
+    start = None if found.start is None else _with_factors(standard, found.start)
+    return found._replace(coef=coef, scale=standard.median_scale(coef), start=start)
+
+
+def _with_factors(standard: StandardForm, coef: Vector) -> Vector:
+    slopes = coef[standard.factors - standard.size :]
+    rest = standard.y - slopes @ standard.columns[standard.factors :]
+    levels = replace(standard, columns=standard.columns[: standard.factors], y=rest)
+    return np.concatenate([nearly_l1(_cautious(levels)), slopes])
+
+
+def _cautious(standard: StandardForm) -> StandardForm:
+    """Shrink rows of high leverage, which would pull a slope within one level."""
+    if standard.caution.min() == 1:
+        return standard
+    return replace(
+        standard, columns=standard.columns * standard.caution, y=standard.y * standard.caution
+    )
+
+
+def _within_levels(standard: StandardForm) -> StandardForm:
+    """Take the factors out of the other columns and the response, by a spatial median per level.
+
+    All are centred with the same weights, so a linear relation among them survives exactly.
+    """
+    levels, others = standard.columns[: standard.factors], standard.columns[standard.factors :]
+    pilot = nearly_l1(_cautious(standard))
+    centred = np.vstack([others, standard.residuals(pilot)])
+    for _ in range(_CENTRING_STEPS):
+        sizes = np.abs(centred)
+        spreads = np.maximum(np.quantile(sizes, 0.75, axis=1), standard.floor)
+        weights = 1 / np.maximum((sizes / spreads[:, None]).max(axis=0), 1.0) ** 2
+        factor = kernels.linear.cholesky(kernels.linear.weighted_gram(levels, weights))
+        moves = [
+            kernels.linear.cholesky_solve(factor, each) for each in (centred * weights) @ levels.T
+        ]
+        centred -= np.array(moves) @ levels
+    return replace(
+        standard,
+        columns=np.vstack([np.ones(len(standard.y)), centred[:-1]]),
+        y=centred[-1] + pilot[standard.factors :] @ centred[:-1],
+        factors=1,
+        has_intercept=True,
+    )

@@ -1,0 +1,217 @@
+"""Runs a regression method on a design matrix, and takes its solution back to the user's units."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, reduce
+
+import numpy as np
+
+from robust_accessor import _normal
+from robust_accessor._errors import UnfitDataError
+from robust_accessor._threads import single_blas, spans
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready, median
+from robust_accessor.estimators.common.normal import truncation_factor
+from robust_accessor.estimators.linear import covariance
+from robust_accessor.estimators.linear.exact import on_plane, settle_exact_fit
+from robust_accessor.estimators.linear.record import LinearFit
+from robust_accessor.estimators.linear.standard_form import (
+    OUTLIER_SCALES,
+    Loss,
+    StandardFit,
+    StandardForm,
+)
+from robust_accessor.estimators.linear.standardize import standardize
+from robust_accessor.estimators.methods import Choice, Method
+
+# Every subset costs the cube of the columns searched over. Factor columns are not among them.
+_MOST_SEARCHED = 100
+# A residual beyond this many units may be that of a row which was drawn in.
+_SHRUNK = 1e12
+
+
+def require_rows(method: Method, count: int, terms: int) -> None:
+    """Refuse a design with too few rows for its terms."""
+    needed = terms + (2 if method.breakdown else 1)
+    if count < needed:
+        raise UnfitDataError(
+            f"method {method.name!r} needs at least {needed} complete rows for {terms} terms, "
+            f"and there are {count}."
+        )
+
+
+def fit_design(
+    x: Matrix,
+    y: Vector,
+    choice: Choice,
+    *,
+    weights: Vector | None = None,
+    is_factor: Mask | None = None,
+    cov_type: str | None = None,
+    clusters: Indices | None = None,
+    remake_rows: Callable[[Mask], Matrix] | None = None,
+) -> LinearFit:
+    """Fit finite rows with positive weights. A ``cov_type`` that has a formula is computed too.
+
+    Given ``remake_rows``, the fit overwrites ``x`` to save memory, and calls that for rows of it.
+    """
+    require_rows(choice.method, *x.shape)
+    with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        standard, standardizer = standardize(
+            x, y, weights, is_factor, choice, overwrite_x=bool(remake_rows)
+        )
+        solution, is_tied = solve(standard, choice)
+        residuals = standard.residuals(solution.coef)
+        if solution.scale == 0:
+            residuals[on_plane(standard, solution.coef)] = 0.0
+        robustness = robustness_weights(residuals, solution)
+        root = _covariance_root(standard, solution, residuals, robustness, cov_type, clusters)
+        roots = (
+            np.ones(1) if weights is None else np.sqrt(weights) / standardizer.scaling.root_weight
+        )
+        has_constant = standard.has_intercept or _spans(standard, roots)
+        params, unit = standardizer.restore(solution.coef), standardizer.unit
+        start = solution.coef if solution.start is None else solution.start
+        rsquared = _rsquared(standard, solution, residuals, robustness, roots * has_constant)
+        _restore_residuals(residuals, unit / roots, remake_rows or x.__getitem__, y, params)
+        return LinearFit(
+            params=params,
+            scale=float(solution.scale * unit * standardizer.scaling.root_weight),
+            resid=residuals,
+            weights=robustness,
+            start=standardizer.restore(start),
+            converged=solution.converged,
+            cov_root=None if root is None else standardizer.restore_root(root),
+            corner=solution.loss.corner if solution.loss else None,
+            rsquared=rsquared,
+            start_gap=_start_gap(standard, solution, start),
+            has_constant=has_constant,
+            is_tied=is_tied,
+        )
+
+
+def solve(standard: StandardForm, choice: Choice) -> tuple[StandardFit, bool]:
+    """Run the method, and tell whether ties in the response made the fit exact."""
+    method = choice.method
+    if standard.size == 0:
+        raise UnfitDataError("every term is zero on these rows, so there is nothing to fit.")
+    if "subsets" in method.options and standard.size - standard.factors > _MOST_SEARCHED:
+        raise ValueError(
+            f"regression method {method.name!r} takes at most {_MOST_SEARCHED} continuous terms, "
+            f"and there are {standard.size - standard.factors}. Methods that can: 'huber', 'ols'."
+        )
+    solution = method.run(standard, choice.options)
+    if choice.options.get("reweight"):
+        solution = reweighted(standard, solution)
+    is_tied = bool(method.breakdown == 0.5 and 2 * np.count_nonzero(standard.y) < len(standard.y))
+    return settle_exact_fit(standard, solution, is_tied=is_tied)
+
+
+def robustness_weights(residuals: Vector, solution: StandardFit) -> Vector:
+    """Return an M-estimate's weights. Other fits accept or reject each row."""
+    if solution.loss and solution.scale:
+        return solution.loss.weights(residuals, solution.scale)
+    return (np.abs(residuals) <= OUTLIER_SCALES * solution.scale) * 1.0
+
+
+def _covariance_root(
+    standard: StandardForm,
+    solution: StandardFit,
+    residuals: Vector,
+    weights: Vector,
+    cov_type: str | None,
+    clusters: Indices | None,
+) -> Matrix | None:
+    if cov_type in (None, "bootstrap"):
+        return None
+    if solution.scale == 0 or solution.loss is None:
+        return np.zeros((standard.size, standard.size))
+    if cov_type == "asymptotic":
+        parts = (
+            covariance.moments(
+                kernel_ready(standard.columns[:, b]), residuals[b], weights[b], solution.loss
+            )
+            for b in spans(len(residuals), BLOCK_ROWS)
+        )
+        return reduce(operator.add, parts).asymptotic_root()
+    if clusters is None:
+        return covariance.sandwich_root(standard, residuals, weights, solution.loss, str(cov_type))
+    if clusters.max() == 0:
+        raise UnfitDataError("cov_type='cluster' needs at least 2 clusters, and there is 1.")
+    return covariance.cluster_root(standard, residuals, weights, solution.loss, clusters)
+
+
+def _restore_residuals(
+    residuals: Vector, unit: Vector, rows_of_x: Callable[[Mask], Matrix], y: Vector, params: Vector
+) -> None:
+    """Restore the unit in place, and recompute rows so huge that the standard form shrank them."""
+    huge = (residuals > _SHRUNK) | (residuals < -_SHRUNK)
+    residuals *= unit
+    if huge.any():
+        direct = y[huge] - rows_of_x(huge) @ np.nan_to_num(params)
+        residuals[huge] = np.where(np.isnan(direct), residuals[huge], direct)
+
+
+def _spans(standard: StandardForm, column: Vector) -> bool:
+    """Tell whether the columns add up to a constant, as all the dummies of a factor do."""
+    constant = replace(standard, y=column * np.ones(len(standard.y)))
+    misses = constant.residuals(constant.least_squares(standard.caution)) * standard.caution
+    return bool(np.abs(misses).max() < 1e-8)
+
+
+def _rsquared(
+    standard: StandardForm,
+    solution: StandardFit,
+    residuals: Vector,
+    weights: Vector,
+    constant: Vector,
+) -> float:
+    """Return the weighted R-squared of Renaud and Victoria-Feser (2010)."""
+    blocks, constant = spans(len(weights), BLOCK_ROWS), np.broadcast_to(constant, weights.shape)
+
+    def fitted(rows: slice) -> Vector:
+        return np.where(weights[rows] > 0, standard.y[rows] - residuals[rows], 0.0)
+
+    def total(term: Callable[[slice], Vector]) -> float:
+        return sum(np.dot(weights[rows], term(rows)) for rows in blocks)
+
+    mean = 0.0
+    if constant[0]:
+        mean = total(lambda b: constant[b] * fitted(b)) / total(lambda b: constant[b] ** 2)
+    explained = total(lambda b: (fitted(b) - mean * constant[b]) ** 2)
+    unexplained = total(lambda b: residuals[b] ** 2) * shrinkage(solution.loss)
+    is_varying = explained + unexplained > len(weights) * standard.floor**2
+    return float(explained / (explained + unexplained)) if is_varying else np.nan
+
+
+@lru_cache
+def shrinkage(loss: Loss | None) -> float:
+    """Return what makes the weighted mean square of normal residuals 1."""
+    grid = np.linspace(-8, 8, 3200)
+    weights = loss.weights(grid, 1.0) if loss else np.abs(grid) <= OUTLIER_SCALES
+    mass = weights * np.exp(-(grid**2) / 2)
+    return float(mass.sum() / (mass @ grid**2))
+
+
+def _start_gap(standard: StandardForm, solution: StandardFit, start: Vector) -> float:
+    """Return the median distance between the fitted values and the start's, in scales."""
+    if solution.scale == 0 or solution.start is None:
+        return np.nan
+    moves = np.abs((solution.coef - start) @ standard.columns[:, standard.searched])
+    return median(moves) / solution.scale
+
+
+def reweighted(standard: StandardForm, raw: StandardFit) -> StandardFit:
+    """Refit without the rows beyond 2.5 scales: Maronna and Yohai (1993), Section 7.2."""
+    scale = standard.median_scale(raw.coef)
+    if scale == 0:
+        return raw._replace(scale=0.0, start=raw.coef)
+    is_kept = np.abs(standard.residuals(raw.coef)) <= OUTLIER_SCALES * scale
+    coef = standard.least_squares(is_kept * 1.0, start=raw.coef)
+    squares = np.square(standard.residuals(coef)[is_kept]).sum()
+    factor = truncation_factor(_normal.inside(OUTLIER_SCALES), 1)
+    scale = float(np.sqrt(factor * squares / max(is_kept.sum() - standard.size, 1)))
+    return StandardFit(
+        coef, scale if scale >= standard.floor else 0.0, raw.converged, start=raw.coef
+    )

@@ -1,0 +1,100 @@
+"""Finishes a bisquare fit on many rows by Newton's method, in a few passes of sums.
+
+Reweighting reaches the same fixed point, but takes several times as many passes.
+"""
+
+import operator
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+import scipy
+
+from robust_accessor import kernels
+from robust_accessor._threads import spans, thread_map
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready
+from robust_accessor.estimators.linear.covariance import Summable
+from robust_accessor.estimators.linear.standard_form import Loss, StandardFit, StandardForm
+
+_MOST_PASSES = 25
+# The passes end when a step moves the fit, and the scale, by less than this many standard errors.
+_TOLERANCE = 1e-5
+# Reweighting minimises a quadratic that lies above the loss. So a step that assumes at least
+# half of that quadratic's curvature cannot raise the loss.
+_LEAST_CURVATURE = 0.5
+_MOST_GROWTH = 0.5
+
+
+@dataclass(frozen=True)
+class Equations(Summable):
+    """The sums over rows that are zero at a fixed point, and their derivatives."""
+
+    score: Vector
+    information: Matrix
+    curvature: Matrix
+    losses: Vector
+
+    @classmethod
+    def of(cls, columns: Matrix, residuals: Vector, scale: float, loss: Loss) -> "Equations":
+        weights = loss.weights(residuals, scale)
+        return cls(
+            score=columns @ (weights * residuals),
+            information=kernels.linear.weighted_gram(columns, weights),
+            curvature=kernels.linear.weighted_gram(columns, loss.slopes(weights)),
+            losses=np.array(kernels.reweighting.rho_sums(residuals, scale)),
+        )
+
+    def step(self, at: StandardFit, freedom: float | None, tolerance: float) -> StandardFit:
+        """Move the fit, and also its M-scale if given the degrees of freedom of that."""
+        factor = kernels.linear.cholesky(self.information)
+        informed = factor.diagonal().nonzero()[0]
+        whitener = scipy.linalg.lapack.dtrtri(factor[informed][:, informed], lower=True)[0]
+        bends, axes = np.linalg.eigh(whitener @ self.curvature[informed][:, informed] @ whitener.T)
+        moves = whitener @ self.score[informed] @ axes / np.maximum(bends, _LEAST_CURVATURE)
+        coef = at.coef.copy()
+        coef[informed] += axes @ moves @ whitener
+        distance = np.linalg.norm(moves) / at.scale
+        if freedom is None:
+            return at._replace(coef=coef, converged=bool(distance < tolerance))
+        total, slope = self.losses
+        growth = np.clip((total - freedom / 2) / max(slope, 1e-300), -_MOST_GROWTH, _MOST_GROWTH)
+        is_still = bool(max(distance, abs(growth) * freedom**0.5) < tolerance)
+        return at._replace(coef=coef, scale=float(at.scale * np.exp(growth)), converged=is_still)
+
+
+def finish(
+    standard: StandardForm,
+    start: Vector,
+    loss: Loss,
+    *,
+    scale: float = 0.0,
+    tolerance: float = 1e-9,
+) -> StandardFit:
+    """Return the fixed point of ``standard.reweight``. Only reweighting heeds ``tolerance``."""
+    if standard.is_sampled:
+        found = _by_newton(standard, start, loss, scale)
+        if found.converged:
+            return found
+        start = found.coef  # A fit that is exact, or nearly flat in a rare level, ends slowly.
+    return standard.reweight(start, loss, scale=scale, tolerance=tolerance)
+
+
+def _by_newton(standard: StandardForm, start: Vector, loss: Loss, held_scale: float) -> StandardFit:
+    sample, blocks = standard.sample(), spans(len(standard.y), BLOCK_ROWS)
+    scale = held_scale or kernels.reweighting.m_scale(
+        sample.residuals(start), sample.freedom, 0.0, sample.floor
+    )
+    found = StandardFit(start, scale, False, loss)
+    for _ in range(_MOST_PASSES):
+        if found.converged or found.scale <= standard.floor:
+            break
+        sums = reduce(operator.add, thread_map(partial(_equations, standard, found, loss), blocks))
+        found = sums.step(found, None if held_scale else standard.freedom, _TOLERANCE)
+    return found
+
+
+def _equations(standard: StandardForm, at: StandardFit, loss: Loss, block: slice) -> Equations:
+    columns = kernel_ready(standard.columns[:, block])
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        return Equations.of(columns, standard.y[block] - at.coef @ columns, at.scale, loss)

@@ -1,0 +1,62 @@
+"""What a regression keeps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robust_accessor._checks import listing, picked
+from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
+from robust_accessor._storage import Stored
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.linear.standard_form import MOST_STEPS
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFit(Stored):
+    """A fitted regression in the user's units.
+
+    Attributes
+    ----------
+    cov_root : R, with ``R @ R.T`` the covariance of ``params``, if a formula gave it.
+    corner : That of the loss, if this is an M-estimate.
+    start_gap : The median distance of the fitted values from the start's, in scales.
+    is_tied : Whether ties in the response made the fit exact.
+    """
+
+    params: Vector
+    scale: float
+    resid: Vector
+    weights: Vector
+    start: Vector
+    converged: bool
+    cov_root: Matrix | None
+    corner: float | None
+    rsquared: float
+    start_gap: float
+    has_constant: bool
+    is_tied: bool
+
+    @property
+    def rank(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.params)))
+
+    def problems(self, terms: Sequence[Any], response: Any) -> list[Warning]:
+        """Describe what the user should know, in terms of the columns' names."""
+        problems: list[Warning] = []
+        if aliased := picked(terms, np.isnan(self.params)):
+            message = f"{listing(aliased)} cannot be estimated: constant, empty or collinear with "
+            problems.append(DegenerateDataWarning(f"{message}earlier terms. The result is NaN."))
+        if self.scale == 0:
+            cause = (
+                f"more than half of the values of {response!r} are tied"
+                if self.is_tied
+                else f"{response!r} is an exact linear function of the terms on most rows"
+            )
+            effect = "the fit is exact there, its scale is 0, and any other row is an outlier"
+            problems.append(DegenerateDataWarning(f"{cause}, so {effect}."))
+        if not self.converged:
+            message = f"the fit of {response!r} did not converge within {MOST_STEPS} steps."
+            problems.append(ConvergenceWarning(message))
+        return problems

@@ -1,0 +1,64 @@
+"""Puts the rows of a regression in robust units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.units import FAR, HUGE, Units, draw_in, measure_units
+
+# Beyond this many MADs, rounding hides whether a row lies on a plane. Predictors are drawn in to
+# here and the response is not, so that a row of fill values is an outlier to every fit.
+_UNFITTABLE = 1e15
+# A MAD this far below the 52% point of the deviations has collapsed.
+_COLLAPSED = 1e-3
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The units of the predictors, the response and the weights. An intercept allows centring."""
+
+    x: Units
+    y: Units
+    root_weight: float
+    has_intercept: bool
+
+    @classmethod
+    def of(cls, x: Matrix, y: Vector, weights: Vector | None, *, feels_all: bool) -> "Scaling":
+        has_intercept = bool(x[0, 0] > 0 and (x[:, 0] == x[0, 0]).all())
+        units, y_units = (_measure(each, has_intercept, feels_all) for each in (x, y[:, None]))
+        if has_intercept:
+            units.origin[0], units.unit[0] = 0.0, x[0, 0]
+            units.resolution[0] = units.resolution.min()
+        root_weight = 1.0 if weights is None else float(np.sqrt(np.median(weights)))
+        return cls(units, y_units, root_weight, has_intercept)
+
+    def __call__(self, x: Matrix, y: Vector, weights: Vector | None) -> Matrix:
+        """Return the weighted rows ``[x, y]`` in these units."""
+        rows = np.empty((len(y), x.shape[1] + 1), order="F")
+        with np.errstate(over="ignore"):
+            np.divide(x - self.x.origin, self.x.unit, out=rows[:, :-1])
+            rows[:, -1] = (y - self.y.origin) / self.y.unit
+            if weights is not None:
+                rows *= (np.sqrt(weights) / self.root_weight)[:, None]
+        if max(rows.max(initial=0), -rows.min(initial=0)) > _UNFITTABLE:
+            rows[:, :-1] = draw_in(rows[:, :-1], _UNFITTABLE)
+            np.clip(rows[:, -1], -HUGE, HUGE, out=rows[:, -1])
+        return rows
+
+
+def _measure(x: Matrix, centre: bool, feels_all: bool) -> Units:
+    """Measure units, and enlarge those in which ordinary values would pass for enormous ones.
+
+    A spline's column is 0 on exactly half of the rows, so its MAD is all but 0. And least
+    squares ``feels_all`` values, so none may be drawn in.
+    """
+    units = measure_units(x, centre=centre)
+    reach = np.maximum(x.max(axis=0) - units.origin, units.origin - x.min(axis=0))
+    for j in (reach / FAR > units.unit).nonzero()[0]:
+        just_past_half = np.quantile(np.abs(x[:, j] - units.origin[j]), 0.52, method="lower")
+        if units.unit[j] < _COLLAPSED * just_past_half:
+            units.unit[j] = just_past_half
+        if feels_all:
+            units.unit[j] = max(units.unit[j], reach[j] / (_UNFITTABLE / 100))
+    return units

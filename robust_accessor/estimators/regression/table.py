@@ -1,0 +1,74 @@
+"""The table of regression methods."""
+
+from functools import partial
+from typing import Literal
+
+from robust_accessor.estimators.methods import SEEDED, Family, Method
+from robust_accessor.estimators.regression import least_squares, median_projection, s_estimator
+from robust_accessor.estimators.regression.gm import gm
+from robust_accessor.estimators.regression.lms import lms
+from robust_accessor.estimators.regression.lts import lts
+from robust_accessor.estimators.regression.projection import projection
+from robust_accessor.estimators.univariate.huber import check_options
+
+RegressionMethod = Literal["projection", "cmp", "mp", "gm", "lms", "lts", "s", "mm", "huber", "ols"]
+
+_RAW = {"seed": 0, "reweight": False}
+_MOST_TERMS = 1000
+_row = partial(Method, equivariance="regression", most_columns=_MOST_TERMS)
+
+REGRESSION = Family(
+    "regression",
+    _row(
+        "projection",
+        projection,
+        "Projection-selected bisquare",
+        breakdown=0.5,
+        inference="formula",
+        shared=SEEDED,
+    ),
+    _row(
+        "cmp",
+        median_projection.cmp,
+        "Corrected median projection",
+        breakdown=0.5,
+        inference="bootstrap",
+        shared=_RAW,
+    ),
+    _row(
+        "mp",
+        median_projection.mp,
+        "Median projection",
+        breakdown=0.5,
+        inference="bootstrap",
+        shared=_RAW,
+    ),
+    _row(
+        "gm",
+        gm,
+        "Minimax GM-estimator",
+        breakdown="1/(p+1)",
+        inference="bootstrap",
+        shared={"reweight": False},
+    ),
+    _row("lms", lms, "Least median of squares", breakdown=0.5, inference="none", shared=_RAW),
+    _row("lts", lts, "Least trimmed squares", breakdown=0.5, inference="bootstrap", shared=_RAW),
+    _row("s", s_estimator.s, "S-estimator", breakdown=0.5, inference="formula", shared=SEEDED),
+    _row("mm", s_estimator.mm, "MM-estimator", breakdown=0.5, inference="formula", shared=SEEDED),
+    _row(
+        "huber",
+        least_squares.huber,
+        "Huber's M-estimator",
+        breakdown=0.0,
+        inference="formula",
+        check=check_options,
+    ),
+    _row(
+        "ols",
+        least_squares.ols,
+        "Least squares",
+        breakdown=0.0,
+        inference="formula",
+        most_columns=5000,
+    ),
+)

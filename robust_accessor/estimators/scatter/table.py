@@ -1,0 +1,74 @@
+"""The table of scatter methods."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+from robust_accessor import _checks
+from robust_accessor.estimators.location.table import JOINT_LOCATION
+from robust_accessor.estimators.methods import SEEDED, Family, Method
+from robust_accessor.estimators.scatter import projection
+from robust_accessor.estimators.scatter.cauchy import cauchy
+from robust_accessor.estimators.scatter.classical import classical
+from robust_accessor.estimators.scatter.mcd import mcd
+from robust_accessor.estimators.scatter.mve import mve
+from robust_accessor.estimators.scatter.stahel_donoho import stahel_donoho
+from robust_accessor.estimators.univariate.table import SCALE
+
+ScatterMethod = Literal[
+    "projection", "tyler", "hr_weighted", "stahel_donoho", "cauchy", "mve", "mcd", "classical"
+]
+_STAHEL_DONOHO = Method(
+    "stahel_donoho", stahel_donoho, "Stahel-Donoho", "affine", 0.5, shared=SEEDED, most_columns=200
+)
+_CAUCHY = Method("cauchy", cauchy, "Cauchy M-estimator", "affine", "1/(p+1)", most_columns=500)
+_MVE = Method(
+    "mve",
+    mve,
+    "Minimum volume ellipsoid",
+    "affine",
+    0.5,
+    "none",
+    shared=SEEDED | {"reweight": False},
+    most_columns=100,
+)
+_MCD = Method(
+    "mcd",
+    mcd,
+    "Minimum covariance determinant",
+    "affine",
+    0.5,
+    shared=SEEDED | {"reweight": True},
+    most_columns=200,
+)
+# The methods whose centre is an estimator of location in its own right.
+ALSO_LOCATION = (_STAHEL_DONOHO, _CAUCHY, _MVE, _MCD)
+
+
+def _as_scatter(method: Method) -> Method:
+    return replace(method, shared={"reweight": False, **method.shared}, inference="none")
+
+
+SCATTER = Family(
+    "scatter",
+    *map(
+        _as_scatter,
+        [
+            Method(
+                "projection",
+                projection.projection,
+                "Projection estimator",
+                "affine",
+                0.5,
+                shared=SEEDED,
+                most_columns=64,
+                check=projection.check_options,
+                checks={"scale": partial(_checks.one_of, valid=SCALE)},
+            ),
+            replace(JOINT_LOCATION["hr"], name="tyler", title="Tyler's M-estimator"),
+            JOINT_LOCATION["hr_weighted"],
+            *ALSO_LOCATION,
+            Method("classical", classical, "Sample covariance", "affine", 0.0, most_columns=5000),
+        ],
+    ),
+)
