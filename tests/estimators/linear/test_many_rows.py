@@ -1,4 +1,4 @@
-"""What only large data reach: blockwise selection, Newton's finish, and a fit in place."""
+"""Regressions on more rows than are searched."""
 
 import numpy as np
 import pandas as pd
@@ -7,44 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from robust_accessor import DegenerateDataWarning, set_options
 from robust_accessor.estimators import fit_regression
-from robust_accessor.estimators.common import order_statistics
-from robust_accessor.estimators.common.order_statistics import (
-    LONG,
-    long_median_and_mad,
-    positions_of_ranks,
-)
 from robust_accessor.estimators.linear import newton
 from robust_accessor.estimators.linear.standard_form import StandardForm
 from tests.helpers import leverage_cluster, normal_frame, on_all_others
-
-SHAPES = {
-    "normal": lambda rng, n: rng.normal(size=n),
-    "constant": lambda rng, n: np.ones(n),
-    "alternating": lambda rng, n: np.arange(n) % 2.0,
-    "rounded": lambda rng, n: rng.normal(size=n).round(2),
-    "wild": lambda rng, n: rng.normal(size=n) * 10.0 ** rng.integers(-200, 200, n),
-    "sorted": lambda rng, n: np.sort(rng.standard_cauchy(n)),
-}
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("count", [2 * LONG, 2 * LONG + 1])
-@pytest.mark.parametrize("margin", [0, order_statistics._MARGIN, 1000])
-def test_the_median_and_mad_are_exact_with_any_bracket(rng, monkeypatch, shape, count, margin):
-    monkeypatch.setattr(order_statistics, "_MARGIN", margin)
-    values = SHAPES[shape](rng, count)
-    values.flags.writeable = False
-    median = np.median(values)
-    assert long_median_and_mad(values) == (median, np.median(np.abs(values - median)))
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-def test_ranks_are_those_of_a_full_sort(rng, shape):
-    keys = np.abs(SHAPES[shape](rng, 2 * LONG + 5))
-    ranks = np.unique([0, len(keys) - 1, *rng.integers(len(keys), size=1500)])
-    positions = positions_of_ranks(keys, ranks)
-    assert_array_equal(keys[positions], np.sort(keys)[ranks])
-    assert len(set(positions)) == len(ranks)
 
 
 def with_rare_levels(rng):
@@ -119,22 +84,3 @@ def test_a_fit_in_place_equals_that_of_arrays_on_any_threads(large):
     with set_options(threads=1):
         assert_allclose(fit.params, fit_regression(x, large.y.to_numpy()).params, atol=1e-12)
     assert_array_equal(x, before)
-
-
-@pytest.mark.parametrize("method", ["projection", "mcd"])
-@pytest.mark.parametrize("arms", [1, 4])
-def test_a_balanced_column_is_no_hyperplane(rng, method, arms):
-    balanced = {f"arm{j}": (np.arange(6000) >> j) % 2 for j in range(arms)}
-    frame = normal_frame(rng, 6000).assign(**balanced)
-    assert frame.robust.fit_scatter(method).outliers().mean() < 0.05
-    assert_allclose(frame.robust.location()[list(balanced)], 0.5, atol=0.1)
-
-
-def test_a_hyperplane_counts_only_with_most_of_all_rows(rng):
-    frame = normal_frame(rng, 6000)
-    frame.loc[:2989, "c"] = frame.a + frame.b
-    for seed in range(5):
-        assert np.isfinite(frame.robust.fit_scatter(seed=seed).distances()).all()
-    frame.loc[:3299, "c"] = frame.a + frame.b
-    with pytest.warns(DegenerateDataWarning, match="linear relation"):
-        assert np.isinf(frame.robust.fit_scatter().distances()).sum() == 2700

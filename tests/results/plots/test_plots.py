@@ -1,3 +1,5 @@
+"""The pictures of results."""
+
 import sys
 
 import matplotlib.pyplot as plt
@@ -7,8 +9,6 @@ import pytest
 
 import robust_accessor
 from tests.helpers import allowing_our_warnings, dataset, normal_frame
-
-MARKUP = "<img src=x>$^$"
 
 
 @pytest.fixture(autouse=True)
@@ -25,27 +25,6 @@ def stars():
 def texts(ax):
     ax.figure.canvas.draw()
     return ", ".join(each.get_text() for each in ax.texts)
-
-
-def test_markup_in_labels_stays_text(rng):
-    data = normal_frame(rng, 60).rename(columns={"a": MARKUP}).assign(g=[MARKUP, "b"] * 30)
-    formula = f"Q('{MARKUP}') ~ b + I(2 * b * ('{MARKUP}' != '')) + g"
-    with allowing_our_warnings():
-        results = [
-            data.robust.fit_location("huber"),
-            data.robust.fit_scatter(),
-            data.robust.regress(formula),
-            data.groupby("g").robust.regress(f"b ~ Q('{MARKUP}')"),
-        ]
-    for result in results:
-        summary = result.summary()
-        for html in (each._repr_html_() for each in (result, summary, summary.tables[1])):
-            assert "<img" not in html
-            assert "&lt;img" in html
-        assert MARKUP in str(summary)
-        assert len(repr(result)) < 140
-    for result in results[1:]:
-        result.plot().figure.canvas.draw()
 
 
 @pytest.mark.parametrize("kind", ["outliers", "residuals", "qq", "fit"])

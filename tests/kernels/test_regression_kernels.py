@@ -1,0 +1,96 @@
+"""The kernels of regression, against slow twins."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize
+
+from robust_accessor import kernels
+from robust_accessor._constants import NORMAL_MAD, SCALE_CORNER
+
+seeds = st.integers(0, 2**32)
+
+
+def bisquare_loss(u):
+    return 1 - (1 - np.minimum(u**2, 1)) ** 3
+
+
+def naive_m_scale(residuals, freedom):
+    def excess(scale):
+        return bisquare_loss(residuals / (SCALE_CORNER * scale)).sum() - freedom / 2
+
+    return optimize.brentq(excess, 1e-9, 1e9, xtol=1e-14)
+
+
+def test_weighted_least_squares_with_sparse_and_collinear_columns(rng):
+    x = np.vstack([np.eye(40)[rng.integers(40, size=700)].T, rng.normal(size=(3, 700))])
+    y, weights = rng.normal(size=700), rng.random(700)
+    assert_allclose(kernels.linear.weighted_gram(x, weights), (x * weights) @ x.T, atol=1e-10)
+    roots = np.sqrt(weights)
+    expected = np.linalg.lstsq((x * roots).T, y * roots, rcond=None)[0]
+    step = kernels.linear.weighted_step(np.vstack([x, x[-1] + x[0]]), y, weights)
+    assert_allclose(step, [*expected, 0], atol=1e-9)
+
+
+def test_elemental_fits_are_exact_nonsingular_and_uniform(rng):
+    x = np.column_stack([np.eye(6)[np.arange(60) % 6], rng.normal(size=60)])
+    y = rng.normal(size=60)
+    fits, subsets = kernels.subsets.elemental_fits(x, y, rng.integers(1 << 62, size=3000))
+    assert_allclose(fits, np.linalg.solve(x[subsets], y[subsets][..., None])[..., 0], rtol=1e-6)
+    assert_allclose(np.bincount(subsets.ravel()), 350, rtol=0.2)
+
+
+@given(seeds, st.sampled_from([0.0, 1e-6, 1.0, 1e8]))
+def test_m_scale_from_any_guess(seed, guess):
+    residuals = np.random.default_rng(seed).standard_cauchy(50)
+    expected = naive_m_scale(residuals, 47)
+    assert kernels.reweighting.m_scale(residuals, 47.0, guess, 1e-12) == pytest.approx(
+        expected, rel=1e-9
+    )
+    residuals[:27] = 0
+    assert kernels.reweighting.m_scale(residuals, 47.0, guess, 1e-12) == 0
+
+
+def test_smallest_scales(rng):
+    x, y, fits = rng.normal(size=(2, 30)), rng.normal(size=30), rng.normal(size=(100, 2))
+    expected = np.argsort([naive_m_scale(row, 28) for row in y - fits @ x])[:5]
+    assert_array_equal(kernels.reweighting.smallest_scales(x, y, fits, 28.0, 5, 1e-12), expected)
+
+
+@pytest.mark.parametrize("redescends", [True, False])
+def test_reweight(rng, redescends):
+    x, y, expected = rng.normal(size=(3, 90)), rng.standard_t(2, 90), np.zeros(3)
+    for _ in range(300):
+        residuals = y - expected @ x
+        scale = (
+            naive_m_scale(residuals, 87) if redescends else np.median(abs(residuals)) / NORMAL_MAD
+        )
+        u = np.abs(residuals) / (3 * scale)
+        weights = (1 - np.minimum(u, 1) ** 2) ** 2 if redescends else np.minimum(1, 1 / u)
+        expected = np.linalg.solve((x * weights) @ x.T, (x * weights) @ y)
+    coef = np.zeros(3)
+    found = kernels.reweighting.reweight(
+        x, y, coef[None], 3.0, redescends, 0.0, 87.0, 1e-12, 1e-10, 500
+    )
+    assert found == (pytest.approx([scale]), True)
+    assert_allclose(coef, expected, atol=1e-8)
+
+
+@given(seeds, st.integers(9, 200), st.sampled_from(["p1", "p2"]))
+def test_minimax_candidate_equals_the_unpruned_search(seed, rows, version):
+    rng = np.random.default_rng(seed)
+    x, y, coef = rng.standard_t(2, (rows, 2)), rng.normal(size=rows), rng.normal(size=(30, 2))
+    slopes, sizes = np.zeros((2, 30, 30))
+    for own, other in zip(*np.nonzero(1 - np.eye(30)), strict=True):
+        direction = coef[other] - coef[own]
+        slopes[own, other] = np.median((y - x @ coef[own]) / (x @ direction))
+        is_p1 = version == "p1"
+        sizes[own, other] = np.median(abs(x @ direction)) if is_p1 else np.linalg.norm(direction)
+    best = (abs(slopes) * sizes).max(axis=1).argmin()
+    rival = (abs(slopes) * sizes)[best].argmax()
+    whitened = coef if version == "p2" else np.empty((30, 0))
+    residuals = np.hstack([y - coef @ x.T, np.ones((30, seed % 50))])  # These rows have no slope.
+    found = kernels.slopes.minimax_candidate(residuals, whitened, np.arange(30), 1e-12)
+    assert found == (best, rival, pytest.approx(slopes[best, rival]))
