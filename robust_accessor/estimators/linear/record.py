@@ -14,6 +14,15 @@ from robust_accessor.estimators.linear.standard_form import MOST_STEPS
 
 
 @dataclass(frozen=True, eq=False)
+class Rival(Stored):
+    """Another fit that much of the data supports. ``rejected`` is the share of rows it flags."""
+
+    params: Vector
+    scale: float
+    rejected: float
+
+
+@dataclass(frozen=True, eq=False)
 class LinearFit(Stored):
     """A fitted regression in the user's units.
 
@@ -23,6 +32,9 @@ class LinearFit(Stored):
     corner : That of the loss, if this is an M-estimate.
     start_gap : The median distance of the fitted values from the start's, in scales.
     is_tied : Whether ties in the response made the fit exact.
+    rivals : Clearly different fits that much of the data supports, tightest first.
+    cov_type : The kind of covariance that ``cov_root`` is, which the residuals may have decided.
+    df_inference : The degrees of freedom of t and F tests, if not the rows less the rank.
     """
 
     params: Vector
@@ -37,6 +49,9 @@ class LinearFit(Stored):
     start_gap: float
     has_constant: bool
     is_tied: bool
+    rivals: tuple[Rival, ...] = ()
+    cov_type: str | None = None
+    df_inference: float | None = None
 
     @property
     def rank(self) -> int:
