@@ -5,10 +5,11 @@ Numba takes a noticeable time.
 """
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 
 def __getattr__(name: str) -> Any:
-    if name.startswith("_"):
-        raise AttributeError(name)
+    if find_spec(f"{__name__}.{name}") is None:
+        raise AttributeError(f"there is no module of kernels named {name!r}")
     return import_module(f"{__name__}.{name}")

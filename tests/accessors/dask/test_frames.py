@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import robust_accessor.dask  # noqa: F401
 from robust_accessor import DegenerateDataWarning
-from tests.accessors.test_xarray import never_computing
+from tests.accessors.xarray.test_arrays import never_computing
 from tests.helpers import normal_frame
 
 
