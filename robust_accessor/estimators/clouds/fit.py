@@ -52,7 +52,7 @@ def fit_joint(x: Matrix | Rows, choice: Choice) -> EllipsoidFit:
         )
     with single_blas:
         units = measure_units(at_hand)
-        is_tied = units.is_tied if method.breakdown else (at_hand == at_hand[0]).all(axis=0)
+        is_tied = units.is_tied if method.breakdown else ~units.deviations(at_hand).any(axis=0)
         free = np.flatnonzero(~is_tied)
         planes: list[tuple[int, Vector, float]] = []
         while True:

@@ -13,6 +13,7 @@ from robust_accessor.estimators.common.matrices import (
     median,
 )
 from robust_accessor.estimators.common.order_statistics import LONG, long_median_and_mad
+from robust_accessor.estimators.common.ties import GULF, LAST_BITS, tie_width
 
 # Rows are drawn in to these many MADs: to keep squares finite, and to keep a classical
 # whitening from spending all its digits on them.
@@ -27,17 +28,27 @@ class Units:
     """A robust origin and unit for each column.
 
     ``resolution`` is the size, in those units, below which a difference may be rounding error.
+    ``tie`` is how far, in the data's units, the ties of a mostly tied column lie from its origin.
     """
 
     origin: Vector
     unit: Vector
     is_tied: Mask
     resolution: Vector
+    tie: Vector
+
+    def deviations(self, x: Matrix) -> Matrix:
+        """Subtract the origin, leaving exactly 0 of the values that are tied with it."""
+        deviations = x - self.origin
+        for j in self.tie.nonzero()[0]:
+            column = deviations[..., j]
+            column[np.abs(column) <= self.tie[j]] = 0.0
+        return deviations
 
     def standardize(self, x: Matrix, limit: float = HUGE) -> Matrix:
         """Return the rows in these units, each drawn in along its ray to at most ``limit``."""
         with np.errstate(over="ignore"):
-            z = (x - self.origin) / self.unit
+            z = self.deviations(x) / self.unit
         return draw_in(z, limit)
 
     def __getitem__(self, columns: Indices | Mask) -> "Units":
@@ -47,14 +58,23 @@ class Units:
 def measure_units(x: Matrix, *, centre: bool = True) -> Units:
     """Find each column's median and MAD, and whether more than half of it is tied."""
     centres, mad = _medians_and_mads(x)
-    is_tied = mad <= _ROUNDING / 8 * np.abs(centres)
+    sizes = np.abs(centres)
+    is_tied, tie = np.zeros(len(mad), bool), np.zeros(len(mad))
+    reach = np.maximum(x.max(axis=0), -x.min(axis=0))
+    for j in (mad <= np.maximum(LAST_BITS * sizes, reach / GULF)).nonzero()[0]:
+        if (width := tie_width(x[:, j], centres[j], mad[j])) >= 0:
+            is_tied[j], mad[j] = True, 0.0
+            centres[j] = centres[j] if sizes[j] > width else 0.0
+            tie[j] = width if centre or centres[j] == 0 else 0.0
     origin, unit = (centres, mad) if centre else (np.zeros_like(mad), np.hypot(centres, mad))
-    for j in (is_tied if centre else unit == 0).nonzero()[0]:
+    for j in (unit == 0).nonzero()[0]:
         gaps = np.abs(x[:, j] - origin[j])
-        gaps = gaps[gaps > _ROUNDING * abs(origin[j])]
-        unit[j] = median(gaps) if len(gaps) else abs(origin[j]) or 1.0
+        is_apart = gaps > tie[j]
+        unit[j] = median(gaps[is_apart]) if is_apart.any() else abs(origin[j]) or 1.0
+        if np.count_nonzero(gaps) == np.count_nonzero(is_apart):  # Exact ties need no mending.
+            tie[j] = 0.0
     resolution = np.minimum(_FINEST + _ROUNDING * (np.abs(origin) / unit), _COARSEST)
-    return Units(origin, unit, is_tied, resolution)
+    return Units(origin, unit, is_tied, resolution, tie)
 
 
 def _medians_and_mads(x: Matrix) -> Matrix:
