@@ -27,6 +27,7 @@ _KEPT_LEVEL = 0.01
 _MIDDLE_ROW_COVERAGE = 0.85
 _REFITS = 10
 _SETTLED = 2e-4
+_LARGEST = float(np.finfo(float).max)
 # A cluster of under a tenth of the rows cannot stretch the raw fit much (Theorem 3.3 of Maronna,
 # Stahel and Yohai).
 _FRINGE_ROWS, _FRINGE_SHARE = 2, 0.1
@@ -41,22 +42,32 @@ class Detector:
     root: Matrix
     inliers: Mask
 
-    def flags(self, x: Matrix, alpha: float, *, fitted: bool) -> Mask:
-        """Test the rows that were ``fitted``, or new ones, at the level ``alpha``."""
+    def distances(self, x: Matrix) -> Vector:
+        """Return the distances that are tested, which are infinite off a fitted hyperplane."""
+        distances = mahalanobis(self.fit.free_columns(x), self.centre, self.root)
+        distances[self.fit.is_off_plane(x)] = np.inf
+        return distances
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        """Return the largest distance that passes for one of the ``inliers``, and for other rows.
+
+        With too few inliers for a test, every finite distance passes.
+        """
         dimension, count = len(self.centre), int(self.inliers.sum())
-        flags = self.fit.is_off_plane(x)
         if dimension == 0 or count <= dimension + 1:
-            return flags
+            return _LARGEST, _LARGEST
         # Both laws are betas: of the scaled square inside the fit, and of F / (1 + F) outside.
         rests = scipy.special.betaincinv(
             np.array([count - dimension - 1, count - dimension]) / 2, dimension / 2, alpha
         )
         inside = np.sqrt((1 - rests[0]) * (count - 1) ** 2 / count)
         outside = np.sqrt((1 / rests[1] - 1) * (count**2 - 1) / count)
-        distances = mahalanobis(self.fit.free_columns(x), self.centre, self.root)
-        return flags | (
-            distances > (np.where(self.inliers, inside, outside) if fitted else outside)
-        )
+        return float(inside), min(float(outside), _LARGEST)
+
+    def flags(self, x: Matrix, alpha: float, *, fitted: bool) -> Mask:
+        """Test the rows that were ``fitted``, or new ones, at the level ``alpha``."""
+        inside, outside = self.limits(alpha)
+        return self.distances(x) > (np.where(self.inliers, inside, outside) if fitted else outside)
 
 
 def calibrate(x: Matrix, fit: EllipsoidFit, method: Method) -> Detector:
@@ -76,9 +87,7 @@ def calibrate(x: Matrix, fit: EllipsoidFit, method: Method) -> Detector:
 
 def _sparing_most(detector: Detector, x: Matrix) -> Detector:
     """Widen a fit that has shrunk onto the mode of skewed data, since most rows are no outliers."""
-    distances = mahalanobis(detector.fit.free_columns(x), detector.centre, detector.root)
-    distances[detector.fit.is_off_plane(x)] = np.inf
-    middle = np.partition(distances, len(x) // 2)[len(x) // 2]
+    middle = np.partition(detector.distances(x), len(x) // 2)[len(x) // 2]
     excess = middle / np.sqrt(chi2_quantile(_MIDDLE_ROW_COVERAGE, len(detector.centre)))
     return replace(detector, root=detector.root * excess) if 1 < excess < np.inf else detector
 

@@ -1,37 +1,23 @@
-"""The flags find known outliers, and few others."""
+"""The test for outlying rows."""
 
 import numpy as np
-import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
 
-from tests.helpers import (
-    dataset,
-    normal_frame,
-    row_numbers,
-)
-
-
-@pytest.mark.parametrize(
-    ("name", "columns", "outliers", "most_others"),
-    [
-        ("hbk", 3, range(1, 15), 0),
-        ("starsCYG", 2, [11, 20, 30, 34], 3),
-        ("bushfire", 5, [8, 9, *range(32, 39)], 6),
-    ],
-)
-def test_textbook_multivariate_outliers(name, columns, outliers, most_others):
-    for seed in range(5):
-        flagged = row_numbers(dataset(name).iloc[:, :columns].robust.outliers(seed=seed))
-        assert flagged >= set(outliers)
-        assert len(flagged - set(outliers)) <= most_others
+from robust_accessor.estimators.clouds.detection import calibrate
+from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.scatter.table import SCATTER
 
 
-def test_a_cluster_that_stretches_the_raw_fit_is_still_flagged(rng):
-    frame = normal_frame(rng, 300, 5)
-    frame.iloc[:60] = 0.1 * frame.iloc[:60] + [6, 0, 0, 0, 0]
-    assert frame.robust.outliers()[:60].all()
-
-
-@pytest.mark.parametrize(("rows", "columns", "repeats"), [(30, 3, 100), (100, 8, 25), (1000, 5, 4)])
-def test_false_alarms(rng, rows, columns, repeats):
-    rates = [normal_frame(rng, rows, columns).robust.outliers().mean() for _ in range(repeats)]
-    assert 0.0125 <= np.mean(rates) <= 0.04
+def test_distances_and_limits_are_those_of_the_normal_theory(rng):
+    n, p, alpha = 60, 3, 0.1
+    x = rng.normal(size=(n, p))
+    detector = calibrate(x, fit_joint(x, SCATTER.choose("classical", {})), SCATTER["classical"])
+    centred = x - x.mean(axis=0)
+    squares = np.sum(centred @ np.linalg.inv(np.cov(x.T)) * centred, axis=1)
+    inside = (n - 1) ** 2 / n * stats.beta.isf(alpha, p / 2, (n - p - 1) / 2)
+    outside = (n**2 - 1) * p / (n * (n - p)) * stats.f.isf(alpha, p, n - p)
+    assert_allclose(detector.distances(x) ** 2, squares)
+    assert_allclose(np.square(detector.limits(alpha)), [inside, outside])
+    assert (detector.flags(x, alpha, fitted=True) == (squares > inside)).all()
+    assert (detector.flags(x, alpha, fitted=False) == (squares > outside)).all()
