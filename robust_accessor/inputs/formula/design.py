@@ -1,7 +1,7 @@
 """From a frame and a formula to the arrays that a regression is fitted to."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -33,17 +33,28 @@ from robust_accessor.inputs.text import require_sound_layout
 
 @dataclass(frozen=True, eq=False)
 class Model(Stored):
-    """A formula with its data. ``weights`` and ``clusters`` cover every row, NaN where missing."""
+    """A formula with its data.
+
+    Attributes
+    ----------
+    weights, clusters : A value for every row, NaN where missing.
+    extras : Further such arguments by their names, as a GLM's offset.
+    success : The level of a factor response that counts as 1.
+    """
 
     formula: str
     scope: Scope
     frame: pd.DataFrame
     weights: Vector | None = None
     clusters: Vector | None = None
+    extras: dict[str, Vector] = field(default_factory=dict)
+    success: Any = None
 
     def on_rows(self, rows: Indices) -> "Model":
         weights, clusters = (None if v is None else v[rows] for v in (self.weights, self.clusters))
-        return replace(self, frame=self.frame.take(rows), weights=weights, clusters=clusters)
+        extras = {name: values[rows] for name, values in self.extras.items()}
+        frame = self.frame.take(rows)
+        return replace(self, frame=frame, weights=weights, clusters=clusters, extras=extras)
 
 
 def make_model(
@@ -113,6 +124,7 @@ class Design:
     is_factor: Mask
     is_used: Mask
     coding: Coding
+    extras: dict[str, Vector] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -134,11 +146,15 @@ class EvaluatedModel:
             else:
                 evaluator.recall(learnt[code])
             values[code], memories[code] = evaluator(model.frame), evaluator.memory
+        if model.success is not None:
+            code = parse(model.formula).response
+            is_success = [level == model.success for level in values[code].levels]
+            values[code] = np.array([*is_success, np.nan])[values[code].codes, None]
         return cls(model, values, memories)
 
     def gaps(self) -> dict[str, Mask]:
         """Mark the missing values of each expression, and of the weights and clusters."""
-        extras = {"weights": self.model.weights, "groups": self.model.clusters}
+        extras = {"weights": self.model.weights, "groups": self.model.clusters, **self.model.extras}
         return {code: is_missing(value) for code, value in self.values.items()} | {
             f"{name}=": np.isnan(values) for name, values in extras.items() if values is not None
         }
@@ -220,11 +236,21 @@ class EvaluatedModel:
             is_factor=coding.is_factor(values),
             is_used=is_used,
             coding=coding,
+            extras={name: each[chosen] for name, each in self.model.extras.items()},
         )
 
 
 def _levels(values: dict[str, Value]) -> dict[str, tuple[Any, ...]]:
     return {code: value.levels for code, value in values.items() if isinstance(value, Levels)}
+
+
+def response_levels(model: Model) -> tuple[Any, ...] | None:
+    """Return the levels that occur in a factor response, in order, or None if it is numeric."""
+    parsed = parse(model.formula)
+    evaluator = Evaluator(parsed.expressions[parsed.response], model.scope, model.frame.columns)
+    evaluator.learn(lambda _: [model.frame])
+    value = evaluator(model.frame)
+    return value[value.codes >= 0].pruned().levels if isinstance(value, Levels) else None
 
 
 def response_of(values: dict[str, Value], formula: str) -> Vector:
@@ -234,5 +260,7 @@ def response_of(values: dict[str, Value], formula: str) -> Vector:
     if isinstance(value, Levels) and value.is_boolean:
         return value.codes.astype(float)
     if isinstance(value, Levels) or value.shape[1] != 1:
-        raise ValueError(f"the response {code!r} must be one numeric column.")
+        is_binary = isinstance(value, Levels) and len(value.levels) == 2
+        advice = " For a yes/no outcome use glm(formula, 'binomial')." if is_binary else ""
+        raise ValueError(f"the response {code!r} must be one numeric column.{advice}")
     return value[:, 0]
