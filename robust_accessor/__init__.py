@@ -7,15 +7,15 @@ The public API is the accessors, the names below, and those in ``__all__`` of
 from robust_accessor import estimators, theory
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
 from robust_accessor._options import set_options
-from robust_accessor.accessors import arrays as _arrays  # noqa: F401
-from robust_accessor.accessors import groups as _groups  # noqa: F401
-from robust_accessor.accessors import series as _series  # noqa: F401
-from robust_accessor.accessors import windows as _windows  # noqa: F401
-from robust_accessor.results.grouped import GroupedRegressionResults
+from robust_accessor.accessors.pandas import groups as _groups  # noqa: F401
+from robust_accessor.accessors.pandas import series as _series  # noqa: F401
+from robust_accessor.accessors.pandas import windows as _windows  # noqa: F401
+from robust_accessor.accessors.xarray import arrays as _arrays  # noqa: F401
 from robust_accessor.results.location import LocationResults
-from robust_accessor.results.plots import plot_max_bias
-from robust_accessor.results.regression import RegressionResults
-from robust_accessor.results.scatter import ScatterResults
+from robust_accessor.results.max_bias import plot_max_bias
+from robust_accessor.results.regression.grouped import GroupedRegressionResults
+from robust_accessor.results.regression.results import RegressionResults
+from robust_accessor.results.scatter.results import ScatterResults
 
 __version__ = "0.1.0"
 

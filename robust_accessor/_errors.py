@@ -1,6 +1,6 @@
 """The package's warnings and errors."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,8 +26,7 @@ class UnfitDataError(ValueError):
 
 def user_frames() -> Iterator[tuple[int, FrameType]]:
     """Yield the frames of the user's code, innermost first, with their stack levels."""
-    frame: FrameType | None = sys._getframe(1)
-    level = 1
+    frame, level = inspect.currentframe(), 0
     while frame is not None:
         if frame.f_globals.get("__name__", "").partition(".")[0] not in _LIBRARIES:
             yield level, frame

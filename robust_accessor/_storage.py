@@ -18,6 +18,10 @@ _classes: dict[str, type] = {}
 _RECORDS_OF_FORMAT_1 = {
     "JointFit": "EllipsoidFit",
     "RegressionFit": "LinearFit",
+    "LocationResults": "LocationRecord",
+    "ScatterResults": "ScatterRecord",
+    "RegressionResults": "RegressionRecord",
+    "GroupedRegressionResults": "GroupedRecord",
 }
 
 
@@ -39,11 +43,17 @@ class Stored:
         return restore, (FORMAT_VERSION, type(self).__name__, fields)
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+@dataclasses.dataclass(init=False, eq=False, repr=False)
 class Public(Stored, Generic[Record]):
     """Base of what users get: the promised members, over a record that is free to change."""
 
     _record: Record
+
+    def __init__(self, _record: Record) -> None:
+        vars(self)["_record"] = _record
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise dataclasses.FrozenInstanceError(f"cannot assign to {name!r}: results are frozen")
 
 
 def restore(version: int, name: str, fields: dict[str, Any]) -> Any:

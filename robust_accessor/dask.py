@@ -8,6 +8,8 @@ except ImportError as error:
         "(it is the extra robust-accessor[dask])."
     ) from error
 
-from robust_accessor.accessors import dask_frames, dask_groups  # noqa: F401
+
+from robust_accessor.accessors.dask import frame as _frame  # noqa: F401
+from robust_accessor.accessors.dask import groups as _groups  # noqa: F401
 
 __all__: list[str] = []

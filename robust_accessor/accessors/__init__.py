@@ -1,1 +1,1 @@
-"""The ``robust`` accessors: thin and stateless. Reach them through the objects they are on."""
+"""The ``robust`` accessors. A host cuts its data into slices, and puts the labels back."""

@@ -1,9 +1,11 @@
-"""Puts an accessor on a class that has no way of its own to register one."""
+"""Puts accessors on their hosts' classes, and the verbs' docstrings on their methods."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 Accessor = TypeVar("Accessor", bound=type)
+HostMethod = TypeVar("HostMethod", bound=Callable[..., Any])
 
 
 class _Descriptor:
@@ -28,3 +30,13 @@ def register_on(*owners: type) -> Callable[[Accessor], Accessor]:
         return accessor
 
     return register
+
+
+def explained_by(verb: Callable[..., Any]) -> Callable[[HostMethod], HostMethod]:
+    """Follow a method's own line with its verb's docstring, which is so written only once."""
+
+    def explain(method: HostMethod) -> HostMethod:
+        method.__doc__ = f"{inspect.getdoc(method)}\n\n{inspect.getdoc(verb)}"
+        return method
+
+    return explain

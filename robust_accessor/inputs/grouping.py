@@ -1,18 +1,22 @@
-"""Reads the groups out of pandas' groupby and resample objects.
-
-pandas offers no public way to get a groupby's selected columns or a resampler's rule, so this
-module uses a few of its private attributes. The tests compare with pandas' own results.
-"""
+"""Reads the groups out of pandas' groupby and resample objects."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import Resampler
 
 from robust_accessor._types import Indices
 from robust_accessor.inputs.formula.evaluate import require_columns
+from robust_accessor.inputs.pandas_internals import (
+    grouper_of,
+    has_selection,
+    outer_groupby,
+    resampling_rule,
+    value_columns,
+)
 
 _BIN_OPTIONS = ("closed", "label", "origin", "offset")
 
@@ -26,6 +30,7 @@ class Grouping:
     source : All of the grouped data, or the columns that were selected.
     values : The same without the key columns.
     keys : The index of a result with a row for each group, empty groups included.
+    router : The arguments of ``route`` that sort new rows into these groups, if any do.
     """
 
     source: pd.DataFrame
@@ -34,6 +39,8 @@ class Grouping:
     order: Indices
     bounds: Indices
     as_index: bool = True
+    is_series: bool = False
+    router: dict[str, Any] | None = None
 
     def rows(self, group: int | np.integer[Any]) -> Indices:
         return self.order[self.bounds[group] : self.bounds[group + 1]]
@@ -43,48 +50,66 @@ class Grouping:
         return np.diff(self.bounds)
 
 
-def from_groupby(grouped: Any) -> Grouping:
-    """Read a ``DataFrameGroupBy`` or ``SeriesGroupBy``."""
+def read_groups(grouped: Any) -> Grouping:
+    """Read a groupby or a resampler."""
+    read = _from_resampler if isinstance(grouped, Resampler) else _from_groupby
+    return replace(read(grouped), is_series=is_series(grouped))
+
+
+def is_series(grouped: Any) -> bool:
+    outer = outer_groupby(grouped)
+    return bool((grouped if outer is None else outer).obj.ndim == 1)
+
+
+def _from_groupby(grouped: Any) -> Grouping:
     indexed = copy.copy(grouped)
     indexed.as_index = True
     sizes = indexed.size()
     small = np.uint16 if len(sizes) < np.iinfo(np.uint16).max else np.intp  # Sorts by radix.
     numbers = _group_numbers(grouped).fillna(len(sizes)).to_numpy().astype(small)
-    values = _as_frame(grouped._obj_with_exclusions)
-    source = _as_frame(grouped.obj) if grouped._selection is None else values
-    if (sorter := getattr(grouped._grouper, "indexer", None)) is not None:
+    values = _as_frame(value_columns(grouped))
+    source = values if has_selection(grouped) else _as_frame(grouped.obj)
+    if (sorter := getattr(grouper_of(grouped), "indexer", None)) is not None:
         back = np.argsort(sorter)  # A time Grouper has sorted the rows.
         numbers, values, source = numbers[back], values.take(back), source.take(back)
     order = np.argsort(numbers, kind="stable")[: sizes.sum()]
-    return Grouping(source, values, sizes.index, order, _bounds(sizes), grouped.as_index)
+    return Grouping(
+        source,
+        values,
+        sizes.index,
+        order,
+        _bounds(sizes),
+        grouped.as_index,
+        router=_router(grouped),
+    )
 
 
 def _group_numbers(grouped: Any) -> pd.Series:
     """Number each row's group in the order of the result, though empty groups may be skipped."""
     numbers = grouped.ngroup()
-    if grouped.observed or grouped.sort or grouped._grouper.nkeys == 1:
+    if grouped.observed or grouped.sort or grouper_of(grouped).nkeys == 1:
         return numbers
     # Here pandas 2 numbers the groups as they appear, and then reorders its result.
     options = {"observed": False, "sort": False, "dropna": grouped.dropna}
-    in_order = numbers.groupby(grouped._grouper, **options).max().dropna().to_numpy()
+    in_order = numbers.groupby(grouper_of(grouped), **options).max().dropna().to_numpy()
     return numbers.map(pd.Series(range(len(in_order)), in_order))
 
 
-def from_resampler(resampler: Any) -> Grouping:
+def _from_resampler(resampler: Any) -> Grouping:
     """Read a ``Resampler``, which may sit on a groupby."""
-    if "_groupby" not in vars(resampler):
-        values, sizes = _as_frame(resampler._obj_with_exclusions), resampler.size()
+    if (grouped := outer_groupby(resampler)) is None:
+        values, sizes = _as_frame(value_columns(resampler)), resampler.size()
         # Its rows are sorted by time, those without one first.
         order = np.arange(len(values) - sizes.sum(), len(values))
         return Grouping(values, values, sizes.index, order, _bounds(sizes))
-    rule, outer = resampler._timegrouper, from_groupby(resampler._groupby)
+    (rule, sorter), outer = resampling_rule(resampler), _from_groupby(grouped)
     times = resampler.ax
-    if rule._indexer is not None:
-        times = times.take(np.argsort(rule._indexer))
+    if sorter is not None:
+        times = times.take(np.argsort(sorter))
     timed = outer.values.loc[:, outer.values.columns != rule.key].set_axis(times)
     bins = {name: getattr(rule, name) for name in _BIN_OPTIONS}
     filled = np.flatnonzero(outer.sizes)
-    parts = [from_resampler(timed.take(outer.rows(k)).resample(rule.freq, **bins)) for k in filled]
+    parts = [_from_resampler(timed.take(outer.rows(k)).resample(rule.freq, **bins)) for k in filled]
     sizes = pd.concat([pd.Series(part.sizes, part.keys) for part in parts], keys=outer.keys[filled])
     values = pd.concat([part.values.take(part.order) for part in parts])
     return Grouping(values, values, sizes.index, np.arange(len(values)), _bounds(sizes))
@@ -110,7 +135,7 @@ def _as_frame(data: pd.Series | pd.DataFrame) -> pd.DataFrame:
     return data.to_frame(data.name) if isinstance(data, pd.Series) else data
 
 
-def router(grouped: Any) -> dict[str, Any] | None:
+def _router(grouped: Any) -> dict[str, Any] | None:
     """Return the arguments of ``groupby`` that sort new rows into these groups, if any do."""
     if grouped.keys is None:
         return {"by": None, "level": grouped.level, "dropna": grouped.dropna}
@@ -128,8 +153,8 @@ def router(grouped: Any) -> dict[str, Any] | None:
 
 
 def route(frame: pd.DataFrame, by: list[Any] | None, level: Any, dropna: bool) -> Grouping:
-    """Group new rows with the arguments that ``router`` returned."""
+    """Group new rows with the arguments of a ``Grouping.router``."""
     names = [key["key"] if isinstance(key, dict) else key for key in by or ()]
     require_columns(frame, [name for name in names if name not in (None, *frame.index.names)])
     keys = by and [pd.Grouper(**key) if isinstance(key, dict) else key for key in by]
-    return from_groupby(frame.groupby(keys, level=level, dropna=dropna, observed=True))
+    return _from_groupby(frame.groupby(keys, level=level, dropna=dropna, observed=True))

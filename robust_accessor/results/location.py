@@ -19,13 +19,9 @@ from robust_accessor.estimators.columns.fit import Estimates, estimate_rows
 from robust_accessor.estimators.common.bootstrap import bootstrap_root
 from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.families import LOCATION
-from robust_accessor.results.base import (
-    Inference,
-    Results,
-    error_notes,
-    recall_choice,
-    wald_statistic,
-)
+from robust_accessor.results.base import EstimatesRecord, Inference
+from robust_accessor.results.cov_types import error_notes, recall_choice
+from robust_accessor.results.inference import wald_statistic
 from robust_accessor.results.views import html_view
 
 if TYPE_CHECKING:
@@ -41,15 +37,47 @@ class LocationTest(NamedTuple):
     name: str
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class LocationResults(Results, Inference):
-    """A location with its standard errors, made by ``fit_location``.
+@dataclass(frozen=True, eq=False)
+class LocationRecord(EstimatesRecord):
+    """A location, with the rows that it was fitted to."""
 
-    Attributes
-    ----------
-    method : str
-    cov_type : str or None
-        The kind of standard error. The bootstrap runs when one is first asked for.
+    labels: pd.Index
+    x: Matrix
+    dropped: int
+    fit: EllipsoidFit | Estimates
+
+    @property
+    def params(self) -> pd.Series:
+        centre = self.fit.center if isinstance(self.fit, EllipsoidFit) else self.fit["center"]
+        return pd.Series(centre, self.labels, copy=True)
+
+    @property
+    def freedom(self) -> Vector:
+        return self.counts - 1.0
+
+    @cached_property
+    def root(self) -> Matrix:
+        if self.cov_type is None or len(self.x) == 0:
+            return np.full((len(self.labels), 1), np.nan)
+        if self.cov_type == "bootstrap":
+            return bootstrap_root(self._refit, self.x, self.options["seed"])
+        if isinstance(self.fit, EllipsoidFit):
+            return median_covariance_root(self.x, self.fit, sandwich=self.cov_type == "HC")
+        return _columnwise_root(self.x, self.fit)
+
+    def _refit(self, rows: Indices) -> Vector:
+        choice = recall_choice(LOCATION, self.method, self.options)
+        if isinstance(self.fit, EllipsoidFit):
+            return fit_joint(self.x[rows], choice).center
+        return estimate_rows(self.x[rows].T, choice, ["center"])["center"]
+
+    @property
+    def counts(self) -> Indices:
+        return np.count_nonzero(~np.isnan(self.x), axis=0)
+
+
+class LocationResults(Inference[LocationRecord]):
+    """A location with its standard errors, made by ``fit_location``.
 
     Examples
     --------
@@ -60,32 +88,20 @@ class LocationResults(Results, Inference):
     x  9.8  10.5
     """
 
-    cov_type: str | None
-    _labels: pd.Index
-    _x: Matrix
-    _dropped: int
-    _fit: EllipsoidFit | Estimates
-
-    @property
-    def params(self) -> pd.Series:
-        """The location of each column."""
-        centre = self._fit.center if isinstance(self._fit, EllipsoidFit) else self._fit["center"]
-        return pd.Series(centre, self._labels, copy=True)
-
     @property
     def nobs(self) -> int:
         """The number of rows used. ``counts`` has the number of values in each column."""
-        return len(self._x)
+        return len(self._record.x)
 
     @property
     def counts(self) -> pd.Series:
         """The number of values used in each column."""
-        return pd.Series(np.count_nonzero(~np.isnan(self._x), axis=0), self._labels)
+        return pd.Series(self._record.counts, self._record.labels)
 
     @property
     def converged(self) -> bool:
         """Whether every iteration converged. The column-wise methods are exact."""
-        return not isinstance(self._fit, EllipsoidFit) or self._fit.converged
+        return not isinstance(self._record.fit, EllipsoidFit) or self._record.fit.converged
 
     def test(self, null: ArrayLike | Mapping[Any, float] | pd.Series = 0.0) -> LocationTest:
         """Test that the location is ``null``: a number, or a value for each column.
@@ -93,14 +109,14 @@ class LocationResults(Results, Inference):
         This is Randles' sign test for ``method="hr"``, and a Wald test for the other methods.
         """
         point = self._point(null)
-        if self.method == "hr" and isinstance(self._fit, EllipsoidFit):
-            statistic, rank, pvalue = sign_test(self._x, self._fit, point)
+        if self.method == "hr" and isinstance(self._record.fit, EllipsoidFit):
+            statistic, rank, pvalue = sign_test(self._record.x, self._record.fit, point)
             return LocationTest(statistic, pvalue, rank, "Randles' sign test")
         if self.cov_type is None:
             raise ValueError(f"no valid test is known for method {self.method!r}.")
-        statistic, rank = wald_statistic(self.params.to_numpy() - point, self._root)
+        statistic, rank = wald_statistic(self.params.to_numpy() - point, self._record.root)
         # Hotelling's F, which for one column is the square of the t of ``conf_int``.
-        freedom = float(np.min(self._freedom))
+        freedom = float(np.min(self._record.freedom))
         ratio = statistic * (freedom - rank + 1) / (rank * freedom) if freedom > 0 else np.nan
         pvalue = float(scipy.special.fdtrc(rank, freedom - rank + 1, ratio))
         return LocationTest(statistic, pvalue, rank, "Wald test")
@@ -109,58 +125,39 @@ class LocationResults(Results, Inference):
         """Return a statsmodels ``Summary``, with ``1 - alpha`` intervals."""
         from robust_accessor.results.summary import summarise
 
-        title, table = LOCATION[self.method].title, self._table(alpha, "location")
+        title, table = LOCATION[self.method].title, self._record.table(alpha, "location")
         return summarise(
             f"Robust Location: {title}", self._facts(), [table], error_notes(self.cov_type)
         )
 
     def __repr__(self) -> str:
-        return f"<LocationResults: {self.method}, {len(self._labels)} columns, {self.nobs} rows>"
+        size = f"{len(self._record.labels)} columns, {self.nobs} rows"
+        return f"<LocationResults: {self.method}, {size}>"
 
     def _repr_html_(self) -> str:
-        table = self._quick_table(self.cov_type, "location")
+        table = self._record.quick_table("location")
         return html_view(f"Location: {LOCATION[self.method].title}", self._facts(), table)
 
     def _facts(self) -> dict[str, Any]:
         return {
             "Method": self.method,
             "No. Observations": self.nobs,
-            "Rows dropped": self._dropped,
+            "Rows dropped": self._record.dropped,
             "Covariance Type": self.cov_type or "none",
             "Converged": self.converged,
         }
 
     def _point(self, null: Any) -> Vector:
         if isinstance(null, Mapping | pd.Series):
-            if absent := [label for label in self._labels if label not in null]:
+            if absent := [label for label in self._record.labels if label not in null]:
                 raise ValueError(f"null has no value for {listing(absent)}.")
-            null = [null[label] for label in self._labels]
+            null = [null[label] for label in self._record.labels]
         point = np.asarray(null, dtype=float)
-        if point.shape not in ((), self._labels.shape) or not np.isfinite(point).all():
+        if point.shape not in ((), self._record.labels.shape) or not np.isfinite(point).all():
             raise ValueError(
-                f"null must be one finite number, or {len(self._labels)}; got {null!r}."
+                f"null must be one finite number, or {len(self._record.labels)}; got {null!r}."
             )
-        return np.broadcast_to(point, self._labels.shape)
-
-    @property
-    def _freedom(self) -> Vector:
-        return self.counts.to_numpy() - 1.0
-
-    @cached_property
-    def _root(self) -> Matrix:
-        if self.cov_type is None or self.nobs == 0:
-            return np.full((len(self._labels), 1), np.nan)
-        if self.cov_type == "bootstrap":
-            return bootstrap_root(self._refit, self._x, self._options["seed"])
-        if isinstance(self._fit, EllipsoidFit):
-            return median_covariance_root(self._x, self._fit, sandwich=self.cov_type == "HC")
-        return _columnwise_root(self._x, self._fit)
-
-    def _refit(self, rows: Indices) -> Vector:
-        choice = recall_choice(LOCATION, self.method, self._options)
-        if isinstance(self._fit, EllipsoidFit):
-            return fit_joint(self._x[rows], choice).center
-        return estimate_rows(self._x[rows].T, choice, ["center"])["center"]
+        return np.broadcast_to(point, self._record.labels.shape)
 
 
 def _columnwise_root(x: Matrix, fit: Estimates) -> Matrix:

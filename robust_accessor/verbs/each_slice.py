@@ -5,9 +5,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+import pandas as pd
+
 from robust_accessor._checks import listing
-from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
+from robust_accessor._errors import (
+    ConvergenceWarning,
+    DegenerateDataWarning,
+    UnfitDataError,
+    collected_warnings,
+    warn,
+)
 from robust_accessor._threads import serial, single_blas, spans, taking_turns, thread_map
+from robust_accessor.estimators.methods import integer_seed
+from robust_accessor.inputs.columns import numeric_columns
+from robust_accessor.inputs.grouping import Grouping
 
 Fit = TypeVar("Fit")
 
@@ -69,3 +80,18 @@ def fit_slices(
     with single_blas:
         done = [outcome for batch in thread_map(work, tasks) for outcome in batch]
     return Outcomes([fit for fit, _ in done], [problems for _, problems in done])
+
+
+def results_by_group(grouping: Grouping, fit: Callable[..., Any], **arguments: Any) -> pd.Series:
+    """Return ``fit`` of each group's numeric columns by its key, None where there is no fit."""
+    numbers = grouping.values.iloc[:, numeric_columns(grouping.values).positions]
+    if "seed" in arguments:
+        arguments["seed"] = integer_seed(arguments["seed"])
+
+    def work(k: int) -> tuple[Any, list[Warning]]:
+        with collected_warnings() as problems:
+            return fit(numbers.take(grouping.rows(k)), **arguments), problems
+
+    outcomes = fit_slices(work, grouping.sizes.tolist())
+    warn(*outcomes.warnings(grouping.keys.__getitem__, "groups"))
+    return pd.Series(outcomes.fits, grouping.keys, dtype=object)

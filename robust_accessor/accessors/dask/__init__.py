@@ -1,0 +1,1 @@
+"""The accessors of dask's frames, series and groupbys."""

@@ -1,0 +1,1 @@
+"""The accessors of pandas' frames, series, groupbys, resamplers and windows."""

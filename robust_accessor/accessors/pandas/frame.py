@@ -1,0 +1,153 @@
+"""The accessor of DataFrame."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from robust_accessor import verbs
+from robust_accessor.accessors.pandas.labelling import on_frame
+from robust_accessor.accessors.registry import explained_by
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.regression.table import RegressionMethod
+from robust_accessor.estimators.scatter.table import ScatterMethod
+from robust_accessor.estimators.univariate.table import (
+    ColumnMethod,
+    ScaleMethod,
+)
+from robust_accessor.results.cov_types import CovType
+from robust_accessor.results.location import LocationResults
+from robust_accessor.results.regression.results import RegressionResults
+from robust_accessor.results.scatter.results import ScatterResults
+from robust_accessor.verbs.outliers import DEFAULT_ALPHA
+
+
+@pd.api.extensions.register_dataframe_accessor("robust")
+class FrameAccessor:
+    """Robust statistics of a DataFrame's numeric columns.
+
+    Every verb takes ``missing="drop"`` or ``"raise"``, and the method's own options as keywords.
+    """
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+    @explained_by(verbs.location)
+    def location(
+        self, method: LocationMethod = "mpm", *, missing: Missing = "drop", **options: Any
+    ) -> pd.Series:
+        """Return the location of the numeric columns."""
+        return on_frame(self._frame, verbs.location(method, options, is_joint=True), missing)
+
+    @explained_by(verbs.scale)
+    def scale(
+        self, method: ScaleMethod = "mad", *, missing: Missing = "drop", **options: Any
+    ) -> pd.Series:
+        """Return each numeric column's scale."""
+        return on_frame(self._frame, verbs.scale(method, options), missing)
+
+    @explained_by(verbs.scatter)
+    def scatter(
+        self, method: ScatterMethod = "projection", *, missing: Missing = "drop", **options: Any
+    ) -> pd.DataFrame:
+        """Return the scatter matrix of the numeric columns."""
+        return on_frame(self._frame, verbs.scatter(method, options), missing)
+
+    @explained_by(verbs.corr)
+    def corr(
+        self, method: ScatterMethod = "projection", *, missing: Missing = "drop", **options: Any
+    ) -> pd.DataFrame:
+        """Return the correlations of the numeric columns."""
+        return on_frame(self._frame, verbs.corr(method, options), missing)
+
+    @explained_by(verbs.describe)
+    def describe(
+        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+    ) -> pd.DataFrame:
+        """Describe each numeric column."""
+        return on_frame(self._frame, verbs.describe(method, options), missing)
+
+    @explained_by(verbs.distances)
+    def distances(
+        self, method: ScatterMethod = "projection", *, missing: Missing = "drop", **options: Any
+    ) -> pd.Series:
+        """Return each row's robust distance."""
+        return on_frame(self._frame, verbs.distances(method, options), missing)
+
+    @explained_by(verbs.outliers)
+    def outliers(
+        self,
+        alpha: float = DEFAULT_ALPHA,
+        *,
+        method: ScatterMethod | ColumnMethod = "projection",
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> pd.Series:
+        """Return a flag for each row."""
+        return on_frame(self._frame, verbs.outliers(alpha, method, options, is_joint=True), missing)
+
+    @explained_by(verbs.zscore)
+    def zscore(
+        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+    ) -> pd.DataFrame:
+        """Centre and scale each numeric column. Other columns pass through."""
+        return on_frame(self._frame, verbs.zscore(method, options), missing)
+
+    @explained_by(verbs.winsorize)
+    def winsorize(
+        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+    ) -> pd.DataFrame:
+        """Clip each numeric column. Other columns pass through."""
+        return on_frame(self._frame, verbs.winsorize(method, options), missing)
+
+    @explained_by(verbs.fit_location)
+    def fit_location(
+        self,
+        method: LocationMethod = "mpm",
+        *,
+        cov_type: CovType | None = None,
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> LocationResults:
+        """Return the location of the numeric columns as ``LocationResults``."""
+        return verbs.fit_location(self._frame, method, cov_type, missing, **options)
+
+    @explained_by(verbs.fit_scatter)
+    def fit_scatter(
+        self, method: ScatterMethod = "projection", *, missing: Missing = "drop", **options: Any
+    ) -> ScatterResults:
+        """Return the scatter of the numeric columns as ``ScatterResults``."""
+        return verbs.fit_scatter(self._frame, method, missing, **options)
+
+    @explained_by(verbs.regress)
+    def regress(
+        self,
+        formula: str,
+        method: RegressionMethod = "projection",
+        *,
+        weights: Any = None,
+        cov_type: CovType | None = None,
+        groups: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> RegressionResults:
+        """Return the fit of a formula as ``RegressionResults``."""
+        return verbs.regress(
+            self._frame, formula, method, weights, cov_type, groups, missing, **options
+        )
+
+    @explained_by(verbs.compare)
+    def compare(
+        self,
+        formula: str,
+        methods: Sequence[RegressionMethod] = ("ols", "projection"),
+        *,
+        weights: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Return a row for each term, and a column for each method."""
+        return verbs.compare(
+            self._frame, formula, methods, weights=weights, missing=missing, **options
+        )

@@ -1,0 +1,83 @@
+"""The accessor of Series."""
+
+from typing import Any
+
+import pandas as pd
+
+from robust_accessor import verbs
+from robust_accessor.accessors.pandas.labelling import on_series
+from robust_accessor.accessors.registry import explained_by
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.scatter.table import ScatterMethod
+from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.results.cov_types import CovType
+from robust_accessor.results.location import LocationResults
+from robust_accessor.verbs.outliers import DEFAULT_ALPHA
+
+
+@pd.api.extensions.register_series_accessor("robust")
+class SeriesAccessor:
+    """Robust statistics of one variable. The methods and options are those of a DataFrame."""
+
+    def __init__(self, series: pd.Series) -> None:
+        self._series = series
+
+    @explained_by(verbs.location)
+    def location(
+        self, method: LocationMethod = "huber", *, missing: Missing = "drop", **options: Any
+    ) -> float:
+        """Return the location of the values."""
+        return on_series(self._series, verbs.location(method, options), missing)
+
+    @explained_by(verbs.scale)
+    def scale(
+        self, method: ScaleMethod = "mad", *, missing: Missing = "drop", **options: Any
+    ) -> float:
+        """Return the scale of the values."""
+        return on_series(self._series, verbs.scale(method, options), missing)
+
+    @explained_by(verbs.describe)
+    def describe(
+        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+    ) -> pd.Series:
+        """Describe the values."""
+        return on_series(self._series, verbs.describe(method, options), missing)
+
+    @explained_by(verbs.outliers)
+    def outliers(
+        self,
+        alpha: float = DEFAULT_ALPHA,
+        *,
+        method: ColumnMethod | ScatterMethod = "huber",
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> pd.Series:
+        """Return a flag for each value."""
+        return on_series(self._series, verbs.outliers(alpha, method, options), missing)
+
+    @explained_by(verbs.zscore)
+    def zscore(
+        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+    ) -> pd.Series:
+        """Centre and scale the values."""
+        return on_series(self._series, verbs.zscore(method, options), missing)
+
+    @explained_by(verbs.winsorize)
+    def winsorize(
+        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+    ) -> pd.Series:
+        """Clip the values."""
+        return on_series(self._series, verbs.winsorize(method, options), missing)
+
+    @explained_by(verbs.fit_location)
+    def fit_location(
+        self,
+        method: LocationMethod = "huber",
+        *,
+        cov_type: CovType | None = None,
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> LocationResults:
+        """Return the location of the values as ``LocationResults``."""
+        return verbs.fit_location(self._series.to_frame(), method, cov_type, missing, **options)

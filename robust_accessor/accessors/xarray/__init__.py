@@ -1,0 +1,1 @@
+"""The accessors of xarray's arrays, datasets and groupbys."""

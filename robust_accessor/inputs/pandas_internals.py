@@ -1,0 +1,47 @@
+"""All that we read of pandas' private attributes. The tests compare with pandas' own results."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from robust_accessor._internals import private
+
+_read = partial(private, "pandas")
+
+
+def value_columns(grouped: Any) -> Any:
+    """Return what a groupby or resampler works on: its selection, or all but the keys."""
+    return _read(grouped, "_obj_with_exclusions")
+
+
+def has_selection(grouped: Any) -> bool:
+    return _read(grouped, "_selection") is not None
+
+
+def grouper_of(grouped: Any) -> Any:
+    return _read(grouped, "_grouper")
+
+
+def outer_groupby(resampler: Any) -> Any:
+    """Return the groupby that a resampler sits on, or None."""
+    return vars(resampler).get("_groupby")
+
+
+def resampling_rule(resampler: Any) -> tuple[Any, Any]:
+    """Return a resampler's ``Grouper``, and the order in which it sorted the rows, if it did."""
+    rule = _read(resampler, "_timegrouper")
+    return rule, _read(rule, "_indexer")
+
+
+def window_data(window: Any) -> Any:
+    return _read(window, "_selected_obj")
+
+
+def apply_to_windows(window: Any, data: Any, function: Callable[..., Any]) -> Any:
+    """Call ``function(values, starts, stops, min_periods)`` on each column of other data.
+
+    pandas then takes care of time windows, ``center``, ``step``, groups and the result's index.
+    """
+    moved = object.__new__(type(window))
+    vars(moved).update(vars(window), _cache={}, _selection=None, obj=data)
+    return _read(moved, "_apply")(function, name="robust")

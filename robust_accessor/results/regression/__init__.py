@@ -1,0 +1,1 @@
+"""The results of regressions, one or many: records, and what reads them."""

@@ -1,0 +1,76 @@
+"""Tests of linear constraints, returned in statsmodels' own classes. Imported on first use."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+from robust_accessor._checks import listing
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.results.inference import row_lengths, wald_statistic
+
+
+@dataclass(frozen=True)
+class Hypotheses:
+    """Estimates, a root of their covariance, and the degrees of freedom to test them with."""
+
+    params: pd.Series
+    root: Matrix
+    freedom: float
+
+    def t_test(self, constraints: Any) -> ContrastResults:
+        matrix, values = self._parse(constraints)
+        effects, errors = self._effects(matrix), row_lengths(matrix @ self.root)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            statistics = (effects - values) / errors
+        return ContrastResults(
+            effect=effects, t=np.squeeze(statistics), sd=errors, df_denom=self.freedom
+        )
+
+    def wald_test(self, constraints: Any, use_f: bool) -> ContrastResults:
+        matrix, values = self._parse(constraints)
+        statistic, rank = wald_statistic(self._effects(matrix) - values, matrix @ self.root)
+        if use_f:
+            return ContrastResults(F=statistic / rank, df_denom=self.freedom, df_num=rank)
+        return ContrastResults(
+            chi2=statistic,
+            df_denom=rank,
+            statistic=statistic,
+            distribution="chi2",
+            dist_args=(rank,),
+        )
+
+    def wald_test_terms(self, spans: dict[str, tuple[int, int]], skip_single: bool) -> Any:
+        identity, is_known = np.eye(len(self.params)), self.params.notna().to_numpy()
+        rows = {}
+        for term, (start, stop) in spans.items():
+            matrix = identity[start:stop][is_known[start:stop]]
+            if len(matrix) > skip_single:
+                test = self.wald_test(matrix, use_f=True)
+                rows[term] = (test.statistic, float(test.pvalue), int(test.df_num), self.freedom)
+        columns = ["statistic", "pvalue", "df_constraint", "df_denom"]
+        table = pd.DataFrame(list(rows.values()), list(rows), columns)
+        return WaldTestResults(None, "F", None, table=table)
+
+    def _effects(self, matrix: Matrix) -> Vector:
+        return matrix @ self.params.fillna(0).to_numpy()
+
+    def _parse(self, constraints: Any) -> tuple[Matrix, Vector]:
+        names = list(self.params.index)
+        try:
+            parsed = patsy.DesignInfo(names).linear_constraint(constraints)
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"cannot read the constraint {constraints!r}: {getattr(error, 'message', error)}. "
+                f"The terms are {listing(names, 20)}."
+            ) from None
+        is_aliased = self.params.isna().to_numpy() & parsed.coefs.any(axis=0)
+        if is_aliased.any():
+            raise ValueError(
+                f"the constraint involves {listing(self.params.index[is_aliased])}, which the fit "
+                "could not estimate."
+            )
+        return parsed.coefs, parsed.constants[:, 0]

@@ -1,0 +1,53 @@
+"""Predictions of a regression, and their intervals."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.inputs.formula.design import checked_weights, per_row, with_index_levels
+from robust_accessor.results.inference import row_lengths
+from robust_accessor.results.regression.record import RegressionRecord
+
+
+def predict(record: RegressionRecord, data: Any) -> pd.Series:
+    frame = as_new_frame(data, record.coding.columns)
+    return pd.Series(_means(record, record.coding.new_rows(frame)), frame.index)
+
+
+def with_intervals(record: RegressionRecord, data: Any, weights: Any) -> Any:
+    from statsmodels.regression.linear_model import PredictionResults
+
+    if data is None:
+        design, frame = record.design(), record.data.frame[record.is_used]
+        x, weights = design.x, design.weights if weights is None else weights
+    else:
+        frame = as_new_frame(data, record.coding.columns)
+        x = record.coding.new_rows(frame)
+    if weights is None or isinstance(weights, int | float):
+        weights = np.full(len(frame), 1.0 if weights is None else weights)
+    with np.errstate(all="ignore"):
+        noise = np.square(record.fit.scale) / checked_weights(per_row(frame, weights, "weights"))
+        variances = np.square(row_lengths(x @ record.root))
+    return PredictionResults(
+        _means(record, x), variances, noise, record.freedom, "t", row_labels=frame.index
+    )
+
+
+def as_new_frame(data: Any, columns: tuple[Any, ...]) -> pd.DataFrame:
+    """Accept new data as statsmodels does: a frame, a dict, one named column, or one row."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame() if data.name in columns else data.to_frame().T.infer_objects()
+    elif isinstance(data, Mapping):
+        is_row = not any(map(pd.api.types.is_list_like, data.values()))
+        data = pd.DataFrame([data] if is_row else data)
+    elif not isinstance(data, pd.DataFrame):
+        raise TypeError(f"new data must be a DataFrame or a dict; got {type(data).__name__}.")
+    return with_index_levels(data, columns)
+
+
+def _means(record: RegressionRecord, x: Matrix) -> Vector:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return x @ np.nan_to_num(record.fit.params)

@@ -1,0 +1,95 @@
+"""What a regression says of itself: its summary, its HTML view and its tidy tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from robust_accessor import _normal
+from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.inputs.columns import snapshot
+from robust_accessor.results.cov_types import error_notes
+from robust_accessor.results.inference import wald_statistic
+from robust_accessor.results.regression.record import RegressionRecord
+from robust_accessor.results.views import html_view
+
+
+def glance(record: RegressionRecord) -> dict[str, Any]:
+    facts = {name: getattr(record, name) for name in ("method", "nobs", "df_model", "df_resid")}
+    facts |= {name: getattr(record.fit, name) for name in ("scale", "rsquared", "converged")}
+    counts = {"n_dropped": record.dropped, "n_outliers": record.flagged}
+    return facts | {"cov_type": record.cov_type} | counts
+
+
+def augmented(frame: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+    frame = snapshot(frame)
+    for name, values in columns.items():
+        while name in frame.columns:
+            name += "_"
+        frame[name] = values
+    return frame
+
+
+def overall_test(record: RegressionRecord) -> tuple[float, float]:
+    """Test all terms but the intercept. As in statsmodels' robust fits, a hidden one gives NaN."""
+    params = record.params
+    is_slope = params.notna().to_numpy() & (params.index != "Intercept")
+    if not is_slope.any() or is_slope.sum() != record.df_model:
+        return np.nan, np.nan
+    statistic, rank = wald_statistic(params.to_numpy()[is_slope], record.root[is_slope])
+    return statistic / rank, float(scipy.special.fdtrc(rank, record.freedom, statistic / rank))
+
+
+def summary(record: RegressionRecord, alpha: float) -> Any:
+    from robust_accessor.results.summary import summarise
+
+    facts = {
+        "Dep. Variable": record.response,
+        "Method": record.method,
+        "Covariance Type": record.cov_type or "none",
+        "Scale": record.fit.scale,
+        "R-squared": record.fit.rsquared,
+        "Converged": record.fit.converged,
+        "No. Observations": record.nobs,
+        "Rows dropped": record.dropped,
+        "Outliers flagged": record.flagged,
+        "Df Residuals": int(record.df_resid),
+        "Df Model": int(record.df_model),
+        "No. Clusters": record.clusters,
+    }
+    title = f"Regression Results: {REGRESSION[record.method].title}"
+    shown = {name: value for name, value in facts.items() if value is not None}
+    return summarise(title, shown, [record.table(alpha, "coef")], _notes(record))
+
+
+def html(record: RegressionRecord) -> str:
+    facts = {
+        "Method": record.method,
+        "Rows": record.nobs,
+        "Dropped": record.dropped,
+        "Outliers": record.flagged,
+        "Scale": record.fit.scale,
+        "R\N{SUPERSCRIPT TWO}": record.fit.rsquared,
+        "Errors": record.cov_type or "none",
+    }
+    facts |= {} if record.fit.converged else {"Converged": False}
+    return html_view(record.coding.formula, facts, record.quick_table("coef"))
+
+
+def _notes(record: RegressionRecord) -> list[str]:
+    fit = record.fit
+    notes = ["Outliers are the rows whose residual is beyond 2.5 scales."]
+    if record.method == "projection" and fit.scale > 0:
+        notes.append(
+            f"The fit lies {fit.start_gap:.2f} scales from its minimax-bias start, the CMP "
+            "(the median difference of their fitted values)."
+        )
+        if fit.corner != _normal.bisquare_corner(record.options["efficiency"]):
+            notes.append(
+                f"The bisquare corner was narrowed to {fit.corner:.2f}, because a cluster of "
+                "outliers pulled the efficient fit away. The standard errors allow for that."
+            )
+    problems = fit.problems(record.coding.names, record.response)
+    told = [f"{str(problem)[0].upper()}{str(problem)[1:]}" for problem in problems]
+    return notes + error_notes(record.cov_type) + told

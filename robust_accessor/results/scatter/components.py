@@ -1,0 +1,24 @@
+"""The principal components of a scatter."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class PrincipalComponents:
+    """The outcome of ``ScatterResults.pca``.
+
+    Attributes
+    ----------
+    loadings : DataFrame
+        A unit vector for each component, as a column, with its largest entry positive.
+    explained_variance, explained_variance_ratio : Series
+    scores : DataFrame
+        The centred rows on the components. NaN for a row with a missing value.
+    """
+
+    loadings: pd.DataFrame
+    explained_variance: pd.Series
+    explained_variance_ratio: pd.Series
+    scores: pd.DataFrame

@@ -1,0 +1,156 @@
+"""The result of ``fit_scatter``."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor import _checks
+from robust_accessor._types import Mask, Matrix
+from robust_accessor.estimators.common.screening import complete_rows, on_all_rows, rows_where
+from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.inputs.columns import matching_columns
+from robust_accessor.results.base import Results
+from robust_accessor.results.inference import row_lengths
+from robust_accessor.results.scatter import plots
+from robust_accessor.results.scatter.components import PrincipalComponents
+from robust_accessor.results.scatter.record import ScatterRecord
+from robust_accessor.results.views import html_view
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+class ScatterResults(Results[ScatterRecord]):
+    """A location and a scatter matrix, made by ``fit_scatter``.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, robust_accessor
+    >>> df = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)), columns=["a", "b"])
+    >>> new = pd.DataFrame({"a": [0.0, 9.0], "b": [0.5, 0.5]})
+    >>> df.robust.fit_scatter().outliers(data=new).tolist()
+    [False, True]
+    """
+
+    @property
+    def location(self) -> pd.Series:
+        """The centre that goes with the scatter."""
+        return pd.Series(self._record.fit.center, self._record.labels, copy=True)
+
+    @property
+    def scatter(self) -> pd.DataFrame:
+        """The scatter matrix, consistent for the covariance at the normal."""
+        return pd.DataFrame(self._record.fit.scatter, self._record.labels, self._record.labels)
+
+    @property
+    def corr(self) -> pd.DataFrame:
+        """The correlations of the scatter matrix."""
+        return pd.DataFrame(self._record.fit.corr, self._record.labels, self._record.labels)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._record.fit.nobs
+
+    @property
+    def converged(self) -> bool:
+        """Whether every iteration converged."""
+        return self._record.fit.converged
+
+    def distances(self, data: pd.DataFrame | None = None) -> pd.Series:
+        """Return the robust Mahalanobis distance of each row, or of each new row in ``data``."""
+        x, is_used, index = self._rows(data)
+        return pd.Series(
+            on_all_rows(self._record.fit.distances(x), is_used), index, name="distance"
+        )
+
+    def outliers(self, alpha: float = 0.025, *, data: pd.DataFrame | None = None) -> pd.Series:
+        """Flag outlying rows, so that a share ``alpha`` of clean normal rows is flagged.
+
+        The flags come from a refit to the inliers, with cut-offs that hold in small samples. They
+        are not a plain threshold on ``distances``. A row with a missing value is never flagged.
+        """
+        _checks.in_range("alpha", alpha, 0, 1)
+        x, is_used, index = self._rows(data)
+        flags = self._record.detector.flags(x, alpha, fitted=data is None)
+        return pd.Series(on_all_rows(flags, is_used), index, name="outlier")
+
+    def pca(self, n_components: int | None = None, *, corr: bool = False) -> PrincipalComponents:
+        """Return the principal components of the scatter, or with ``corr`` of the correlations."""
+        dimension = len(self._record.labels)
+        count = dimension if n_components is None else n_components
+        _checks.whole_number("n_components", count, 1, dimension)
+        root = self._record.fit.required_root
+        unit = row_lengths(root.T) if corr and len(root) else np.ones(dimension)
+        unit[unit == 0] = np.inf
+        padded = np.vstack([root / unit, np.zeros((dimension - len(root), dimension))])
+        _, spreads, axes = np.linalg.svd(padded)
+        axes *= np.sign(axes[np.arange(dimension), np.abs(axes).argmax(axis=1)])[:, None]
+        names = pd.Index([f"PC{k + 1}" for k in range(count)])
+        with np.errstate(all="ignore"):
+            scores = (self._record.x - self._record.fit.center) / unit @ axes[:count].T
+            shares = np.square(spreads / spreads[0])
+            return PrincipalComponents(
+                pd.DataFrame(axes[:count].T, self._record.labels, names),
+                pd.Series(np.square(spreads[:count]), names),
+                pd.Series(shares[:count] / shares.sum(), names),
+                pd.DataFrame(on_all_rows(scores, self._record.is_used), self._record.index, names),
+            )
+
+    def plot(
+        self, kind: Literal["distances", "pairs"] = "distances", *, ax: Any = None, labels: int = 5
+    ) -> Any:
+        """Draw the fit beside the classical one, and return the axes.
+
+        Parameters
+        ----------
+        kind : {"distances", "pairs"}
+            Robust against classical distances, or pairs of columns with both 97.5% ellipses.
+        ax : matplotlib Axes, optional
+            Where to draw a picture of one panel.
+        labels : int
+            How many of the most outlying rows to name.
+        """
+        return plots.plot(self._record, kind, ax, labels)
+
+    def summary(self) -> "Summary":
+        """Return a statsmodels ``Summary`` of the locations, scales and correlations."""
+        from robust_accessor.results.summary import summarise
+
+        facts = self._facts() | {"Outliers (2.5% level)": int(self.outliers().sum())}
+        title = f"Robust Scatter: {SCATTER[self.method].title}"
+        notes = ["The second table has the correlations. No intervals are given for a scatter."]
+        return summarise(title, facts, [self._margins(), self.corr], notes)
+
+    def __repr__(self) -> str:
+        return (
+            f"<ScatterResults: {self.method}, {len(self._record.labels)} columns, {self.nobs} rows>"
+        )
+
+    def _repr_html_(self) -> str:
+        table = np.hstack([self._margins().to_numpy(), self._record.fit.corr])
+        names = ["location", "scale", *(f"corr {label}" for label in self._record.labels)]
+        title = f"Scatter: {SCATTER[self.method].title}"
+        return html_view(title, self._facts(), pd.DataFrame(table, self._record.labels, names))
+
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "Method": self.method,
+            "No. Observations": self.nobs,
+            "Rows dropped": len(self._record.is_used) - self.nobs,
+            "Converged": self.converged,
+        }
+
+    def _margins(self) -> pd.DataFrame:
+        scales = row_lengths(self._record.fit.required_root.T)
+        return pd.DataFrame(
+            {"location": self._record.fit.center, "scale": scales}, self._record.labels
+        )
+
+    def _rows(self, data: pd.DataFrame | None) -> tuple[Matrix, Mask, pd.Index]:
+        if data is None:
+            return self._record.x, self._record.is_used, self._record.index
+        x = matching_columns(data, self._record.labels)
+        is_used = complete_rows(x, self._record.labels, "drop")
+        return rows_where(x, is_used), is_used, data.index

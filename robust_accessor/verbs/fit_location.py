@@ -1,0 +1,52 @@
+"""The verb ``fit_location``."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor._errors import warn
+from robust_accessor.estimators.columns.fit import estimate_rows, problems_of
+from robust_accessor.estimators.common.screening import Missing, check_missing
+from robust_accessor.estimators.families import LOCATION
+from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.inputs.columns import numeric_columns
+from robust_accessor.results.cov_types import choose_with_errors
+from robust_accessor.results.location import LocationRecord, LocationResults
+from robust_accessor.verbs.jointly import fit_whole
+from robust_accessor.verbs.slices import SlicedTable
+
+
+def fit_location(
+    frame: pd.DataFrame,
+    method: str,
+    cov_type: str | None = None,
+    missing: Missing = "drop",
+    **options: Any,
+) -> LocationResults:
+    """Estimate ``location`` with its standard errors, intervals and test.
+
+    Parameters
+    ----------
+    cov_type : {"asymptotic", "HC", "bootstrap"}, optional
+        By default the method's formula if it has one, and else the bootstrap. ``"HC"`` is the
+        sandwich of ``"hr"``, which does not assume elliptical data.
+    """
+    is_joint = method not in COLUMN_LOCATION
+    formulas = ("asymptotic", "HC") if is_joint else ("asymptotic",)
+    choice, kind = choose_with_errors(LOCATION, method, options, cov_type, formulas)
+    numbers = numeric_columns(frame)
+    x, labels = numbers.values, numbers.labels
+    fit: Any
+    if is_joint:
+        fit, is_used = fit_whole(SlicedTable.whole(x, labels, missing), LOCATION, choice)
+    else:
+        check_missing(x, labels, missing)
+        has_formula = choice.method.inference == "formula"
+        wanted = ["center", "error", "lower", "upper"] if has_formula else ["center"]
+        fit, is_used = estimate_rows(x.T, choice, wanted), ~np.all(np.isnan(x), axis=1)
+        warn(*problems_of(fit, labels))
+    dropped = int(np.sum(~is_used))
+    return LocationResults(
+        LocationRecord(method, choice.options, kind, labels, x[is_used], dropped, fit)
+    )

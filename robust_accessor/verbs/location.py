@@ -1,0 +1,36 @@
+"""The verb ``location``."""
+
+from typing import Any
+
+from robust_accessor.estimators.families import LOCATION
+from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.verbs.by_column import by_column
+from robust_accessor.verbs.jointly import summarising
+from robust_accessor.verbs.slices import Call
+
+
+def location(method: str | None, options: dict[str, Any], *, is_joint: bool = False) -> Call:
+    """Estimate a robust counterpart of ``mean``.
+
+    Parameters
+    ----------
+    method : str
+        By default ``"huber"`` (Proposal 2) for one variable, and ``"mpm"`` (the modified
+        projection median) for several. Joint methods take the columns together and drop
+        incomplete rows: ``"mpm"``, ``"mp"``, ``"hr"``, ``"hr_weighted"``, ``"stahel_donoho"``,
+        ``"spatial_median"``, ``"cauchy"``, ``"mve"`` and ``"mcd"``. The column-wise ones are
+        ``"huber"``, ``"huber_kolmogorov"``, ``"hodges_lehmann"``, ``"winsorized"``,
+        ``"trimmed"``, ``"skipped"``, ``"median"`` and ``"mean"``.
+    missing : {"drop", "raise"}
+    **options
+        Those of the method, such as ``seed`` or ``k``.
+
+    Examples
+    --------
+    >>> round(pd.Series([10.1, 10.4, 9.8, 10.2, 17.0]).robust.location(), 2)
+    10.42
+    """
+    choice = LOCATION.choose(method or ("mpm" if is_joint else "huber"), options)
+    if choice.method.name in COLUMN_LOCATION:
+        return Call(choice, lambda table: by_column(table, choice, "center")["center"], "slice")
+    return summarising(LOCATION, choice, "center", 1)

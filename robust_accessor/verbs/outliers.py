@@ -1,0 +1,64 @@
+"""The verb ``outliers``."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+
+from robust_accessor import _checks
+from robust_accessor._types import Mask, Matrix
+from robust_accessor.estimators.clouds.detection import calibrate
+from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.verbs.by_column import by_column
+from robust_accessor.verbs.jointly import scoring_rows
+from robust_accessor.verbs.slices import Call, SlicedTable
+from robust_accessor.verbs.zscore import scores_of
+
+DEFAULT_ALPHA = 0.025
+
+
+def outliers(
+    alpha: float, method: str | None, options: dict[str, Any], *, is_joint: bool = False
+) -> Call:
+    """Flag outlying rows.
+
+    Parameters
+    ----------
+    alpha : float
+        The share of clean normal rows that is flagged.
+    method : str
+        A method of ``scatter``; or a column-wise method of ``location``, to flag the rows that
+        have an extreme ``zscore`` in any column. By default ``"huber"`` for one variable, and
+        ``"projection"`` for several.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"a": np.linspace(0, 9, 40)})
+    >>> df["b"] = df.a + np.random.default_rng(0).uniform(-1, 1, 40)
+    >>> df.loc[5, "b"] = 7  # Ordinary in its column, but not beside its "a".
+    >>> df.index[df.robust.outliers()].tolist()
+    [5]
+    """
+    method = method or ("projection" if is_joint else "huber")
+    _checks.in_range("alpha", alpha, 0, 1)
+    _checks.one_of("the method of outliers", method, [*SCATTER, *COLUMN_LOCATION])
+    choice = (SCATTER if method in SCATTER else COLUMN_LOCATION).choose(method, options)
+
+    def jointly(fit: EllipsoidFit, x: Matrix) -> Mask:
+        return calibrate(x, fit, choice.method).flags(x, alpha, fitted=True)
+
+    def in_any_column(table: SlicedTable) -> Mask:
+        per_column = -np.expm1(np.log1p(-alpha) / table.x.shape[1])  # Sidak's correction.
+        found = by_column(table, choice, "center", "scale")
+        return np.any(is_extreme(table, found, per_column), axis=1)
+
+    if method in SCATTER:
+        return scoring_rows(choice, "outlier", False, jointly)
+    return Call(choice, in_any_column, "row", 0, name="outlier", dtype=bool)
+
+
+def is_extreme(table: SlicedTable, found: dict[str, Matrix], alpha: float) -> Mask:
+    """Mark the values whose z-score is in the normal's outer ``alpha``."""
+    return np.abs(scores_of(table, found)) > -scipy.special.ndtri(alpha / 2)

@@ -1,0 +1,73 @@
+"""Rows cut into slices, and a verb that is ready to run on them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_accessor._types import Indices, Matrix
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.methods import Choice
+
+
+@dataclass(frozen=True)
+class SlicedTable:
+    """Slice ``k`` is the rows ``order[bounds[k]:bounds[k + 1]]`` of ``x``.
+
+    Without ``key_of`` the one slice is a whole frame, whose problems are errors. A group or cell
+    that cannot be fitted gets NaN instead.
+    """
+
+    x: Matrix
+    labels: Sequence[Any]
+    missing: Missing
+    bounds: Indices
+    order: Indices | None = None
+    key_of: Callable[[int], Any] | None = None
+    noun: str = "groups"
+
+    @classmethod
+    def whole(cls, x: Matrix, labels: Sequence[Any], missing: Missing) -> "SlicedTable":
+        return cls(x, labels, missing, np.array([0, len(x)]))
+
+    @property
+    def count(self) -> int:
+        return len(self.bounds) - 1
+
+    def sorted(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Put the rows' values in the order of the slices."""
+        return values if self.order is None else values.take(self.order, axis=0)
+
+    def on_rows(self, per_slice: Matrix) -> Matrix:
+        """Give each row its slice's values, and NaN if it is in no slice."""
+        if self.order is None and self.count == 1:
+            return per_slice
+        repeated = np.repeat(per_slice, np.diff(self.bounds), axis=0)
+        if self.order is None:
+            return repeated
+        spread = np.full(self.x.shape, np.nan)
+        spread[self.order] = repeated
+        return spread
+
+
+@dataclass(frozen=True)
+class Call:
+    """A verb with its checked arguments, and what a host must know to label its result.
+
+    Attributes
+    ----------
+    run : Returns an array whose first axis is of slices or of rows, as ``per`` says.
+    column_axes : How many further axes run over the columns.
+    statistics : The labels of a last axis, if there is one.
+    name : That of a result with one value for each row.
+    """
+
+    choice: Choice
+    run: Callable[[SlicedTable], NDArray[Any]]
+    per: Literal["slice", "row"]
+    column_axes: Literal[0, 1, 2] = 1
+    statistics: tuple[str, ...] = ()
+    name: str | None = None
+    dtype: type = float
