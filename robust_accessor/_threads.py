@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from robust_accessor._options import settings
@@ -24,6 +24,16 @@ _this_thread = threading.local()
 @cache
 def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "robust_accessor", initializer=_mark_as_worker)
+
+
+def _submit(pool: ThreadPoolExecutor, work: Callable[[], Outcome]) -> Future[Outcome]:
+    """Hand work to a pool, or do it here once the main thread has ended and closed all pools."""
+    try:
+        return pool.submit(work)
+    except RuntimeError:
+        done: Future[Outcome] = Future()
+        done.set_result(work())
+        return done
 
 
 def _mark_as_worker() -> None:
@@ -87,14 +97,14 @@ class _SingleBlas:
     def __enter__(self) -> None:
         with self._lock:
             if self._calls == 0:
-                self._limit = _blas_keeper().submit(_blas().limit, limits=1).result()
+                self._limit = _submit(_blas_keeper(), partial(_blas().limit, limits=1)).result()
             self._calls += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._calls -= 1
             if self._calls == 0:
-                _blas_keeper().submit(self._limit.restore_original_limits).result()
+                _submit(_blas_keeper(), self._limit.restore_original_limits).result()
 
     def unlock(self) -> None:
         self._lock = threading.Lock()
@@ -163,7 +173,7 @@ def _pooled(
     pending: deque[Future[Outcome]] = deque()
     try:
         for item in items:
-            pending.append(_pool(threads).submit(work, item))
+            pending.append(_submit(_pool(threads), partial(work, item)))
             if len(pending) > _TASKS_AHEAD_PER_THREAD * threads:
                 yield pending.popleft().result()
         while pending:

@@ -28,7 +28,7 @@ def test_the_quick_start_runs(capsys):
 
 def test_ci_pins_the_oldest_versions_allowed():
     extras = PROJECT["optional-dependencies"]
-    floors = [*PROJECT["dependencies"], *extras["plot"], *extras["dask"]]
+    floors = [*PROJECT["dependencies"], *extras["plot"], *extras["dask"], *extras["sklearn"]]
     pins = (ROOT / ".ci" / "oldest.txt").read_text().splitlines()
     assert [pin for pin in pins if "==" in pin] == [
         re.sub(r"(\[.*\])?>=", "==", floor) for floor in floors

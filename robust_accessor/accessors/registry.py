@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 Accessor = TypeVar("Accessor", bound=type)
 HostMethod = TypeVar("HostMethod", bound=Callable[..., Any])
@@ -40,3 +40,20 @@ def explained_by(verb: Callable[..., Any]) -> Callable[[HostMethod], HostMethod]
         return method
 
     return explain
+
+
+class UnavailableVerbError(NotImplementedError, ValueError):
+    """The verb makes no sense on this host, or cannot be computed there."""
+
+
+class unavailable:
+    """Stands for a verb that a host lacks, so that calling it gives the reason."""
+
+    def __init__(self, reason: str) -> None:
+        self.reason, self.__doc__ = reason, f"Not available here: {reason}"
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._name = name
+
+    def __call__(self, *_: Any, **__: Any) -> NoReturn:
+        raise UnavailableVerbError(f"{self._name}() is not available here: {self.reason}")
