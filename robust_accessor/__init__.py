@@ -7,6 +7,7 @@ The public API is the accessors, the names below, and those in ``__all__`` of
 from robust_accessor import estimators, theory
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
 from robust_accessor._options import set_options
+from robust_accessor.accessors.pandas import frame as _frame  # noqa: F401
 from robust_accessor.accessors.pandas import groups as _groups  # noqa: F401
 from robust_accessor.accessors.pandas import series as _series  # noqa: F401
 from robust_accessor.accessors.pandas import windows as _windows  # noqa: F401

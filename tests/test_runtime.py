@@ -94,3 +94,17 @@ def test_kernels_run_where_no_cache_can_be_written():
         "import pandas as pd, robust_accessor; print(pd.Series([1, 2, 6]).robust.location())"
     )
     assert python(code) == "3.0\n"
+
+
+def test_a_thread_that_outlives_the_main_one_gets_its_fit():
+    code = (
+        "import threading, numpy as np, pandas as pd, robust_accessor\n"
+        "frame = pd.DataFrame(np.random.default_rng(0).normal(size=(40_000, 2)), columns=[*'xy'])\n"
+        "def fit():\n"
+        "    threading.main_thread().join()\n"
+        "    by_sign = frame.groupby(frame.x > 0).robust.location()\n"
+        "    print('Intercept' in str(frame.robust.regress('y ~ x').summary()), len(by_sign))\n"
+        "robust_accessor.set_options(threads=2)\n"
+        "threading.Thread(target=fit).start()"
+    )
+    assert python(code) == "True 2\n"
