@@ -20,4 +20,6 @@ def scale(method: str, options: dict[str, Any]) -> Call:
     {'a': 1.48}
     """
     choice = SCALE.choose(method, options)
-    return Call(choice, lambda table: by_column(table, choice, "scale")["scale"], "slice")
+    return Call(
+        choice, lambda table: by_column(table, choice, "scale")["scale"], "slice", unit="spread"
+    )

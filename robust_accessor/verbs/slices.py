@@ -7,9 +7,11 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from robust_accessor._types import Indices, Matrix
+from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.methods import Choice
+
+Unit = Literal["value", "spread", "none"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class SlicedTable:
     """Slice ``k`` is the rows ``order[bounds[k]:bounds[k + 1]]`` of ``x``.
 
     Without ``key_of`` the one slice is a whole frame, whose problems are errors. A group or cell
-    that cannot be fitted gets NaN instead.
+    that cannot be fitted gets NaN instead. ``weights`` are sampling weights, one for each row.
     """
 
     x: Matrix
@@ -27,6 +29,7 @@ class SlicedTable:
     order: Indices | None = None
     key_of: Callable[[int], Any] | None = None
     noun: str = "groups"
+    weights: Vector | None = None
 
     @classmethod
     def whole(cls, x: Matrix, labels: Sequence[Any], missing: Missing) -> "SlicedTable":
@@ -62,6 +65,7 @@ class Call:
     column_axes : How many further axes run over the columns.
     statistics : The labels of a last axis, if there is one.
     name : That of a result with one value for each row.
+    unit : What the result is in: the data's own units, their differences, or none.
     """
 
     choice: Choice
@@ -71,3 +75,4 @@ class Call:
     statistics: tuple[str, ...] = ()
     name: str | None = None
     dtype: type = float
+    unit: Unit = "value"
