@@ -8,58 +8,72 @@ of his proposals in at most n steps, and cannot cycle as iterating (6') can.
 import numpy as np
 
 from robust_accessor._constants import COUNT_INSIDE, KNOWN_WIDTH, LEAST_VARIANCE, SUM_OF_SQUARES
-from robust_accessor._types import Matrix, Vector
+from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 
 _TOO_FAR = 1e150
 
 
 @kernel
-def _sums_from_middle(sample: Vector, per_unit: float, sums: Matrix) -> None:
+def _sums_from_middle(
+    sample: Vector, weights: Vector | None, middle: int, per_unit: float, sums: Matrix
+) -> None:
     """Accumulate outward from the middle, so that outliers never enter the central sums.
 
     Then ``sums[:, b] - sums[:, a]`` holds the sum and the sum of squares of ``sample[a:b]``.
     """
-    middle = len(sample) >> 1
     first, second = sums[0], sums[1]
     first[middle] = second[middle] = total = squares = 0.0
     for i in range(middle, len(sample)):
         value = (sample[np.uint64(i)] - sample[middle]) * per_unit
-        total, squares = total + value, squares + value * value
+        term = value if weights is None else value * weights[i]
+        total, squares = total + term, squares + term * value
         first[np.uint64(i + 1)], second[np.uint64(i + 1)] = total, squares
     total = squares = 0.0
     for i in range(middle - 1, -1, -1):
         value = (sample[np.uint64(i)] - sample[middle]) * per_unit
-        total, squares = total - value, squares - value * value
+        term = value if weights is None else value * weights[i]
+        total, squares = total - term, squares - term * value
         first[np.uint64(i)], second[np.uint64(i)] = total, squares
 
 
 @kernel
 def _walk(
-    sample: Vector, per_unit: float, rule: int, target: float, sums: Matrix
+    sample: Vector,
+    before: Vector | None,
+    medians: tuple[int, int],
+    per_unit: float,
+    rule: int,
+    target: float,
+    sums: Matrix,
 ) -> tuple[float, float, float]:
-    """Return the centre, the half-width and the variance, in units and from the middle value."""
+    """Return the centre, the half-width and the variance, in units and from the upper median.
+
+    ``before[i]`` is the weight of ``sample[:i]``, and ``medians`` the places of the middle values.
+    """
     count = len(sample)
-    middle = sample[count >> 1]
-    _sums_from_middle(sample, per_unit, sums)
+    lower, upper = medians
+    middle = sample[upper]
     a, b = 0, count
-    while a < count >> 1 and (middle - sample[a]) * per_unit > _TOO_FAR:
+    while a < upper and (middle - sample[a]) * per_unit > _TOO_FAR:
         a += 1
-    while b > (count >> 1) + 1 and (sample[b - 1] - middle) * per_unit > _TOO_FAR:
+    while b > upper + 1 and (sample[b - 1] - middle) * per_unit > _TOO_FAR:
         b -= 1
     best, widest = (np.nan, np.inf, np.inf), np.inf
     while True:
-        inside = b - a
+        below = a if before is None else before[a]
+        above = count - b if before is None else before[count] - before[b]
+        inside = count - below - above
         share = 1.0 / inside
         mean = (sums[0, b] - sums[0, a]) * share
         squares = max(sums[1, b] - sums[1, a] - inside * mean * mean, 0.0)
-        tilt = (count - b - a) * share
-        clipped = count - inside + inside * tilt * tilt
+        tilt = (above - below) * share
+        clipped = below + above + inside * tilt * tilt
         left = (mean - (sample[a] - middle) * per_unit) / (1.0 - tilt)
         right = ((sample[b - 1] - middle) * per_unit - mean) / (1.0 + tilt)
         width = max(left, right) if sample[a] < sample[b - 1] else 0.0
         # With nothing between the two middle values the solutions form an interval.
-        is_last = width == 0.0 or (a >= (count - 1) >> 1 if left > right else b <= count // 2 + 1)
+        is_last = width == 0.0 or (a >= lower if left > right else b <= upper + 1)
         if rule == SUM_OF_SQUARES:
             is_found = squares >= (target - clipped) * width * width
             if is_found:
@@ -69,7 +83,7 @@ def _walk(
         elif rule == KNOWN_WIDTH:
             is_found = width <= target
             if is_last and not is_found:
-                return 0.5 * (sample[(count - 1) >> 1] - middle) * per_unit, target, np.inf
+                return 0.5 * (sample[lower] - middle) * per_unit, target, np.inf
             width = target if is_found else width
         else:
             is_found = inside <= target
@@ -86,24 +100,67 @@ def _walk(
 
 
 @kernel
+def solve(
+    sample: Vector,
+    weights: Vector | None,
+    before: Vector | None,
+    places: tuple[int, int, int, int],
+    rule: int,
+    target: float,
+    sums: Matrix,
+) -> tuple[float, float, float]:
+    """Return a sample's centre, clipping half-width, and ``sqrt(sum psi^2) / sum psi'``.
+
+    ``places`` are those of the first quartile, the two middle values and the third quartile.
+    """
+    middle = sample[places[2]]
+    centre, width, variance, unit = 0.0, np.inf, np.inf, 1.0
+    # The unit keeps squares finite. It widens if the outliers carry the solution with them.
+    for first, last in ((places[0], places[3]), (0, len(sample) - 1)):
+        below, above = middle - sample[first], sample[last] - middle
+        spread = max(below if below < np.inf else 0.0, above if above < np.inf else 0.0)
+        is_whole = last - first == len(sample) - 1
+        if abs(middle) < np.inf and width == np.inf and (spread > 0.0 or is_whole):
+            unit = spread if spread > 0.0 else 1.0
+            _sums_from_middle(sample, weights, places[2], 1.0 / unit, sums)
+            aim = target / unit if rule == KNOWN_WIDTH else target
+            centre, width, variance = _walk(
+                sample, before, (places[1], places[2]), 1.0 / unit, rule, aim, sums
+            )
+    return middle + centre * unit, width * unit, np.sqrt(variance) * unit
+
+
+@kernel
+def quartile_places(count: int) -> tuple[int, int, int, int]:
+    return count >> 2, (count - 1) >> 1, count >> 1, count - 1 - (count >> 2)
+
+
+@kernel
 def huber_path(samples: Matrix, rule: int, targets: Vector) -> Matrix:
-    """Return each sorted row's centre, clipping half-width, and ``sqrt(sum psi^2) / sum psi'``."""
+    """Solve for each sorted row."""
     count = samples.shape[1]
     out, sums = np.empty((3, len(samples))), np.empty((2, count + 1))
     for k in range(len(samples)):
-        sample = samples[k]
-        middle = sample[count >> 1]
-        centre, width, variance, unit = 0.0, np.inf, np.inf, 1.0
-        # The unit keeps squares finite. It widens if the outliers carry the solution with them.
-        for outer in (count >> 2, 0):
-            below, above = middle - sample[outer], sample[count - 1 - outer] - middle
-            spread = max(below if below < np.inf else 0.0, above if above < np.inf else 0.0)
-            if abs(middle) < np.inf and width == np.inf and (spread > 0.0 or outer == 0):
-                unit = spread if spread > 0.0 else 1.0
-                target = targets[k] / unit if rule == KNOWN_WIDTH else targets[k]
-                centre, width, variance = _walk(sample, 1.0 / unit, rule, target, sums)
-        out[0, k], out[1, k] = middle + centre * unit, width * unit
-        out[2, k] = np.sqrt(variance) * unit
+        out[0, k], out[1, k], out[2, k] = solve(
+            samples[k], None, None, quartile_places(count), rule, targets[k], sums
+        )
+    return out
+
+
+@kernel
+def weighted_huber_path(
+    samples: Matrix, weights: Matrix, places: Indices, rule: int, targets: Vector
+) -> Matrix:
+    """Solve for each sorted row, whose weights average 1."""
+    count = samples.shape[1]
+    out, sums, before = np.empty((3, len(samples))), np.empty((2, count + 1)), np.zeros(count + 1)
+    for k in range(len(samples)):
+        for i in range(count):
+            before[i + 1] = before[i] + weights[k, i]
+        own = (places[0, k], places[1, k], places[2, k], places[3, k])
+        out[0, k], out[1, k], out[2, k] = solve(
+            samples[k], weights[k], before, own, rule, targets[k], sums
+        )
     return out
 
 
@@ -114,7 +171,7 @@ def skipped_means(samples: Matrix, widths: Vector) -> Vector:
     out, sums = np.empty(len(samples)), np.empty((2, count + 1))
     for k in range(len(samples)):
         sample, width = samples[k], widths[k]
-        _sums_from_middle(sample, 1.0 / width, sums)
+        _sums_from_middle(sample, None, count >> 1, 1.0 / width, sums)
         a = b = 0
         least, centre = np.inf, 0.0
         while a < count:

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.columns.fit import QUANTILES
+from robust_accessor.estimators.columns.estimate import QUANTILES
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
-from robust_accessor.verbs.by_column import by_column
-from robust_accessor.verbs.outliers import DEFAULT_ALPHA, is_extreme
+from robust_accessor.verbs.by_column import by_column, count_in_slices
+from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 from robust_accessor.verbs.slices import Call, SlicedTable
+from robust_accessor.verbs.zscore import FOR_FLAGS, is_extreme
 
 _STATISTICS = ("count", "location", "scale", *QUANTILES, "outliers")
 
@@ -28,10 +29,9 @@ def describe(method: str, options: dict[str, Any]) -> Call:
     choice = COLUMN_LOCATION.choose(method, options)
 
     def run(table: SlicedTable) -> Matrix:
-        found = by_column(table, choice, "center", "scale", *QUANTILES)
-        is_outlier = table.sorted(is_extreme(table, found, DEFAULT_ALPHA))
-        running = np.vstack([np.zeros(table.x.shape[1]), np.cumsum(is_outlier, axis=0)])
-        found |= {"location": found["center"], "outliers": np.diff(running[table.bounds], axis=0)}
+        found = by_column(table, choice, *FOR_FLAGS, *QUANTILES)
+        outliers = count_in_slices(table, is_extreme(table, choice, found, DEFAULT_ALPHA))
+        found |= {"location": found["center"], "outliers": outliers}
         return np.stack([found[name] for name in _STATISTICS], axis=-1)
 
     return Call(choice, run, "slice", statistics=_STATISTICS)

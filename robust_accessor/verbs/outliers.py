@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy
 
 from robust_accessor import _checks
 from robust_accessor._types import Mask, Matrix
@@ -14,7 +13,7 @@ from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
 from robust_accessor.verbs.by_column import by_column
 from robust_accessor.verbs.jointly import scoring_rows
 from robust_accessor.verbs.slices import Call, SlicedTable
-from robust_accessor.verbs.zscore import scores_of
+from robust_accessor.verbs.zscore import FOR_FLAGS, is_extreme
 
 DEFAULT_ALPHA = 0.025
 
@@ -51,14 +50,9 @@ def outliers(
 
     def in_any_column(table: SlicedTable) -> Mask:
         per_column = -np.expm1(np.log1p(-alpha) / table.x.shape[1])  # Sidak's correction.
-        found = by_column(table, choice, "center", "scale")
-        return np.any(is_extreme(table, found, per_column), axis=1)
+        found = by_column(table, choice, *FOR_FLAGS)
+        return np.any(is_extreme(table, choice, found, per_column), axis=1)
 
     if method in SCATTER:
         return scoring_rows(choice, "outlier", False, jointly)
     return Call(choice, in_any_column, "row", 0, name="outlier", dtype=bool)
-
-
-def is_extreme(table: SlicedTable, found: dict[str, Matrix], alpha: float) -> Mask:
-    """Mark the values whose z-score is in the normal's outer ``alpha``."""
-    return np.abs(scores_of(table, found)) > -scipy.special.ndtri(alpha / 2)

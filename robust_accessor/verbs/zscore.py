@@ -2,18 +2,39 @@
 
 from typing import Any
 
-from robust_accessor._types import Matrix
-from robust_accessor.estimators.columns.fit import zscores
+import numpy as np
+
+from robust_accessor._types import Mask, Matrix
+from robust_accessor.estimators.columns.cutoffs import flag_limits
+from robust_accessor.estimators.columns.estimate import zscores
+from robust_accessor.estimators.methods import Choice
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
 from robust_accessor.verbs.by_column import by_column
 from robust_accessor.verbs.slices import Call, SlicedTable
 
+# The fields of ``by_column`` that a z-score needs, and those that a flag does.
+FOR_SCORES = ("center", "scale", "tie")
+FOR_FLAGS = (*FOR_SCORES, "step")
+
 
 def zscore(method: str, options: dict[str, Any]) -> Call:
-    """Subtract a column-wise ``location``, and divide by that method's scale or else the MAD."""
+    """Subtract a column-wise ``location``, and divide by that method's scale or else the MAD.
+
+    Examples
+    --------
+    >>> pd.Series([1, 2, 3, 4, 500]).robust.zscore("median").round(1).tolist()
+    [-1.3, -0.7, 0.0, 0.7, 335.2]
+    """
     choice = COLUMN_LOCATION.choose(method, options)
-    return Call(choice, lambda t: scores_of(t, by_column(t, choice, "center", "scale")), "row")
+    return Call(choice, lambda t: scores_of(t, by_column(t, choice, *FOR_SCORES)), "row")
 
 
 def scores_of(table: SlicedTable, found: dict[str, Matrix]) -> Matrix:
-    return zscores(table.x, table.on_rows(found["center"]), table.on_rows(found["scale"]))
+    tie = table.on_rows(found["tie"]) if (found["tie"] > 0).any() else 0.0
+    return zscores(table.x, table.on_rows(found["center"]), table.on_rows(found["scale"]), tie)
+
+
+def is_extreme(table: SlicedTable, choice: Choice, found: dict[str, Matrix], alpha: float) -> Mask:
+    """Mark the values whose z-score only ``alpha`` of clean normal ones exceed in such a slice."""
+    limits = flag_limits(choice, found["count"], found["scale"], found["step"], alpha)
+    return np.abs(scores_of(table, found)) > table.on_rows(limits)

@@ -11,18 +11,22 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from robust_accessor import kernels
 from robust_accessor._checks import listing, picked
 from robust_accessor._errors import DegenerateDataWarning
 from robust_accessor._storage import Stored
-from robust_accessor._threads import spans, thread_each
+from robust_accessor._threads import spans, thread_each, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.columns.estimate import Estimate, normalised_mad, quantile
+from robust_accessor.estimators.columns.breakdown import broken_down, is_broken_down
+from robust_accessor.estimators.columns.estimate import QUANTILES, Estimate, quantile, sort_together
+from robust_accessor.estimators.columns.estimate import zscores as zscores
+from robust_accessor.estimators.columns.method import ColumnWise, completed, require_weights, run
+from robust_accessor.estimators.columns.sliding import Slide, is_worth_sliding, sorted_samples
 from robust_accessor.estimators.methods import Choice
 
 _VALUES_PER_TASK = 100_000
-# Where a method has no bounds of its own, winsorize clips at Huber's usual corner.
-_DEFAULT_CORNER = 1.5
-QUANTILES = {"min": 0.0, "25%": 0.25, "50%": 0.5, "75%": 0.75, "max": 1.0}
+# A slide first fills its window, which this many lengths of it make negligible.
+_WINDOWS_PER_SLIDE, _LENGTHS_PER_SLIDE = 30_000, 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,44 +45,106 @@ class Estimates(Stored):
 
 
 def estimate_stretches(
-    values: Vector, starts: Indices, stops: Indices, choice: Choice, wanted: Sequence[str]
+    values: Vector,
+    starts: Indices,
+    stops: Indices,
+    choice: Choice,
+    wanted: Sequence[str],
+    weights: Vector | None = None,
 ) -> Estimates:
-    """Estimate on each ``values[start:stop]`` without its NaNs.
+    """Estimate on each ``values[start:stop]``, without its NaNs and its values of weight 0.
 
-    ``wanted`` names fields of ``Estimate`` and of ``QUANTILES``.
+    ``wanted`` names fields of ``Estimate`` and of ``QUANTILES``; or ``"step"``, the least gap
+    between unequal values; or ``"tie"``, for ``zscores``. The field ``"chance"`` always comes.
+    Weights are finite and not negative. They do not enter the quantiles, and give no ``error``.
     """
-    if (is_missing := np.isnan(values)).any():
-        position = np.concatenate([[0], np.cumsum(~is_missing)])
-        values, starts, stops = values[~is_missing], position[starts], position[stops]
-    counts = np.maximum(stops - starts, 0)
-    fields = {name: np.full(len(counts), np.nan) for name in wanted}
-    is_degenerate = np.zeros(len(counts), bool)
+    is_dropped = np.isnan(values)
+    if weights is not None:
+        require_weights(choice.method)
+        is_dropped |= weights == 0
+    if is_dropped.any():
+        position = np.concatenate([[0], np.cumsum(~is_dropped)])
+        values, starts, stops = values[~is_dropped], position[starts], position[stops]
+        weights = None if weights is None else weights[~is_dropped]
+    work = _Work(values, weights, starts, np.maximum(stops - starts, 0), choice, wanted)
+    thread_each(work.sort, _batches(work.counts, work.slide()))
+    return Estimates(work.fields, work.counts, work.is_degenerate)
 
-    def work(task: Indices) -> None:
-        samples = sliding_window_view(values, counts[task[0]])[starts[task]]
-        samples.sort(axis=1)
+
+class _Work:
+    """The stretches of one call, and the fields that its tasks fill in."""
+
+    def __init__(
+        self,
+        values: Vector,
+        weights: Vector | None,
+        starts: Indices,
+        counts: Indices,
+        choice: Choice,
+        wanted: Sequence[str],
+    ) -> None:
+        self.values, self.weights, self.starts, self.counts = values, weights, starts, counts
+        self.choice, self.wanted = choice, wanted
+        self.fields = {name: np.full(len(counts), np.nan) for name in (*wanted, "chance")}
+        self.is_degenerate = np.zeros(len(counts), bool)
+
+    def sort(self, task: Indices) -> None:
+        """Estimate on stretches of one count."""
+        starts, count, weights = self.starts[task], self.counts[task[0]], None
+        if self.weights is None:
+            samples = sorted_samples(self.values, starts, count)
+        else:
+            rows = [sliding_window_view(x, count)[starts] for x in (self.values, self.weights)]
+            samples, weights = sort_together(*rows)
+            weights /= weights.max(axis=1, keepdims=True)  # Their sum might overflow.
+            weights /= weights.mean(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
-            estimate = _completed(choice.method.run(samples, choice.options), samples, wanted)
-            for name, out in fields.items():
-                is_quantile = name in QUANTILES
-                out[task] = quantile(samples, QUANTILES[name]) if is_quantile else estimate[name]
-        if estimate["scale"] is not None and samples.shape[1] > 1 and choice.method.breakdown:
-            is_degenerate[task] = (estimate["scale"] == 0) | np.isinf(estimate["scale"])
+            extras = {name: quantile(samples, QUANTILES[name]).copy() for name in self._quantiles}
+            extras["tie"] = kernels.ties.merge_near_ties(samples)
+            if "step" in self.wanted:
+                gaps = np.diff(samples, axis=1)
+                extras["step"] = gaps.min(axis=1, initial=np.inf, where=gaps > 0)
+        self._store(task, run(self.choice, samples, weights, self.wanted), extras)
 
-    thread_each(work, _tasks(counts))
-    return Estimates(fields, counts, is_degenerate)
+    def slide(self) -> Indices:
+        """Estimate by sliding where that pays, and return the stretches that are left."""
+        can_slide = self.weights is None and not {"error", "step"} & set(self.wanted)
+        if not (can_slide and is_worth_sliding(self.starts, self.starts + self.counts)):
+            return np.flatnonzero(self.counts)
+        self.values = np.require(self.values, requirements="CW")  # One type to compile for.
+        size = max(_WINDOWS_PER_SLIDE, _LENGTHS_PER_SLIDE * int(self.counts.max()))
+        is_left = np.concatenate(list(thread_map(self._slide, spans(len(self.counts), size))))
+        return np.flatnonzero(is_left & (self.counts > 0))
+
+    def _slide(self, task: slice) -> Mask:
+        method, starts, counts = self.choice.method, self.starts[task], self.counts[task]
+        sliding = method.sliding if isinstance(method, ColumnWise) else None
+        slide = Slide(self.values, starts, starts + counts)
+        with np.errstate(all="ignore"):
+            if sliding is None or (found := sliding(slide, **self.choice.options)) is None:
+                return np.ones(len(counts), bool)
+            summary, estimate = found[0], completed(found[1], lambda: found[0].mad, self.wanted)
+            self._store(task, estimate, summary.quantiles | {"tie": np.zeros(len(counts))})
+            scale = summary.mad if estimate.scale is None else estimate.scale
+            return summary.may_be_rounding(scale) | (counts == 1)
+
+    @property
+    def _quantiles(self) -> list[str]:
+        return [name for name in self.wanted if name in QUANTILES]
+
+    def _store(self, task: Indices | slice, estimate: Estimate, extras: dict[str, Vector]) -> None:
+        found = estimate._asdict() | extras
+        for name, out in self.fields.items():
+            out[task] = np.nan if found[name] is None else found[name]
+        if estimate.scale is not None and self.choice.method.breakdown:
+            is_extreme = (estimate.scale == 0) | np.isinf(estimate.scale)
+            self.is_degenerate[task] = is_extreme & (self.counts[task] > 1)
 
 
 def estimate_rows(samples: Matrix, choice: Choice, wanted: Sequence[str]) -> Estimates:
     """Estimate on each row of a matrix."""
     starts = np.arange(len(samples)) * samples.shape[1]
     return estimate_stretches(samples.ravel(), starts, starts + samples.shape[1], choice, wanted)
-
-
-def zscores(values: Vector, centre: Vector, scale: Vector) -> Vector:
-    """Standardise. A value at the centre scores 0 even if the scale is 0."""
-    with np.errstate(all="ignore"):
-        return np.where(values == centre, 0.0, (values - centre) / scale)
 
 
 def degenerate_scale(where: str) -> Warning:
@@ -88,30 +154,22 @@ def degenerate_scale(where: str) -> Warning:
 
 
 def problems_of(estimates: Estimates, names: Sequence[Any]) -> list[Warning]:
-    """Describe the degenerate stretches, which have these names."""
-    degenerate = picked(names, estimates.is_degenerate)
-    return [degenerate_scale(listing(degenerate))] if degenerate else []
-
-
-def _tasks(counts: Indices) -> list[Indices]:
-    """Split the stretches that have values into batches of equal counts."""
-    order = np.argsort(counts, kind="stable")
-    runs = np.split(order, np.flatnonzero(np.diff(counts[order])) + 1)
+    """Describe the stretches that are degenerate or broken down, which have these names."""
+    marks = (estimates.is_degenerate, is_broken_down(estimates["chance"]))
     return [
-        run[span]
-        for run in runs
-        if len(run) and counts[run[0]]
-        for span in spans(len(run), _VALUES_PER_TASK // counts[run[0]])
+        problem(listing(picked(names, which)))
+        for problem, which in zip((degenerate_scale, broken_down), marks, strict=True)
+        if which.any()
     ]
 
 
-def _completed(estimate: Estimate, samples: Matrix, wanted: Sequence[str]) -> dict[str, Any]:
-    """Supply the scale and bounds that a location method lacks, if they are wanted."""
-    fields: dict[str, Any] = estimate._asdict()
-    needs_bounds = "lower" in wanted and estimate.lower is None
-    if estimate.scale is None and ("scale" in wanted or needs_bounds):
-        fields["scale"] = normalised_mad(samples)
-    if needs_bounds:
-        reach = _DEFAULT_CORNER * fields["scale"]
-        fields["lower"], fields["upper"] = fields["center"] - reach, fields["center"] + reach
-    return fields
+def _batches(counts: Indices, stretches: Indices) -> list[Indices]:
+    """Split stretches into batches of equal counts."""
+    order = stretches[np.argsort(counts[stretches], kind="stable")]
+    runs = np.split(order, np.flatnonzero(np.diff(counts[order])) + 1)
+    return [
+        equal[span]
+        for equal in runs
+        if len(equal)
+        for span in spans(len(equal), _VALUES_PER_TASK // counts[equal[0]])
+    ]

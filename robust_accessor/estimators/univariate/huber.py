@@ -8,13 +8,22 @@ import numpy as np
 
 from robust_accessor import _normal, kernels, theory
 from robust_accessor._constants import COUNT_INSIDE, KNOWN_WIDTH, LEAST_VARIANCE, SUM_OF_SQUARES
-from robust_accessor._types import Matrix
-from robust_accessor.estimators.columns.estimate import Estimate, normalised_mad
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.columns.breakdown import chance_if_clean
+from robust_accessor.estimators.columns.estimate import (
+    Estimate,
+    effective_count,
+    normalised_mad,
+    sort_together,
+    weighted_places,
+)
+from robust_accessor.estimators.columns.sliding import Slide, Summary
 from robust_accessor.estimators.methods import refuse
 
 
 def huber(
     samples: Matrix,
+    weights: Matrix | None = None,
     *,
     k: float = 1.5,
     contamination: float | None = None,
@@ -28,29 +37,36 @@ def huber(
     their sum of squares (Proposal 2), or so that the estimated variance is least (Proposal 3).
     """
     k = k if contamination is None else theory.huber_k(contamination)
-    count = samples.shape[1]
+    count, effective = samples.shape[1], effective_count(samples, weights)
+    target: Any
     if scale is not None:
         rule, target = KNOWN_WIDTH, k * scale
+    elif proposal == 2:
+        rule, target = SUM_OF_SQUARES, _squares_target(count - ddof * (count / effective), k)
+    elif weights is not None:
+        raise TypeError(f"Proposal {proposal} counts values, and cannot take weights. Use 2.")
     elif proposal == 1:
         rule, target = COUNT_INSIDE, max(round(count * _normal.inside(k)), 2)
-    elif proposal == 2:
-        rule, target = SUM_OF_SQUARES, (count - ddof) * _normal.mean_square(k) / k**2
     else:
         rule, target = LEAST_VARIANCE, max(math.isqrt(count) + 1, 2)
-    centre, width, error = kernels.huber.huber_path(
-        samples, rule, np.full(len(samples), float(target))
-    )
+    centre, width, error = _solve(samples, weights, rule, np.full(len(samples), target, float))
     spread = normalised_mad(samples) if rule == LEAST_VARIANCE else width / k
     if count == 1:
         return Estimate(
             centre, spread * (np.nan if scale is None else 1), error * np.nan, centre, centre
         )
     error *= math.sqrt(count / (count - 1))
-    return Estimate(centre, spread, error, centre - width, centre + width)
+    estimate = Estimate(centre, spread, error, centre - width, centre + width)
+    if rule != SUM_OF_SQUARES:
+        return estimate
+    return estimate._replace(
+        chance=chance_if_clean(spread, normalised_mad(samples, weights), effective)
+    )
 
 
 def huber_scale(
     samples: Matrix,
+    weights: Matrix | None = None,
     *,
     k: float = 1.5,
     contamination: float | None = None,
@@ -59,11 +75,48 @@ def huber_scale(
 ) -> Estimate:
     """Return the scale of equation (5) about a known centre, or else that of Proposal 2."""
     k = k if contamination is None else theory.huber_scale_k(contamination)
-    if center is not None:
-        # With their mirror images the deviations have location 0, and Proposal 2 becomes (5).
-        sizes = np.sort(np.abs(samples - center), axis=1)
-        samples, ddof = np.hstack([-sizes[:, ::-1], sizes]), 0
-    return Estimate(scale=huber(samples, k=k, ddof=ddof).scale)
+    if center is None:
+        return huber(samples, weights, k=k, ddof=ddof)
+    # With their mirror images the deviations have location 0, and Proposal 2 becomes (5).
+    mirrored = np.hstack([samples - center, center - samples])
+    if weights is None:
+        return Estimate(scale=huber(np.sort(mirrored), k=k, ddof=0).scale)
+    return Estimate(scale=huber(*sort_together(mirrored, np.tile(weights, 2)), k=k, ddof=0).scale)
+
+
+def sliding_huber(
+    slide: Slide, *, k: float = 1.5, ddof: int = 1, **others: Any
+) -> tuple[Summary, Estimate] | None:
+    """Return ``huber`` of each window, for Proposal 2."""
+    if others.get("scale") is not None or others.get("proposal", 2) != 2:
+        return None
+    if others.get("contamination") is not None:
+        k = theory.huber_k(others["contamination"])
+    found = slide.summarise(_squares_target(slide.counts - ddof, k))
+    centre, width, spread = found.centre, found.width, found.width / k
+    chance = chance_if_clean(spread, found.mad, slide.counts)
+    return found, Estimate(centre, spread, None, centre - width, centre + width, chance)
+
+
+def sliding_huber_scale(
+    slide: Slide, *, contamination: float | None, center: float | None, ddof: int, k: float = 1.5
+) -> tuple[Summary, Estimate] | None:
+    """Return ``huber_scale`` of each window, if the centre is unknown."""
+    k = k if contamination is None else theory.huber_scale_k(contamination)
+    return sliding_huber(slide, k=k, ddof=ddof) if center is None else None
+
+
+def _squares_target(freedom: Vector, k: float) -> Vector:
+    """Return what Proposal 2's clipped squares add up to, in units of the half-width."""
+    return freedom * _normal.mean_square(k) / k**2
+
+
+def _solve(samples: Matrix, weights: Matrix | None, rule: int, targets: Vector) -> Matrix:
+    if weights is None:
+        return kernels.huber.huber_path(samples, rule, targets)
+    first, medians, third = (weighted_places(weights, share) for share in (0.25, 0.5, 0.75))
+    places = np.array([first[1], *medians, third[0]])
+    return kernels.huber.weighted_huber_path(samples, weights, places, rule, targets)
 
 
 def check_options(given: Mapping[str, Any]) -> None:

@@ -3,20 +3,20 @@
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.columns.estimate import Estimate
+from robust_accessor.estimators.columns.estimate import Estimate, effective_count, total
 
 
-def mean(samples: Matrix) -> Estimate:
+def mean(samples: Matrix, weights: Matrix | None = None) -> Estimate:
     """Return the arithmetic mean."""
-    deviation = _deviation(samples)
+    deviation = _deviation(samples, weights)
     unbounded = np.full(len(samples), np.inf)
     error = deviation / np.sqrt(samples.shape[1])
-    return Estimate(_mean(samples), deviation, error, -unbounded, unbounded)
+    return Estimate(_mean(samples, weights), deviation, error, -unbounded, unbounded)
 
 
-def std(samples: Matrix) -> Estimate:
-    """Return the standard deviation, with ``n - 1`` in the denominator."""
-    return Estimate(scale=_deviation(samples))
+def std(samples: Matrix, weights: Matrix | None = None, *, ddof: int = 1) -> Estimate:
+    """Return the standard deviation, with ``n - ddof`` in the denominator."""
+    return Estimate(scale=_deviation(samples, weights, ddof))
 
 
 def trimmed(samples: Matrix, *, proportion: float = 0.1) -> Estimate:
@@ -40,15 +40,19 @@ def _middle(samples: Matrix, proportion: float) -> Matrix:
     return samples[:, cut : count - cut]
 
 
-def _mean(samples: Matrix) -> Vector:
-    return np.where(samples[:, 0] == samples[:, -1], samples[:, 0], samples.mean(axis=1))
+def _mean(samples: Matrix, weights: Matrix | None = None) -> Vector:
+    average = total(samples, weights) / samples.shape[1]
+    return np.where(samples[:, 0] == samples[:, -1], samples[:, 0], average)
 
 
-def _deviation(samples: Matrix) -> Vector:
-    centred = samples - _mean(samples)[:, None]
+def _deviation(samples: Matrix, weights: Matrix | None = None, ddof: int = 1) -> Vector:
+    count = samples.shape[1]
+    centred = samples - _mean(samples, weights)[:, None]
     # Dividing by the largest deviation first keeps the squares finite.
     unit = np.maximum(-centred[:, 0], centred[:, -1])
     unit[unit == 0] = 1.0
-    squares = np.square(centred / unit[:, None]).sum(axis=1)
-    deviation = unit * np.sqrt(squares / np.float64(samples.shape[1] - 1))
+    squares = total(np.square(centred / unit[:, None]), weights)
+    deviation = unit * np.sqrt(
+        squares / (count - ddof * (count / effective_count(samples, weights)))
+    )
     return np.where(np.isinf(samples[:, [0, -1]]).any(axis=1), np.inf, deviation)

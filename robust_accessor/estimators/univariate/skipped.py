@@ -4,7 +4,7 @@ import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.columns.estimate import Estimate, normalised_mad, quantile
+from robust_accessor.estimators.columns.estimate import Estimate, known_or_mad, quantile
 
 
 def skipped(samples: Matrix, *, k: float = 3.0, scale: float | None = None) -> Estimate:
@@ -12,7 +12,7 @@ def skipped(samples: Matrix, *, k: float = 3.0, scale: float | None = None) -> E
 
     The scale is the MAD unless it is known.
     """
-    spread = normalised_mad(samples) if scale is None else np.full(len(samples), float(scale))
+    spread = known_or_mad(samples, None, scale)
     width = k * spread
     is_regular = (width > 0) & np.isfinite(width)
     centre = np.where(

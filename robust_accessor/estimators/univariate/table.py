@@ -2,13 +2,15 @@
 
 from typing import Literal
 
-from robust_accessor.estimators.methods import Family, Method
-from robust_accessor.estimators.univariate import huber, moments, pairwise, quantiles
+from robust_accessor.estimators.columns.method import ColumnWise, column_family
+from robust_accessor.estimators.univariate import biweight, huber, moments, pairwise, quantiles
 from robust_accessor.estimators.univariate.kolmogorov import huber_kolmogorov
 from robust_accessor.estimators.univariate.skipped import skipped
+from robust_accessor.estimators.univariate.tau import tau
 
 ColumnMethod = Literal[
     "huber",
+    "biweight",
     "huber_kolmogorov",
     "hodges_lehmann",
     "winsorized",
@@ -17,13 +19,13 @@ ColumnMethod = Literal[
     "median",
     "mean",
 ]
-ScaleMethod = Literal["mad", "huber", "qn", "iqr", "std"]
+ScaleMethod = Literal["mad", "huber", "biweight", "tau", "qn", "iqr", "std"]
 
 _EACH: Literal["column-wise"] = "column-wise"
 
-COLUMN_LOCATION = Family(
+COLUMN_LOCATION = column_family(
     "column-wise location",
-    Method(
+    ColumnWise(
         "huber",
         huber.huber,
         "Huber's M-estimator",
@@ -31,25 +33,52 @@ COLUMN_LOCATION = Family(
         0.25,
         "formula",
         check=huber.check_options,
+        sliding=huber.sliding_huber,
     ),
-    Method(
+    ColumnWise("biweight", biweight.biweight, "Tukey's biweight", _EACH, 0.5),
+    ColumnWise(
         "huber_kolmogorov", huber_kolmogorov, "Huber's Kolmogorov minimax", _EACH, 0.5, "formula"
     ),
-    Method("hodges_lehmann", pairwise.hodges_lehmann, "Hodges-Lehmann", _EACH, 0.29),
-    Method("winsorized", moments.winsorized, "Winsorized mean", _EACH, 0.1),
-    Method("trimmed", moments.trimmed, "Trimmed mean", _EACH, 0.1, "formula"),
-    Method("skipped", skipped, "Skipped mean", _EACH, 0.5),
-    Method("median", quantiles.median, "Median", _EACH, 0.5),
-    Method("mean", moments.mean, "Mean", _EACH, 0.0, "formula"),
+    ColumnWise("hodges_lehmann", pairwise.hodges_lehmann, "Hodges-Lehmann", _EACH, 0.29),
+    ColumnWise("winsorized", moments.winsorized, "Winsorized mean", _EACH, 0.1),
+    ColumnWise("trimmed", moments.trimmed, "Trimmed mean", _EACH, 0.1, "formula"),
+    ColumnWise("skipped", skipped, "Skipped mean", _EACH, 0.5),
+    ColumnWise("median", quantiles.median, "Median", _EACH, 0.5, sliding=quantiles.sliding_median),
+    ColumnWise("mean", moments.mean, "Mean", _EACH, 0.0, "formula"),
 )
 
-SCALE = Family(
+SCALE = column_family(
     "scale",
-    Method("mad", quantiles.mad, "Median absolute deviation", _EACH, 0.5, "none"),
-    Method(
-        "huber", huber.huber_scale, "Huber's scale", _EACH, 0.25, "none", check=huber.check_options
+    ColumnWise(
+        "mad",
+        quantiles.mad,
+        "Median absolute deviation",
+        _EACH,
+        0.5,
+        "none",
+        sliding=quantiles.sliding_mad,
     ),
-    Method("qn", pairwise.qn, "Rousseeuw and Croux's Qn", _EACH, 0.5, "none"),
-    Method("iqr", quantiles.iqr, "Interquartile range", _EACH, 0.25, "none"),
-    Method("std", moments.std, "Standard deviation", _EACH, 0.0, "none"),
+    ColumnWise(
+        "huber",
+        huber.huber_scale,
+        "Huber's scale",
+        _EACH,
+        0.25,
+        "none",
+        check=huber.check_options,
+        sliding=huber.sliding_huber_scale,
+    ),
+    ColumnWise("biweight", biweight.biweight_scale, "Biweight midvariance", _EACH, 0.5, "none"),
+    ColumnWise("tau", tau, "Tau scale", _EACH, 0.5, "none"),
+    ColumnWise("qn", pairwise.qn, "Rousseeuw and Croux's Qn", _EACH, 0.5, "none"),
+    ColumnWise(
+        "iqr",
+        quantiles.iqr,
+        "Interquartile range",
+        _EACH,
+        0.25,
+        "none",
+        sliding=quantiles.sliding_iqr,
+    ),
+    ColumnWise("std", moments.std, "Standard deviation", _EACH, 0.0, "none"),
 )

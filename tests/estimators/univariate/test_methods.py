@@ -79,7 +79,8 @@ def test_too_many_ties_for_a_solution():
 
 def test_past_its_breakdown_point_proposal_2_follows_the_outliers():
     x = pd.Series([1.0, 2, 3, 4, 5, 1e300, 1e300, 1e300, 1e300])
-    assert x.robust.location() == pytest.approx(1e300 * (x / 1e300).robust.location())
+    with pytest.warns(DegenerateDataWarning, match="broken down"):
+        assert x.robust.location() == pytest.approx(1e300 * (x / 1e300).robust.location())
     with pytest.warns(DegenerateDataWarning, match="infinite"):
         assert x.replace(1e300, np.inf).robust.location() == np.inf
 
@@ -181,3 +182,23 @@ def test_describe_zscore_and_winsorize_keep_the_frame(rng):
     assert_allclose(scores.x, (frame.x - described.x.location) / described.x.scale)
     assert scores.name.equals(frame.name)
     assert frame.robust.winsorize().x.max() < 2
+
+
+@pytest.mark.parametrize(
+    ("dry", "options"), [(0.7, {}), (0.85, {}), (0.96, {"method": "winsorized"})]
+)
+def test_winsorize_warns_of_a_column_that_it_flattens(rng, dry, options):
+    rain = np.where(np.arange(400) < 400 * dry, 0, rng.exponential(5, 400))
+    frame = pd.DataFrame({"rain": rain, "heat": rng.normal(size=400)})
+    with pytest.warns(DegenerateDataWarning, match="flattens 'rain':") as caught:
+        frame.robust.winsorize(**options)
+    assert len(caught) == 1
+    assert frame.rain[frame.rain != 0].robust.winsorize(k=3).max() > 5
+
+
+def test_winsorize_says_how_to_clip_a_share():
+    x, cure = pd.Series([1, 2, 3]), r'write winsorize\("winsorized", proportion=0.05\)'
+    with pytest.raises(TypeError, match=cure):
+        x.robust.winsorize(proportion=0.05)
+    with pytest.raises(ValueError, match=cure):
+        x.robust.winsorize(0.05)

@@ -1,0 +1,44 @@
+"""Tells when outliers have carried Huber's Proposal 2 away, and its scale dwarfs the MAD."""
+
+import numpy as np
+import scipy
+
+from robust_accessor._errors import DegenerateDataWarning
+from robust_accessor._types import Mask, Vector
+
+# Skew and heavy tails stay below this many MADs: Cauchy data reach 1.3, and 3.3 with k=3.
+_LEAST_RATIO = 8.0
+# Half of a few clean values can lie close together by chance. Each that joins them costs about
+# this factor over the ratio. Simulated at 3 to 9 normal values, and rounded up.
+_CLOSENESS = 1 / 3
+# The chances of a false alarm that are accepted.
+_PER_SAMPLE, _PER_CALL = 1e-4, 2e-3
+
+
+def chance_if_clean(scale: Vector, mad: Vector, count: Vector) -> Vector:
+    """Bound the chance that normal values give a scale this many times their MAD.
+
+    A MAD of 0 shows ties, and nothing about the scale.
+    """
+    chance = np.ones(len(scale))
+    is_suspect = (scale > _LEAST_RATIO * mad) & (mad > 0) & np.isfinite(scale)
+    if is_suspect.any():
+        size = np.round(count[is_suspect])
+        half, log_gamma = size // 2 + 1, scipy.special.gammaln
+        ways = log_gamma(size + 1) - log_gamma(size - half + 1) - log_gamma(half)
+        closeness = np.log(_CLOSENESS * mad[is_suspect]) - np.log(scale[is_suspect])
+        chance[is_suspect] = np.exp(ways + (half - 1) * closeness)
+    return chance
+
+
+def is_broken_down(chance: Vector) -> Mask:
+    """Judge the samples of one call together, so that many clean ones raise no alarm."""
+    return chance < min(_PER_SAMPLE, _PER_CALL / max(chance.size, 1))
+
+
+def broken_down(where: str) -> Warning:
+    return DegenerateDataWarning(
+        f"Huber's Proposal 2 has broken down in {where}: there are more far values than it can "
+        f"withstand, and they have made its scale over {_LEAST_RATIO:g} times the MAD. Use "
+        'method="biweight", which withstands up to half.'
+    )
