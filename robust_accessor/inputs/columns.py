@@ -108,7 +108,9 @@ def numeric_columns(frame: pd.DataFrame) -> Numbers:
     positions = np.flatnonzero([kind == "number" for kind in kinds])
     if len(positions) == 0:
         dtypes = listing(dict.fromkeys(map(str, frame.dtypes))) or "none"
-        raise ValueError(f"there are no numeric columns: {trouble or f'the dtypes are {dtypes}'}.")
+        cause = trouble or f"the dtypes are {dtypes}"
+        cure = " Column-wise verbs take dates with numeric_only=False." * ("date" in kinds)
+        raise ValueError(f"there are no numeric columns: {cause}.{cure}")
     if trouble:
         count = sum(map(bool, troubles))
         warn(UserWarning(f"{count} column{'s are' if count > 1 else ' is'} left out: {trouble}."))
@@ -142,3 +144,12 @@ def with_values(frame: pd.DataFrame, positions: Indices, values: Matrix) -> pd.D
     for j, position in enumerate(positions):
         changed.isetitem(int(position), values[:, j])
     return changed
+
+
+def booleans_as_numbers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a frame whose boolean columns are 0 and 1, as ``DataFrame.corr`` takes them."""
+    numbers = frame.copy(deep=False)
+    for position, (_, column) in enumerate(frame.items()):
+        if types.infer_dtype(column, skipna=True) == "boolean":
+            numbers.isetitem(position, as_floats(column))
+    return numbers

@@ -31,6 +31,7 @@ class Grouping:
     values : The same without the key columns.
     keys : The index of a result with a row for each group, empty groups included.
     router : The arguments of ``route`` that sort new rows into these groups, if any do.
+    unselected : All of the grouped data, whatever was selected.
     """
 
     source: pd.DataFrame
@@ -41,6 +42,7 @@ class Grouping:
     as_index: bool = True
     is_series: bool = False
     router: dict[str, Any] | None = None
+    unselected: pd.DataFrame | None = None
 
     def rows(self, group: int | np.integer[Any]) -> Indices:
         return self.order[self.bounds[group] : self.bounds[group + 1]]
@@ -67,11 +69,11 @@ def _from_groupby(grouped: Any) -> Grouping:
     sizes = indexed.size()
     small = np.uint16 if len(sizes) < np.iinfo(np.uint16).max else np.intp  # Sorts by radix.
     numbers = _group_numbers(grouped).fillna(len(sizes)).to_numpy().astype(small)
-    values = _as_frame(value_columns(grouped))
-    source = values if has_selection(grouped) else _as_frame(grouped.obj)
+    values, whole = _as_frame(value_columns(grouped)), _as_frame(grouped.obj)
     if (sorter := getattr(grouper_of(grouped), "indexer", None)) is not None:
         back = np.argsort(sorter)  # A time Grouper has sorted the rows.
-        numbers, values, source = numbers[back], values.take(back), source.take(back)
+        numbers, values, whole = numbers[back], values.take(back), whole.take(back)
+    source = values if has_selection(grouped) else whole
     order = np.argsort(numbers, kind="stable")[: sizes.sum()]
     return Grouping(
         source,
@@ -81,6 +83,7 @@ def _from_groupby(grouped: Any) -> Grouping:
         _bounds(sizes),
         grouped.as_index,
         router=_router(grouped),
+        unselected=whole,
     )
 
 
@@ -96,23 +99,40 @@ def _group_numbers(grouped: Any) -> pd.Series:
 
 
 def _from_resampler(resampler: Any) -> Grouping:
-    """Read a ``Resampler``, which may sit on a groupby."""
-    if (grouped := outer_groupby(resampler)) is None:
-        values, sizes = _as_frame(value_columns(resampler)), resampler.size()
-        # Its rows are sorted by time, those without one first.
-        order = np.arange(len(values) - sizes.sum(), len(values))
-        return Grouping(values, values, sizes.index, order, _bounds(sizes))
-    (rule, sorter), outer = resampling_rule(resampler), _from_groupby(grouped)
-    times = resampler.ax
-    if sorter is not None:
-        times = times.take(np.argsort(sorter))
-    timed = outer.values.loc[:, outer.values.columns != rule.key].set_axis(times)
+    """Read a ``Resampler``, which may sit on a groupby. The rows get their first order back."""
+    rule, sorter = resampling_rule(resampler)
+    back = slice(None) if sorter is None else np.argsort(sorter)
+    if (grouped := outer_groupby(resampler)) is not None:
+        return _resampled_groups(_from_groupby(grouped), rule, resampler.ax[back])
+    values, sizes = _as_frame(value_columns(resampler)).iloc[back], resampler.size()
+    whole = _as_frame(resampler.obj).iloc[back]
+    # In the order of time, the rows without one come first.
+    order = np.arange(len(values) - sizes.sum(), len(values))
+    order = order if sorter is None else sorter[order]
+    router = {"by": [_grouper_arguments(rule)], "level": None, "dropna": True}
+    source = values if has_selection(resampler) else whole
+    return Grouping(
+        source, values, sizes.index, order, _bounds(sizes), router=router, unselected=whole
+    )
+
+
+def _resampled_groups(outer: Grouping, rule: Any, times: pd.Index) -> Grouping:
     bins = {name: getattr(rule, name) for name in _BIN_OPTIONS}
     filled = np.flatnonzero(outer.sizes)
-    parts = [_from_resampler(timed.take(outer.rows(k)).resample(rule.freq, **bins)) for k in filled]
+    clocks = [pd.Series(0, times[outer.rows(k)]) for k in filled]
+    parts = [_from_resampler(clock.resample(rule.freq, **bins)) for clock in clocks]
     sizes = pd.concat([pd.Series(part.sizes, part.keys) for part in parts], keys=outer.keys[filled])
-    values = pd.concat([part.values.take(part.order) for part in parts])
-    return Grouping(values, values, sizes.index, np.arange(len(values)), _bounds(sizes))
+    order = [outer.rows(k)[part.order] for k, part in zip(filled, parts, strict=True)]
+    router = outer.router if outer.router and outer.router["by"] else None
+    return replace(
+        outer,
+        values=outer.values.loc[:, outer.values.columns != rule.key],
+        keys=sizes.index,
+        order=np.concatenate(order),
+        bounds=_bounds(sizes),
+        as_index=True,
+        router=router and router | {"by": [*router["by"], _grouper_arguments(rule)]},
+    )
 
 
 def positions_in(keys: pd.Index, wanted: pd.Index) -> Indices:
@@ -143,13 +163,18 @@ def _router(grouped: Any) -> dict[str, Any] | None:
     for key in grouped.keys if isinstance(grouped.keys, list) else [grouped.keys]:
         if isinstance(key, pd.Series) and key.name in frame and key.equals(frame[key.name]):
             key = key.name
-        if isinstance(key, pd.Grouper):  # A fresh one, since a used Grouper holds on to its data.
-            names = ("key", "level", *(("freq", *_BIN_OPTIONS) if key.freq else ()))
-            key = {name: getattr(key, name) for name in names}
+        if isinstance(key, pd.Grouper):
+            key = _grouper_arguments(key)
         elif not isinstance(key, str | int | tuple) or key not in [*frame, *frame.index.names]:
             return None
         by.append(key)
     return {"by": by, "level": None, "dropna": grouped.dropna}
+
+
+def _grouper_arguments(grouper: Any) -> dict[str, Any]:
+    """Return what makes a fresh ``Grouper``, since a used one holds on to its data."""
+    names = ("key", "level", *(("freq", *_BIN_OPTIONS) if grouper.freq else ()))
+    return {name: getattr(grouper, name) for name in names}
 
 
 def route(frame: pd.DataFrame, by: list[Any] | None, level: Any, dropna: bool) -> Grouping:

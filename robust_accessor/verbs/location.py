@@ -21,6 +21,9 @@ def location(method: str | None, options: dict[str, Any], *, is_joint: bool = Fa
         ``"spatial_median"``, ``"cauchy"``, ``"mve"`` and ``"mcd"``. The column-wise ones are
         ``"huber"``, ``"huber_kolmogorov"``, ``"hodges_lehmann"``, ``"winsorized"``,
         ``"trimmed"``, ``"skipped"``, ``"median"`` and ``"mean"``.
+    weights : array, Series or column name, optional
+        Sampling weights, for a column-wise method. Only their ratios count, whole numbers give
+        the estimate of repeated rows (with ``ddof=0``), and 0 drops a value.
     missing : {"drop", "raise"}
     **options
         Those of the method, such as ``seed`` or ``k``.

@@ -13,6 +13,8 @@ def scale(method: str, options: dict[str, Any]) -> Call:
     Parameters
     ----------
     method : {"mad", "huber", "qn", "iqr", "std"}
+    weights : array, Series or column name, optional
+        Sampling weights, as for ``location``.
 
     Examples
     --------

@@ -12,6 +12,7 @@ from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.methods import Choice
 
 Unit = Literal["value", "spread", "none"]
+_UNITS_OF_STATISTICS: dict[str, Unit] = {"count": "none", "scale": "spread", "outliers": "none"}
 
 
 @dataclass(frozen=True)
@@ -76,3 +77,14 @@ class Call:
     name: str | None = None
     dtype: type = float
     unit: Unit = "value"
+
+    def unit_of(self, statistic: str) -> Unit:
+        return _UNITS_OF_STATISTICS.get(statistic, self.unit)
+
+    def require_column_wise(self, argument: str) -> None:
+        """Refuse an argument that means nothing to a joint method."""
+        if self.choice.method.equivariance != "column-wise":
+            raise ValueError(
+                f"{argument} needs a column-wise method, such as 'huber', 'median' or 'mean'; "
+                f"{self.choice.method.name!r} takes the columns together."
+            )

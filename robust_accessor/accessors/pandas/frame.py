@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from robust_accessor import verbs
-from robust_accessor.accessors.pandas.labelling import on_frame
+from robust_accessor.accessors.pandas.labelling import Axis, on_frame
 from robust_accessor.accessors.registry import explained_by
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -28,6 +28,8 @@ class FrameAccessor:
     """Robust statistics of a DataFrame's numeric columns.
 
     Every verb takes ``missing="drop"`` or ``"raise"``, and the method's own options as keywords.
+    With a column-wise method, ``axis=1`` takes each row as a sample of replicates, and
+    ``numeric_only=False`` takes dates and durations too, which come back in their own type.
     """
 
     def __init__(self, frame: pd.DataFrame) -> None:
@@ -35,17 +37,40 @@ class FrameAccessor:
 
     @explained_by(verbs.location)
     def location(
-        self, method: LocationMethod = "mpm", *, missing: Missing = "drop", **options: Any
+        self,
+        method: LocationMethod = "mpm",
+        *,
+        axis: Axis = 0,
+        numeric_only: bool = True,
+        weights: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> pd.Series:
         """Return the location of the numeric columns."""
-        return on_frame(self._frame, verbs.location(method, options, is_joint=True), missing)
+        return on_frame(
+            self._frame,
+            verbs.location(method, options, is_joint=True),
+            missing,
+            axis,
+            numeric_only,
+            weights,
+        )
 
     @explained_by(verbs.scale)
     def scale(
-        self, method: ScaleMethod = "mad", *, missing: Missing = "drop", **options: Any
+        self,
+        method: ScaleMethod = "mad",
+        *,
+        axis: Axis = 0,
+        numeric_only: bool = True,
+        weights: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> pd.Series:
         """Return each numeric column's scale."""
-        return on_frame(self._frame, verbs.scale(method, options), missing)
+        return on_frame(
+            self._frame, verbs.scale(method, options), missing, axis, numeric_only, weights
+        )
 
     @explained_by(verbs.scatter)
     def scatter(
@@ -63,10 +88,16 @@ class FrameAccessor:
 
     @explained_by(verbs.describe)
     def describe(
-        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        axis: Axis = 0,
+        numeric_only: bool = True,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> pd.DataFrame:
         """Describe each numeric column."""
-        return on_frame(self._frame, verbs.describe(method, options), missing)
+        return on_frame(self._frame, verbs.describe(method, options), missing, axis, numeric_only)
 
     @explained_by(verbs.distances)
     def distances(
@@ -81,25 +112,45 @@ class FrameAccessor:
         alpha: float = DEFAULT_ALPHA,
         *,
         method: ScatterMethod | ColumnMethod = "projection",
+        axis: Axis = 0,
+        numeric_only: bool = True,
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.Series:
-        """Return a flag for each row."""
-        return on_frame(self._frame, verbs.outliers(alpha, method, options, is_joint=True), missing)
+        """Return a flag for each row; with ``axis=1``, a frame with a flag for each value."""
+        return on_frame(
+            self._frame,
+            verbs.outliers(alpha, method, options, is_joint=True),
+            missing,
+            axis,
+            numeric_only,
+        )
 
     @explained_by(verbs.zscore)
     def zscore(
-        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        axis: Axis = 0,
+        numeric_only: bool = True,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> pd.DataFrame:
         """Centre and scale each numeric column. Other columns pass through."""
-        return on_frame(self._frame, verbs.zscore(method, options), missing)
+        return on_frame(self._frame, verbs.zscore(method, options), missing, axis, numeric_only)
 
     @explained_by(verbs.winsorize)
     def winsorize(
-        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        axis: Axis = 0,
+        numeric_only: bool = True,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> pd.DataFrame:
         """Clip each numeric column. Other columns pass through."""
-        return on_frame(self._frame, verbs.winsorize(method, options), missing)
+        return on_frame(self._frame, verbs.winsorize(method, options), missing, axis, numeric_only)
 
     @explained_by(verbs.fit_location)
     def fit_location(

@@ -17,18 +17,19 @@ from robust_accessor.estimators.univariate.table import (
     ColumnMethod,
     ScaleMethod,
 )
-from robust_accessor.inputs.grouping import is_series, read_groups
+from robust_accessor.inputs.grouping import Grouping, is_series, read_groups
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.regression.grouped import GroupedRegressionResults
 from robust_accessor.verbs.each_slice import results_by_group
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 
 
-@register_on(Resampler)
-class SummaryAccessor:
-    """Robust summaries of each group or period. Each equals the call on those rows alone.
+@register_on(DataFrameGroupBy, SeriesGroupBy, Resampler)
+class GroupByAccessor:
+    """Robust statistics of each group or period. Each equals the call on those rows alone.
 
-    A group that is too small gets NaN, with one warning for the whole call.
+    A group that is too small gets NaN, with one warning for the whole call. Row-wise verbs come
+    back on the original index, like ``transform``.
     """
 
     def __init__(self, grouped: Any) -> None:
@@ -36,57 +37,68 @@ class SummaryAccessor:
 
     @explained_by(verbs.location)
     def location(
-        self, method: LocationMethod | None = None, *, missing: Missing = "drop", **options: Any
+        self,
+        method: LocationMethod | None = None,
+        *,
+        numeric_only: bool = True,
+        weights: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> Labelled:
         """Return each group's location."""
         return on_groups(
-            read_groups(self._grouped),
-            verbs.location(method, options, is_joint=not is_series(self._grouped)),
+            self._groups,
+            verbs.location(method, options, is_joint=self._is_joint),
             missing,
+            numeric_only,
+            weights,
         )
 
     @explained_by(verbs.scale)
     def scale(
-        self, method: ScaleMethod = "mad", *, missing: Missing = "drop", **options: Any
+        self,
+        method: ScaleMethod = "mad",
+        *,
+        numeric_only: bool = True,
+        weights: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> Labelled:
         """Return each group's scale."""
-        return on_groups(read_groups(self._grouped), verbs.scale(method, options), missing)
+        return on_groups(self._groups, verbs.scale(method, options), missing, numeric_only, weights)
 
     @explained_by(verbs.scatter)
     def scatter(
         self, method: ScatterMethod = "projection", *, missing: Missing = "drop", **options: Any
     ) -> pd.DataFrame:
         """Return each group's scatter matrix, stacked like ``cov``."""
-        return on_groups(read_groups(self._grouped), verbs.scatter(method, options), missing)
+        return on_groups(self._groups, verbs.scatter(method, options), missing)
 
     @explained_by(verbs.corr)
     def corr(
         self, method: ScatterMethod = "projection", *, missing: Missing = "drop", **options: Any
     ) -> pd.DataFrame:
         """Return each group's correlations, stacked like ``corr``."""
-        return on_groups(read_groups(self._grouped), verbs.corr(method, options), missing)
+        return on_groups(self._groups, verbs.corr(method, options), missing)
 
     @explained_by(verbs.describe)
     def describe(
-        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        numeric_only: bool = True,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> pd.DataFrame:
         """Return a row per group, with each column's count, location, scale and quartiles."""
-        return on_groups(read_groups(self._grouped), verbs.describe(method, options), missing)
-
-
-@register_on(DataFrameGroupBy, SeriesGroupBy)
-class GroupByAccessor(SummaryAccessor):
-    """Robust statistics of each group. Each equals the call on that group's rows alone.
-
-    Row-wise verbs come back on the original index, like ``transform``.
-    """
+        return on_groups(self._groups, verbs.describe(method, options), missing, numeric_only)
 
     @explained_by(verbs.distances)
     def distances(
         self, method: ScatterMethod = "projection", *, missing: Missing = "drop", **options: Any
     ) -> pd.Series:
         """Return each row's robust distance within its group."""
-        return on_groups(read_groups(self._grouped), verbs.distances(method, options), missing)
+        return on_groups(self._groups, verbs.distances(method, options), missing)
 
     @explained_by(verbs.outliers)
     def outliers(
@@ -94,44 +106,52 @@ class GroupByAccessor(SummaryAccessor):
         alpha: float = DEFAULT_ALPHA,
         *,
         method: ScatterMethod | ColumnMethod | None = None,
+        numeric_only: bool = True,
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.Series:
         """Flag the rows that are outlying within their group."""
         return on_groups(
-            read_groups(self._grouped),
-            verbs.outliers(alpha, method, options, is_joint=not is_series(self._grouped)),
+            self._groups,
+            verbs.outliers(alpha, method, options, is_joint=self._is_joint),
             missing,
+            numeric_only,
         )
 
     @explained_by(verbs.zscore)
     def zscore(
-        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        numeric_only: bool = True,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> Labelled:
         """Centre and scale each numeric column within each group."""
-        return on_groups(read_groups(self._grouped), verbs.zscore(method, options), missing)
+        return on_groups(self._groups, verbs.zscore(method, options), missing, numeric_only)
 
     @explained_by(verbs.winsorize)
     def winsorize(
-        self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        numeric_only: bool = True,
+        missing: Missing = "drop",
+        **options: Any,
     ) -> Labelled:
         """Clip each numeric column within each group."""
-        return on_groups(read_groups(self._grouped), verbs.winsorize(method, options), missing)
+        return on_groups(self._groups, verbs.winsorize(method, options), missing, numeric_only)
 
     @explained_by(verbs.fit_location)
     def fit_location(self, method: LocationMethod | None = None, **arguments: Any) -> pd.Series:
         """Return each group's ``LocationResults`` by its key, None where there is no fit."""
-        method = method or ("huber" if is_series(self._grouped) else "mpm")
-        return results_by_group(
-            read_groups(self._grouped), verbs.fit_location, method=method, **arguments
-        )
+        method = method or ("mpm" if self._is_joint else "huber")
+        return results_by_group(self._groups, verbs.fit_location, method=method, **arguments)
 
     @explained_by(verbs.fit_scatter)
     def fit_scatter(self, method: ScatterMethod = "projection", **arguments: Any) -> pd.Series:
         """Return each group's ``ScatterResults`` by its key, None where there is no fit."""
-        return results_by_group(
-            read_groups(self._grouped), verbs.fit_scatter, method=method, **arguments
-        )
+        return results_by_group(self._groups, verbs.fit_scatter, method=method, **arguments)
 
     @explained_by(verbs.regress)
     def regress(
@@ -147,7 +167,7 @@ class GroupByAccessor(SummaryAccessor):
     ) -> GroupedRegressionResults:
         """Return the fit of a formula in each group as ``GroupedRegressionResults``."""
         return verbs.regress_groups(
-            read_groups(self._grouped),
+            self._groups,
             formula,
             method,
             weights,
@@ -165,4 +185,12 @@ class GroupByAccessor(SummaryAccessor):
         **arguments: Any,
     ) -> pd.DataFrame:
         """Return a row for each group and term, and a column for each method."""
-        return verbs.compare_groups(read_groups(self._grouped), formula, methods, **arguments)
+        return verbs.compare_groups(self._groups, formula, methods, **arguments)
+
+    @property
+    def _groups(self) -> Grouping:
+        return read_groups(self._grouped)
+
+    @property
+    def _is_joint(self) -> bool:
+        return not is_series(self._grouped)

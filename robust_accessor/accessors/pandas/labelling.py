@@ -1,77 +1,155 @@
-"""Runs a verb on pandas' data, whole or in groups, and labels the result as pandas would."""
+"""Runs a verb on pandas' data, whole, by row or in groups, and labels the result."""
 
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.inputs.columns import Numbers, numeric_columns, with_values
+from robust_accessor._checks import one_of
+from robust_accessor._types import Matrix
+from robust_accessor.accessors.pandas.reading import Columns, read_weights, split_weights
+from robust_accessor.estimators.common.screening import Missing, check_missing
+from robust_accessor.inputs.columns import kind_of, numeric_columns, snapshot
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.verbs.slices import Call, SlicedTable
 
 Labelled: TypeAlias = pd.DataFrame | pd.Series
+Axis = Literal[0, 1, "index", "columns"]
 
 
-def on_frame(frame: pd.DataFrame, call: Call, missing: Missing) -> Any:
-    numbers = numeric_columns(frame)
-    labels = numbers.labels
-    values = call.run(SlicedTable.whole(numbers.values, labels, missing))
+def on_frame(
+    frame: pd.DataFrame,
+    call: Call,
+    missing: Missing,
+    axis: Axis = 0,
+    numeric_only: bool = True,
+    weights: Any = None,
+) -> Any:
+    one_of("axis", axis, (0, 1, "index", "columns"))
+    if axis in (1, "columns"):
+        return _on_each_row(frame, call, missing, numeric_only, weights)
+    frame, weights = split_weights(frame, frame, call, weights)
+    columns = Columns.of(frame, call, numeric_only)
+    x, labels = columns.numbers.values, columns.numbers.labels
+    values = call.run(SlicedTable(x, labels, missing, np.array([0, len(x)]), weights=weights))
     if call.per == "row":
-        return _by_row(frame, numbers, call, values)
-    if call.statistics:
-        return pd.DataFrame(values[0].T, list(call.statistics), labels)
+        return _by_row(frame, columns, call, values)
     if call.column_axes == 2:
         return pd.DataFrame(values[0], labels, labels)
-    return pd.Series(values[0], labels)
+    if not call.statistics:
+        return columns.table(values, call.unit).iloc[0].rename(None)
+    if not any(columns.times):
+        return pd.DataFrame(values[0].T, list(call.statistics), labels)
+    described = [table.iloc[0] for table in _descriptions(columns, call, values, None)]
+    return pd.concat(described, axis=1).set_axis(labels, axis=1)
 
 
-def on_series(series: pd.Series, call: Call, missing: Missing) -> Any:
-    found = on_frame(series.to_frame(), call, missing)
+def on_series(series: pd.Series, call: Call, missing: Missing, weights: Any = None) -> Any:
+    found = on_frame(series.to_frame(), call, missing, numeric_only=False, weights=weights)
     if call.per == "slice" and not call.statistics:
-        return float(found.iloc[0])
+        return float(found.iloc[0]) if found.dtype == float else found.iloc[0]
     return _squeezed(found, series.name)
 
 
-def on_groups(grouping: Grouping, call: Call, missing: Missing) -> Any:
-    frame, keys, numbers = grouping.values, grouping.keys, numeric_columns(grouping.values)
-    labels, is_series = numbers.labels, grouping.is_series
-    values = call.run(
-        SlicedTable(
-            numbers.values, labels, missing, grouping.bounds, grouping.order, keys.__getitem__
-        )
-    )
+def on_groups(
+    grouping: Grouping, call: Call, missing: Missing, numeric_only: bool = True, weights: Any = None
+) -> Any:
+    frame, weights = split_weights(grouping.values, grouping.unselected, call, weights)
+    keys, is_series = grouping.keys, grouping.is_series
+    columns = Columns.of(frame, call, numeric_only and not is_series)
+    x, labels = columns.numbers.values, columns.numbers.labels
+    slices = grouping.bounds, grouping.order, keys.__getitem__
+    values = call.run(SlicedTable(x, labels, missing, *slices, weights=weights))
     if call.column_axes == 2:
         return _stacked(values, keys if grouping.as_index else pd.RangeIndex(len(keys)), labels)
+    if call.per == "row":
+        found = _by_row(frame, columns, call, values)
+        return _squeezed(found, frame.columns[0]) if is_series else found
     if call.statistics:
-        tables = [pd.DataFrame(each, keys, list(call.statistics)) for each in values.swapaxes(0, 1)]
+        tables = _descriptions(columns, call, values, keys)
         found = tables[0] if is_series else pd.concat(tables, axis=1, keys=labels)
     else:
-        is_by_row = call.per == "row"
-        found = (
-            _by_row(frame, numbers, call, values)
-            if is_by_row
-            else pd.DataFrame(values, keys, labels)
-        )
+        found = columns.table(values, call.unit, keys)
         found = _squeezed(found, frame.columns[0]) if is_series else found
-    is_indexed = grouping.as_index or call.per == "row"
-    return found if is_indexed else found.reset_index(allow_duplicates=True)
+    return found if grouping.as_index else found.reset_index(allow_duplicates=True)
 
 
-def _by_row(frame: pd.DataFrame, numbers: Numbers, call: Call, values: NDArray[Any]) -> Labelled:
-    if call.column_axes:
-        return with_values(frame, numbers.positions, values)
-    return pd.Series(values, frame.index, name=call.name)
+def _on_each_row(
+    frame: pd.DataFrame, call: Call, missing: Missing, numeric_only: bool, weights: Any
+) -> Any:
+    """Lay the rows end to end in one column, of which each is then a slice."""
+    call.require_column_wise("axis=1")
+    positions, stacked = _end_to_end(frame, missing, numeric_only)
+    count, width, labels = len(frame), len(positions), frame.columns[positions]
+    if weights is not None:
+        if isinstance(weights, dict):
+            weights = pd.Series(weights)
+        weights = np.tile(read_weights(pd.DataFrame(index=labels), call, weights), count)
+    columns = Columns.of(stacked.to_frame("the replicates"), call, numeric_only)
+    slices = np.arange(count + 1) * width, None, frame.index.__getitem__, "rows"
+    x = columns.numbers.values
+    values = call.run(SlicedTable(x, columns.numbers.labels, missing, *slices, weights=weights))
+    if call.statistics:
+        return _descriptions(columns, call, values, frame.index)[0]
+    if call.per == "slice":
+        return _squeezed(columns.table(values, call.unit, frame.index), None)
+    if call.column_axes == 0:
+        return pd.DataFrame(values.reshape(count, width), frame.index, labels)
+    (flat,) = columns.restored(values, call.unit)
+    return _with_columns(frame, positions, [flat[j::width] for j in range(width)])
+
+
+def _end_to_end(frame: pd.DataFrame, missing: Missing, numeric_only: bool) -> tuple[Any, pd.Series]:
+    kinds = np.array([kind_of(column) for _, column in frame.items()])
+    if numeric_only or "date" not in kinds:
+        numbers = numeric_columns(frame)
+        check_missing(numbers.values, numbers.labels, missing)
+        return numbers.positions, pd.Series(numbers.values.ravel())
+    positions = np.flatnonzero(kinds == "date")
+    if "number" in kinds or len({dtype.kind for dtype in frame.dtypes.iloc[positions]}) > 1:
+        raise ValueError("axis=1 needs columns of one kind: all numbers, dates or durations.")
+    by_column = pd.concat([frame.iloc[:, j] for j in positions], ignore_index=True)
+    return positions, by_column.take(
+        np.arange(len(by_column)).reshape(len(positions), -1).T.ravel()
+    )
+
+
+def _by_row(frame: pd.DataFrame, columns: Columns, call: Call, values: NDArray[Any]) -> Labelled:
+    if call.column_axes == 0:
+        return pd.Series(values, frame.index, name=call.name)
+    positions, found = columns.numbers.positions, columns.restored(values, call.unit)
+    for j, scale in enumerate(columns.times):
+        # A float rounds the nanoseconds of a long span, so a value that stayed is not remade.
+        if scale and call.unit == "value" and found[j].dtype == frame.dtypes.iloc[positions[j]]:
+            has_stayed = values[:, j] == columns.numbers.values[:, j]
+            found[j][has_stayed] = frame.iloc[has_stayed, positions[j]].array
+    return _with_columns(frame, positions, found)
+
+
+def _with_columns(frame: pd.DataFrame, positions: Any, columns: list[Any]) -> pd.DataFrame:
+    changed = snapshot(frame)
+    for position, column in zip(positions, columns, strict=True):
+        changed.isetitem(int(position), column)
+    return changed
+
+
+def _descriptions(columns: Columns, call: Call, values: Matrix, keys: Any) -> list[pd.DataFrame]:
+    """Return a table for each column, with a row for each slice."""
+    names, tables = list(call.statistics), []
+    for scale, own in zip(columns.times, values.swapaxes(0, 1), strict=True):
+        pairs = zip(names, own.T, strict=True)
+        typed = scale and {name: scale.restore(each, call.unit_of(name)) for name, each in pairs}
+        tables.append(pd.DataFrame(typed or own, keys, names))
+    return tables
 
 
 def _stacked(matrices: NDArray[Any], keys: pd.Index, labels: pd.Index) -> pd.DataFrame:
     """Stack a matrix for each group as ``groupby.cov`` does."""
     outer, inner = keys.repeat(len(labels)), labels.take(np.tile(np.arange(len(labels)), len(keys)))
     levels = [part.get_level_values(j) for part in (outer, inner) for j in range(part.nlevels)]
-    return pd.DataFrame(
-        matrices.reshape(-1, len(labels)), pd.MultiIndex.from_arrays(levels), labels
-    )
+    index = pd.MultiIndex.from_arrays(levels)
+    return pd.DataFrame(matrices.reshape(-1, len(labels)), index, labels)
 
 
 def _squeezed(table: Labelled, name: Any) -> pd.Series:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from robust_accessor import verbs
 from robust_accessor.accessors.pandas.labelling import on_series
-from robust_accessor.accessors.registry import explained_by
+from robust_accessor.accessors.registry import explained_by, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.scatter.table import ScatterMethod
@@ -18,24 +18,37 @@ from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 
 @pd.api.extensions.register_series_accessor("robust")
 class SeriesAccessor:
-    """Robust statistics of one variable. The methods and options are those of a DataFrame."""
+    """Robust statistics of one variable. The methods and options are those of a DataFrame.
+
+    Dates and durations give dates and durations.
+    """
 
     def __init__(self, series: pd.Series) -> None:
         self._series = series
 
     @explained_by(verbs.location)
     def location(
-        self, method: LocationMethod = "huber", *, missing: Missing = "drop", **options: Any
-    ) -> float:
+        self,
+        method: LocationMethod = "huber",
+        *,
+        weights: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> Any:
         """Return the location of the values."""
-        return on_series(self._series, verbs.location(method, options), missing)
+        return on_series(self._series, verbs.location(method, options), missing, weights)
 
     @explained_by(verbs.scale)
     def scale(
-        self, method: ScaleMethod = "mad", *, missing: Missing = "drop", **options: Any
-    ) -> float:
+        self,
+        method: ScaleMethod = "mad",
+        *,
+        weights: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> Any:
         """Return the scale of the values."""
-        return on_series(self._series, verbs.scale(method, options), missing)
+        return on_series(self._series, verbs.scale(method, options), missing, weights)
 
     @explained_by(verbs.describe)
     def describe(
@@ -69,6 +82,15 @@ class SeriesAccessor:
     ) -> pd.Series:
         """Clip the values."""
         return on_series(self._series, verbs.winsorize(method, options), missing)
+
+    scatter, corr, distances, fit_scatter, pca = (
+        unavailable("it needs several columns. Use a DataFrame, or scale() and zscore().")
+        for _ in range(5)
+    )
+    regress, glm, compare = (
+        unavailable("a formula names columns. Use to_frame(); a formula may name the index too.")
+        for _ in range(3)
+    )
 
     @explained_by(verbs.fit_location)
     def fit_location(

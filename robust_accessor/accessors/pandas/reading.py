@@ -1,0 +1,71 @@
+"""Takes from a frame the numbers and the weights that a verb runs on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from robust_accessor._checks import flag, listing
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.inputs.columns import (
+    Numbers,
+    as_floats,
+    booleans_as_numbers,
+    kind_of,
+    numeric_columns,
+)
+from robust_accessor.inputs.formula.design import per_row
+from robust_accessor.inputs.times import TimeScale, times_as_numbers
+from robust_accessor.verbs.slices import Call
+from robust_accessor.verbs.weights import checked_weights
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A frame's numbers, with the scale of each that stands for dates or durations."""
+
+    numbers: Numbers
+    times: list[TimeScale | None]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, call: Call, numeric_only: bool) -> "Columns":
+        flag("numeric_only", numeric_only)
+        frame, times = (frame, {}) if numeric_only else times_as_numbers(frame)
+        numbers = numeric_columns(
+            booleans_as_numbers(frame)
+            if getattr(call.choice.method, "takes_booleans", False)
+            else frame
+        )
+        return cls(numbers, [times.get(position) for position in numbers.positions.tolist()])
+
+    def restored(self, values: Matrix, unit: str) -> list[Any]:
+        """Give each column of a result its own type back."""
+        pairs = zip(self.times, values.T, strict=True)
+        return [column if scale is None else scale.restore(column, unit) for scale, column in pairs]
+
+    def table(self, values: Matrix, unit: str, index: Any = None) -> pd.DataFrame:
+        if not any(self.times):
+            return pd.DataFrame(values, index, self.numbers.labels)
+        table = pd.DataFrame(dict(enumerate(self.restored(values, unit))), index)
+        return table.set_axis(self.numbers.labels, axis=1)
+
+
+def read_weights(source: pd.DataFrame, call: Call, weights: Any) -> Vector:
+    """Return a weight for each row, from an array, a Series or a column's name."""
+    call.require_column_wise("weights=")
+    column = per_row(source, weights, "weights")
+    if kind_of(column) != "number" and not pd.api.types.is_bool_dtype(column):
+        raise ValueError(f"weights must be numbers; got dtype {column.dtype}.")
+    name = "" if column.name is None else f"in {column.name!r} "
+    return checked_weights(as_floats(column), lambda k: f"{name}at {listing(source.index[[k]])}")
+
+
+def split_weights(
+    frame: pd.DataFrame, source: pd.DataFrame, call: Call, weights: Any
+) -> tuple[pd.DataFrame, Vector | None]:
+    """Return the columns to estimate, and the weights. A column of weights is not estimated."""
+    if weights is None:
+        return frame, None
+    is_named = isinstance(weights, tuple) or not pd.api.types.is_list_like(weights)
+    is_among = is_named and weights in frame.columns and frame.shape[1] > 1
+    return frame.drop(columns=[weights]) if is_among else frame, read_weights(source, call, weights)
