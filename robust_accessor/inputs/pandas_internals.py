@@ -45,3 +45,9 @@ def apply_to_windows(window: Any, data: Any, function: Callable[..., Any]) -> An
     moved = object.__new__(type(window))
     vars(moved).update(vars(window), _cache={}, _selection=None, obj=data)
     return _read(moved, "_apply")(function, name="robust")
+
+
+def window_group_sizes(window: Any) -> list[int] | None:
+    """Return the sizes of the groups in the order of their windows, or None without groups."""
+    grouper = vars(window).get("_grouper")
+    return None if grouper is None else [len(rows) for rows in grouper.indices.values()]

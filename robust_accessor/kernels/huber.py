@@ -115,12 +115,14 @@ def solve(
     """
     middle = sample[places[2]]
     centre, width, variance, unit = 0.0, np.inf, np.inf, 1.0
-    # The unit keeps squares finite. It widens if the outliers carry the solution with them.
-    for first, last in ((places[0], places[3]), (0, len(sample) - 1)):
+    # The unit keeps squares finite: the way to the nearer quartile, or to the farther one and then
+    # the extremes if the outliers carry the solution with them.
+    for attempt in range(3):
+        first, last = (places[0], places[3]) if attempt < 2 else (0, len(sample) - 1)
         below, above = middle - sample[first], sample[last] - middle
-        spread = max(below if below < np.inf else 0.0, above if above < np.inf else 0.0)
-        is_whole = last - first == len(sample) - 1
-        if abs(middle) < np.inf and width == np.inf and (spread > 0.0 or is_whole):
+        below, above = below if below < np.inf else 0.0, above if above < np.inf else 0.0
+        spread = min(below, above) if attempt == 0 else max(below, above)
+        if abs(middle) < np.inf and width == np.inf and (spread > 0.0 or attempt == 2):
             unit = spread if spread > 0.0 else 1.0
             _sums_from_middle(sample, weights, places[2], 1.0 / unit, sums)
             aim = target / unit if rule == KNOWN_WIDTH else target

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from robust_accessor._checks import listing, picked
 from robust_accessor._errors import warn
-from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor._types import Mask, Matrix
 from robust_accessor.estimators.columns.breakdown import broken_down, is_broken_down
 from robust_accessor.estimators.columns.fit import degenerate_scale, estimate_stretches
 from robust_accessor.estimators.common.screening import check_missing
@@ -16,25 +16,20 @@ from robust_accessor.verbs.each_slice import count_slices
 from robust_accessor.verbs.slices import SlicedTable
 
 
-def by_column(
-    table: SlicedTable, choice: Choice, *wanted: str, weights: Vector | None = None
-) -> dict[str, Matrix]:
-    """Return each wanted field, and the count of values, as slices by columns.
-
-    ``weights`` has a value for each row of the table.
-    """
-    found = estimate_columns(table, choice, wanted, weights)
+def by_column(table: SlicedTable, choice: Choice, *wanted: str) -> dict[str, Matrix]:
+    """Return each wanted field, and the count of values, as slices by columns."""
+    found = estimate_columns(table, choice, wanted)
     warn(*problems_in(table, found))
     return found
 
 
 def estimate_columns(
-    table: SlicedTable, choice: Choice, wanted: Sequence[str], weights: Vector | None = None
+    table: SlicedTable, choice: Choice, wanted: Sequence[str]
 ) -> dict[str, Matrix]:
     """Return what ``by_column`` does, and leave the warnings to the caller."""
     check_missing(table.x, table.labels, table.missing)
     starts, stops = table.bounds[:-1], table.bounds[1:]
-    weights = None if weights is None else table.sorted(weights)
+    weights = None if table.weights is None else table.sorted(table.weights)
     found = [
         estimate_stretches(table.sorted(x), starts, stops, choice, wanted, weights)
         for x in table.x.T

@@ -26,7 +26,9 @@ def zscore(method: str, options: dict[str, Any]) -> Call:
     [-1.3, -0.7, 0.0, 0.7, 335.2]
     """
     choice = COLUMN_LOCATION.choose(method, options)
-    return Call(choice, lambda t: scores_of(t, by_column(t, choice, *FOR_SCORES)), "row")
+    return Call(
+        choice, lambda t: scores_of(t, by_column(t, choice, *FOR_SCORES)), "row", unit="none"
+    )
 
 
 def scores_of(table: SlicedTable, found: dict[str, Matrix]) -> Matrix:

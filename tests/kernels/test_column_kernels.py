@@ -53,3 +53,38 @@ def test_skipped_means_reach_the_global_minimum(seed, count):
 
     least = min(loss(values[a:b].mean()) for a, b in combinations(range(count + 1), 2))
     assert loss(kernels.huber.skipped_means(values[None], np.ones(1))[0]) == pytest.approx(least)
+
+
+@given(samples)
+def test_the_mad_of_a_sorted_sample(values):
+    expected = np.median(np.abs(values - np.median(values)))
+    assert kernels.ordered.mads(np.sort(values)[None]) == pytest.approx(expected, rel=1e-15, abs=0)
+
+
+@given(samples, st.integers(1, 3))
+def test_sorted_windows(values, step):
+    size = len(values) // 2
+    expected = np.sort(np.lib.stride_tricks.sliding_window_view(values, size)[::step])
+    found = np.zeros_like(expected)
+    found[0] = expected[0]
+    kernels.sliding.sorted_windows(values, np.arange(len(found)) * step, found)
+    assert np.array_equal(found, expected)
+
+
+@given(seeds, st.integers(1, 40))
+def test_biweight_shifts(seed, count):
+    rng = np.random.default_rng(seed)
+    scores, weights, shift = rng.normal(0, 0.3, count), rng.uniform(0.5, 2, count), 0
+    for _ in range(300):
+        shift = np.average(scores, weights=weights * np.maximum(1 - (scores - shift) ** 2, 0) ** 2)
+    assert kernels.biweight.biweight_shifts(scores[None], weights[None]) == pytest.approx(shift)
+
+
+@given(seeds)
+def test_merge_near_ties(seed):
+    rng = np.random.default_rng(seed)
+    exact = np.sort(rng.integers(-5, 6, 50)) * 0.7
+    found = np.sort(np.nextafter(exact, exact * rng.integers(0, 3, 50)))[None]
+    kernels.ties.merge_near_ties(found)
+    assert np.array_equal(np.diff(found[0]) > 0, np.diff(exact) > 0)
+    assert found[0] == pytest.approx(exact)

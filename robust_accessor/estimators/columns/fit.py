@@ -125,8 +125,10 @@ class _Work:
                 return np.ones(len(counts), bool)
             summary, estimate = found[0], completed(found[1], lambda: found[0].mad, self.wanted)
             self._store(task, estimate, summary.quantiles | {"tie": np.zeros(len(counts))})
-            scale = summary.mad if estimate.scale is None else estimate.scale
-            return summary.may_be_rounding(scale) | (counts == 1)
+            is_left = summary.may_be_rounding(summary.mad) | (counts == 1)
+            if estimate.scale is not None:
+                is_left |= summary.may_be_rounding(estimate.scale)
+            return is_left
 
     @property
     def _quantiles(self) -> list[str]:

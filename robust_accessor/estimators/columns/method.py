@@ -13,7 +13,7 @@ from robust_accessor.estimators.columns.sliding import Summary
 from robust_accessor.estimators.methods import Choice, Family, Method
 
 # Where a method has no bounds of its own, winsorize clips at Huber's usual corner.
-_DEFAULT_CORNER = 1.5
+DEFAULT_CORNER = 1.5
 
 
 @dataclass(frozen=True)
@@ -62,5 +62,5 @@ def completed(estimate: Estimate, mad: Callable[[], Vector], wanted: Sequence[st
     centre, scale = estimate.center, mad() if estimate.scale is None else estimate.scale
     if not needs_bounds:
         return estimate._replace(scale=scale)
-    reach = _DEFAULT_CORNER * scale
+    reach = DEFAULT_CORNER * scale
     return estimate._replace(scale=scale, lower=centre - reach, upper=centre + reach)

@@ -21,6 +21,7 @@ REPLICATES = pd.Series([5.1, 5.3, 5.2, 510], name="x")
         lambda x: x.robust.outliers(),
         lambda x: x.robust.fit_location(),
         lambda x: x.to_xarray().robust.location("index"),
+        lambda x: x.rolling(4).robust.location(),
         fit_location,
     ],
 )

@@ -202,3 +202,9 @@ def test_winsorize_says_how_to_clip_a_share():
         x.robust.winsorize(proportion=0.05)
     with pytest.raises(ValueError, match=cure):
         x.robust.winsorize(0.05)
+
+
+def test_a_narrow_corner_withstands_over_a_quarter_of_enormous_values(rng):
+    x = pd.Series([*rng.normal(size=72), *[1e300] * 28])
+    expected = huber_by_bracketing(x.clip(upper=1e4).to_numpy(), 0.8, 1)
+    assert_allclose([x.robust.location(k=0.8), x.robust.scale("huber", k=0.8)], expected)

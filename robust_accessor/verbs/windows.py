@@ -1,0 +1,231 @@
+"""What the column-wise verbs mean on rolling and expanding windows.
+
+Each checks its arguments, and returns a function from ``Windows`` to an array of windows by
+columns. A window with fewer than ``min_periods`` values gives NaN, and judges no value.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_accessor import _checks
+from robust_accessor._errors import warn
+from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor.estimators.columns.breakdown import broken_down, is_broken_down
+from robust_accessor.estimators.columns.cutoffs import flag_limits
+from robust_accessor.estimators.columns.estimate import QUANTILES, zscores
+from robust_accessor.estimators.columns.fit import degenerate_scale, estimate_stretches
+from robust_accessor.estimators.columns.method import DEFAULT_CORNER
+from robust_accessor.estimators.columns.resolution import rounding_step
+from robust_accessor.estimators.methods import Choice
+from robust_accessor.estimators.univariate.table import COLUMN_LOCATION, SCALE
+from robust_accessor.verbs.winsorize import choose_clipping
+
+STATISTICS = ("count", "location", "scale", *QUANTILES)
+# The least scale, in rounding steps: that of readings which flicker between two levels.
+_LEAST_SCALE = 0.5
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Window ``k`` is the rows ``x[starts[k]:stops[k]]``.
+
+    Attributes
+    ----------
+    positions : The row that each window belongs to. By default window ``k`` belongs to row ``k``.
+    bounds : The edges of the groups or cells that lie end to end in ``x``, if there are several.
+    """
+
+    x: Matrix
+    labels: Sequence[Any]
+    starts: Indices
+    stops: Indices
+    min_periods: int
+    positions: Indices | None = None
+    bounds: Indices | None = None
+
+    def at_own_rows(self, values: NDArray[Any]) -> NDArray[Any]:
+        return values if self.positions is None else values[self.positions]
+
+    @property
+    def holds_own_row(self) -> Mask:
+        rows = self.at_own_rows(np.arange(len(self.x)))
+        return (self.starts <= rows) & (rows < self.stops)
+
+
+WindowVerb: TypeAlias = Callable[[Windows], NDArray[Any]]
+
+
+def location(method: str, options: dict[str, Any]) -> WindowVerb:
+    choice = COLUMN_LOCATION.choose(method, options)
+    return lambda windows: _estimate(windows, choice, ["center"])["center"]
+
+
+def scale(method: str, options: dict[str, Any]) -> WindowVerb:
+    choice = SCALE.choose(method, options)
+    return lambda windows: _estimate(windows, choice, ["scale"])["scale"]
+
+
+def describe(method: str, options: dict[str, Any]) -> WindowVerb:
+    """Give the count, a column-wise ``location``, its scale or else the MAD, and the quartiles."""
+    choice = COLUMN_LOCATION.choose(method, options)
+
+    def run(windows: Windows) -> Matrix:
+        found = _estimate(windows, choice, ["center", "scale", *QUANTILES])
+        found["location"] = found["center"]
+        return np.stack([found[name] for name in STATISTICS], axis=-1)
+
+    return run
+
+
+def zscore(method: str, resolution: float | None, options: dict[str, Any]) -> WindowVerb:
+    """Subtract the window's location from its own value, and divide by the window's scale.
+
+    Parameters
+    ----------
+    method : str
+        A column-wise method of ``location``. The scale is its own, or else the MAD.
+    resolution : float, optional
+        The step to which readings are rounded. The scale is at least half of it, so that a small
+        step after a flat stretch scores little. By default it is taken from each column and group.
+
+    Examples
+    --------
+    >>> readings = pd.Series([7, 7, 7, 8, 7, 7, 7, 30, 7])
+    >>> readings.rolling(5, center=True, min_periods=3).robust.zscore("median").tolist()
+    [0.0, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0, 46.0, 0.0]
+    """
+    choice = COLUMN_LOCATION.choose(method, options)
+    _check_resolution(resolution)
+    return lambda windows: _scores(windows, choice, _steps(windows, resolution))["score"]
+
+
+def outliers(
+    alpha: float, method: str, resolution: float | None, options: dict[str, Any]
+) -> WindowVerb:
+    """Flag each value whose ``zscore`` in its own window is extreme: a Hampel filter.
+
+    Parameters
+    ----------
+    alpha : float
+        The share of clean normal values that is flagged, whatever the count in their windows.
+    method : str
+        A column-wise method of ``location``. Huber's needs a window over three times as long as
+        the spikes in it; ``"biweight"`` and ``"median"`` need twice.
+    resolution : float, optional
+        The step to which readings are rounded, as for ``zscore``.
+
+    Examples
+    --------
+    >>> readings = pd.Series(np.sin(np.arange(100) / 20) + np.resize([0.1, 0, -0.1], 100))
+    >>> readings[[0, 40]] += 5
+    >>> flags = readings.rolling(11, center=True, min_periods=1).robust.outliers(0.003)
+    >>> readings.index[flags].tolist()
+    [0, 40]
+    """
+    _checks.in_range("alpha", alpha, 0, 1)
+    choice = COLUMN_LOCATION.choose(method, options)
+    _check_resolution(resolution)
+
+    def run(windows: Windows) -> Mask:
+        steps = _steps(windows, resolution)
+        found = _scores(windows, choice, steps)
+        counts = np.where(np.isnan(found["score"]), 0, found["count"])
+        flags = np.zeros(counts.shape, bool)
+        # With closed="left" a value is not in its window, and its score has another law.
+        for is_inside in (True, False):
+            rows = windows.holds_own_row == is_inside
+            limits = flag_limits(
+                choice, counts[rows], found["scale"][rows], steps[rows], alpha, is_inside=is_inside
+            )
+            flags[rows] = np.abs(found["score"][rows]) > limits
+        return flags
+
+    return run
+
+
+def winsorize(method: str, resolution: float | None, options: dict[str, Any]) -> WindowVerb:
+    """Clip each value where the method does in its own window.
+
+    The default, ``k=1.5``, changes many clean values; a larger ``k`` needs a longer window.
+    ``resolution`` is as for ``zscore``.
+
+    Examples
+    --------
+    >>> readings = pd.Series([7, 7, 7, 8, 7, 7, 7, 30, 7])
+    >>> readings.rolling(5, center=True, min_periods=3).robust.winsorize("biweight", k=3).tolist()
+    [7.0, 7.0, 7.0, 8.0, 7.0, 7.0, 7.0, 8.5, 7.0]
+    """
+    choice = choose_clipping(method, options)
+    _check_resolution(resolution)
+
+    def run(windows: Windows) -> Matrix:
+        steps = _steps(windows, resolution)
+        found = _estimate(windows, choice, ["center", "scale", "lower", "upper"], steps)
+        reach = np.where(found["is_floored"], found["scale"], np.nan)
+        reach *= choice.options.get("k", DEFAULT_CORNER)
+        lower = np.fmin(found["lower"], found["center"] - reach)
+        upper = np.fmax(found["upper"], found["center"] + reach)
+        own = windows.at_own_rows(windows.x)
+        return np.where(own < lower, lower, np.where(own > upper, upper, own))
+
+    return run
+
+
+def _check_resolution(resolution: float | None) -> None:
+    if resolution is not None:
+        _checks.in_range("resolution", resolution, 0, ends="[)")
+
+
+def _steps(windows: Windows, resolution: float | None) -> Matrix:
+    """Return the rounding step, as windows by columns."""
+    if resolution is not None:
+        return np.full((len(windows.starts), windows.x.shape[1]), float(resolution))
+    bounds = [0, len(windows.x)] if windows.bounds is None else windows.bounds.tolist()
+    steps = np.empty(windows.x.shape)
+    for start, stop in pairwise(bounds):
+        steps[start:stop] = [rounding_step(series) for series in windows.x[start:stop].T]
+    return windows.at_own_rows(steps)
+
+
+def _scores(windows: Windows, choice: Choice, steps: Matrix) -> dict[str, Matrix]:
+    found = _estimate(windows, choice, ["center", "scale", "tie"], steps)
+    own = windows.at_own_rows(windows.x)
+    return found | {"score": zscores(own, found["center"], found["scale"], found["tie"])}
+
+
+def _estimate(
+    windows: Windows, choice: Choice, wanted: Sequence[str], steps: Matrix | None = None
+) -> dict[str, Matrix]:
+    """Return the wanted fields and the count, with the scale held above the rounding ``steps``."""
+    each = [
+        estimate_stretches(x, windows.starts, windows.stops, choice, wanted) for x in windows.x.T
+    ]
+    counts = _as_columns([column.count for column in each])
+    is_short = counts < windows.min_periods
+    found = {name: _as_columns([column[name] for column in each]) for name in each[0].fields}
+    for values in found.values():
+        values[is_short] = np.nan
+    is_degenerate = _as_columns([column.is_degenerate for column in each]) & ~is_short
+    if steps is not None:
+        least = _LEAST_SCALE * steps * (choice.options.get("scale") is None)
+        found["is_floored"] = found["scale"] < least
+        found["scale"] = np.maximum(found["scale"], least)
+        is_degenerate &= ~found["is_floored"]
+    marks = {degenerate_scale: is_degenerate, broken_down: is_broken_down(found["chance"])}
+    warn(*(problem(_where(windows, which)) for problem, which in marks.items() if which.any()))
+    return found | {"count": counts}
+
+
+def _as_columns(vectors: list[NDArray[Any]]) -> NDArray[Any]:
+    return np.array(vectors).T
+
+
+def _where(windows: Windows, which: Mask) -> str:
+    count = int(which.sum())
+    columns = _checks.listing(_checks.picked(windows.labels, which.any(axis=0)))
+    return f"{count} window{'s' * (count > 1)} of {columns}"
