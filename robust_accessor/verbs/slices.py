@@ -78,6 +78,10 @@ class Call:
     dtype: type = float
     unit: Unit = "value"
 
+    def __post_init__(self) -> None:
+        if self.column_axes != 1:  # A flag, a distance or a matrix is in no column's unit.
+            object.__setattr__(self, "unit", "none")
+
     def unit_of(self, statistic: str) -> Unit:
         return _UNITS_OF_STATISTICS.get(statistic, self.unit)
 

@@ -1,18 +1,17 @@
-"""The accessors of xarray's DataArray and Dataset, and of their groupby and resample objects."""
+"""The accessors of xarray's DataArray, Dataset and DataTree, and of their groups and periods."""
 
-from collections.abc import Callable, Hashable
-from functools import partial
-from typing import Any, TypeAlias
+from collections.abc import Hashable
+from typing import Any
 
 import xarray as xr
-from xarray.core.groupby import GroupBy
 
-from robust_accessor import _checks, verbs
-from robust_accessor._errors import collected_warnings, warn
-from robust_accessor.accessors.registry import explained_by, register_on
-from robust_accessor.accessors.xarray.cells import Cells, Dims, keeps_attrs, resolve_dims
-from robust_accessor.accessors.xarray.internals import grouped_data
-from robust_accessor.accessors.xarray.regression import regress_cells
+from robust_accessor import verbs
+from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.accessors.xarray.cells import Dims
+from robust_accessor.accessors.xarray.groups import on_groups
+from robust_accessor.accessors.xarray.internals import GroupBy
+from robust_accessor.accessors.xarray.regression import CellRegression
+from robust_accessor.accessors.xarray.variables import Array, OnVariables, on_nodes, one_warning
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.regression.table import RegressionMethod
@@ -21,13 +20,9 @@ from robust_accessor.estimators.univariate.table import (
     ColumnMethod,
     ScaleMethod,
 )
-from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 from robust_accessor.verbs.regress import RegressionSettings
-from robust_accessor.verbs.slices import Call
-
-Array: TypeAlias = xr.DataArray | xr.Dataset
 
 
 @xr.register_dataarray_accessor("robust")
@@ -50,18 +45,14 @@ class ArrayAccessor:
         *,
         features: Hashable | None = None,
         method: LocationMethod | None = None,
+        weights: xr.DataArray | str | None = None,
         missing: Missing = "drop",
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
         """Return each cell's location, jointly over ``features`` if that is given."""
-        return self._run(
-            verbs.location(method, options, is_joint=features is not None),
-            dim,
-            features,
-            missing,
-            keep_attrs,
-        )
+        call = verbs.location(method, options, is_joint=features is not None)
+        return self._run(OnVariables(call, features, missing, keep_attrs, weights), dim)
 
     @explained_by(verbs.scale)
     def scale(
@@ -69,12 +60,14 @@ class ArrayAccessor:
         dim: Dims = None,
         *,
         method: ScaleMethod = "mad",
+        weights: xr.DataArray | str | None = None,
         missing: Missing = "drop",
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
         """Return each cell's scale."""
-        return self._run(verbs.scale(method, options), dim, None, missing, keep_attrs)
+        call = verbs.scale(method, options)
+        return self._run(OnVariables(call, None, missing, keep_attrs, weights), dim)
 
     @explained_by(verbs.scatter)
     def scatter(
@@ -88,7 +81,8 @@ class ArrayAccessor:
         **options: Any,
     ) -> Array:
         """Return the scatter matrix, over ``features`` and a copy of it named ``..._other``."""
-        return self._run(verbs.scatter(method, options), dim, features, missing, keep_attrs)
+        call = verbs.scatter(method, options)
+        return self._run(OnVariables(call, features, missing, keep_attrs), dim)
 
     @explained_by(verbs.corr)
     def corr(
@@ -102,7 +96,22 @@ class ArrayAccessor:
         **options: Any,
     ) -> Array:
         """Return the correlations of ``scatter``."""
-        return self._run(verbs.corr(method, options), dim, features, missing, keep_attrs)
+        call = verbs.corr(method, options)
+        return self._run(OnVariables(call, features, missing, keep_attrs), dim)
+
+    @explained_by(verbs.describe)
+    def describe(
+        self,
+        dim: Dims = None,
+        *,
+        method: ColumnMethod = "huber",
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+        **options: Any,
+    ) -> Array:
+        """Describe each cell, along a new dimension ``statistic``."""
+        call = verbs.describe(method, options)
+        return self._run(OnVariables(call, None, missing, keep_attrs), dim)
 
     @explained_by(verbs.distances)
     def distances(
@@ -116,7 +125,8 @@ class ArrayAccessor:
         **options: Any,
     ) -> Array:
         """Return each observation's robust distance, taken jointly over ``features``."""
-        return self._run(verbs.distances(method, options), dim, features, missing, keep_attrs)
+        call = verbs.distances(method, options)
+        return self._run(OnVariables(call, features, missing, keep_attrs), dim)
 
     @explained_by(verbs.outliers)
     def outliers(
@@ -131,13 +141,8 @@ class ArrayAccessor:
         **options: Any,
     ) -> Array:
         """Flag outliers along ``dim``: value by value, or jointly over ``features``."""
-        return self._run(
-            verbs.outliers(alpha, method, options, is_joint=features is not None),
-            dim,
-            features,
-            missing,
-            keep_attrs,
-        )
+        call = verbs.outliers(alpha, method, options, is_joint=features is not None)
+        return self._run(OnVariables(call, features, missing, keep_attrs), dim)
 
     @explained_by(verbs.zscore)
     def zscore(
@@ -150,7 +155,8 @@ class ArrayAccessor:
         **options: Any,
     ) -> Array:
         """Centre and scale each cell's values."""
-        return self._run(verbs.zscore(method, options), dim, None, missing, keep_attrs)
+        call = verbs.zscore(method, options)
+        return self._run(OnVariables(call, None, missing, keep_attrs), dim)
 
     @explained_by(verbs.winsorize)
     def winsorize(
@@ -163,7 +169,8 @@ class ArrayAccessor:
         **options: Any,
     ) -> Array:
         """Clip each cell's values."""
-        return self._run(verbs.winsorize(method, options), dim, None, missing, keep_attrs)
+        call = verbs.winsorize(method, options)
+        return self._run(OnVariables(call, None, missing, keep_attrs), dim)
 
     @explained_by(verbs.regress)
     def regress(
@@ -175,6 +182,7 @@ class ArrayAccessor:
         weights: Any = None,
         cov_type: CovType | None = None,
         groups: Any = None,
+        residuals: bool = False,
         missing: Missing = "drop",
         keep_attrs: bool | None = None,
         **options: Any,
@@ -185,92 +193,37 @@ class ArrayAccessor:
         -------
         Dataset
             ``params``, ``bse`` and ``pvalues`` over ``term``; ``scale``, ``nobs``, ``converged``.
+            With ``residuals=True`` also ``resid``, ``fittedvalues`` and ``weights`` along ``dim``.
         """
         settings = RegressionSettings.of(method, options, cov_type, groups, missing)
-        response = parse(formula).expressions[parse(formula).response].variables
+        work = CellRegression(formula, settings, weights, groups, residuals, keep_attrs)
+        return self._run(work, dim)
 
-        def fit(data: Array, dims: Dims) -> xr.Dataset:
-            if isinstance(data, xr.DataArray):  # One without a name is the response.
-                named = data.to_dataset(name=response[-1] if data.name is None else data.name)
-                data = named.assign_attrs(data.attrs)
-            fitted = regress_cells(
-                data, formula, resolve_dims(data, dims, None), settings, weights, groups
-            )
-            return fitted.assign_attrs(
-                (data.attrs if keeps_attrs(keep_attrs) else {}) | fitted.attrs
-            )
+    fit_location, fit_scatter, pca, compare, glm = (
+        unavailable(
+            "it has no form as arrays over cells. Use it on to_dataframe(), grouped by the cells."
+        )
+        for _ in range(5)
+    )
 
-        return self._each_part(fit, dim)
+    def _run(self, work: OnVariables | CellRegression, dim: Dims) -> Any:
+        with one_warning():
+            return work(self._data, dim)
 
-    def _run(self, call: Call, dim: Dims, *arguments: Any) -> Any:
-        return self._each_part(partial(_on_variables, call, *arguments), dim)
 
-    def _each_part(self, work: Callable[[Array, Dims], Any], dim: Dims) -> Any:
-        return _with_one_warning(lambda: work(self._data, dim))
+@xr.register_datatree_accessor("robust")
+class TreeAccessor(ArrayAccessor):
+    """Robust statistics of each node of a DataTree. A node without ``dim`` stays as it is."""
+
+    def _run(self, work: OnVariables | CellRegression, dim: Dims) -> Any:
+        with one_warning():
+            return on_nodes(self._data, work, dim, work.applies_to)
 
 
 @register_on(GroupBy)
 class ArrayGroupByAccessor(ArrayAccessor):
     """Robust statistics of each group or period. ``dim`` defaults to the grouped dimension."""
 
-    def _each_part(self, work: Callable[[Array, Dims], Any], dim: Dims) -> Any:
-        grouped = self._data
-        data, along, stacked = grouped_data(grouped)
-        if dim is None:
-            dim = along
-        elif dim is not ... and stacked:
-            named = resolve_dims(data, dim, None)
-            dim = [along, *(name for name in named if name not in stacked)]
-        return _with_one_warning(lambda: grouped.map(lambda part: work(part, dim)))
-
-
-def _with_one_warning(work: Callable[[], Any]) -> Any:
-    """Report the first problem of each class, however many variables and groups meet one."""
-    with collected_warnings() as problems:
-        result = work()
-    for kind in dict.fromkeys(map(type, problems)):
-        first, *others = (problem for problem in problems if type(problem) is kind)
-        more = f" The like happened in {len(others)} more groups or variables." if others else ""
-        warn(kind(f"{first}{more}"))
-    return result
-
-
-def _on_variables(
-    call: Call,
-    features: Hashable | None,
-    missing: Missing,
-    keep_attrs: bool | None,
-    data: Array,
-    dim: Dims,
-) -> Array:
-    method, per_row = call.choice.method, call.per == "row"
-    _checks.one_of("missing", missing, ("drop", "raise"))
-    if features is None and method.equivariance != "column-wise":
-        raise ValueError(
-            f"method {method.name!r} is joint: name the dimension that holds its variables, "
-            "as in features='band'."
-        )
-    dims = resolve_dims(data, dim, features)
-
-    def on_array(array: xr.DataArray) -> xr.DataArray:
-        own = [name for name in dims if name in array.dims]
-        return Cells(array, own, features, missing, keep_attrs).apply(call)
-
-    if isinstance(data, xr.DataArray):
-        return on_array(data)
-    # As in xarray's reductions, a variable without the dimension is kept, and text is left out.
-    passes_through = per_row and call.column_axes == 1
-    variables = {}
-    for name, array in data.data_vars.items():
-        is_along = any(each in array.dims for each in dims)
-        if is_along and array.dtype.kind in "fiu" and features in (None, *array.dims):
-            variables[name] = on_array(array)
-        elif passes_through or not (is_along or per_row):
-            variables[name] = array
-    gone = {features} if call.column_axes == 0 else set()
-    gone |= set() if per_row else set(dims)
-    coords = {name: each for name, each in data.coords.items() if gone.isdisjoint(each.dims)}
-    attrs = data.attrs if keeps_attrs(keep_attrs) else {}
-    return xr.Dataset(variables, attrs=attrs).assign_coords(
-        {n: c for n, c in coords.items() if all(n not in v.coords for v in variables.values())}
-    )
+    def _run(self, work: OnVariables | CellRegression, dim: Dims) -> Any:
+        with one_warning():
+            return on_groups(self._data, work, dim)

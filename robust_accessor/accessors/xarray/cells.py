@@ -1,7 +1,7 @@
 """Cuts a DataArray into cells along some dimensions, lazily if it is backed by dask."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
 from types import EllipsisType
 from typing import Any
 
@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 
 from robust_accessor._checks import listing, suggestion
 from robust_accessor._threads import serial
+from robust_accessor.accessors.xarray.values import as_numbers, result_dtype
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.verbs.slices import Call, SlicedTable
+from robust_accessor.verbs.weights import checked_weights
 
 Dims = Hashable | Iterable[Hashable] | EllipsisType | None
+STATISTIC = "statistic"
 
 
 def resolve_dims(
@@ -58,66 +61,71 @@ def whole_along(data: xr.DataArray, core: list[Hashable]) -> xr.DataArray:
     return data.chunk({name: -1 if name in core else "auto" for name in data.dims})
 
 
-@dataclass(frozen=True)
-class Cells:
-    """A DataArray whose cells each have rows along ``dims`` and columns along ``features``."""
+def on_cells(
+    data: xr.DataArray,
+    call: Call,
+    dims: list[Hashable],
+    features: Hashable | None,
+    missing: Missing,
+    weights: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Run a verb on every cell, whose rows lie along ``dims`` and columns along ``features``."""
+    columns, other = [] if features is None else [features], f"{features}_other"
+    labels = [data.name or "the array"] if features is None else data.get_index(features)
+    new_sizes: dict[Hashable, int] = {other: len(labels)} if call.column_axes == 2 else {}
+    new_sizes |= {STATISTIC: len(call.statistics)} if call.statistics else {}
+    out_dims = [*dims * (call.per == "row"), *columns[: call.column_axes], *new_sizes]
+    out_shape = [(dict(data.sizes) | new_sizes)[name] for name in out_dims]
+    length, is_lazy = math.prod(data.sizes[name] for name in dims), data.chunks is not None
+    dtype = result_dtype(data, call.unit, call.dtype)
+    numbers, key_of = cell_numbers(data, dims + columns)
 
-    data: xr.DataArray
-    dims: list[Hashable]
-    features: Hashable | None
-    missing: Missing
-    keep_attrs: bool | None
+    def on_block(block: NDArray[Any], numbers: NDArray[Any], weights: Any = None) -> NDArray[Any]:
+        x, restore = as_numbers(block)
+        if weights is not None:
+            weights = np.broadcast_to(weights, block.shape[: block.ndim - len(columns)]).ravel()
+        slices = np.arange(numbers.size + 1) * length, None, lambda k: key_of(numbers.flat[k])
+        table = SlicedTable(x.reshape(-1, len(labels)), labels, missing, *slices, "cells", weights)
+        with serial(is_lazy):
+            found = call.run(table).reshape((*numbers.shape, *out_shape))
+        return restore(found, call.unit)
 
-    def apply(self, call: Call) -> xr.DataArray:
-        """Run a verb on every cell, and label its result."""
-        per_row, axes, dtype = call.per == "row", call.column_axes, call.dtype
-        data, features = self.data, self.features
-        if data.dtype.kind not in "fiub" and data.dtype != object:
-            raise ValueError(
-                f"{data.name or 'the array'!r} must hold real numbers; got {data.dtype}."
-            )
-        columns = [] if features is None else [features]
-        other = f"{features}_other"
-        out_dims = (self.dims if per_row else []) + [*columns, other][: axes * len(columns)]
-        labels = [data.name or "the array"] if features is None else data.get_index(features)
-        sizes = dict(data.sizes) | {other: len(labels)}
-        numbers, key_of = cell_numbers(data, self.dims + columns)
-        length, is_lazy = int(np.prod([sizes[name] for name in self.dims])), data.chunks is not None
-        missing, out_shape = self.missing, [sizes[name] for name in out_dims]
-
-        def on_block(block: NDArray[Any], numbers: NDArray[Any]) -> NDArray[Any]:
-            x = np.asarray(block, dtype=float).reshape(-1, len(labels))
-            bounds = np.arange(numbers.size + 1) * length
-            table = SlicedTable(
-                x, labels, missing, bounds, None, lambda k: key_of(numbers.flat[k]), "cells"
-            )
-            with serial(is_lazy):
-                return call.run(table).reshape((*numbers.shape, *out_shape))
-
-        data = whole_along(data, self.dims + columns)
-        if is_lazy:
-            numbers = numbers.chunk({name: data.chunksizes[name] for name in numbers.dims})
-        result = xr.apply_ufunc(
-            on_block,
-            data,
-            numbers,
-            input_core_dims=[self.dims + columns, []],
-            output_core_dims=[out_dims],
-            dask="parallelized",
-            dask_gufunc_kwargs={
-                "output_sizes": {other: len(labels)} if other in out_dims else {},
-                "meta": np.empty((0,) * (numbers.ndim + len(out_dims)), dtype),
-            },
-            keep_attrs=True,
-        )
-        if other in out_dims and features in data.coords:
-            result = result.assign_coords({other: data[features].to_numpy()})
-        if other not in out_dims:
-            result = result.transpose(*(name for name in data.dims if name in result.dims))
-        result.attrs = dict(data.attrs) if keeps_attrs(self.keep_attrs) else {}
-        return result
+    data = whole_along(data, dims + columns)
+    extras = [numbers] if weights is None else [numbers, _weights_along(weights, data, dims)]
+    if is_lazy:
+        extras = [
+            each.chunk({name: data.chunksizes[name] for name in each.dims}) for each in extras
+        ]
+    result = xr.apply_ufunc(
+        on_block,
+        data,
+        *extras,
+        input_core_dims=[dims + columns, [], dims][: len(extras) + 1],
+        output_core_dims=[out_dims],
+        dask="parallelized",
+        dask_gufunc_kwargs={
+            "output_sizes": new_sizes,
+            "meta": np.empty((0,) * (numbers.ndim + len(out_dims)), dtype),
+        },
+        keep_attrs=True,
+    )
+    if call.column_axes == 2:
+        is_labelled = features in data.coords
+        return result.assign_coords({other: data[features].to_numpy()} if is_labelled else {})
+    result = result.assign_coords({STATISTIC: list(call.statistics)} if call.statistics else {})
+    return result.transpose(*(name for name in data.dims if name in result.dims), ...)
 
 
-def keeps_attrs(keep_attrs: bool | None) -> bool:
-    """Decide as xarray's own reductions do, whose default depends on its version and options."""
-    return bool(xr.Variable("x", [0.0], {"kept": True}).sum(keep_attrs=keep_attrs).attrs)
+def _weights_along(weights: xr.DataArray, data: xr.DataArray, dims: list[Hashable]) -> xr.Variable:
+    """Check the weights, lazily if they are lazy, and spread them over ``dims``."""
+    weights = xr.align(data, weights, join="left", copy=False)[1].astype(float)
+    numbers, key_of = cell_numbers(weights, [])
+
+    def check(block: NDArray[Any], numbers: NDArray[Any]) -> NDArray[Any]:
+        checked_weights(block.ravel(), lambda k: f"at {key_of(numbers.flat[k])}")
+        return block
+
+    checked = xr.apply_ufunc(
+        check, weights.variable, numbers, dask="parallelized", output_dtypes=[float]
+    )
+    return checked.set_dims({name: data.sizes[name] for name in (*dims, *weights.dims)})

@@ -1,7 +1,7 @@
 """A regression in every cell of a Dataset."""
 
 from collections.abc import Hashable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,79 +9,118 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from robust_accessor._checks import flag
 from robust_accessor._threads import serial
-from robust_accessor.accessors.xarray.cells import cell_numbers, whole_along
-from robust_accessor.inputs.formula.design import EvaluatedModel, Model, make_model
-from robust_accessor.inputs.formula.evaluate import Levels
+from robust_accessor.accessors.xarray.cells import Dims, cell_numbers, resolve_dims, whole_along
+from robust_accessor.accessors.xarray.terms import terms_of
+from robust_accessor.accessors.xarray.values import kept_attrs
+from robust_accessor.inputs.formula.design import make_model
 from robust_accessor.inputs.formula.parsing import parse
-from robust_accessor.inputs.formula.scope import capture_scope
-from robust_accessor.results.regression.grouped_record import GroupedRecord
+from robust_accessor.inputs.formula.scope import Scope, capture_scope
 from robust_accessor.verbs.regress import RegressionSettings
 
-_BY_TERM = ("params", "bse", "pvalues")
+# The result's variables, with the names that a grouped fit has for them.
+_BY_TERM = {"params": "estimate", "bse": "std_error", "pvalues": "p_value"}
 _BY_CELL = {"scale": float, "nobs": np.int32, "converged": bool}
-_SPECIMEN_ROWS = 100
+BY_ROW = {"resid": "resid", "fittedvalues": "fitted", "weights": "weight"}
 
 
-def regress_cells(
-    data: xr.Dataset,
-    formula: str,
-    dims: list[Hashable],
-    settings: RegressionSettings,
-    weights: Any,
-    groups: Any,
-) -> xr.Dataset:
-    """Return the coefficients and their errors over ``term``, and each cell's scale and size."""
-    scope = capture_scope(parse(formula), [*data.variables, *data.dims])
-    arrays = _inputs(data, formula, {"weights=": weights, "groups=": groups})
-    if absent := [name for name in dims if all(name not in each.dims for each in arrays.values())]:
-        raise ValueError(f"no variable of the formula has the dimension {absent[0]!r}.")
-    terms = _terms(Model(formula, scope, _specimen(arrays)), arrays, settings)
-    is_lazy = any(each.chunks is not None for each in arrays.values())
-    # The response leads, so that the cells' dimensions keep its order.
-    broadcast = [whole_along(each, dims) for each in xr.broadcast(*arrays.values())]
-    inputs = [each.variable for each in broadcast]
-    numbers, key_of = cell_numbers(broadcast[0], dims)
-    if is_lazy:
-        chunks = next(each.chunksizes for each in inputs if each.chunks is not None)
-        inputs = [each.chunk(dict(chunks)) for each in inputs]
-        numbers = numbers.chunk({name: chunks[name] for name in numbers.dims})
-    names = list(arrays)
+@dataclass(frozen=True)
+class CellRegression:
+    """``regress`` with xarray's own arguments, to be run on an array or a Dataset."""
 
-    def on_block(numbers: NDArray[Any], *blocks: NDArray[Any]) -> tuple[NDArray[Any], ...]:
-        frame = pd.DataFrame({n: block.ravel() for n, block in zip(names, blocks, strict=True)})
-        weighted, clustered = (name if name in frame else None for name in ("weights=", "groups="))
-        model = make_model(frame, formula, weighted, clustered, scope)
-        rows = list(np.arange(len(frame)).reshape(numbers.size, len(frame) // max(numbers.size, 1)))
-        with serial(is_lazy):
-            keys = pd.RangeIndex(len(rows))
-            fits = settings.fit_each(model, rows, keys, "cells", lambda k: key_of(numbers.flat[k]))
-            tables = _tabulate(fits, terms)
-        return tuple(table.reshape((*numbers.shape, *table.shape[1:])) for table in tables)
+    formula: str
+    settings: RegressionSettings
+    weights: Any
+    groups: Any
+    residuals: bool
+    keep_attrs: bool | None
 
-    dtypes = [*[float] * len(_BY_TERM), *_BY_CELL.values()]
-    results = xr.apply_ufunc(
-        on_block,
-        numbers,
-        *inputs,
-        input_core_dims=[[], *[dims] * len(inputs)],
-        output_core_dims=[*[["term"]] * len(_BY_TERM), *[[]] * len(_BY_CELL)],
-        dask="parallelized",
-        dask_gufunc_kwargs={
-            "output_sizes": {"term": len(terms)},
-            "meta": tuple(
-                np.empty((0,) * (numbers.ndim + (k < len(_BY_TERM))), dtype)
-                for k, dtype in enumerate(dtypes)
-            ),
-        },
-        keep_attrs=False,
-    )
-    variables = dict(zip((*_BY_TERM, *_BY_CELL), results, strict=True))
-    coords = {
-        name: each for name, each in data.coords.items() if set(each.dims) <= set(numbers.dims)
-    }
-    attrs = {"formula": formula, "method": settings.choice.method.name}
-    return xr.Dataset(variables, coords, attrs).assign_coords(term=list(terms))
+    def applies_to(self, data: xr.Dataset) -> bool:
+        return any(name in data.data_vars for name in self._response_names())
+
+    def __call__(self, data: xr.DataArray | xr.Dataset, dim: Dims) -> xr.Dataset:
+        flag("residuals", self.residuals)
+        attrs = kept_attrs(data.attrs, self.keep_attrs)
+        if isinstance(data, xr.DataArray):  # One without a name is the response.
+            data = data.to_dataset(
+                name=self._response_names()[-1] if data.name is None else data.name
+            )
+        dims, formula = resolve_dims(data, dim, None), self.formula
+        scope = capture_scope(parse(formula), [*data.variables, *data.dims])
+        arrays = _inputs(data, formula, {"weights=": self.weights, "groups=": self.groups})
+        if absent := [name for name in dims if all(name not in a.dims for a in arrays.values())]:
+            raise ValueError(f"no variable of the formula has the dimension {absent[0]!r}.")
+        terms = terms_of(formula, scope, arrays, self.settings.choice.method)
+        variables = self._fitted(formula, scope, arrays, dims, terms)
+        used = {name for each in variables.values() for name in each.dims}
+        coords = {name: each for name, each in data.coords.items() if set(each.dims) <= used}
+        attrs |= {"formula": formula, "method": self.settings.choice.method.name}
+        return xr.Dataset(variables, coords, attrs).assign_coords(term=list(terms))
+
+    def _response_names(self) -> tuple[Hashable, ...]:
+        parsed = parse(self.formula)
+        return parsed.expressions[parsed.response].variables
+
+    def _fitted(
+        self,
+        formula: str,
+        scope: Scope,
+        arrays: dict[Hashable, xr.DataArray],
+        dims: list[Hashable],
+        terms: tuple[str, ...],
+    ) -> dict[str, xr.Variable]:
+        # The response leads, so that the cells' dimensions keep its order.
+        broadcast = [whole_along(each, dims) for each in xr.broadcast(*arrays.values())]
+        inputs, names = [each.variable for each in broadcast], list(arrays)
+        numbers, key_of = cell_numbers(broadcast[0], dims)
+        if chunks := next((each.chunksizes for each in inputs if each.chunks is not None), None):
+            inputs = [each.chunk(dict(chunks)) for each in inputs]
+            numbers = numbers.chunk({name: chunks[name] for name in numbers.dims})
+        settings, by_row, is_lazy = self.settings, BY_ROW if self.residuals else {}, bool(chunks)
+
+        def on_block(numbers: NDArray[Any], *blocks: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+            frame = pd.DataFrame({n: block.ravel() for n, block in zip(names, blocks, strict=True)})
+            weights, groups = (name if name in frame else None for name in ("weights=", "groups="))
+            model, keys = (
+                make_model(frame, formula, weights, groups, scope),
+                pd.RangeIndex(numbers.size),
+            )
+            rows = list(np.arange(len(frame)).reshape(len(keys), len(frame) // max(len(keys), 1)))
+            with serial(is_lazy):
+                fits = settings.fit_each(
+                    model, rows, keys, "cells", lambda k: key_of(numbers.flat[k])
+                )
+                if unknown := [name for name in fits.terms if name not in terms]:
+                    raise ValueError(
+                        f"the term {unknown[0]!r} arises in some cells only. Make it a variable."
+                    )
+                by_term, by_cell = replace(fits, terms=terms).tidy_columns(0.05), fits.by_slice()
+            row_values = fits.row_values() if by_row else {}
+            return (
+                *(by_term[name].reshape(*numbers.shape, len(terms)) for name in _BY_TERM.values()),
+                *(by_cell[n].astype(kind).reshape(numbers.shape) for n, kind in _BY_CELL.items()),
+                *(row_values[name].reshape(blocks[0].shape) for name in by_row.values()),
+            )
+
+        own_dims: dict[str, list[Hashable]] = {name: ["term"] for name in _BY_TERM}
+        own_dims |= {name: [] for name in _BY_CELL} | dict.fromkeys(by_row, dims)
+        layouts = [
+            np.empty((0,) * (numbers.ndim + len(own)), _BY_CELL.get(name, float))
+            for name, own in own_dims.items()
+        ]
+        results = xr.apply_ufunc(
+            on_block,
+            numbers,
+            *inputs,
+            input_core_dims=[[], *[dims] * len(inputs)],
+            output_core_dims=list(own_dims.values()),
+            dask="parallelized",
+            dask_gufunc_kwargs={"output_sizes": {"term": len(terms)}, "meta": tuple(layouts)},
+            keep_attrs=False,
+        )
+        found = dict(zip(own_dims, results, strict=True))
+        return found | {name: found[name].transpose(*broadcast[0].dims) for name in by_row}
 
 
 def _inputs(data: xr.Dataset, formula: str, extras: dict[str, Any]) -> dict[Hashable, xr.DataArray]:
@@ -109,47 +148,3 @@ def _without_cftime(array: xr.DataArray) -> xr.DataArray:
     epoch = first.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
     days = [(date - epoch).total_seconds() / 86400 for date in array.to_numpy().flat]
     return xr.DataArray(np.reshape(days, array.shape), array.coords, array.dims)
-
-
-def _specimen(arrays: dict[Hashable, xr.DataArray]) -> pd.DataFrame:
-    """Make rows that have every level of the loaded variables, without computing the lazy ones."""
-    stand_in = np.linspace(0.01, 0.99, _SPECIMEN_ROWS)
-    columns = {}
-    for name, array in arrays.items():
-        if array.chunks is None and array.size:
-            values = pd.unique(array.to_numpy().ravel())
-            columns[name] = values[~pd.isna(values)] if not pd.isna(values).all() else stand_in
-        else:
-            columns[name] = (
-                stand_in
-                if array.dtype.kind in "fiu"
-                else np.resize(np.array([0, 1]).astype(array.dtype), 2)
-            )
-    length = max(_SPECIMEN_ROWS, *map(len, columns.values()))
-    return pd.DataFrame({name: np.resize(values, length) for name, values in columns.items()})
-
-
-def _terms(
-    model: Model, arrays: dict[Hashable, xr.DataArray], settings: RegressionSettings
-) -> tuple[str, ...]:
-    evaluated, parsed = EvaluatedModel.of(model), parse(model.formula)
-    for code, value in evaluated.values.items():
-        lazy = [n for n in parsed.expressions[code].variables if n in arrays and arrays[n].chunks]
-        if lazy and isinstance(value, Levels) and not value.is_boolean:
-            raise ValueError(
-                f"the levels of {code!r} cannot be known while {lazy[0]!r} is lazy. Load that "
-                "variable first, with .compute()."
-            )
-    values = {
-        code: value[value.codes >= 0].pruned() if isinstance(value, Levels) else value
-        for code, value in evaluated.values.items()
-    }
-    return evaluated.coding(values, settings.choice.method).names
-
-
-def _tabulate(fits: GroupedRecord, terms: tuple[str, ...]) -> list[NDArray[Any]]:
-    if unknown := [name for name in fits.terms if name not in terms]:
-        raise ValueError(f"the term {unknown[0]!r} arises in some cells only. Make it a variable.")
-    columns, by_cell = replace(fits, terms=terms).tidy_columns(0.05), fits.by_slice()
-    by_term = [columns[name] for name in ("estimate", "std_error", "p_value")]
-    return [*by_term, *(by_cell[name].astype(dtype) for name, dtype in _BY_CELL.items())]

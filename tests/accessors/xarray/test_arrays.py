@@ -19,20 +19,6 @@ def never_computing():
         yield
 
 
-@pytest.fixture
-def array(rng):
-    values = rng.normal(size=(3, 72, 2))
-    values[0, :3] = np.nan
-    coords = {
-        "site": ("site", list("pqr"), {"long_name": "station"}),
-        "time": pd.date_range("2000-01-01", periods=72, freq="MS"),
-        "band": ["red", "nir"],
-        "height": ("site", [1, 2, 3]),
-        "shift": ("time", np.arange(72) % 2),
-    }
-    return xr.DataArray(values, coords, ("site", "time", "band"), "v", {"units": "K"})
-
-
 def assert_same(found, expected):
     xr.testing.assert_allclose(found, expected)
     xr.testing.assert_identical(xr.zeros_like(found), xr.zeros_like(expected))

@@ -1,0 +1,68 @@
+"""Finds a formula's terms on arrays, without computing the lazy ones."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from robust_accessor._types import Vector
+from robust_accessor.estimators.methods import Method
+from robust_accessor.inputs.formula.design import EvaluatedModel, Model
+from robust_accessor.inputs.formula.evaluate import Levels
+from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.scope import Scope
+
+_ROWS = 100
+# Values that stand in for lazy ones: some that suit any function, then some that span any knots.
+_STAND_INS = (np.linspace(0.01, 0.99, _ROWS), np.sinh(np.linspace(-40, 40, _ROWS)))
+
+
+def terms_of(
+    formula: str, scope: Scope, arrays: dict[Hashable, xr.DataArray], method: Method
+) -> tuple[str, ...]:
+    """Name the columns of the design, which set the shape of the result."""
+    lazy = [name for name, each in arrays.items() if each.chunks is not None]
+    for stand_in in _STAND_INS if lazy else ():
+        with suppress(ValueError):
+            evaluated = EvaluatedModel.of(Model(formula, scope, _specimen(arrays, stand_in)))
+            break
+    else:
+        # A spline with bounds of its own takes only real values, so those of one chunk are read.
+        loaded = {name: _first_chunk(each) for name, each in arrays.items()}
+        evaluated = EvaluatedModel.of(Model(formula, scope, _specimen(loaded, _STAND_INS[0])))
+    values = dict(evaluated.values)
+    for code, value in evaluated.values.items():
+        unknown = [name for name in parse(formula).expressions[code].variables if name in lazy]
+        if unknown and isinstance(value, Levels) and not value.is_boolean:
+            raise ValueError(
+                f"the levels of {code!r} cannot be known while {unknown[0]!r} is lazy. Load that "
+                "variable first, with .compute()."
+            )
+        if isinstance(value, Levels):
+            values[code] = value[value.codes >= 0].pruned()
+    return evaluated.coding(values, method).names
+
+
+def _first_chunk(array: xr.DataArray) -> xr.DataArray:
+    sizes = array.variable.chunksizes
+    return array.isel({name: slice(sizes[name][0]) for name in sizes}).compute()
+
+
+def _specimen(arrays: dict[Hashable, xr.DataArray], stand_in: Vector) -> pd.DataFrame:
+    """Make rows that have every level of the loaded variables."""
+    columns = {}
+    for name, array in arrays.items():
+        if array.chunks is None and array.size:
+            values = pd.unique(array.to_numpy().ravel())
+            columns[name] = values[~pd.isna(values)] if not pd.isna(values).all() else stand_in
+        elif array.dtype.kind == "f":
+            columns[name] = stand_in
+        elif array.dtype.kind in "iu":
+            limits = np.iinfo(array.dtype)
+            columns[name] = np.ceil(stand_in).clip(limits.min, limits.max // 2).astype(array.dtype)
+        else:
+            columns[name] = np.array([0, 1]).astype(array.dtype)
+    length = max(_ROWS, *map(len, columns.values()))
+    return pd.DataFrame({name: np.resize(values, length) for name, values in columns.items()})

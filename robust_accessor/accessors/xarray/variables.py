@@ -1,0 +1,143 @@
+"""Takes a Dataset variable by variable, and a DataTree node by node."""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import xarray as xr
+
+from robust_accessor._checks import listing, one_of
+from robust_accessor._errors import collected_warnings, warn
+from robust_accessor.accessors.xarray.cells import Dims, on_cells, resolve_dims
+from robust_accessor.accessors.xarray.values import kept_attrs
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.verbs.slices import Call
+
+Array: TypeAlias = xr.DataArray | xr.Dataset
+
+
+@dataclass(frozen=True)
+class OnVariables:
+    """A verb with xarray's own arguments, to be run on an array or on each variable."""
+
+    call: Call
+    features: Hashable | None
+    missing: Missing
+    keep_attrs: bool | None
+    weights: Any = None
+
+    def __post_init__(self) -> None:
+        one_of("missing", self.missing, ("drop", "raise"))
+        method = self.call.choice.method
+        if self.weights is not None:
+            self.call.require_column_wise("weights=")
+        if self.features is None and method.equivariance != "column-wise":
+            raise ValueError(
+                f"method {method.name!r} is joint: name the dimension that holds its variables, "
+                "as in features='band'."
+            )
+
+    def applies_to(self, data: xr.Dataset) -> bool:
+        return bool(data.data_vars) and self.features in (None, *data.dims)
+
+    def __call__(self, data: Array, dim: Dims) -> Any:
+        dims, weights = resolve_dims(data, dim, self.features), self._weights_of(data)
+        if isinstance(data, xr.DataArray):
+            if reason := self._obstacle(data, is_alone=True):
+                raise ValueError(f"{data.name or 'the array'!r} {reason}.")
+            return self._on_array(data, dims, weights)
+        if isinstance(self.weights, str) and self.weights in data.data_vars:
+            data = data.drop_vars(self.weights)
+        by_row = self.call.per == "row"
+        variables, left_out = {}, {}
+        for name, array in data.data_vars.items():
+            is_along = any(each in array.dims for each in dims)
+            reason = self._obstacle(array) if is_along else f"has no dimension {listing(dims)}"
+            if not reason:
+                variables[name] = self._on_array(array, dims, weights)
+            # As in xarray's reductions, a variable without the dimension is kept.
+            elif self.call.column_axes == 1 if by_row else not is_along:
+                variables[name] = array
+            else:
+                left_out[name] = reason
+        warn_of_left_out(left_out)
+        gone = {self.features} if self.call.column_axes == 0 else set()
+        gone |= set() if by_row else set(dims)
+        found = xr.Dataset(variables, attrs=kept_attrs(data.attrs, self.keep_attrs))
+        lost = {n: c for n, c in data.coords.items() if n not in found.coords}
+        return found.assign_coords({n: c for n, c in lost.items() if gone.isdisjoint(c.dims)})
+
+    def _on_array(self, array: xr.DataArray, dims: list[Hashable], weights: Any) -> xr.DataArray:
+        if weights is not None and (more := [n for n in weights.dims if n not in array.dims]):
+            array = xr.broadcast(array, weights, exclude=set(weights.dims) - set(more))[0]
+        own = [name for name in dims if name in array.dims]
+        found = on_cells(array, self.call, own, self.features, self.missing, weights)
+        found.attrs = kept_attrs(array.attrs, self.keep_attrs, self.call.unit)
+        return found
+
+    def _obstacle(self, array: xr.DataArray, *, is_alone: bool = False) -> str | None:
+        """Say why the verb cannot take this variable."""
+        kind = array.dtype.kind
+        if kind in "mM" and self.call.statistics:
+            return "holds times, which cannot share an array with counts; use location and scale"
+        if is_alone:
+            return None
+        # Times beside the data, such as the bounds of periods, are not scored or clipped.
+        if kind not in ("fiu" if self.call.per == "row" else "fiumM"):
+            return f"is of dtype {array.dtype}"
+        return None if self.features in (None, *array.dims) else f"has no {self.features!r}"
+
+    def _weights_of(self, data: Array) -> xr.DataArray | None:
+        weights = self.weights
+        if isinstance(weights, str) and weights in (*data.coords, *getattr(data, "data_vars", ())):
+            weights = data[weights]
+        if weights is not None and not isinstance(weights, xr.DataArray):
+            raise ValueError("weights= must be a DataArray, or the name of a variable.")
+        if weights is not None and self.features in weights.dims:
+            raise ValueError(f"weights cannot vary along features={self.features!r}.")
+        return weights
+
+
+def warn_of_left_out(reasons: dict[Hashable, str]) -> None:
+    if reasons:
+        told = "; ".join(f"{name!r} {reason}" for name, reason in list(reasons.items())[:8])
+        count = "1 variable is" if len(reasons) == 1 else f"{len(reasons)} variables are"
+        warn(UserWarning(f"{count} left out: {told}."))
+
+
+def on_nodes(
+    tree: Any, work: Callable[[Array, Dims], Any], dim: Dims, takes: Callable[[xr.Dataset], bool]
+) -> Any:
+    """Work on each node that has some of the dimensions, and keep the others as they are."""
+    datasets = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
+    sizes = {name: size for each in datasets.values() for name, size in each.sizes.items()}
+    if dim not in (None, ...):
+        dim = resolve_dims(xr.Dataset(coords={n: range(k) for n, k in sizes.items()}), dim, None)
+    found = {}
+    for path, data in datasets.items():
+        own = dim if dim in (None, ...) else [name for name in dim if name in data.dims]  # type: ignore[union-attr]
+        found[path] = work(data, own) if own != [] and takes(data) else _without_unused(data, own)
+    if not any(map(takes, datasets.values())):
+        raise ValueError("no node of the tree has the variables and dimensions that this needs.")
+    return xr.DataTree.from_dict(found, name=tree.name)
+
+
+def _without_unused(data: xr.Dataset, dims: Any) -> xr.Dataset:
+    """Drop a parent's coordinates along ``dims``, which reduced children must not inherit."""
+    used = {name for each in data.data_vars.values() for name in each.dims}
+    return data.drop_dims(
+        [n for n in (data.dims if dims in (None, ...) else dims) if n not in used]
+    )
+
+
+@contextmanager
+def one_warning() -> Iterator[None]:
+    """Report the first problem of each class, however many variables and groups meet one."""
+    with collected_warnings() as problems:
+        yield
+    for kind in dict.fromkeys(map(type, problems)):
+        messages = [str(problem) for problem in problems if type(problem) is kind]
+        first, *others = dict.fromkeys(messages) if kind is UserWarning else messages
+        more = f" The like happened in {len(others)} more groups or variables." if others else ""
+        warn(kind(" ".join([first, *others[:2]]) if kind is UserWarning else f"{first}{more}"))
