@@ -8,7 +8,7 @@ from robust_accessor.estimators.scatter.table import ALSO_LOCATION
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION, ColumnMethod
 
 JointMethod = Literal[
-    "mpm", "mp", "hr", "hr_weighted", "stahel_donoho", "spatial_median", "cauchy", "mve", "mcd"
+    "mpm", "mp", "hr", "hr_weighted", "spatial_median", "stahel_donoho", "cauchy", "mve", "mcd"
 ]
 LocationMethod = Literal[JointMethod, ColumnMethod]
 

@@ -19,8 +19,8 @@ def location(method: str | None, options: dict[str, Any], *, is_joint: bool = Fa
         projection median) for several. Joint methods take the columns together and drop
         incomplete rows: ``"mpm"``, ``"mp"``, ``"hr"``, ``"hr_weighted"``, ``"stahel_donoho"``,
         ``"spatial_median"``, ``"cauchy"``, ``"mve"`` and ``"mcd"``. The column-wise ones are
-        ``"huber"``, ``"huber_kolmogorov"``, ``"hodges_lehmann"``, ``"winsorized"``,
-        ``"trimmed"``, ``"skipped"``, ``"median"`` and ``"mean"``.
+        ``"huber"``, ``"biweight"``, ``"huber_kolmogorov"``, ``"hodges_lehmann"``,
+        ``"winsorized"``, ``"trimmed"``, ``"skipped"``, ``"median"`` and ``"mean"``.
     weights : array, Series or column name, optional
         Sampling weights, for a column-wise method. Only their ratios count, whole numbers give
         the estimate of repeated rows (with ``ddof=0``), and 0 drops a value.

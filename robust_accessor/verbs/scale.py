@@ -12,7 +12,7 @@ def scale(method: str, options: dict[str, Any]) -> Call:
 
     Parameters
     ----------
-    method : {"mad", "huber", "qn", "iqr", "std"}
+    method : {"mad", "huber", "biweight", "tau", "qn", "iqr", "std"}
     weights : array, Series or column name, optional
         Sampling weights, as for ``location``.
 

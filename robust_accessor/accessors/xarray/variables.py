@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from robust_accessor._checks import listing, one_of
+from robust_accessor._checks import one_of
 from robust_accessor._errors import collected_warnings, warn
 from robust_accessor.accessors.xarray.cells import Dims, on_cells, resolve_dims
 from robust_accessor.accessors.xarray.values import kept_attrs
@@ -53,7 +53,7 @@ class OnVariables:
         variables, left_out = {}, {}
         for name, array in data.data_vars.items():
             is_along = any(each in array.dims for each in dims)
-            reason = self._obstacle(array) if is_along else f"has no dimension {listing(dims)}"
+            reason = self._obstacle(array) if is_along else "lacks the dimension"
             if not reason:
                 variables[name] = self._on_array(array, dims, weights)
             # As in xarray's reductions, a variable without the dimension is kept.

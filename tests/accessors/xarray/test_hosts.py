@@ -27,7 +27,9 @@ def test_row_wise_results_keep_every_coordinate(array, name, verb):
     group = GROUPINGS[name]
     found = getattr(group(array).robust, verb)(method="median", keep_attrs=True)
     assert found.dims == array.dims
-    assert_identical(found.coords.to_dataset()[list(array.coords)], array.coords.to_dataset())
+    assert_identical(
+        found.drop_vars("half", errors="ignore").coords.to_dataset(), array.coords.to_dataset()
+    )
     assert found.attrs == ({} if verb == "zscore" else {"units": "K"})
     with never_computing():
         lazy = getattr(group(chunked(array).to_dataset()).robust, verb)(method="median")
@@ -58,7 +60,7 @@ def test_a_dataset_names_what_it_leaves_out(array):
     data = array.to_dataset().assign(note=("time", ["a"] * 72), depth=("site", [1.0, 2, 3]))
     with pytest.warns(UserWarning, match="1 variable is left out: 'note' is of dtype"):
         assert list(data.robust.location("time")) == ["v", "depth"]
-    with pytest.warns(UserWarning, match="'depth' has no dimension 'time'") as caught:
+    with pytest.warns(UserWarning, match="'depth' lacks the dimension") as caught:
         assert list(data.groupby("shift").robust.outliers()) == ["v"]
     assert len(caught) == 1
     assert_identical(data.robust.zscore("time").note, data.note)
