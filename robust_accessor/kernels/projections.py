@@ -11,6 +11,10 @@ from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel, summing_kernel
 from robust_accessor.kernels.selection import median_and_mad
 
+_DIGITS = 25
+# Far less than one row, and far more than the rounding of a moving average.
+_HAIR = 0.01
+
 
 @summing_kernel
 def project(columns: Matrix, start: int, direction: Vector, out: Vector) -> None:
@@ -34,75 +38,90 @@ def project(columns: Matrix, start: int, direction: Vector, out: Vector) -> None
 
 @out_of_turn
 @kernel
-def projected_spreads(columns: Matrix, directions: Matrix) -> tuple[Vector, Vector, Vector]:
-    """Return each direction's median and raw MAD, and each row's largest deviation in MADs."""
-    count = columns.shape[1]
-    medians, mads = np.empty(len(directions)), np.empty(len(directions))
-    projected, scratch, outlyingness = np.empty(count), np.empty(count), np.zeros(count)
-    for k in range(len(directions)):
-        project(columns, 0, directions[k], projected)
-        centre, mad = median_and_mad(projected, scratch)
-        medians[k], mads[k] = centre, mad
-        per_mad = 1.0 / mad if mad > 0.0 else 0.0
+def projected_spreads(projected: Matrix, floors: Vector) -> tuple[Vector, Vector, Vector]:
+    """Return each direction's median and raw MAD, and each row's largest deviation in MADs.
+
+    ``projected`` has a row for each direction. A MAD under its floor is raised to it.
+    """
+    count = projected.shape[1]
+    medians, mads = np.empty(len(projected)), np.empty(len(projected))
+    scratch, outlyingness = np.empty(count), np.zeros(count)
+    for k in range(len(projected)):
+        values = projected[k]
+        centre, mad = median_and_mad(values, scratch)
+        medians[k], mads[k] = centre, max(mad, floors[k])
+        per_mad = 1.0 / mads[k] if mads[k] > 0.0 else 0.0
         for i in range(count):
-            outlyingness[i] = max(outlyingness[i], abs(projected[i] - centre) * per_mad)
+            deviation = abs(values[i] - centre) * per_mad
+            outlyingness[i] = deviation if deviation > outlyingness[i] else outlyingness[i]
     return medians, mads, outlyingness
 
 
 @kernel
-def tally_projections(
-    columns: Matrix, directions: Matrix, offsets: Vector, counts: NDArray[np.int32]
-) -> None:
-    """Add one to bin ``floor(direction @ row + offset)``; the end bins take all beyond them."""
-    block = 2048
-    last = counts.shape[1] - 1.0
-    projected, bins = np.empty(block), np.empty(block, np.int32)
-    for k in range(len(directions)):
-        tally, offset = counts[k], offsets[k]
-        for start in range(0, columns.shape[1], block):
-            size = min(block, columns.shape[1] - start)
-            project(columns, start, directions[k], projected[:size])
-            for i in range(size):
-                position = projected[i] + offset
-                position = position if position > 0.0 else 0.0
-                bins[i] = np.int32(position if position < last else last)
-            for i in range(size):
-                tally[np.uint32(bins[i])] += 1
+def tally(positions: NDArray[np.float32], counts: NDArray[np.int32]) -> None:
+    """Add each row of positions to its histogram, whose end bins take all beyond them."""
+    first, last = np.float32(0), np.float32(counts.shape[1] - 1)
+    bins = np.empty(positions.shape[1], np.int32)
+    for k in range(len(positions)):
+        row, histogram = positions[k], counts[k]
+        for i in range(len(bins)):
+            position = row[i] if row[i] > first else first
+            bins[i] = np.int32(position if position < last else last)
+        for i in range(len(bins)):
+            histogram[np.uint32(bins[i])] += 1
 
 
 @kernel
-def _count_below(cumulative: Vector, position: float) -> float:
-    """Interpolate a cumulative histogram."""
-    position = min(max(position, 0.0), len(cumulative) - 1.0)
-    edge = min(int(position), len(cumulative) - 2)
-    return cumulative[edge] + (position - edge) * (cumulative[edge + 1] - cumulative[edge])
+def _count_below(cumulative: Vector, integral: Vector, position: float, window: float) -> float:
+    """Interpolate a cumulative histogram, or with a window of over a bin, its moving average."""
+    if window > 1.0:
+        return (
+            _interpolate(integral, position + window / 2)
+            - _interpolate(integral, position - window / 2)
+        ) / window
+    return _interpolate(cumulative, min(position, len(cumulative) - 1.0))
 
 
 @kernel
-def binned_spreads(counts: NDArray[np.int32]) -> tuple[Vector, Vector]:
-    """Return the median and raw MAD of each histogram, in bins, spreading each bin evenly."""
+def _interpolate(table: Vector, position: float) -> float:
+    """Interpolate, holding the first value before the table, and the last slope after it."""
+    position = max(position, 0.0)
+    edge = min(int(position), len(table) - 2)
+    return table[edge] + (position - edge) * (table[edge + 1] - table[edge])
+
+
+@out_of_turn
+@kernel
+def binned_spreads(counts: NDArray[np.int32], windows: Vector) -> tuple[Vector, Vector]:
+    """Return the median and raw MAD of each histogram, in bins.
+
+    Each value is spread evenly over its bin, and over that histogram's window.
+    """
     bins = counts.shape[1]
-    medians, mads, cumulative = np.empty(len(counts)), np.empty(len(counts)), np.zeros(bins + 1)
+    medians, mads = np.empty(len(counts)), np.empty(len(counts))
+    cumulative, integral = np.zeros(bins + 1), np.zeros(bins + 2)
     for k in range(len(counts)):
-        total = 0
+        total, doubled, window = 0, 0, windows[k]
         for edge in range(bins):
+            doubled += 2 * total + counts[k, edge]
             total += counts[k, edge]
-            cumulative[edge + 1] = total
-        centre = mad = 0.0
-        # Bisection, digit by digit, to a thousandth of a bin.
-        for digit in range(1, 21):
-            trial = centre + bins / (1 << digit)
-            centre = trial if 2 * _count_below(cumulative, trial) < total else centre
-        # Where the two halves lie apart, the median is in the middle of the gap.
-        end = int(centre) + 1
-        while end < bins and 2 * cumulative[end + 1] == total:
-            end += 1
-        if 2 * cumulative[end] == total:
-            centre = 0.5 * (centre + end)
-        for digit in range(1, 21):
+            cumulative[edge + 1], integral[edge + 1] = total, doubled / 2
+        integral[bins + 1] = integral[bins] + total
+        # Bisection, digit by digit. Where the halves lie apart, it finds both ends of the gap.
+        low = high = mad = 0.0
+        for digit in range(1, _DIGITS):
+            step = bins / (1 << digit)
+            low += step * (
+                2 * _count_below(cumulative, integral, low + step, window) < total - _HAIR
+            )
+            high += step * (
+                2 * _count_below(cumulative, integral, high + step, window) < total + _HAIR
+            )
+        centre = (low + high) / 2
+        for digit in range(1, _DIGITS):
             trial = mad + bins / (1 << digit)
-            inside = _count_below(cumulative, centre + trial)
-            inside -= _count_below(cumulative, centre - trial)
-            mad = trial if 2 * inside < total else mad
+            inside = _count_below(cumulative, integral, centre + trial, window)
+            inside -= _count_below(cumulative, integral, centre - trial, window)
+            mad = trial if 2 * inside < total - _HAIR else mad
         medians[k], mads[k] = centre, mad
     return medians, mads

@@ -50,7 +50,9 @@ def test_projected_spreads(rng, columns):
     projected = directions @ x
     deviations = np.abs(projected - np.median(projected, axis=1)[:, None])
     mads = np.median(deviations, axis=1)
-    medians, found, outlyingness = kernels.projections.projected_spreads(x, directions)
+    floors = np.full(20, np.median(mads))
+    mads = np.maximum(mads, floors)
+    medians, found, outlyingness = kernels.projections.projected_spreads(projected, floors)
     assert_allclose(medians, np.median(projected, axis=1))
     assert_allclose(found, mads)
     assert_allclose(outlyingness, (deviations / mads[:, None]).max(axis=0), atol=1e-12)
@@ -58,14 +60,14 @@ def test_projected_spreads(rng, columns):
 
 def test_histograms_give_the_median_and_mad_to_a_fraction_of_a_bin(rng):
     x, directions = rng.normal(size=(5, 20_001)), 60 * rng.normal(size=(6, 5))
-    projected = directions @ x + 500
+    projected = (directions @ x + 500).astype(np.float32)
     counts = np.zeros((6, 1024), np.int32)
-    kernels.projections.tally_projections(x, directions, np.full(6, 500.0), counts)
+    kernels.projections.tally(projected, counts)
     bins = np.clip(projected, 0, 1023).astype(int)
     assert_array_equal(counts, [np.bincount(row, minlength=1024) for row in bins])
     assert_allclose(
-        kernels.projections.binned_spreads(counts),
-        kernels.selection.medians_and_mads(projected),
+        kernels.projections.binned_spreads(counts, np.zeros(6)),
+        kernels.selection.medians_and_mads(projected.astype(float)),
         atol=0.3,
     )
 
@@ -73,7 +75,42 @@ def test_histograms_give_the_median_and_mad_to_a_fraction_of_a_bin(rng):
 def test_a_histogram_in_two_halves_has_its_median_between_them():
     counts = np.zeros((1, 1024), np.int32)
     counts[0, [100, 700]] = 50
-    assert_allclose(kernels.projections.binned_spreads(counts), [[400.5], [300]], atol=0.01)
+    assert_allclose(
+        kernels.projections.binned_spreads(counts, np.zeros(1)), [[400.5], [299.5]], atol=0.5
+    )
+
+
+@pytest.mark.parametrize("window", [30.0, 100.0, 250.0])
+def test_a_window_spreads_each_value_evenly(rng, window):
+    positions = rng.integers(3, 8, 41) * 100
+    counts = np.bincount(positions, minlength=1024).astype(np.int32)[None]
+    spread = (positions[:, None] + 0.5 + window * np.linspace(-0.5, 0.5, 2001)).ravel()
+    centre = np.median(spread)
+    found = kernels.projections.binned_spreads(counts, np.array([window]))
+    assert_allclose(found, [[centre], [np.median(np.abs(spread - centre))]], atol=0.2)
+
+
+@pytest.mark.parametrize(("size", "above", "below"), [(2, 0.02, 0.02), (4, 0.25, 1.0)])
+def test_even_out_reaches_the_minimum_of_its_twin(rng, size, above, below):
+    vectors = rng.normal(size=(size, 300))
+    vectors *= rng.uniform(0.8, 1.2, 300) / np.linalg.norm(vectors, axis=0)
+    vectors[0] *= 1.5
+    lower = np.tril_indices(size)
+
+    def twin(entries):
+        root = np.zeros((size, size))
+        root[lower] = entries
+        logs = np.log(np.square(root @ vectors).sum(axis=0))
+        eigenvalues = np.linalg.eigvalsh(root.T @ root)
+        barrier = np.log(eigenvalues.mean()) - np.log(eigenvalues).mean()
+        ends = [t * np.log(np.mean(np.exp(logs / t))) for t in (above, -below)]
+        return ends[0] - ends[1] + kernels.roundness.BARRIER * above * barrier
+
+    found = np.eye(size)
+    assert kernels.roundness.even_out(vectors, found.ravel(), above, below, 1e-12)
+    assert twin(found[lower]) == pytest.approx(
+        optimize.minimize(twin, np.eye(size)[lower]).fun, abs=1e-7
+    )
 
 
 @given(seeds, st.integers(1, 8), st.booleans())

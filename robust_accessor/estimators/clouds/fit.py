@@ -4,10 +4,9 @@ The reduction is that of Adrover and Yohai (2010), Section 1: leave out one colu
 hyperplane involves, estimate on the others, and put the result back on the hyperplane.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,15 +15,28 @@ from robust_accessor._threads import single_blas, spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.clouds.ellipsoids import is_singular, reweighted
 from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.clouds.relations import Relation, judge, lies_on
 from robust_accessor.estimators.clouds.sample import Ellipsoid, OnHyperplane, ScaledRows
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kept_columns
-from robust_accessor.estimators.common.rows import InMemory, Rows
-from robust_accessor.estimators.common.units import Units, measure_units
+from robust_accessor.estimators.clouds.tied_columns import judged_on_all_rows
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS
+from robust_accessor.estimators.common.rows import InMemory, Rows, Selection
+from robust_accessor.estimators.common.units import FAR, Units, measure_units
 from robust_accessor.estimators.methods import Choice, Method
 
-# A row is off a hyperplane when it misses it by this many times the rounding error.
-_OFF_PLANE = 30.0
 _MOST_SAMPLES = 12
+_FOR_FEW_ROWS = (
+    " The scatter methods 'mrcd' and 'ogk' need fewer rows, and 'pairwise' and 'cellmcd' also use "
+    "rows that have gaps."
+)
+
+
+class _Plane(NamedTuple):
+    """A hyperplane in standard units, with a coefficient of 1 for the column that is left out."""
+
+    column: int
+    normal: Vector
+    offset: float
+    relation: Relation
 
 
 def rows_needed(method: Method, dimension: int) -> int:
@@ -48,24 +60,25 @@ def fit_joint(x: Matrix | Rows, choice: Choice) -> EllipsoidFit:
     if rows.count < (needed := rows_needed(method, dimension)):
         raise UnfitDataError(
             f"method {method.name!r} needs at least {needed} complete rows for {dimension} "
-            f"columns, and there are {rows.count}."
+            f"columns, and there are {rows.count}." + (_FOR_FEW_ROWS if dimension > 2 else "")
         )
     with single_blas:
         units = measure_units(at_hand)
+        if method.breakdown and len(at_hand) < rows.count:
+            units = judged_on_all_rows(units, rows)
         is_tied = units.is_tied if method.breakdown else ~units.deviations(at_hand).any(axis=0)
         free = np.flatnonzero(~is_tied)
-        planes: list[tuple[int, Vector, float]] = []
+        planes: list[_Plane] = []
         while True:
+            data = ScaledRows(Selection.of(rows, free), units[free], choice.generator())
             try:
-                fit = _estimate(
-                    ScaledRows(_Columns(rows, free), units[free], choice.generator()), choice
-                )
+                fit = _estimate(data, choice)
                 break
             except OnHyperplane as found:
-                planes.append(_plane(found, free, units))
-                free = free[free != planes[-1][0]]
+                planes.append(_plane(found, data, free, dimension))
+                free = free[free != planes[-1].column]
     embedded = _embed(fit, rows.count, units, free, np.flatnonzero(is_tied), planes)
-    return _binding_while_a_majority(embedded, at_hand) if len(planes) > 1 else embedded
+    return _binding_while_a_majority(embedded, at_hand) if len(embedded.slack) > 1 else embedded
 
 
 def _binding_while_a_majority(fit: EllipsoidFit, x: Matrix) -> EllipsoidFit:
@@ -87,19 +100,37 @@ def _estimate(data: ScaledRows, choice: Choice) -> Ellipsoid:
         try:
             return _run(data, choice)
         except OnHyperplane as found:
-            if data.sample_size == len(data.rows.at_hand):
+            at_hand, count = data.rows.at_hand, data.rows.count
+            if data.sample_size == count:
                 raise
-            is_on = _lies_on(found, data)
-            if 2 * np.count_nonzero(is_on) > len(is_on):
+            is_on = _lies_on(found, data.units, at_hand)
+            surplus = 2 * np.count_nonzero(is_on) - len(is_on)
+            if surplus <= 0 and data.sample_size < len(at_hand):
+                data = replace(data, strata=2.0 * data.strata + is_on)
+                continue
+            if len(at_hand) == count or 2 * _count_on(found, data) > count:
                 raise
-            data = replace(data, strata=2.0 * data.strata + is_on)
+            # The rows at hand are a sample too, with too many on the plane.
+            is_kept = ~is_on | (is_on.cumsum() > surplus)
+            data = replace(
+                data, rows=Selection.thinned(data.rows, is_kept), strata=2.0 * is_on[is_kept]
+            )
     return _run(replace(data, may_sample=False), choice)
 
 
-def _lies_on(plane: OnHyperplane, data: ScaledRows) -> Mask:
-    x, slack = data.rows.at_hand, _OFF_PLANE * np.abs(plane.normal) @ data.units.resolution
-    heights = (data.units.standardize(x[b]) @ plane.normal for b in spans(len(x), BLOCK_ROWS))
-    return np.concatenate([np.abs(part - plane.offset) <= slack for part in heights])
+def _lies_on(plane: OnHyperplane, units: Units, x: Matrix) -> Mask:
+    is_on = np.empty(len(x), bool)
+    for block in spans(len(x), BLOCK_ROWS):
+        is_on[block] = lies_on(plane, units.standardize(x[block]), units.resolution)
+    return is_on
+
+
+def _count_on(plane: OnHyperplane, data: ScaledRows) -> int:
+    return int(data.rows.total(partial(_count_in_part, plane.normal, plane.offset, data.units)))
+
+
+def _count_in_part(normal: Vector, offset: float, units: Units, x: Matrix) -> int:
+    return int(_lies_on(OnHyperplane(normal, offset), units, x).sum())
 
 
 def _run(data: ScaledRows, choice: Choice) -> Ellipsoid:
@@ -119,50 +150,39 @@ def _flattest(centre: Vector, root: Matrix, units: Units) -> OnHyperplane:
     return OnHyperplane(normal, float(normal @ ((centre - units.origin) / units.unit)))
 
 
-def _plane(found: OnHyperplane, free: Indices, units: Units) -> tuple[int, Vector, float]:
-    """Return the column to leave out, and the plane scaled to a coefficient of 1 there."""
+def _plane(found: OnHyperplane, data: ScaledRows, free: Indices, dimension: int) -> _Plane:
+    """Choose the column to leave out, and judge what the hyperplane means."""
     sizes = np.abs(found.normal)
     # The last of the columns that matter, so that rounding never decides between equals.
     dropped = np.flatnonzero(sizes > 0.3 * sizes.max())[-1]
-    normal = np.zeros(len(units.unit))
+    normal = np.zeros(dimension)
     normal[free] = np.where(sizes > 1e-12 * sizes.max(), found.normal, 0) / found.normal[dropped]
-    return int(free[dropped]), normal, found.offset / found.normal[dropped]
+    offset = found.offset / found.normal[dropped]
+    rows = data.units.standardize(data.rows.at_hand, FAR)
+    relation = judge(OnHyperplane(normal[free], offset), rows, data.units.resolution)
+    return _Plane(int(free[dropped]), normal, offset, relation)
 
 
 def _embed(
-    fit: Ellipsoid,
-    count: int,
-    units: Units,
-    free: Indices,
-    tied: Indices,
-    planes: list[tuple[int, Vector, float]],
+    fit: Ellipsoid, count: int, units: Units, free: Indices, tied: Indices, planes: list[_Plane]
 ) -> EllipsoidFit:
+    """Rebuild the columns that were left out. One on a chance hyperplane regains its own spread."""
     centre = units.origin.copy()
     centre[free] = fit.center
     root = np.zeros((len(free), len(centre)))
     root[:, free] = 0.0 if fit.root is None else fit.root
-    for column, normal, offset in reversed(planes):
+    for column, normal, offset, relation in reversed(planes):
         others = normal @ ((centre - units.origin) / units.unit)
         centre[column] += (offset - others) * units.unit[column]
         root[:, column] = -(root / units.unit) @ normal * units.unit[column]
-    normals = np.array([normal for _, normal, _ in planes]).reshape(-1, len(centre))
-    slack = _OFF_PLANE * np.abs(normals) @ units.resolution
+        if relation.thickness:
+            root = np.vstack([root, np.zeros(len(centre))])
+            root[-1, column] = relation.thickness * units.unit[column]
+            free = np.union1d(free, column)
+    laws = [plane for plane in planes if not plane.relation.thickness]
+    normals = np.array([plane.normal for plane in laws]).reshape(-1, len(centre))
+    slack = np.array([plane.relation.slack for plane in laws])
     kept_root = None if fit.root is None else root
     return EllipsoidFit(
         centre, fit.converged, count, kept_root, free, tied, normals / units.unit, slack
     )
-
-
-def _on_columns(summarise: Callable[[Matrix], Any], kept: Indices, x: Matrix) -> Any:
-    return summarise(kept_columns(kept, x))
-
-
-class _Columns:
-    """Some columns of a set of rows."""
-
-    def __init__(self, rows: Rows, kept: Indices) -> None:
-        self.at_hand, self.count = kept_columns(kept, rows.at_hand), rows.count
-        self._rows, self._kept = rows, kept
-
-    def total(self, summarise: Callable[[Matrix], Any]) -> Any:
-        return self._rows.total(partial(_on_columns, summarise, self._kept))

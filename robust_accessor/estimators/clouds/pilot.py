@@ -1,11 +1,14 @@
 """A first robust whitening, which tells the later searches where to look."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.clouds.projections import project_sample
-from robust_accessor.estimators.clouds.sample import WhitenedSample
+from robust_accessor.estimators.clouds.relations import judge
+from robust_accessor.estimators.clouds.sample import OnHyperplane, WhitenedSample
 from robust_accessor.estimators.common.matrices import spread_out, unit_rows, with_ones
 from robust_accessor.estimators.common.subsets import hyperplane_normals
 
@@ -13,6 +16,8 @@ _ROUNDS = 3
 _POLES = 32
 _POWER_STEPS = 4
 _CONCENTRATION_STEPS = 25
+# Steps of under this many MADs across a hyperplane come from the rounding of its normal.
+_INVOLVED = 1e-6
 
 
 def pilot_whitening(cloud: WhitenedSample) -> WhitenedSample:
@@ -57,12 +62,28 @@ def _skewed_and_two_sided(rows: Matrix, starts: Matrix) -> tuple[Matrix, Matrix]
 
 
 def _require_no_hyperplane(cloud: WhitenedSample, outlyingness: Vector) -> None:
+    """Raise for a hyperplane that holds most rows, unless steps explain it as a coincidence."""
+    try:
+        _concentrate(cloud, cloud.sample, outlyingness)
+    except OnHyperplane as found:
+        if cloud.steps is None or np.abs(found.normal) @ cloud.steps < _INVOLVED:
+            raise
+        if not judge(found, cloud.standard, cloud.coordinates.units.resolution).thickness:
+            raise
+        # It may have hidden a relation among the other columns.
+        if np.count_nonzero(is_fine := cloud.steps == 0) > 1:
+            _concentrate(cloud, cloud.standard[:, is_fine], outlyingness, cloud.steps)
+
+
+def _concentrate(
+    cloud: WhitenedSample, rows: Matrix, outlyingness: Vector, steps: Vector | None = None
+) -> None:
     """Concentrate on the closest majority, which collapses onto a hyperplane that holds one."""
     majority = len(outlyingness) // 2 + 1
     subset = np.zeros((1, len(outlyingness)))
     subset[0, np.argsort(outlyingness, kind="stable")[:majority]] = 1.0
-    columns = with_ones(cloud.sample)
-    if np.isneginf(
-        kernels.concentration.concentrate_all(columns, subset, 1, majority, _CONCENTRATION_STEPS)[0]
-    ):
-        cloud.whitened(subset[0])
+    objectives = kernels.concentration.concentrate_all(
+        with_ones(rows), subset, 1, majority, _CONCENTRATION_STEPS
+    )
+    if objectives[0] == -np.inf:
+        replace(cloud, steps=steps).whitened(subset[0])

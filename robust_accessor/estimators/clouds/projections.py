@@ -17,12 +17,15 @@ from robust_accessor.estimators.clouds.sample import (
     ScaledRows,
     WhitenedSample,
 )
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS, columns_of, unit_rows
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, unit_rows
 
 _VALUES_PER_TASK = 400_000
+# Projections are made this many at a time, so that they stay in the level-2 cache.
+_VALUES_PER_BLOCK, _DIRECTIONS_PER_BLOCK = 65_536, 32
 # A histogram spans this many pilot standard deviations to each side at first. It is redone
 # around its own answer if the MAD reaches its end or covers too few bins to interpolate well.
-_BINS, _REACH, _FEWEST_BINS, _HISTOGRAM_PASSES = 1024, 3.0, 32, 12
+_REACH, _LEAST_COVER, _HISTOGRAM_PASSES = 3.0, 1 / 32, 12
+_BINS, _BINS_OF_FEW_ROWS = 1024, 256
 
 
 @dataclass(frozen=True)
@@ -38,31 +41,38 @@ class Projections:
         return Projections(*map(np.concatenate, pairs))
 
 
-def draw_directions(rows: Matrix, count: int, rng: np.random.Generator) -> Matrix:
+def draw_directions(
+    rows: Matrix, count: int, rng: np.random.Generator, crowding: float = 1.0
+) -> Matrix:
     """Draw unit directions: half uniform, half at uniform angles from the direction of a row.
 
     In many dimensions a uniform direction is nearly orthogonal to any cluster of outliers, and
-    would never see it at the angles where it does most harm.
+    would never see it at the angles where it does most harm. The angles are uniform numbers to the
+    power ``crowding``.
     """
     directions = unit_rows(rng.standard_normal((count, rows.shape[1])))
     poles = unit_rows(rows)
     half = count // 2
     poles = poles[np.linspace(0, len(poles), half, endpoint=False).astype(np.intp)]
     across = directions[:half] - poles * np.einsum("ij,ij->i", directions[:half], poles)[:, None]
-    angles = (np.pi / 2) * ((rng.random() + np.arange(half) * 0.6180339887498949) % 1.0)
+    angles = (np.pi / 2) * ((rng.random() + np.arange(half) * 0.6180339887498949) % 1.0) ** crowding
     directions[:half] = np.cos(angles)[:, None] * poles
     directions[:half] += np.sin(angles)[:, None] * unit_rows(across)
     return directions
 
 
-def project(rows: Matrix, directions: Matrix) -> tuple[Projections, Vector]:
+def project(
+    rows: Matrix, directions: Matrix, floors: Vector | None = None
+) -> tuple[Projections, Vector]:
     """Return the exact medians and MADs along directions, and each row's outlyingness in MADs."""
-    columns, directions = columns_of(rows), np.ascontiguousarray(directions)
+    least = np.zeros(len(directions)) if floors is None else floors
+
+    def work(task: slice) -> tuple[Vector, Vector, Vector]:
+        return kernels.projections.projected_spreads(directions[task] @ rows.T, least[task])
+
     tasks = spans(len(directions), _VALUES_PER_TASK // len(rows))
     medians, mads, outlyingness = [], [], np.zeros(len(rows))
-    for median, mad, worst in thread_map(
-        lambda task: kernels.projections.projected_spreads(columns, directions[task]), tasks
-    ):
+    for median, mad, worst in thread_map(work, tasks):
         medians.append(median)
         mads.append(mad)
         np.maximum(outlyingness, worst, out=outlyingness)
@@ -70,8 +80,11 @@ def project(rows: Matrix, directions: Matrix) -> tuple[Projections, Vector]:
 
 
 def project_sample(cloud: WhitenedSample, directions: Matrix) -> tuple[Projections, Vector]:
-    """Like ``project``, and raise ``OnHyperplane`` if a MAD is zero."""
-    projections, outlyingness = project(cloud.sample, directions)
+    """Like ``project``, and raise ``OnHyperplane`` if a MAD is zero.
+
+    No MAD is under that of one value spread over its step.
+    """
+    projections, outlyingness = project(cloud.sample, directions, cloud.windows(directions) / 4)
     _require_spread(cloud, projections)
     return projections, outlyingness
 
@@ -80,22 +93,26 @@ def project_all(cloud: WhitenedSample, directions: Matrix) -> Projections:
     """View every row of a robustly whitened cloud along unit directions.
 
     Past the size of the sample this interpolates histograms, which add up over any split of the
-    rows and take no memory per row.
+    rows and take no memory per row. They also serve to spread values over their steps.
     """
-    if not cloud.is_sampled:
+    if not cloud.is_sampled and cloud.steps is None:
         return project_sample(cloud, directions)[0]
+    bins = _BINS if cloud.is_sampled else _BINS_OF_FEW_ROWS
     median, mad = np.zeros(len(directions)), np.empty(len(directions))
-    width = np.full(len(directions), 2 * _REACH / _BINS)
+    width, windows = np.full(len(directions), 2 * _REACH / bins), cloud.windows(directions)
     todo = np.arange(len(directions))
-    for _ in range(_HISTOGRAM_PASSES):
-        scaled, offsets = directions[todo] / width[todo, None], _BINS / 2 - (median / width)[todo]
-        counts = cloud.rows.total(partial(_tally, cloud.coordinates, scaled, offsets))
-        centre, spread = kernels.projections.binned_spreads(counts)
-        median[todo] += (centre - _BINS / 2) * width[todo]
+    for turn in range(_HISTOGRAM_PASSES):
+        maps = np.column_stack([directions, bins / 2 * width - median])[todo] / width[todo, None]
+        # Single precision is twice as fast, and ample until a histogram is narrowed.
+        maps = maps.astype(float if turn else np.float32)
+        counts = cloud.rows.total(partial(_tally, cloud.coordinates, maps, bins))
+        window = (windows / width)[todo]
+        centre, spread = kernels.projections.binned_spreads(counts, window)
+        median[todo] += (centre - bins / 2) * width[todo]
         mad[todo] = spread * width[todo]
-        is_cut = np.abs(centre - _BINS / 2) + spread > _BINS / 2 - 2
-        width[todo] *= np.where(is_cut, 8.0, 8 * np.maximum(spread, 1.0) / _BINS)
-        todo = todo[is_cut | (spread < _FEWEST_BINS)]
+        is_cut = np.abs(centre - bins / 2) + spread + window / 2 > bins / 2 - 2
+        width[todo] *= np.where(is_cut, 8.0, 8 * np.maximum(spread, 1.0) / bins)
+        todo = todo[is_cut | (spread < _LEAST_COVER * bins)]
         if len(todo) == 0:
             break
     projections = Projections(directions, median, mad)
@@ -112,21 +129,24 @@ def median_and_mad(data: ScaledRows) -> Ellipsoid:
     return cloud.coordinates.restore(projections.median, np.diag(projections.mad / NORMAL_MAD))
 
 
-def _tally(
-    coordinates: Coordinates, directions: Matrix, offsets: Vector, x: Matrix
-) -> NDArray[np.int32]:
-    counts = np.zeros((len(directions), _BINS), np.int32)
-    size = min(BLOCK_ROWS, 4 * BLOCK_ROWS // x.shape[1])  # A block stays in the level-2 cache.
+def _tally(coordinates: Coordinates, maps: Matrix, bins: int, x: Matrix) -> NDArray[np.int32]:
+    """Count the rows by bin, which for each row of ``maps`` is its product with ``[row, 1]``."""
+    counts = np.zeros((len(maps), bins), np.int32)
+    size = min(len(x), _VALUES_PER_BLOCK // _DIRECTIONS_PER_BLOCK) or 1
+
+    def block_of(rows: Matrix) -> Matrix:
+        block = np.ones((maps.shape[1], len(rows)), maps.dtype)
+        block[:-1] = coordinates(rows).T
+        return block
 
     def add(blocks: list[Matrix], task: slice) -> None:
         for block in blocks:
-            kernels.projections.tally_projections(
-                block, directions[task], offsets[task], counts[task]
-            )
+            positions = (maps[task] @ block).astype(np.float32, copy=False)
+            kernels.projections.tally(positions, counts[task])
 
-    for part in with_progress(spans(len(x), 8 * size)):
-        blocks = [columns_of(coordinates(x[part][span])) for span in spans(len(x[part]), size)]
-        thread_each(partial(add, blocks), spans(len(directions), 128))
+    for part in with_progress(spans(len(x), 2 * BLOCK_ROWS)):
+        blocks = [block_of(x[part][span]) for span in spans(len(x[part]), size)]
+        thread_each(partial(add, blocks), spans(len(maps), _VALUES_PER_BLOCK // size))
     return counts
 
 

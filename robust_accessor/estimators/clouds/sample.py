@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.clouds.grids import coarse_steps
 from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.common.rows import Rows
 from robust_accessor.estimators.common.sampling import invariant_sample, sample_first
@@ -15,6 +16,13 @@ from robust_accessor.estimators.common.units import FAR, Units
 # Up to twice this many rows are searched whole. Beyond, a sample of this size is.
 _SAMPLE_ROWS = 2048
 _SAMPLE_ROWS_PER_COLUMN = 60
+# The variance of a value that is spread evenly over a step of 1.
+STEP_VARIANCE = 1 / 12
+
+
+def fixed_design(stage: int) -> Generator:
+    """Return the source of one stage's quadrature points, which are the same for every seed."""
+    return np.random.default_rng(stage)
 
 
 class OnHyperplane(Exception):
@@ -57,7 +65,8 @@ class WhitenedSample:
     """A sample to search on, in coordinates that move with the data.
 
     Whatever is computed from ``sample`` and ``rng`` alone is affine equivariant and does not
-    depend on the order of the rows.
+    depend on the order of the rows. If there are ``steps``, those of few-valued columns in
+    standard units, each value counts as spread evenly over its step.
     """
 
     rows: Rows
@@ -66,6 +75,7 @@ class WhitenedSample:
     standard: Matrix
     sample: Matrix
     rng: Generator
+    steps: Vector | None = None
 
     @property
     def dimension(self) -> int:
@@ -87,6 +97,8 @@ class WhitenedSample:
         origin = shares @ self.standard
         centred = self.standard - origin
         rooted = centred * np.sqrt(shares)[:, None]
+        if self.steps is not None:
+            rooted = np.vstack([rooted, np.diag(self.steps * STEP_VARIANCE**0.5)])
         _, spreads, axes = np.linalg.svd(triangle(rooted))
         if spreads[-1] <= self.tolerance(axes[-1]) + 1e-14 * spreads[0]:
             raise OnHyperplane(axes[-1], float(origin @ axes[-1]))
@@ -100,13 +112,22 @@ class WhitenedSample:
         origin = self.coordinates.origin + np.linalg.solve(self.coordinates.basis.T, centre)
         return self._moved(origin, self.coordinates.basis @ matrix)
 
+    def windows(self, directions: Matrix) -> Vector:
+        """Return the step along each direction that has the variance of the columns' steps."""
+        if self.steps is None:
+            return np.zeros(len(directions))
+        return np.linalg.norm(directions @ (self.coordinates.basis.T * self.steps), axis=1)
+
     def tolerance(self, normals: Matrix) -> Any:
         """Return the spread along these standard directions that rounding alone could cause."""
         return np.abs(normals) @ self.coordinates.units.resolution
 
     def _moved(self, origin: Vector, basis: Matrix) -> "WhitenedSample":
         coordinates = Coordinates(self.coordinates.units, origin, basis)
-        return replace(self, coordinates=coordinates, sample=(self.standard - origin) @ basis)
+        sample = (self.standard - origin) @ basis
+        return WhitenedSample(
+            self.rows, self.sampled, coordinates, self.standard, sample, self.rng, self.steps
+        )
 
 
 @dataclass(frozen=True)
@@ -132,17 +153,26 @@ class ScaledRows:
 
     def cloud(self) -> WhitenedSample:
         """Sample the rows and put them in canonical coordinates, classically whitened."""
+        return self._cloud(self.rng, self.rng)
+
+    def steady_cloud(self) -> WhitenedSample:
+        """Like ``cloud``, with no part for the seed, and with the steps of few-valued columns."""
+        cloud = self._cloud(None, fixed_design(0))
+        steps = coarse_steps(cloud.standard, self.units.resolution)
+        return replace(cloud, steps=steps) if steps.any() else cloud
+
+    def _cloud(self, sampler: Generator | None, mixer: Generator) -> WhitenedSample:
         x, origin = self.rows.at_hand, np.zeros(self.dimension)
 
         def rows(which: slice | Indices) -> Matrix:
             return self.units.standardize(x[which], FAR)
 
         resolution = self.units.resolution.max()
-        order = invariant_sample(rows, len(x), self.sample_size, resolution, self.rng, self.strata)
+        order = invariant_sample(rows, len(x), self.sample_size, resolution, sampler, self.strata)
         standard = rows(order)
         coordinates = Coordinates(self.units, origin, np.eye(self.dimension))
         cloud = WhitenedSample(self.rows, order, coordinates, standard, standard, self.rng)
         cloud = cloud.whitened(np.ones(len(order)))
         # Whitening leaves a rotation free. Random mixtures of the rows turn with it, and fix it.
-        rotation, upper = np.linalg.qr(cloud.sample.T @ self.rng.standard_normal(standard.shape))
+        rotation, upper = np.linalg.qr(cloud.sample.T @ mixer.standard_normal(standard.shape))
         return cloud.transformed(origin, rotation * np.sign(upper.diagonal()))

@@ -27,14 +27,15 @@ def invariant_sample(
     count: int,
     size: int,
     resolution: float,
-    rng: Generator,
+    rng: Generator | None,
     strata: Vector | float = 0.0,
 ) -> Indices:
     """Choose and order rows by their leverage, which no affine map or shuffle changes.
 
     ``standard`` gives any span of the ``count`` rows in robust units. Past ``size`` rows,
     one is drawn from each of ``size`` equal bands of leverage, so the sample has the same share
-    of far rows as the data. The same goes for each whole number in ``strata``.
+    of far rows as the data. The same goes for each whole number in ``strata``. Without a
+    generator, the middle row of each band is taken.
     """
 
     def padded(span: slice) -> Matrix:
@@ -57,7 +58,9 @@ def invariant_sample(
     thread_each(lambda b: np.square(axes @ padded(b).T).sum(axis=0, out=leverages[b]), blocks)
     leverages += strata  # A leverage is at most 1.
     edges = np.arange(size + 1) * count // size
-    return positions_of_ranks(leverages, rng.integers(edges[:-1], edges[1:]))
+    low, high = edges[:-1], edges[1:]
+    ranks = (low + high) // 2 if rng is None else rng.integers(low, high)
+    return positions_of_ranks(leverages, ranks)
 
 
 def sample_first(sampled: Indices, count: int) -> Indices:

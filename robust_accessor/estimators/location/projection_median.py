@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
+from numpy.random import Generator
 
 from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
@@ -18,7 +19,12 @@ from robust_accessor.estimators.clouds.projections import (
     median_and_mad,
     project_all,
 )
-from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows, WhitenedSample
+from robust_accessor.estimators.clouds.sample import (
+    Ellipsoid,
+    ScaledRows,
+    WhitenedSample,
+    fixed_design,
+)
 from robust_accessor.estimators.clouds.subsample_location import best_candidate
 from robust_accessor.estimators.common.matrices import columns_of, spread_out, unit_rows
 from robust_accessor.estimators.methods import refuse
@@ -29,6 +35,9 @@ _HALF_SPACES, _POLES, _FINALISTS = 32, 256, 6
 # Medians closer than this many (spacings of the directions / sqrt(n)) are not told apart.
 # In few columns the directions are dense, and the rows alone limit what can be told.
 _BLUR, _FINEST_SPACING = 4.0, 0.2
+# Nor, past two columns, are those closer than this share of their distance from a plane. On skewed
+# data that distance stays as the rows grow. At 1, the bias under a point mass starts to rise.
+_BLUR_OF_MISFIT = 0.5
 
 
 def mp(
@@ -63,12 +72,13 @@ def _locate(
 ) -> Ellipsoid:
     if data.dimension == 1:
         return median_and_mad(data)
-    cloud = pilot_whitening(data.cloud())
+    is_steady = modified and algorithm == "minimax"
+    cloud = pilot_whitening(data.steady_cloud() if is_steady else data.cloud())
     if algorithm == "subsample":
         return cloud.coordinates.restore(
             best_candidate(cloud, subsets, directions, modified=modified)
         )
-    projections = first_projections(cloud, directions)
+    projections = first_projections(cloud, directions, fixed_design(1) if is_steady else cloud.rng)
     point, converged = (
         most_even_point(cloud, projections) if modified else _least_outlying_point(projections)
     )
@@ -81,7 +91,7 @@ def check_options(given: Mapping[str, Any]) -> None:
         refuse(given, ("subsets",), "by algorithm='minimax', whose effort is directions=")
 
 
-def first_projections(cloud: WhitenedSample, directions: int | None) -> Projections:
+def first_projections(cloud: WhitenedSample, directions: int | None, rng: Generator) -> Projections:
     """View all rows along the directions that locate the cloud."""
     dimension = cloud.dimension
     count = directions or max(min(250 * dimension, 1000), 60 * dimension)
@@ -89,7 +99,7 @@ def first_projections(cloud: WhitenedSample, directions: int | None) -> Projecti
         raise ValueError(
             f"directions must be at least {4 * dimension} for {dimension} columns; got {count}."
         )
-    return project_all(cloud, draw_directions(cloud.sample, count, cloud.rng))
+    return project_all(cloud, draw_directions(cloud.sample, count, rng))
 
 
 def _least_outlying_point(projections: Projections) -> tuple[Vector, bool]:
@@ -105,12 +115,18 @@ def most_even_point(cloud: WhitenedSample, projections: Projections) -> tuple[Ve
 
     A linear program's answer rests on the few directions that happen to be extreme, and so on
     the seed. Near-ties among directions and among half-spaces are therefore averaged, within a
-    blur that vanishes as the rows grow in number.
+    blur that, on symmetric data, vanishes as the rows grow in number.
     """
     axes, medians = _standardised(projections)
     spacing = max(len(medians) ** (-1 / (cloud.dimension - 1)), _FINEST_SPACING)
     blur = _BLUR * spacing / np.sqrt(cloud.rows.count)
-    sides = (_half_spaces(cloud, projections) @ projections.directions.T < 0).astype(np.intp)
+    fitted = kernels.linear.weighted_step(axes, medians, np.ones(len(medians))) @ axes
+    unexplained = medians - fitted
+    if cloud.dimension > 2:
+        blur = max(blur, _BLUR_OF_MISFIT * np.sqrt(unexplained @ unexplained / len(medians)))
+    sides = (_half_spaces(cloud, projections, unexplained) @ projections.directions.T < 0).astype(
+        np.intp
+    )
     points, widths = kernels.simplex.narrowest_bands(axes, medians, sides, 1 - sides, 4 * blur)
     finalists = widths.argsort(kind="stable")[:_FINALISTS]
     finalists = finalists[widths[finalists] < widths[finalists[0]] + 4 * blur]
@@ -128,7 +144,7 @@ def _standardised(projections: Projections) -> tuple[Matrix, Vector]:
     ), projections.median / projections.mad
 
 
-def _half_spaces(cloud: WhitenedSample, projections: Projections) -> Matrix:
+def _half_spaces(cloud: WhitenedSample, projections: Projections, unexplained: Vector) -> Matrix:
     """Choose normals that point at rows, since the best one points at the outliers (Lemma A.4).
 
     Among many rows, those toward which the medians lean most are taken.
@@ -136,10 +152,6 @@ def _half_spaces(cloud: WhitenedSample, projections: Projections) -> Matrix:
     poles = unit_rows(spread_out(cloud.sample, _POLES))
     if len(poles) <= 2 * _HALF_SPACES:
         return poles
-    axes, medians = _standardised(projections)
-    unexplained = (
-        medians - kernels.linear.weighted_step(axes, medians, np.ones(len(medians))) @ axes
-    )
     leaning = np.abs((poles @ projections.directions.T > 0) @ unexplained - unexplained.sum() / 2)
     leading = np.argsort(-leaning.astype(np.float32), kind="stable")[:_HALF_SPACES]
     return poles[leading]

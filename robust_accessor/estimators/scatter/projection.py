@@ -1,6 +1,7 @@
 """The projection estimator of scatter: Maronna, Stahel and Yohai (1992)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,12 +13,19 @@ from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.clouds.pilot import pilot_whitening
 from robust_accessor.estimators.clouds.projections import (
+    Projections,
     draw_directions,
     median_and_mad,
     project_all,
 )
-from robust_accessor.estimators.clouds.quadratic_fit import fit_quadratic
-from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows, WhitenedSample
+from robust_accessor.estimators.clouds.quadratic_fit import Shape, Softness, fit_quadratic
+from robust_accessor.estimators.clouds.sample import (
+    STEP_VARIANCE,
+    Ellipsoid,
+    ScaledRows,
+    WhitenedSample,
+    fixed_design,
+)
 from robust_accessor.estimators.clouds.subsample_scatter import roundest_candidate
 from robust_accessor.estimators.common.matrices import unit_rows
 from robust_accessor.estimators.location.projection_median import (
@@ -28,11 +36,21 @@ from robust_accessor.estimators.location.projection_median import (
 from robust_accessor.estimators.methods import refuse
 from robust_accessor.estimators.univariate.table import SCALE, ScaleMethod
 
-_ROUNDS = 2
-_DIRECTIONS_PER_ENTRY = 3
-# Ratios closer than this are averaged. It is about half the noise of a squared MAD in a large
-# sample, and so vanishes as n grows.
+# The shares of the further directions that are drawn in each round.
+_ROUNDS = (0.3, 0.7)
+# The noise that directions leave in V grows with its entries and with the variance of the log
+# ratios, so their number does too, within these bounds for each entry and in all.
+_PER_MISFIT, _PER_ENTRY = 2000, (4, 80)
+_FEWEST, _MOST, _MOST_PROJECTED = 1000, 10_000, 200_000_000
+# Tuned on the bias under a point mass, which a cold upper end lowers, and on how far the
+# correlations of public tables move with the directions, which warmth lowers.
+_SOFTNESS = Softness(above=0.25, below=1.0)
+# Angles nearer to the rows give a cluster's own direction more say, which also lowers the bias.
+_CROWDING = 1.5
+# Two columns need no such help, since their directions are dense. There only ratios within about
+# half the noise of a squared MAD are averaged.
 _TEMPERATURE, _HOTTEST = 1.3, 0.03
+_ROUGH, _EXACT = 1e-5, 1e-10
 _VALUES_PER_BATCH = 500_000
 
 
@@ -53,31 +71,24 @@ def projection(
     if data.dimension == 1:
         spread = _spreads(data.rows.at_hand, scale, np.eye(1))
         return Ellipsoid(data.units.origin, spread[:, None])
-    cloud = pilot_whitening(data.cloud())
+    is_steady = algorithm == "minimax"
+    cloud = data.steady_cloud() if is_steady else data.cloud()
+    cloud = pilot_whitening(cloud if scale == "mad" else replace(cloud, steps=None))
     entries = data.dimension * (data.dimension + 1) // 2
     if directions is not None and directions < 4 * entries:
         raise ValueError(
             f"directions must be at least {4 * entries} for the scatter of {data.dimension} "
             f"columns; got {directions}."
         )
-    projections = first_projections(cloud, directions and directions // 2)
+    projections = first_projections(
+        cloud, directions and directions // 2, fixed_design(1) if is_steady else cloud.rng
+    )
     centre, is_centred = most_even_point(cloud, projections)
     if algorithm == "subsample":
         root = roundest_candidate(cloud, subsets, partial(_spreads, cloud.sample, scale))
         return cloud.coordinates.restore(centre, root, is_centred)
-
-    axes = projections.directions
-    spreads = (
-        projections.mad / NORMAL_MAD if scale == "mad" else _spreads_of_all(cloud, scale, axes)
-    )
-    more = max(len(axes) // _ROUNDS, 0 if directions else _DIRECTIONS_PER_ENTRY * entries)
-    for _ in range(_ROUNDS):
-        fresh = _directions_for(cloud, fit_quadratic(axes, spreads, 0.1, precision=0.1)[0], more)
-        axes = np.vstack([axes, fresh])
-        spreads = np.concatenate([spreads, _spreads_of_all(cloud, scale, fresh)])
-    temperature = min(_HOTTEST, _TEMPERATURE / np.sqrt(cloud.rows.count))
-    shape, converged = fit_quadratic(axes, spreads, temperature)
-    return cloud.coordinates.restore(centre, np.linalg.cholesky(shape).T, converged and is_centred)
+    shape = _roundest_shape(cloud, projections, scale, directions and directions // 2)
+    return cloud.coordinates.restore(centre, shape.root, shape.converged and is_centred)
 
 
 def check_options(given: Mapping[str, Any]) -> None:
@@ -87,17 +98,49 @@ def check_options(given: Mapping[str, Any]) -> None:
     refuse(given, (unused,), f"by algorithm={algorithm!r}")
 
 
-def _directions_for(cloud: WhitenedSample, shape: Matrix, count: int) -> Matrix:
-    """Draw directions where this shape is a sphere, with its axes, where it errs most."""
-    variances, axes = np.linalg.eigh(shape)
-    whitener = axes / np.sqrt(variances) @ axes.T
-    drawn = draw_directions(cloud.sample @ whitener, count, cloud.rng) @ whitener
-    return unit_rows(np.vstack([drawn, axes.T[[0, -1]]]))
+def _roundest_shape(
+    cloud: WhitenedSample, first: Projections, scale: ScaleMethod, more: int | None
+) -> Shape:
+    """Fit to the first projections, then to more, drawn where the last fit is a sphere."""
+    axes = first.directions
+    spreads = _normalised(cloud, first) if scale == "mad" else _spreads_of_all(cloud, scale, axes)
+    shape = fit_quadratic(axes, spreads, np.eye(cloud.dimension), _SOFTNESS, _ROUGH)
+    more = more or _directions_needed(cloud, shape.misfit)
+    for stage, share in enumerate(_ROUNDS, start=1):
+        whitener = np.linalg.inv(shape.root)
+        count, design = int(share * more), fixed_design(1 + stage)
+        drawn = draw_directions(cloud.sample @ whitener, count, design, _CROWDING)
+        fresh = unit_rows(drawn @ whitener.T)
+        axes = np.vstack([axes, fresh])
+        spreads = np.concatenate([spreads, _spreads_of_all(cloud, scale, fresh)])
+        tolerance = _EXACT if stage == len(_ROUNDS) else _ROUGH
+        shape = fit_quadratic(axes, spreads, shape.root, _softness(cloud), tolerance)
+    return shape
+
+
+def _softness(cloud: WhitenedSample) -> Softness:
+    temperature = min(_HOTTEST, _TEMPERATURE / cloud.rows.count**0.5)
+    return _SOFTNESS if cloud.dimension > 2 else Softness(temperature, temperature)
+
+
+def _directions_needed(cloud: WhitenedSample, misfit: float) -> int:
+    entries = cloud.dimension * (cloud.dimension + 1) // 2
+    wanted = entries * min(_PER_MISFIT * misfit, _PER_ENTRY[1])
+    affordable = min(_MOST, _MOST_PROJECTED // cloud.rows.count)
+    fewest = max(min(_FEWEST, 250 * cloud.dimension), _PER_ENTRY[0] * entries)
+    # A power of two, so that a small change in the data seldom changes the directions.
+    return max(min(1 << round(np.log2(max(wanted, 1))), affordable), fewest)
+
+
+def _normalised(cloud: WhitenedSample, projections: Projections) -> Vector:
+    """Return standard deviations, less what spreading values over their steps has added."""
+    added = STEP_VARIANCE * cloud.windows(projections.directions) ** 2
+    return np.sqrt((projections.mad / NORMAL_MAD) ** 2 - added)
 
 
 def _spreads_of_all(cloud: WhitenedSample, scale: ScaleMethod, directions: Matrix) -> Vector:
     if scale == "mad":
-        return project_all(cloud, directions).mad / NORMAL_MAD
+        return _normalised(cloud, project_all(cloud, directions))
     return _spreads(cloud.everything(), scale, directions)
 
 

@@ -11,6 +11,8 @@ from tests.helpers import (
     normal_frame,
     point_mass,
 )
+from tests.simulations.real_tables import tables
+from tests.simulations.steadiness import moves_with_the_seed
 
 
 @pytest.mark.slow
@@ -55,3 +57,36 @@ def test_the_scatter_matches_the_grid_search_in_two_columns(rng):
         ratios = spreads / np.sqrt(axes * along + (1 - along) / axes)
         ours = spreads / np.sqrt(((directions @ fit_scatter(x).scatter) * directions).sum(axis=1))
         assert ours.max() / ours.min() < 1.02 * (ratios.max(axis=2) / ratios.min(axis=2)).min()
+
+
+def ratings(rng, count, columns, correlation):
+    cov = correlation + (1 - correlation) * np.eye(columns)
+    return np.clip((3 + rng.multivariate_normal(np.zeros(columns), cov, count)).round(), 1, 5)
+
+
+@pytest.mark.parametrize(("count", "columns"), [(2000, 2), (2000, 4), (6000, 3)])
+@pytest.mark.parametrize("correlation", [0, 0.2, 0.6, 0.95])
+def test_ratings_give_about_the_right_scatter(rng, count, columns, correlation):
+    x = ratings(rng, count, columns, correlation)
+    fit = fit_scatter(x)
+    assert_allclose(fit.corr, np.corrcoef(x.T), atol=0.1)
+    assert_allclose(fit.scatter.diagonal(), x.var(axis=0), rtol=0.2)
+
+
+def test_ratings_with_a_code_for_no_answer(rng):
+    x = ratings(rng, 1000, 3, 0.5)
+    clean = fit_scatter(x)
+    x[:50, 0] = 99
+    assert_allclose(fit_scatter(x).corr, clean.corr, atol=0.07)
+
+
+def test_ratings_in_other_units_and_another_order(rng):
+    x, factors = ratings(rng, 300, 3, 0.4), np.array([-0.1, 1e-12, 7.0])
+    moved = fit_scatter((rng.permutation(x) * factors + [1e9, 0, 2])[:, ::-1])
+    back = moved.scatter[::-1, ::-1] / np.outer(factors, factors)
+    assert_allclose(back, fit_scatter(x).scatter, atol=0.01)
+
+
+def test_the_seed_seldom_matters_on_public_tables():
+    moves = np.array([moves_with_the_seed(table) for _, table in tables(20)])
+    assert (np.sum(moves > [0.05, 0.1], axis=0) <= [3, 1]).all()

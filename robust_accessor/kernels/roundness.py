@@ -1,0 +1,125 @@
+"""The linear map that makes the lengths of many vectors most even, by limited-memory BFGS."""
+
+import numpy as np
+
+from robust_accessor._threads import out_of_turn
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.kernels.compile import kernel
+from robust_accessor.kernels.linear import dot
+from robust_accessor.kernels.projections import project
+
+_MEMORY = 12
+_EVALUATIONS = 1000
+_SUFFICIENT_GAIN = 1e-4
+# The barrier's weight, as a share of the temperature. It only keeps an axis from vanishing.
+BARRIER = 0.1
+
+
+@kernel
+def _soft_maximum(values: Vector, temperature: float, shares: Vector) -> float:
+    """Return a log-mean-exp, a soft minimum at a negative temperature, and each term's share."""
+    top, total, coldness = -np.inf, 0.0, 1.0 / temperature
+    for k in range(len(values)):
+        top = values[k] * coldness if values[k] * coldness > top else top
+    for k in range(len(values)):
+        shares[k] = np.exp(values[k] * coldness - top)
+        total += shares[k]
+    for k in range(len(values)):
+        shares[k] /= total
+    return temperature * (top + np.log(total / len(values)))
+
+
+@kernel
+def soft_log_range(
+    columns: Matrix, entries: Vector, above: float, below: float, slope: Vector
+) -> float:
+    """Return the soft range of ``log |A v|^2`` over the vectors, and fill in its gradient.
+
+    A is lower triangular, and ``entries`` are its rows, end to end. The barrier is the log of the
+    ratio of the arithmetic to the geometric mean of the eigenvalues of ``A'A``.
+    """
+    size, count = columns.shape
+    mapped, squares = np.empty((size, count)), np.zeros(count)
+    for j in range(size):
+        image = mapped[j]
+        project(columns, 0, entries[j * size : j * size + j + 1], image)
+        for k in range(count):
+            squares[k] += image[k] * image[k]
+    logs, highs, lows = np.empty(count), np.empty(count), np.empty(count)
+    for k in range(count):
+        logs[k] = np.log(squares[k])
+    weight, trace = BARRIER * above, dot(entries, entries)
+    value = _soft_maximum(logs, above, highs) - _soft_maximum(logs, -below, lows)
+    value += weight * np.log(trace / size)
+    for k in range(count):
+        highs[k] = 2.0 * (highs[k] - lows[k]) / squares[k]
+    for j in range(size):
+        image, row = mapped[j], j * size
+        for k in range(count):
+            image[k] *= highs[k]
+        for i in range(j + 1):
+            slope[row + i] = dot(image, columns[i]) + 2.0 * weight * entries[row + i] / trace
+        slope[row + j] -= 2.0 * weight / (size * entries[row + j])
+        value -= 2.0 * weight / size * np.log(entries[row + j])
+    return value
+
+
+@kernel
+def _add(target: Vector, factor: float, source: Vector) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@kernel
+def _descent(slope: Vector, moves: Matrix, turns: Matrix, known: int, stride: float) -> Vector:
+    """Return the quasi-Newton step from the last moves and their changes of gradient."""
+    rest, step, shares = np.zeros(len(slope)), np.zeros(len(slope)), np.zeros(_MEMORY)
+    _add(rest, -1.0, slope)
+    oldest = max(known - _MEMORY, 0)
+    for past in range(known - 1, oldest - 1, -1):
+        m = past % _MEMORY
+        shares[m] = dot(moves[m], rest) / dot(moves[m], turns[m])
+        _add(rest, -shares[m], turns[m])
+    _add(step, stride, rest)
+    for past in range(oldest, known):
+        m = past % _MEMORY
+        _add(step, shares[m] - dot(turns[m], step) / dot(moves[m], turns[m]), moves[m])
+    return step
+
+
+@out_of_turn
+@kernel
+def even_out(
+    columns: Matrix, entries: Vector, above: float, below: float, tolerance: float
+) -> bool:
+    """Minimise ``soft_log_range`` over ``entries`` in place, from near the identity.
+
+    Tells whether it came to where a step would gain under ``tolerance``.
+    """
+    count = len(entries)
+    moves, turns = np.zeros((_MEMORY, count)), np.zeros((_MEMORY, count))
+    slope, trial, trial_slope = np.zeros(count), np.zeros(count), np.zeros(count)
+    value = soft_log_range(columns, entries, above, below, slope)
+    # The first stride is the inverse of the curvature where the vectors are evenly spread.
+    known, stride, length = np.int64(0), above * count / 16, 1.0
+    for _ in range(_EVALUATIONS):
+        step = _descent(slope, moves, turns, known, stride)
+        gain = -dot(step, slope)
+        if gain < tolerance:
+            return True
+        length = min(length, 0.5 / np.sqrt(dot(step, step)))
+        for i in range(count):
+            trial[i] = entries[i] + length * step[i]
+        found = soft_log_range(columns, trial, above, below, trial_slope)
+        if not found <= value - _SUFFICIENT_GAIN * length * gain:
+            length *= 0.3
+            continue
+        if dot(step, trial_slope) + gain > 0.0:
+            move, turn = moves[known % _MEMORY], turns[known % _MEMORY]
+            for i in range(count):
+                move[i], turn[i] = trial[i] - entries[i], trial_slope[i] - slope[i]
+            known, stride = known + 1, dot(move, turn) / dot(turn, turn)
+        for i in range(count):
+            entries[i], slope[i] = trial[i], trial_slope[i]
+        value, length = found, 1.0
+    return False
