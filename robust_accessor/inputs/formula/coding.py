@@ -1,38 +1,44 @@
-"""Turns evaluated expressions into a design matrix, with patsy's coding and names."""
+"""Turns evaluated expressions into a design matrix, for the rows of a fit and for new ones."""
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from robust_accessor._errors import UnfitDataError
 from robust_accessor._storage import Stored
-from robust_accessor._types import Mask, Matrix
-from robust_accessor.inputs.formula.evaluate import (
-    Evaluator,
-    Levels,
-    Memory,
-    Value,
-    is_missing,
-    recoded,
-    require_columns,
-)
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.inputs.formula import outside
+from robust_accessor.inputs.formula.evaluate import Evaluator, require_columns
+from robust_accessor.inputs.formula.layout import Block, Indicators
 from robust_accessor.inputs.formula.parsing import parse
-from robust_accessor.inputs.formula.scope import Scope
+from robust_accessor.inputs.formula.scope import Scope, is_provided
+from robust_accessor.inputs.formula.transforms import Memory
+from robust_accessor.inputs.formula.values import Levels, Value, is_missing, recoded
 
-# A block of columns is a product of expressions, each numeric (None) or coded by a contrast.
-Block = tuple[tuple[str, Matrix | None], ...]
-Layout = tuple[tuple[str, ...], dict[str, tuple[int, int]], tuple[Block, ...]]
+
+@dataclass(frozen=True)
+class FactorColumns:
+    """The 0/1 columns ``span`` of a design, in short.
+
+    Row ``i`` has its 1 in column ``span.start + codes[i]``, and none if its code is -1.
+    """
+
+    codes: Indices
+    span: slice
 
 
 @dataclass(frozen=True, eq=False)
 class Coding(Stored):
-    """What builds the same design matrix from new rows. Unlike patsy's, it pickles."""
+    """What builds the same design matrix from new rows. Unlike patsy's, it pickles.
+
+    Attributes
+    ----------
+    by_row : The source of each outside value that went with the fitted rows, if that is known.
+    """
 
     formula: str
     scope: Scope
@@ -42,21 +48,30 @@ class Coding(Stored):
     names: tuple[str, ...]
     term_spans: dict[str, tuple[int, int]]
     blocks: tuple[Block, ...]
+    by_row: tuple[str, ...] | None = None
 
-    def matrix(self, values: dict[str, Value], count: int) -> Matrix:
-        """Multiply out the blocks. As in patsy, the leftmost expression varies fastest."""
-        x = np.ones((count, len(self.names)), order="F")
+    def matrix(self, values: dict[str, Value], count: int, apart: str | None = None) -> Matrix:
+        """Multiply out the blocks, but for the main effect of the factor ``apart``."""
+        blocks = self._blocks_without(apart)
+        x = np.ones((count, sum(_width(block, values) for block in blocks)), order="F")
+        columns = iter(x.T)
         with np.errstate(over="ignore", invalid="ignore"):
-            for j, (block, choice) in enumerate(self._columns(values)):
-                for (code, contrast), k in zip(block, choice, strict=True):
-                    value: Any = values[code]
-                    x[:, j] *= value[:, k] if contrast is None else contrast[:, k][value.codes]
+            for block in blocks:
+                _fill(columns, block, values)
         return x
 
-    def is_factor(self, values: dict[str, Value]) -> Mask:
-        """Mark the columns that are made of factors alone."""
-        blocks = (block for block, _ in self._columns(values))
-        return np.array([all(coded is not None for _, coded in block) for block in blocks], bool)
+    def factor_columns(self, values: dict[str, Value], apart: str) -> FactorColumns:
+        """Return the columns that ``matrix`` leaves out. The factor must have indicators."""
+        (((_, indicators),),) = (block for block in self.blocks if _codes(block) == [apart])
+        factor = values[apart]
+        assert isinstance(indicators, Indicators) and isinstance(factor, Levels)
+        return FactorColumns(indicators.columns_of(factor.codes), slice(*self.term_spans[apart]))
+
+    def is_factor(self, values: dict[str, Value], apart: str | None = None) -> Mask:
+        """Mark the columns of ``matrix`` that are made of factors alone."""
+        blocks = self._blocks_without(apart)
+        marks = np.array([all(coded is not None for _, coded in block) for block in blocks], bool)
+        return np.repeat(marks, [_width(block, values) for block in blocks])
 
     def conform(self, values: dict[str, Value]) -> dict[str, Value]:
         """Express new factor values in the levels of the fit, refusing a level that it lacks."""
@@ -71,79 +86,114 @@ class Coding(Stored):
 
     def new_rows(self, frame: pd.DataFrame) -> Matrix:
         """Return the design matrix of new rows, all NaN in a row that has a missing value."""
+        values, is_known = self._known_values(frame)
+        x = np.full((len(frame), len(self.names)), np.nan)
+        if is_known.any():
+            x[is_known] = self._checked_matrix(values, is_known, None)
+        return x
+
+    def predict(self, frame: pd.DataFrame, params: Vector) -> Vector:
+        """Return ``new_rows(frame) @ params``, without the columns of the largest factor.
+
+        A coefficient that is NaN counts as 0.
+        """
+        values, is_known = self._known_values(frame)
+        predictions, params = np.full(len(frame), np.nan), np.nan_to_num(params)
+        if not is_known.any():
+            return predictions
+        apart, effects = self._largest_factor(), np.zeros(1)
+        x = self._checked_matrix(values, is_known, apart)
+        if apart is not None:
+            factor = self.factor_columns(values, apart)
+            effects = np.append(params[factor.span], 0.0)[factor.codes]
+            params = np.delete(params, factor.span)
+        with np.errstate(over="ignore", invalid="ignore"):
+            predictions[is_known] = x @ params + effects
+        return predictions
+
+    def without_rows(self) -> "Coding":
+        """Return a copy that predicts the same, and holds no outside values of the fitted rows."""
+        if not self.scope.packed:
+            return self
+        scope, by_row = outside.without_rows(
+            parse(self.formula), self.scope, self.columns, self.by_row
+        )
+        return replace(self, scope=scope, by_row=by_row)
+
+    def _blocks_without(self, apart: str | None) -> list[Block]:
+        return [block for block in self.blocks if _codes(block) != [apart]]
+
+    def _largest_factor(self) -> str | None:
+        single = (block[0] for block in self.blocks if len(block) == 1)
+        sizes = {
+            code: coded.levels
+            for code, coded in single
+            if isinstance(coded, Indicators) and code in self.term_spans
+        }
+        return max(sizes, key=sizes.__getitem__, default=None)
+
+    def _known_values(self, frame: pd.DataFrame) -> tuple[dict[str, Value], Mask]:
         codes = parse(self.formula).predictors
         values = self.conform({code: self._evaluate(code, frame) for code in codes})
         is_known = np.ones(len(frame), bool)
         for value in values.values():
             is_known &= ~is_missing(value)
-        x = np.full((len(frame), len(self.names)), np.nan)
-        if is_known.any():
-            x[is_known] = self.matrix({c: v[is_known] for c, v in values.items()}, is_known.sum())
-        return x
+        return {code: value[is_known] for code, value in values.items()}, is_known
 
     def _evaluate(self, code: str, frame: pd.DataFrame) -> Value:
-        evaluator = Evaluator(parse(self.formula).expressions[code], self.scope, self.columns)
-        require_columns(frame, evaluator.columns)
-        return evaluator.recall(self.memories[code])(frame, as_factor=code in self.levels)
+        expression = parse(self.formula).expressions[code]
+        require_columns(frame, (name for name in expression.variables if name in self.columns))
+        # As in statsmodels, a column of the new data hides a variable of the caller's.
+        columns = [
+            name
+            for name in expression.variables
+            if name in self.columns or (name in frame.columns and not self._is_function(name))
+        ]
+        evaluator = Evaluator(expression, self.scope, columns).recall(self.memories[code])
+        return outside.on_new_rows(
+            evaluator, frame, self.by_row or (), as_factor=code in self.levels
+        )
 
-    def _columns(self, values: dict[str, Value]) -> Iterator[tuple[Block, tuple[int, ...]]]:
-        for block in self.blocks:
-            parts: list[Any] = [values[code] if coded is None else coded for code, coded in block]
-            for choice in itertools.product(*(range(part.shape[1]) for part in reversed(parts))):
-                yield block, choice[::-1]
+    def _is_function(self, name: Any) -> bool:
+        is_outside = name in (self.by_row or ()) or name in self.scope.names
+        return name == "np" or (is_provided(name) and not is_outside)
 
-
-def lay_out(formula: str, values: dict[str, Value], most_columns: int) -> Layout:
-    """Ask patsy for the names, terms and contrasts of a formula on these values."""
-    for term in parse(formula).terms:
-        width = math.prod(max(_width(values[code]), 1) for code in term)
-        if width > most_columns:  # Checked first, since a contrast takes the square of it.
-            raise UnfitDataError(
-                f"the term {':'.join(term)!r} needs {width:,} columns, and the method takes at "
-                f"most {most_columns:,}. Is it an identifier, or can its levels be pooled?"
+    def _checked_matrix(
+        self, values: dict[str, Value], is_known: Mask, apart: str | None
+    ) -> Matrix:
+        if (width := sum(_width(block, values) for block in self.blocks)) != len(self.names):
+            raise ValueError(
+                f"the formula gives {width} columns on the new data, and gave {len(self.names)} in "
+                "the fit. Write a factor as C(name), so that its levels are remembered."
             )
-    predictors = [(code, values[code]) for code in parse(formula).predictors]
-    if any(isinstance(value, Levels) for _, value in predictors):
-        return _ask_patsy(formula, {code: _specimen(value) for code, value in predictors})
-    return _numeric_layout(formula, tuple(_width(value) for _, value in predictors))
+        return self.matrix(values, int(is_known.sum()), apart)
 
 
-@lru_cache(maxsize=256)
-def _numeric_layout(formula: str, widths: tuple[int, ...]) -> Layout:
-    specimens = zip(parse(formula).predictors, widths, strict=True)
-    return _ask_patsy(formula, {code: np.zeros((1, width)) for code, width in specimens})
+def _codes(block: Block) -> list[str]:
+    return [code for code, _ in block]
 
 
-def _width(value: Value) -> int:
-    return len(value.levels) - 1 if isinstance(value, Levels) else value.shape[1]
+def _shapes(block: Block, values: dict[str, Any]) -> Sequence[int]:
+    return [(values[code] if coded is None else coded).shape[1] for code, coded in block]
 
 
-def _specimen(value: Value) -> Any:
-    """Return one row that shows patsy the value's kind, width and levels."""
-    import patsy.builtins
-
-    if isinstance(value, Levels):
-        return patsy.builtins.C(np.zeros(0, object), value.contrast, list(value.levels))
-    return np.zeros((1, value.shape[1]))
+def _width(block: Block, values: dict[str, Value]) -> int:
+    return math.prod(_shapes(block, values))
 
 
-def _ask_patsy(formula: str, specimens: dict[str, Any]) -> Layout:
-    import patsy
-
-    terms = [patsy.Term(map(patsy.LookupFactor, term)) for term in parse(formula).terms]
-    try:
-        (info,) = patsy.design_matrix_builders(
-            [terms], lambda: iter([specimens]), patsy.EvalEnvironment([])
-        )
-    except patsy.PatsyError as error:
-        raise UnfitDataError(f"cannot code the factors of {formula!r}: {error.message}.") from None
-    blocks = tuple(
-        tuple(
-            (factor.name(), getattr(part.contrast_matrices.get(factor), "matrix", None))
-            for factor in part.factors
-        )
-        for parts in info.term_codings.values()
-        for part in parts
-    )
-    spans = {name: (span.start, span.stop) for name, span in info.term_name_slices.items()}
-    return tuple(info.column_names), spans, blocks
+def _fill(columns: Any, block: Block, values: dict[str, Any]) -> None:
+    """Fill the next columns. As in patsy, the leftmost expression varies fastest."""
+    ones = {
+        code: coded.columns_of(values[code].codes)
+        for code, coded in block
+        if isinstance(coded, Indicators)
+    }
+    for choice in itertools.product(*map(range, reversed(_shapes(block, values)))):
+        column = next(columns)
+        for (code, coded), k in zip(block, reversed(choice), strict=True):
+            if coded is None:
+                column *= values[code][:, k]
+            elif isinstance(coded, Indicators):
+                column *= ones[code] == k
+            else:
+                column *= coded[:, k][values[code].codes]

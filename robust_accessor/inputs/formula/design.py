@@ -1,7 +1,6 @@
-"""From a frame and a formula to the arrays that a regression is fitted to."""
+"""From a model to the arrays that a regression is fitted to."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -10,112 +9,50 @@ import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor._errors import UnfitDataError
-from robust_accessor._storage import Stored
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.screening import Missing, infinite_values, missing_values
 from robust_accessor.estimators.linear.fit import require_rows
 from robust_accessor.estimators.methods import Method
 from robust_accessor.estimators.regression.table import REGRESSION
-from robust_accessor.inputs.columns import as_floats, kind_of, snapshot, with_missing_cause
-from robust_accessor.inputs.formula.coding import Coding, lay_out
-from robust_accessor.inputs.formula.evaluate import (
-    Evaluator,
-    Levels,
-    Memory,
-    Value,
-    aligned,
-    is_missing,
+from robust_accessor.inputs.columns import with_missing_cause
+from robust_accessor.inputs.formula import limits
+from robust_accessor.inputs.formula.coding import Coding, FactorColumns
+from robust_accessor.inputs.formula.evaluate import Evaluator
+from robust_accessor.inputs.formula.layout import has_indicators, lay_out
+from robust_accessor.inputs.formula.model import (
+    Model,
+    checked_weights,
+    make_model,
+    per_row,
+    with_index_levels,
 )
-from robust_accessor.inputs.formula.parsing import parse
-from robust_accessor.inputs.formula.scope import Scope, capture_scope
-from robust_accessor.inputs.text import require_sound_layout
+from robust_accessor.inputs.formula.parsing import Formula, parse
+from robust_accessor.inputs.formula.terms import MOST_TERMS
+from robust_accessor.inputs.formula.transforms import Memory
+from robust_accessor.inputs.formula.values import Levels, Value, is_missing
 
+__all__ = [
+    "Design",
+    "EvaluatedModel",
+    "Model",
+    "checked_weights",
+    "make_model",
+    "per_row",
+    "response_levels",
+    "response_of",
+    "with_index_levels",
+]
 
-@dataclass(frozen=True, eq=False)
-class Model(Stored):
-    """A formula with its data.
-
-    Attributes
-    ----------
-    weights, clusters : A value for every row, NaN where missing.
-    extras : Further such arguments by their names, as a GLM's offset.
-    success : The level of a factor response that counts as 1.
-    """
-
-    formula: str
-    scope: Scope
-    frame: pd.DataFrame
-    weights: Vector | None = None
-    clusters: Vector | None = None
-    extras: dict[str, Vector] = field(default_factory=dict)
-    success: Any = None
-
-    def on_rows(self, rows: Indices) -> "Model":
-        weights, clusters = (None if v is None else v[rows] for v in (self.weights, self.clusters))
-        extras = {name: values[rows] for name, values in self.extras.items()}
-        frame = self.frame.take(rows)
-        return replace(self, frame=frame, weights=weights, clusters=clusters, extras=extras)
-
-
-def make_model(
-    frame: pd.DataFrame, formula: str, weights: Any, groups: Any, scope: Scope | None = None
-) -> Model:
-    """Check the arguments of ``regress``, and detach them from the user's objects."""
-    require_sound_layout(frame)
-    parsed = parse(formula)
-    frame = with_index_levels(snapshot(frame), parsed.variables)
-    scope = scope or capture_scope(parsed, frame.columns)
-    if weights is not None:
-        weights = checked_weights(per_row(frame, weights, "weights"))
-    if groups is not None:
-        codes = pd.factorize(per_row(frame, groups, "groups"))[0]
-        groups = np.where(codes < 0, np.nan, codes)
-    return Model(formula, scope, frame, weights, groups)
-
-
-def with_index_levels(frame: pd.DataFrame, names: Iterable[Any]) -> pd.DataFrame:
-    """Add as columns the levels of the index that a formula names."""
-    for name in names:
-        if name in frame.index.names and name not in frame.columns:
-            frame = frame.copy(deep=False)
-            frame[name] = frame.index.get_level_values(name)
-    return frame
-
-
-def checked_weights(column: pd.Series) -> Vector:
-    """Return regression weights as floats, refusing any that is negative or infinite."""
-    if kind_of(column) != "number" and not pd.api.types.is_bool_dtype(column):
-        raise ValueError(f"weights must be numbers; got dtype {column.dtype}.")
-    weights = np.array(as_floats(column))
-    if len(bad := np.flatnonzero((weights < 0) | np.isinf(weights))):
-        source = "" if column.name is None else f" in {column.name!r}"
-        raise ValueError(
-            f"weights must be finite and not negative; got {weights[bad[0]]:g}{source} at row "
-            f"{_checks.listing(column.index[bad[:1]])}."
-        )
-    return weights
-
-
-def per_row(frame: pd.DataFrame, given: Any, argument: str) -> pd.Series:
-    if isinstance(given, pd.Series):
-        return aligned(given, frame.index, f"{argument}=")
-    if isinstance(given, tuple) or not pd.api.types.is_list_like(given):
-        if given in frame.columns and isinstance(frame[given], pd.Series):
-            return frame[given]
-        if given in frame.index.names:
-            return frame.index.get_level_values(given).to_series(frame.index)
-        hint = _checks.suggestion(given, frame.columns)
-        raise ValueError(f"{argument}={given!r} does not name one column.{hint}")
-    if np.shape(given) != (len(frame),):
-        raise ValueError(
-            f"{argument}= needs one value for each of {len(frame)} rows; got {np.shape(given)}."
-        )
-    return pd.Series(given, index=frame.index)
+# Splines of fewer values are cheap to make, and are then counted exactly, on the usable rows.
+_FEW_VALUES = 100_000
 
 
 @dataclass(frozen=True)
 class Design:
-    """The usable rows as arrays. ``is_used`` marks them among all rows."""
+    """The usable rows as arrays. ``is_used`` marks them among all rows.
+
+    If there is a ``factor``, then ``x`` and ``is_factor`` lack its columns.
+    """
 
     x: Matrix
     y: Vector
@@ -125,6 +62,7 @@ class Design:
     is_used: Mask
     coding: Coding
     extras: dict[str, Vector] = field(default_factory=dict)
+    factor: FactorColumns | None = None
 
 
 @dataclass(frozen=True)
@@ -136,16 +74,28 @@ class EvaluatedModel:
     memories: dict[str, Memory]
 
     @classmethod
-    def of(cls, model: Model, learnt: dict[str, Memory] | None = None) -> "EvaluatedModel":
-        """Evaluate. Stateful transforms learn from the model's frame, unless ``learnt``."""
-        values, memories = {}, {}
-        for code, expression in parse(model.formula).expressions.items():
-            evaluator = Evaluator(expression, model.scope, model.frame.columns)
-            if learnt is None:
-                evaluator.learn(lambda _: [model.frame])
+    def of(
+        cls, model: Model, learnt: dict[str, Memory] | None = None, *, method: Method | None = None
+    ) -> "EvaluatedModel":
+        """Evaluate. Stateful transforms learn from the model's frame, unless ``learnt``.
+
+        What is plainly too wide for the ``method`` is refused before it is built.
+        """
+        parsed, values = parse(model.formula), {}
+        if method is not None:
+            REGRESSION.require_columns(method, len(parsed.terms))
+        evaluators = {code: model.evaluator(code) for code in parsed.expressions}
+        splines = {code: each for code, each in evaluators.items() if each.has_spline}
+        for code in sorted(evaluators, key=splines.__contains__):
+            if learnt is not None:
+                evaluators[code].recall(learnt[code])
             else:
-                evaluator.recall(learnt[code])
-            values[code], memories[code] = evaluator(model.frame), evaluator.memory
+                if code == next(iter(splines), None):
+                    _require_narrow_splines(model, splines, values, method)
+                evaluators[code].learn(lambda _: [model.frame])
+            values[code] = evaluators[code](model.frame)
+        values = {code: values[code] for code in evaluators}
+        memories = {code: each.memory for code, each in evaluators.items()}
         if model.success is not None:
             code = parse(model.formula).response
             is_success = [level == model.success for level in values[code].levels]
@@ -184,19 +134,27 @@ class EvaluatedModel:
                     lost.append(f"{code!r} is undefined on {is_lost.sum()} rows")
         return [UserWarning(f"{', and '.join(lost)}, which are dropped.")] if lost else []
 
-    def coding(self, values: dict[str, Value], method: Method) -> Coding:
-        """Lay out the columns for these values, whose factors have no unused levels."""
-        model = self.model
-        variables = parse(model.formula).variables
+    def coding(self, values: dict[str, Value], method: Method, apart: str | None = None) -> Coding:
+        """Lay out the columns for these values, whose factors have no unused levels.
+
+        The main effect of the factor ``apart`` does not count towards the method's limit.
+        """
+        model, parsed = self.model, parse(self.model.formula)
+        terms = [term for term in parsed.terms if term != (apart,)]
+        widths = {code: limits.width_of(value) for code, value in values.items()}
+        limits.require_narrow_terms(terms, widths, method.most_columns or MOST_TERMS)
+        REGRESSION.require_columns(method, limits.count_columns(terms, values, apart))
         coding = Coding(
             model.formula,
             model.scope,
-            tuple(name for name in variables if name in model.frame.columns),
+            tuple(name for name in parsed.variables if name in model.frame.columns),
             self.memories,
             _levels(values),
-            *lay_out(model.formula, values, method.most_columns or 0),
+            *lay_out(model.formula, values),
+            by_row=tuple(name for each in model.by_row.values() for name in each),
         )
-        REGRESSION.require_columns(method, len(coding.names))
+        start, stop = coding.term_spans[apart] if apart else (0, 0)
+        REGRESSION.require_columns(method, len(coding.names) - (stop - start))
         return coding
 
     def values_on(self, rows: Indices | Mask) -> dict[str, Value]:
@@ -205,39 +163,74 @@ class EvaluatedModel:
         return {code: v.pruned() if isinstance(v, Levels) else v for code, v in chosen.items()}
 
     def design(
-        self, is_used: Mask, method: Method, rows: Indices | None = None, like: Coding | None = None
+        self,
+        is_used: Mask,
+        method: Method,
+        rows: Indices | None = None,
+        like: Coding | None = None,
+        *,
+        apart_from: int | None = None,
     ) -> Design:
         """Build the arrays from the used rows, of the whole frame or among ``rows``.
 
-        The coding ``like`` is reused if these rows have all of its levels.
+        The coding ``like`` is reused if these rows have all of its levels. The largest main-effect
+        factor in treatment coding is kept apart, as codes, if it has ``apart_from`` levels or more.
         """
         chosen = is_used if rows is None else rows[is_used[rows]]
         is_used = is_used if rows is None else is_used[rows]
         count, values = int(is_used.sum()), self.values_on(chosen)
+        apart = _large_factor(parse(self.model.formula), values, apart_from) if apart_from else None
         try:
             if count == 0:
                 require_rows(method, 0, len(parse(self.model.formula).terms))
             is_alike = like is not None and like.levels == _levels(values)
-            coding = like if like and is_alike else self.coding(values, method)
+            coding = like if like and is_alike else self.coding(values, method, apart)
             require_rows(method, count, len(coding.names))
         except UnfitDataError as error:
             gaps = self.gaps() if rows is None and not is_used.all() else {}
             counts = np.array([gap.sum() for gap in gaps.values()])
             raise with_missing_cause(error, counts, list(gaps), is_used) from None
-        x = coding.matrix(values, count)
+        x = coding.matrix(values, count, apart)
+        factor = None if apart is None else coding.factor_columns(values, apart)
         if not np.isfinite([x.min(initial=0), x.max(initial=0)]).all():
-            raise infinite_values(np.array(coding.names)[~np.isfinite(x).all(axis=0)])
+            names = np.delete(coding.names, factor.span if factor else [])
+            raise infinite_values(names[~np.isfinite(x).all(axis=0)])
         weights, clusters = self.model.weights, self.model.clusters
         return Design(
             x=x,
             y=response_of(values, self.model.formula),
             weights=None if weights is None else weights[chosen],
             clusters=None if clusters is None else pd.factorize(clusters[chosen])[0],
-            is_factor=coding.is_factor(values),
+            is_factor=coding.is_factor(values, apart),
             is_used=is_used,
             coding=coding,
             extras={name: each[chosen] for name, each in self.model.extras.items()},
+            factor=factor,
         )
+
+
+def _require_narrow_splines(
+    model: Model, splines: dict[str, Evaluator], values: dict[str, Value], method: Method | None
+) -> None:
+    """Check the terms that have splines against the limit, given the other expressions' values."""
+    widths = {code: each.spline_width(model.frame) for code, each in splines.items()}
+    if len(model.frame) * sum(widths.values()) < _FEW_VALUES:
+        return
+    is_complete = ~reduce(np.logical_or, map(is_missing, values.values()), np.False_)
+    for code, value in values.items():
+        is_factor = isinstance(value, Levels)
+        widths[code] = limits.width_of(value[is_complete].pruned() if is_factor else value)
+    terms = [term for term in parse(model.formula).terms if not splines.keys().isdisjoint(term)]
+    method = method or REGRESSION["ols"]  # It takes the most.
+    fewest = limits.require_narrow_terms(terms, widths, method.most_columns or MOST_TERMS)
+    REGRESSION.require_columns(method, fewest)
+
+
+def _large_factor(formula: Formula, values: dict[str, Value], fewest_levels: int) -> str | None:
+    alone = {term[0]: values[term[0]] for term in formula.terms if len(term) == 1}
+    sizes = {code: len(v.levels) for code, v in alone.items() if isinstance(v, Levels)}
+    large = [code for code in sizes if sizes[code] >= fewest_levels and has_indicators(alone[code])]
+    return max(large, key=sizes.__getitem__, default=None)
 
 
 def _levels(values: dict[str, Value]) -> dict[str, tuple[Any, ...]]:
@@ -246,8 +239,7 @@ def _levels(values: dict[str, Value]) -> dict[str, tuple[Any, ...]]:
 
 def response_levels(model: Model) -> tuple[Any, ...] | None:
     """Return the levels that occur in a factor response, in order, or None if it is numeric."""
-    parsed = parse(model.formula)
-    evaluator = Evaluator(parsed.expressions[parsed.response], model.scope, model.frame.columns)
+    evaluator = model.evaluator(parse(model.formula).response)
     evaluator.learn(lambda _: [model.frame])
     value = evaluator(model.frame)
     return value[value.codes >= 0].pruned().levels if isinstance(value, Levels) else None

@@ -1,7 +1,8 @@
 """Evaluates a formula's expressions on a frame, with patsy's transforms."""
 
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,165 +10,195 @@ import pandas as pd
 
 from robust_accessor._checks import listing, suggestion
 from robust_accessor._errors import UnfitDataError
-from robust_accessor._types import Indices, Mask, Matrix
-from robust_accessor.inputs.columns import as_days, as_floats, kind_of
-from robust_accessor.inputs.formula.parsing import Expression
+from robust_accessor.inputs.columns import as_floats, kind_of
+from robust_accessor.inputs.formula import values
+from robust_accessor.inputs.formula.arithmetic import Inputs, without_overflow
+from robust_accessor.inputs.formula.dates import days_of, is_dates, with_date_methods
+from robust_accessor.inputs.formula.parsing import Expression, quoting_hint
 from robust_accessor.inputs.formula.scope import Scope
-from robust_accessor.inputs.text import numbers_as_text
+from robust_accessor.inputs.formula.steps import Step, column_name, plan
+from robust_accessor.inputs.formula.transforms import Memory, Transform, is_stateful
+from robust_accessor.inputs.formula.values import Levels, Value
 
-# What each stateful transform of an expression has learnt: its attributes, by its name.
-Memory = dict[str, dict[str, Any]]
+__all__ = ["LABELLED", "Evaluator", "Levels", "Memory", "Value", "relabelled", "require_columns"]
 
-
-@dataclass(frozen=True)
-class Levels:
-    """A factor's values, as positions in ``levels`` with -1 where missing."""
-
-    codes: Indices
-    levels: tuple[Any, ...]
-    contrast: Any = None
-
-    def __len__(self) -> int:
-        return len(self.codes)
-
-    def __getitem__(self, rows: Indices | Mask) -> "Levels":
-        return replace(self, codes=self.codes[rows])
-
-    @property
-    def is_boolean(self) -> bool:
-        return repr(self.levels) == "(False, True)"  # As values, these would equal (0, 1).
-
-    def pruned(self) -> "Levels":
-        """Drop unused levels. A boolean keeps both, so that a constant one is reported."""
-        is_used = np.bincount(self.codes, minlength=len(self.levels)) > 0
-        if is_used.all() or self.is_boolean:
-            return self
-        levels = tuple(level for level, used in zip(self.levels, is_used, strict=True) if used)
-        return Levels((np.cumsum(is_used) - 1)[self.codes], levels, self.contrast)
-
-
-Value = Matrix | Levels
-
-
-def is_missing(value: Value) -> Mask:
-    return value.codes < 0 if isinstance(value, Levels) else np.any(np.isnan(value), axis=1)
+LABELLED = (pd.Series, pd.DataFrame)
 
 
 class Evaluator:
-    """One expression, ready to be evaluated on frames that have these columns."""
+    """One expression, ready to be evaluated on frames that have these columns.
 
-    def __init__(self, expression: Expression, scope: Scope, columns: Iterable[Hashable]) -> None:
-        self.expression, self._scope = expression, scope
+    ``by_row`` holds outside values, by their source, that have been matched to the frame's rows.
+    """
+
+    def __init__(
+        self,
+        expression: Expression,
+        scope: Scope,
+        columns: Collection[Hashable],
+        by_row: Inputs | None = None,
+    ) -> None:
+        self.expression, self._by_row, self._all_columns = expression, by_row or {}, columns
         self.columns = [name for name in expression.variables if name in columns]
-        self._state: dict[str, Any] = {"transforms": {}}
-        self.passes = 0
-        if not (expression.is_plain and self.columns):
-            import patsy
-
-            self._factor = patsy.EvalFactor(expression.code)
-            names = [scope.names, {"C": _as_factor, "np": np}]
-            self.passes = self._factor.memorize_passes_needed(
-                self._state, patsy.EvalEnvironment(names)
-            )
+        self.is_column = expression.is_plain and bool(self.columns)
+        self.names: Inputs = {}
+        self.steps: tuple[Step, ...] = ()
+        if not self.is_column:
+            self.names = _provided() | scope.names
+            stateful = tuple(f for f in expression.functions if is_stateful(self.names.get(f)))
+            self.steps = plan(expression.code, tuple(self.columns), stateful)
+        self.transforms = {
+            step.transform: Transform(self.names[step.transform.partition("__")[2][:-2]])
+            for step in self.steps
+            if step.transform
+        }
 
     @property
     def memory(self) -> Memory:
-        return {name: dict(vars(each)) for name, each in self._state["transforms"].items()}
+        return {name: dict(vars(each.state)) for name, each in self.transforms.items()}
+
+    @property
+    def has_spline(self) -> bool:
+        return any(each.is_spline for each in self.transforms.values())
+
+    @cached_property
+    def outside(self) -> Inputs:
+        """The values of the pieces that use no column."""
+        found = dict(self._by_row)
+        for step in self.steps:
+            if step.kind in ("outside", "table") and step.name not in found:
+                found[step.name] = self._outside_value(step)
+        return found
 
     def recall(self, memory: Memory) -> "Evaluator":
         """Take over what an earlier evaluator has learnt."""
         for name, attributes in memory.items():
-            vars(self._state["transforms"][name]).update(attributes)
+            vars(self.transforms[name].state).update(attributes)
         return self
 
     def learn(self, parts: Callable[[list[Any]], Iterable[pd.DataFrame]]) -> None:
         """Show stateful transforms the rows, which ``parts`` yields for the columns asked."""
-        for turn in range(self.passes):
-            seen = 0
+        for depth in sorted({step.depth for step in self.steps if step.transform}):
+            learners = [step for step in self.steps if step.transform and step.depth == depth]
+            ready = [step for step in self.steps if step.depth < depth]
+            memorize = {name: each.memorize for name, each in self.transforms.items()}
             for part in parts(self.columns):
-                if len(known := part[self._is_known(part)]):
-                    self._run(self._factor.memorize_chunk, self._state, turn, self._data(known))
-                    seen += len(known)
-            if seen:
-                self._run(self._factor.memorize_finish, self._state, turn)
+                with self._explained(part):
+                    found = self._run(ready, part, self.transforms)
+                    for step in learners:
+                        self.execute(step, found | memorize)
+            with self._explained():
+                for step in learners:
+                    self.transforms[step.transform].finish()
+
+    def spline_width(self, frame: pd.DataFrame) -> int:
+        """Return at most as many columns as the splines will make, without making them."""
+        outlines = {name: each.outline for name, each in self.transforms.items()}
+        with self._explained(frame):
+            found = self._run([step for step in self.steps if not step.depth], frame, outlines)
+            for step in (each for each in self.steps if each.depth):
+                read = [found[name] for name in step.reads if name in found]
+                is_wide = not step.transform and max(map(_width, read)) > 1
+                found[step.name] = max(read, key=_width) if is_wide else self.execute(step, found)
+        return _width(found[self.steps[-1].name])
 
     def __call__(self, frame: pd.DataFrame, *, as_factor: bool = False) -> Any:
         """Return a ``Value``. ``as_factor`` is for new data, whose dtype may differ."""
-        if self.expression.is_plain and self.columns:
-            column = _column(frame, self.columns[0])
-            return _as_factor(column) if as_factor else self._as_value(column, len(frame))
-        is_known = self._is_known(frame) if self.passes else np.ones(len(frame), bool)
-        if self.passes and not is_known.any():
-            nothing = np.full(len(frame), np.nan)
-            return _as_factor(nothing) if as_factor else nothing[:, None]
-        known = frame if is_known.all() else frame[is_known]
-        outcome = self._run(self._factor.eval, self._state, self._data(known))
-        if isinstance(outcome, pd.Series) and self.expression.is_plain:
-            outcome = aligned(outcome, frame.index, repr(self.expression.code))
-        if as_factor:
-            outcome = _as_factor(outcome)
-        return _scattered(self._as_value(outcome, len(known)), is_known)
+        if self.is_column:
+            outcome = _column(frame, self.columns[0])
+        else:
+            if self.expression.is_elementwise and not self._keeps_dtypes:
+                self._require_real_text(frame)
+            with self._explained(frame):
+                outcome = self._run(self.steps, frame, self.transforms)[self.steps[-1].name]
+            if callable(outcome) and (hint := quoting_hint(self.expression.code, frame.columns)):
+                raise ValueError(f"{self.expression.code!r} is a method.{hint}")
+        outcome = values.as_factor(outcome) if as_factor else outcome
+        return values.as_value(outcome, self.expression.code, len(frame))
 
-    def _is_known(self, frame: pd.DataFrame) -> Mask:
-        """Mark the rows that a stateful transform may see, since one NaN would spoil them all."""
-        return frame[self.columns].notna().all(axis=1).to_numpy()
+    def execute(self, step: Step, inputs: Inputs) -> Any:
+        """Run a step's code on these values, and nothing more."""
+        return eval(step.code, self.names | inputs)
 
-    def _data(self, frame: pd.DataFrame) -> dict[Any, Any]:
-        data: dict[Any, Any] = {}
-        is_labelling = "C" in self.expression.functions
-        for name in self.columns:
-            column = _column(frame, name).reset_index(drop=True)
-            kind = kind_of(column)
-            if kind == "number" and not is_labelling:
-                column = pd.Series(as_floats(column), name=name)
-            elif kind == "date" and not (is_labelling or self.expression.wants_raw):
-                column = pd.Series(as_days(column), name=name)
-            elif kind == "text" and not (is_labelling or self.expression.wants_raw):
-                _require_real_text(column)
-            data[name] = column.copy()  # The user's function may write to its argument.
-        quotable = {**self._scope.names, **data}
-        for name in self.expression.functions:
-            data.pop(name, None)
-        return data | {"Q": quotable.__getitem__}
+    @property
+    def _keeps_dtypes(self) -> bool:
+        return "C" in self.expression.functions or self.expression.wants_raw
 
-    def _run(self, step: Callable[..., Any], *arguments: Any) -> Any:
+    def _outside_value(self, step: Step) -> Any:
+        if step.name in self.names:  # A variable, or what a fit without rows has kept of one.
+            return self.names[step.name]
+        inputs = {name: self.names[name] for name in step.reads if name in self.names}
+        with self._explained():
+            return without_overflow(partial(self.execute, step), inputs, is_label=True)
+
+    def _run(self, steps: Iterable[Step], frame: pd.DataFrame, transforms: Inputs) -> Inputs:
+        columns = {column_name(name): _column(frame, name) for name in self.columns}
+        rows = {name: _presented(each) for name, each in (columns | self._by_row).items()}
+        found = self.outside | rows | transforms
+        for step in steps:
+            inputs = {name: found[name] for name in step.reads if name in found}
+            if step.kind == "python":
+                found[step.name] = self._python(step, inputs, rows, frame.index)
+            elif step.kind not in ("outside", "table"):
+                outcome = self.execute(step, inputs)
+                if step.kind == "lookup" and isinstance(outcome, LABELLED):
+                    is_rows = len(outcome) == len(frame)
+                    outcome = outcome.set_axis(frame.index) if is_rows else outcome
+                found[step.name] = outcome
+        return found
+
+    def _python(self, step: Step, inputs: Inputs, rows: Inputs, index: pd.Index) -> Any:
+        is_name = step.name in inputs
+        outcome = inputs[step.name] if is_name else self._compute(step, inputs, rows)
+        if not (step.is_rows and isinstance(outcome, LABELLED)) or outcome.index.equals(index):
+            return outcome
+        if not self.columns:
+            return values.aligned(outcome, index, "it")
+        if len(outcome) != len(index):
+            raise values.mismatched_index("it")
+        # Rows that were reordered carry their labels along. A Series made afresh, or looked up in
+        # a table, has labels of its own, which stay the same whatever the frame's are.
+        moved = {name: relabelled(inputs[name]) for name in inputs if name in rows}
+        if outcome.equals(self._compute(step, inputs | moved, rows)):
+            return outcome.set_axis(index)
+        return values.aligned(outcome, index, "it")
+
+    def _compute(self, step: Step, inputs: Inputs, rows: Inputs) -> Any:
+        def run(given: Inputs) -> Any:  # The user's function may write to its argument.
+            copies = {n: v.copy() for n, v in given.items() if n in rows and hasattr(v, "copy")}
+            return self.execute(step, given | copies)
+
+        compute = partial(without_overflow, run, is_label="C" in self.expression.functions)
+        series = {n: v for n, v in inputs.items() if n in rows and isinstance(v, pd.Series)}
+        inputs = inputs | {n: _as_numbers(v) for n, v in series.items() if v.dtype == object}
+        dates = [] if self._keeps_dtypes else [n for n, v in series.items() if is_dates(v)]
+        if dates:
+            days = {n: pd.Series(days_of(series[n]), series[n].index) for n in dates}
+            try:
+                return compute(inputs | days)
+            except (TypeError, AttributeError):
+                pass  # It needs them as dates, as ``t - start`` does.
+        return compute(inputs)
+
+    def _require_real_text(self, frame: pd.DataFrame) -> None:
+        for column in (_column(frame, name) for name in self.columns):
+            if kind_of(column) == "text":
+                values.require_real_text(column)
+
+    @contextmanager
+    def _explained(self, frame: pd.DataFrame | None = None) -> Iterator[None]:
         try:
             with np.errstate(all="ignore"):
-                return step(*arguments)
+                yield
+        except UnfitDataError:
+            raise
         except Exception as error:
-            cause = error.__cause__ or error
-            raise UnfitDataError(
-                f"cannot evaluate {self.expression.code!r}: {type(cause).__name__}: {cause}"
-            ) from cause
-
-    def _as_value(self, outcome: Any, count: int) -> Value:
-        code = self.expression.code
-        if not isinstance(outcome, Levels) and np.ndim(outcome) == 1:
-            column = outcome if isinstance(outcome, pd.Series) else pd.Series(outcome, name=code)
-            kind = kind_of(column)
-            if kind == "text":
-                _require_real_text(column)
-            if kind in ("text", "factor"):
-                outcome = _as_factor(column)
-            elif kind != "complex":
-                outcome = (as_floats(column) if kind == "number" else as_days(column))[:, None]
-        if not isinstance(outcome, Levels):
-            outcome = np.asarray(outcome)
-            if outcome.ndim != 2 or outcome.dtype.kind not in "fiub":
-                raise ValueError(f"{code!r} must give real numbers or labels, one for each row.")
-            outcome = np.asarray(outcome, dtype=float)
-        if len(outcome) != count:
-            raise ValueError(f"{code!r} has {len(outcome)} values, and there are {count} rows.")
-        return outcome
-
-
-def aligned(values: pd.Series, index: pd.Index, what: str) -> pd.Series:
-    """Put a Series in the order of the frame's rows."""
-    if values.index.equals(index):
-        return values
-    if values.index.has_duplicates or not index.isin(values.index).all():
-        raise ValueError(f"{what} is a Series whose index does not match the frame's.")
-    return values.reindex(index)
+            code = self.expression.code
+            if frame is not None and not self._keeps_dtypes:
+                self._require_real_text(frame)
+            hint = quoting_hint(code, self._all_columns)
+            reason = f"{type(error).__name__}: {error}".rstrip(".")
+            raise UnfitDataError(f"cannot evaluate {code!r}: {reason}.{hint}") from error
 
 
 def require_columns(frame: pd.DataFrame, names: Iterable[Hashable]) -> None:
@@ -175,6 +206,20 @@ def require_columns(frame: pd.DataFrame, names: Iterable[Hashable]) -> None:
     if absent := [name for name in names if name not in frame.columns]:
         hint = suggestion(absent[0], frame.columns)
         raise ValueError(f"the new data has no column {listing(absent)}.{hint}")
+
+
+def relabelled(rows: Any) -> Any:
+    """Give rows labels that no outside Series has."""
+    first = np.iinfo(np.int64).min // 2
+    return rows.set_axis(range(first, first + len(rows))) if isinstance(rows, LABELLED) else rows
+
+
+@cache
+def _provided() -> Inputs:
+    import patsy.builtins
+
+    names = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+    return names | {"C": values.as_factor, "np": np}
 
 
 def _column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
@@ -186,46 +231,19 @@ def _column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     return column
 
 
-def _require_real_text(column: pd.Series) -> None:
-    if trouble := numbers_as_text(column):
-        raise ValueError(f"{trouble}. To use it as a factor, write C({column.name}).")
+def _presented(rows: Any) -> Any:
+    if not isinstance(rows, pd.Series) or rows.dtype != object:
+        return rows
+    is_integer = pd.api.types.infer_dtype(rows, skipna=False) == "integer"
+    return rows.infer_objects() if is_integer else with_date_methods(rows)
 
 
-def _as_factor(data: Any, contrast: Any = None, levels: Any = None) -> Levels:
-    """Stand in for patsy's ``C``, which loops over the rows in Python and knows no ``pd.NA``."""
-    if not isinstance(data, Levels):
-        column = data if isinstance(data, pd.Series) else pd.Series(data)
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            codes, found = column.cat.codes.to_numpy(), column.cat.categories.tolist()
-        else:
-            codes, uniques = pd.factorize(column, sort=True)
-            found = uniques.tolist()
-        data = Levels(codes.astype(np.intp), tuple(found))
-        if found and all(isinstance(level, bool) for level in found) and len(found) == 1:
-            data = recoded(data, (False, True), "a boolean")
-    if levels is not None:
-        data = recoded(data, tuple(levels), "the factor")
-    return data if contrast is None else replace(data, contrast=contrast)
+def _as_numbers(column: pd.Series) -> pd.Series:
+    """Convert ``Decimal`` and other numbers held as objects, which NumPy's functions refuse."""
+    if kind_of(column) != "number":
+        return column
+    return pd.Series(as_floats(column), column.index, name=column.name)
 
 
-def recoded(factor: Levels, levels: tuple[Any, ...], what: str) -> Levels:
-    """Express a factor in other levels, which must include all that occur."""
-    position = {level: j for j, level in enumerate(levels)}
-    mapping = np.array([*(position.get(level, -2) for level in factor.levels), -1], np.intp)
-    codes = mapping[factor.codes]
-    if (codes == -2).any():
-        unknown = [factor.levels[code] for code in np.unique(factor.codes[codes == -2])]
-        raise ValueError(
-            f"{what} has the new level {listing(unknown)}; the known levels are {listing(levels)}."
-        )
-    return Levels(codes, levels, factor.contrast)
-
-
-def _scattered(value: Value, is_known: Mask) -> Value:
-    """Put values back among the rows that were left out, as missing there."""
-    if is_known.all():
-        return value
-    position = np.maximum(np.cumsum(is_known) - 1, 0)
-    if isinstance(value, Levels):
-        return replace(value, codes=np.where(is_known, value.codes[position], -1))
-    return np.where(is_known[:, None], value[position], np.nan)
+def _width(value: Any) -> int:
+    return value.shape[1] if isinstance(value, np.ndarray) and value.ndim == 2 else 1

@@ -1,18 +1,31 @@
 """Parses a formula into its response, terms and expressions."""
 
 import ast
-from collections.abc import Hashable
+import keyword
+import re
+import tokenize
+import unicodedata
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+
+from robust_accessor._checks import suggestion
+from robust_accessor.inputs.formula.terms import Term, TooManyTermsError, expand
 
 _ELEMENTWISE_NODES = (
     *(ast.Expression, ast.Name, ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare, ast.keyword),
     *(ast.operator, ast.unaryop, ast.cmpop, ast.expr_context, ast.List, ast.Tuple),
 )
 _ELEMENTWISE_CALLS = frozenset({"I", "Q", "C", "abs", "Treatment", "Sum"})
+_BINDING_NODES = (ast.Lambda, ast.comprehension, ast.NamedExpr)
 _NUMPY = ("np", "numpy")
+_DOT = re.compile(r"(?:^|[~+\-*/:(])\s*\.\s*(?:$|[~+\-*/:)])")
+# Room for the most terms that a method takes, and about a second of patsy's tokenizer.
+_MOST_WORDS = 40_000
 
 
 @dataclass(frozen=True)
@@ -23,8 +36,8 @@ class Expression:
     ----------
     variables : Names used as values, which may be columns.
     functions : Names that are called, which never are.
-    is_plain : Whether it is just one column.
-    is_elementwise : Whether each row's value is sure to depend on that row alone.
+    is_plain : Whether it is just one name.
+    is_elementwise : Whether it is made of operators and NumPy's ufuncs alone.
     wants_raw : Whether it needs dates as dates, because it compares them or takes attributes.
     """
 
@@ -42,14 +55,14 @@ class Formula:
 
     text: str
     response: str
-    terms: tuple[tuple[str, ...], ...]
+    terms: tuple[Term, ...]
     expressions: dict[str, Expression]
 
-    @property
+    @cached_property
     def predictors(self) -> list[str]:
         return list(dict.fromkeys(code for term in self.terms for code in term))
 
-    @property
+    @cached_property
     def variables(self) -> list[Hashable]:
         return list(dict.fromkeys(v for each in self.expressions.values() for v in each.variables))
 
@@ -61,45 +74,136 @@ def parse(text: str) -> Formula:
     return _parse(text)
 
 
+def expand_dot(text: str, candidates: Iterable[Hashable]) -> str:
+    """Write out a formula whose ``.`` stands for the candidates that its response does not use."""
+    candidates = list(candidates)
+    try:
+        if isinstance(text, str) and _DOT.search(text):
+            text = _without_dot(text, candidates)
+        return parse(text).text
+    except ValueError as error:
+        raise ValueError(f"{error}{quoting_hint(text, candidates)}") from None
+
+
+def quoting_hint(text: str, columns: Iterable[Hashable]) -> str:
+    """Offer ``Q()`` for a column whose name stands in the text, and is not a name to Python."""
+    bare = re.sub(r"'[^']*'|\"[^\"]*\"", "", text)
+    odd = [name for name in columns if isinstance(name, str) and not _is_name(name)]
+    for name in sorted(odd, key=len, reverse=True):
+        if name.strip() and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare):
+            return f" To use the column {name!r}, write {_spelling(name)}."
+    return ""
+
+
 @lru_cache(maxsize=256)
 def _parse(text: str) -> Formula:
-    import patsy
+    with _reading(text):
+        left, right = expand(_tree(text), lambda code: [code])
+        codes = dict.fromkeys(code for term in left + right for code in term)
+        expressions = {code: _analyse(code) for code in codes}
+    _require_sides(text, left, right)
+    return Formula(text, left[0][0], tuple(right), expressions)
+
+
+def _without_dot(text: str, candidates: list[Hashable]) -> str:
+    with _reading(text):
+        tree = _tree(text)
+        codes = list(_leaves(tree))
+        if "." not in codes:
+            return text
+        response = [_analyse(code) for side in tree.args[:-1] for code in _leaves(side)]
+        taken = {name for each in response for name in each.variables}
+        others = [_spelling(name) for name in candidates if name not in taken]
+        # Each column gets one spelling, or ``. - Q('x')`` would not remove ``x``.
+        written = [_analyse(code) for code in codes if code != "."]
+        named = {each.code: each.variables[0] for each in written if each.is_plain}
+        meaning = {code: [_spelling(name)] for code, name in named.items()} | {".": others}
+        left, right = expand(tree, lambda code: meaning.get(code, [code]))
+    if not others:
+        raise ValueError(f"the '.' in {text!r} stands for the other columns, and there are none.")
+    _require_sides(text, left, right)
+    kept = {code for term in left + right for code in term}
+    for name in named.values():
+        if name not in candidates and _spelling(name) not in kept:
+            raise ValueError(
+                f"the formula removes {name!r}, which is not among the columns that '.' stands "
+                f"for.{suggestion(name, candidates)}"
+            )
+    terms = [*["0"] * (() not in right), *(":".join(term) for term in right if term)]
+    return f"{left[0][0]} ~ {' + '.join(terms) or 1}"
+
+
+def _tree(text: str) -> Any:
+    from patsy.parse_formula import parse_formula
+
+    if len(re.findall(r"\w+|\S", text)) > _MOST_WORDS:
+        raise TooManyTermsError
+    return parse_formula(text)
+
+
+def _leaves(tree: Any) -> Iterator[str]:
+    pending = [tree]
+    while pending:
+        node = pending.pop()
+        pending.extend(node.args)
+        if node.type == "PYTHON_EXPR":
+            yield node.token.extra
+
+
+@contextmanager
+def _reading(text: str) -> Iterator[None]:
+    from patsy import PatsyError
 
     try:
-        model = patsy.ModelDesc.from_formula(text)
-        left, right = (
-            tuple(tuple(factor.code for factor in term.factors) for term in terms)
-            for terms in (model.lhs_termlist, model.rhs_termlist)
-        )
-        expressions = {code: _analyse(code) for term in left + right for code in term}
+        yield
+    except TooManyTermsError:
+        raise
     except RecursionError:
-        raise ValueError(
-            "the formula has more terms than patsy can parse, which is about 300. Use a factor "
-            "for dummies, or robust_accessor.estimators.fit_regression on arrays."
-        ) from None
-    except (patsy.PatsyError, SyntaxError, ValueError, AssertionError) as error:
+        raise ValueError("the formula is nested too deeply to be read.") from None
+    except (PatsyError, SyntaxError, ValueError, AssertionError, tokenize.TokenError) as error:
         reason = getattr(error, "message", None) or getattr(error, "msg", error)
         raise ValueError(
             f"cannot read the formula {text!r}: {reason}. Name every term, and write a column "
             "whose name has spaces or signs as Q('a b')."
         ) from None
+
+
+def _require_sides(text: str, left: list[Term], right: list[Term]) -> None:
     if len(left) != 1 or len(left[0]) != 1 or not right:
         raise ValueError(
             f"the formula {text!r} must have one response and at least one term, as in 'y ~ x'."
         )
-    return Formula(text, left[0][0], right, expressions)
+
+
+def _is_name(name: str) -> bool:
+    is_normal = unicodedata.normalize("NFKC", name) == name  # As Python reads names.
+    return name.isidentifier() and is_normal and not keyword.iskeyword(name)
+
+
+def _spelling(name: Any) -> str:
+    """Write a column's label as an expression."""
+    name = name.item() if isinstance(name, np.generic) else name
+    if not isinstance(name, str):
+        return f"Q({name!r})"
+    # patsy takes "inf" and "nan" for numbers, and "Intercept" is the name of a term.
+    if _is_name(name) and name.lower() not in ("inf", "infinity", "nan") and name != "Intercept":
+        return name
+    is_simple = name.isprintable() and not {'"', "\\"} & set(name)
+    return f'Q("{name}")' if is_simple else f"Q({name!r})"
 
 
 def _analyse(code: str) -> Expression:
+    if code == ".":
+        raise ValueError("'.' can only stand for the columns of a table, on the right of '~'")
     tree = ast.parse(code.strip(), mode="eval")
     nodes = list(ast.walk(tree))
+    if any(isinstance(node, _BINDING_NODES) for node in nodes):
+        raise ValueError("it has a lambda or a comprehension, which belongs in a named function")
     calls = [node for node in nodes if isinstance(node, ast.Call)]
     called = [call.func for call in calls if isinstance(call.func, ast.Name)]
-    quoted = [call for call in calls if ast.unparse(call.func) == "Q" and len(call.args) == 1]
+    quoted = [call for call in calls if is_quotation(call)]
     names = [node for node in nodes if isinstance(node, ast.Name)]
-    bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
-    bound |= {node.id for node in names if isinstance(node.ctx, ast.Store)}
-    variables = [node.id for node in names if node not in called and node.id not in bound]
+    variables = [node.id for node in names if node not in called]
     variables += [ast.literal_eval(call.args[0]) for call in quoted]
     return Expression(
         code=code,
@@ -113,6 +217,10 @@ def _analyse(code: str) -> Expression:
             for node in nodes
         ),
     )
+
+
+def is_quotation(call: ast.Call) -> bool:
+    return isinstance(call.func, ast.Name) and call.func.id == "Q" and len(call.args) == 1
 
 
 def _is_elementwise(node: ast.AST) -> bool:

@@ -1,9 +1,11 @@
 """Finds the caller's objects that a formula names."""
 
 import builtins
+import inspect
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import pandas as pd
 from robust_accessor._checks import listing, suggestion
 from robust_accessor._errors import user_frames
 from robust_accessor._storage import Stored
-from robust_accessor.inputs.formula.parsing import Formula
+from robust_accessor.inputs.formula.parsing import Formula, quoting_hint
 
 _MUTABLE = (list, dict, np.ndarray, pd.Series, pd.DataFrame)
 
@@ -27,6 +29,12 @@ class Scope(Stored):
 
     packed: bytes | None
 
+    @classmethod
+    def of(cls, names: dict[str, Any]) -> "Scope":
+        scope = cls(_pack(names))
+        scope.__dict__["names"] = names
+        return scope
+
     @cached_property
     def names(self) -> dict[str, Any]:
         import cloudpickle
@@ -37,39 +45,57 @@ class Scope(Stored):
 
 
 def capture_scope(formula: Formula, columns: Iterable[Hashable]) -> Scope:
-    """Look up the formula's names that are not columns, from the calling line outward."""
-    import patsy.builtins
-
-    columns = list(columns)
+    """Look up the formula's names that are not columns, as Python would on the calling line."""
+    columns = dict.fromkeys(columns)
     wanted = {name for each in formula.expressions.values() for name in each.functions}
     wanted_values = [name for name in formula.variables if name not in columns]
+    plain = {each.variables[0] for each in formula.expressions.values() if each.is_plain}
     found: dict[Any, Any] = {}
     spaces = _callers_namespaces() if wanted or wanted_values else []
     for name in [*wanted_values, *wanted - {"C", "Q"}]:
         values = [space[name] for space in spaces if name in space]
         # A variable named like a transform, as ``scale`` or ``center`` often is, must not hide it.
         values = [value for value in values if callable(value) or name not in wanted]
-        is_plain = any(e.is_plain and name in e.variables for e in formula.expressions.values())
-        is_provided = name in ("np", *patsy.builtins.__all__) or hasattr(builtins, str(name))
-        if values and not (is_plain and np.ndim(values[0]) == 0):
+        if values and not (name in plain and np.ndim(values[0]) == 0):
             found[name] = values[0].copy() if isinstance(values[0], _MUTABLE) else values[0]
-        elif is_plain or not is_provided:
-            hint = suggestion(name, columns) or f" The columns are {listing(columns)}."
+        elif name in plain or not is_provided(name):
+            hint = quoting_hint(formula.text, columns) or suggestion(name, columns)
             raise ValueError(
-                f"the formula names {name!r}, which is neither a column nor a variable.{hint}"
+                f"the formula names {name!r}, which is neither a column nor a variable."
+                + (hint or f" The columns are {listing(columns)}.")
             )
-    scope = Scope(_pack(found))
-    scope.__dict__["names"] = found
-    return scope
+    return Scope.of(found)
+
+
+def is_provided(name: Hashable) -> bool:
+    """Tell whether every formula knows a name."""
+    import patsy.builtins
+
+    return name in ("np", *patsy.builtins.__all__) or hasattr(builtins, str(name))
 
 
 def _callers_namespaces() -> list[dict[str, Any]]:
-    """List the locals of the calling code and of the calls around it in the same module."""
+    """List the locals of the calling code, those of the code written around it, and its globals.
+
+    A name inside a string makes no closure, so the enclosing functions are sought on the stack.
+    """
     frames = [frame for _, frame in user_frames()]
     if not frames:
         return []
-    home = frames[0].f_globals
-    return [*(frame.f_locals for frame in frames if frame.f_globals is home), home]
+    inner, spaces = frames[0], [frames[0].f_locals]
+    for frame in frames[1:]:
+        code = frame.f_code
+        if frame.f_globals is inner.f_globals and _encloses(code, inner.f_code):
+            inner = frame
+            is_class = not code.co_flags & inspect.CO_OPTIMIZED and code.co_name != "<module>"
+            if not is_class:
+                spaces.append(frame.f_locals)
+    return [*spaces, inner.f_globals]
+
+
+def _encloses(outer: CodeType, inner: CodeType) -> bool:
+    nested = [each for each in outer.co_consts if isinstance(each, CodeType)]
+    return any(each is inner or _encloses(each, inner) for each in nested)
 
 
 def _pack(names: dict[str, Any]) -> bytes | None:
