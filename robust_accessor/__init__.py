@@ -12,10 +12,14 @@ from robust_accessor.accessors.pandas import groups as _groups  # noqa: F401
 from robust_accessor.accessors.pandas import series as _series  # noqa: F401
 from robust_accessor.accessors.pandas import windows as _windows  # noqa: F401
 from robust_accessor.accessors.xarray import arrays as _arrays  # noqa: F401
+from robust_accessor.accessors.xarray import coarsen as _coarsen  # noqa: F401
+from robust_accessor.accessors.xarray import rolling as _rolling  # noqa: F401
+from robust_accessor.accessors.xarray import weighted as _weighted  # noqa: F401
 from robust_accessor.results.location import LocationResults
 from robust_accessor.results.max_bias import plot_max_bias
 from robust_accessor.results.regression.grouped import GroupedRegressionResults
 from robust_accessor.results.regression.results import RegressionResults
+from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.results.scatter.results import ScatterResults
 
 __version__ = "0.1.0"
@@ -26,6 +30,7 @@ __all__ = [
     "GroupedRegressionResults",
     "LocationResults",
     "RegressionResults",
+    "RollingRegressionResults",
     "ScatterResults",
     "estimators",
     "plot_max_bias",

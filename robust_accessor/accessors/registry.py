@@ -52,8 +52,5 @@ class unavailable:
     def __init__(self, reason: str) -> None:
         self.reason, self.__doc__ = reason, f"Not available here: {reason}"
 
-    def __set_name__(self, _: type, name: str) -> None:
-        self._name = name
-
     def __call__(self, *_: Any, **__: Any) -> NoReturn:
-        raise UnavailableVerbError(f"{self._name}() is not available here: {self.reason}")
+        raise UnavailableVerbError(f"this verb is not available here: {self.reason}")

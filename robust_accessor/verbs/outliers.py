@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 
 from robust_accessor import _checks
+from robust_accessor._errors import warn
 from robust_accessor._types import Mask, Matrix
 from robust_accessor.estimators.clouds.detection import calibrate
 from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.methods import Choice
 from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
 from robust_accessor.verbs.by_column import by_column
 from robust_accessor.verbs.jointly import scoring_rows
+from robust_accessor.verbs.skew import skew_problems
 from robust_accessor.verbs.slices import Call, SlicedTable
 from robust_accessor.verbs.zscore import FOR_FLAGS, is_extreme
 
@@ -41,6 +44,8 @@ def outliers(
     [5]
     """
     method = method or ("projection" if is_joint else "huber")
+    if isinstance(alpha, str):
+        raise ValueError(f"alpha, the first argument, is a share of rows. Write method={alpha!r}.")
     _checks.in_range("alpha", alpha, 0, 1)
     _checks.one_of("the method of outliers", method, [*SCATTER, *COLUMN_LOCATION])
     choice = (SCATTER if method in SCATTER else COLUMN_LOCATION).choose(method, options)
@@ -48,11 +53,24 @@ def outliers(
     def jointly(fit: EllipsoidFit, x: Matrix) -> Mask:
         return calibrate(x, fit, choice.method).flags(x, alpha, fitted=True)
 
-    def in_any_column(table: SlicedTable) -> Mask:
-        per_column = -np.expm1(np.log1p(-alpha) / table.x.shape[1])  # Sidak's correction.
-        found = by_column(table, choice, *FOR_FLAGS)
-        return np.any(is_extreme(table, choice, found, per_column), axis=1)
+    def by_columns(table: SlicedTable) -> Mask:
+        return in_any_column(table, choice, by_column(table, choice, *FOR_FLAGS), alpha)
 
-    if method in SCATTER:
-        return scoring_rows(choice, "outlier", False, jointly)
-    return Call(choice, in_any_column, "row", 0, name="outlier", dtype=bool)
+    flags_of = (
+        scoring_rows(choice, "outlier", False, jointly).run if method in SCATTER else by_columns
+    )
+
+    def run(table: SlicedTable) -> Mask:
+        flags = flags_of(table)
+        warn(*skew_problems(table, flags, alpha))
+        return flags
+
+    return Call(choice, run, "row", 0, name="outlier", dtype=bool)
+
+
+def in_any_column(
+    table: SlicedTable, choice: Choice, found: dict[str, Matrix], alpha: float
+) -> Mask:
+    """Flag the rows that have an extreme value, so that ``alpha`` of clean rows are flagged."""
+    per_column = -np.expm1(np.log1p(-alpha) / table.x.shape[1])  # Sidak's correction.
+    return np.any(is_extreme(table, choice, found, per_column), axis=1)

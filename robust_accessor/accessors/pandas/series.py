@@ -83,13 +83,11 @@ class SeriesAccessor:
         """Clip the values."""
         return on_series(self._series, verbs.winsorize(method, options), missing)
 
-    scatter, corr, distances, fit_scatter, pca = (
-        unavailable("it needs several columns. Use a DataFrame, or scale() and zscore().")
-        for _ in range(5)
+    scatter = corr = distances = fit_scatter = pca = unavailable(
+        "it needs several columns. Use a DataFrame, or scale() and zscore()."
     )
-    regress, glm, compare = (
-        unavailable("a formula names columns. Use to_frame(); a formula may name the index too.")
-        for _ in range(3)
+    regress = glm = compare = unavailable(
+        "a formula names columns. Use to_frame(); a formula may name the index too."
     )
 
     @explained_by(verbs.fit_location)

@@ -11,7 +11,13 @@ from robust_accessor.accessors.xarray.cells import Dims
 from robust_accessor.accessors.xarray.groups import on_groups
 from robust_accessor.accessors.xarray.internals import GroupBy
 from robust_accessor.accessors.xarray.regression import CellRegression
-from robust_accessor.accessors.xarray.variables import Array, OnVariables, on_nodes, one_warning
+from robust_accessor.accessors.xarray.variables import (
+    NO_ARRAY_FORM,
+    Array,
+    OnVariables,
+    on_nodes,
+    one_warning,
+)
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.regression.table import RegressionMethod
@@ -199,12 +205,7 @@ class ArrayAccessor:
         work = CellRegression(formula, settings, weights, groups, residuals, keep_attrs)
         return self._run(work, dim)
 
-    fit_location, fit_scatter, pca, compare, glm = (
-        unavailable(
-            "it has no form as arrays over cells. Use it on to_dataframe(), grouped by the cells."
-        )
-        for _ in range(5)
-    )
+    fit_location = fit_scatter = pca = compare = glm = unavailable(NO_ARRAY_FORM)
 
     def _run(self, work: OnVariables | CellRegression, dim: Dims) -> Any:
         with one_warning():

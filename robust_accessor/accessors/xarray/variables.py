@@ -15,6 +15,7 @@ from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.verbs.slices import Call
 
 Array: TypeAlias = xr.DataArray | xr.Dataset
+NO_ARRAY_FORM = "its result is not arrays over cells. Use to_dataframe(), and group by the cells."
 
 
 @dataclass(frozen=True)

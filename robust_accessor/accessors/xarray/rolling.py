@@ -1,0 +1,212 @@
+"""The accessor of xarray's rolling windows."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from robust_accessor import verbs
+from robust_accessor._threads import serial
+from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.accessors.xarray.cells import STATISTIC, whole_along
+from robust_accessor.accessors.xarray.internals import Rolling
+from robust_accessor.accessors.xarray.values import as_numbers, kept_attrs, result_dtype
+from robust_accessor.accessors.xarray.variables import (
+    NO_ARRAY_FORM,
+    Array,
+    OnVariables,
+    one_warning,
+    warn_of_left_out,
+)
+from robust_accessor.estimators.common.screening import Missing, check_missing
+from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.verbs import windows
+from robust_accessor.verbs.outliers import DEFAULT_ALPHA
+from robust_accessor.verbs.slices import Call, Unit
+
+
+@register_on(Rolling)
+class RollingAccessor:
+    """Robust statistics of each window, by the column-wise methods. Lazy arrays stay lazy."""
+
+    def __init__(self, rolling: Any) -> None:
+        self._rolling = rolling
+
+    @explained_by(verbs.location)
+    def location(
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+        **options: Any,
+    ) -> Array:
+        """Return each window's location."""
+        if self._rolling.ndim > 1:
+            return self._over_several(verbs.location(method, options), missing, keep_attrs)
+        return self._run(windows.location(method, options), "value", missing, keep_attrs)
+
+    @explained_by(verbs.scale)
+    def scale(
+        self,
+        method: ScaleMethod = "mad",
+        *,
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+        **options: Any,
+    ) -> Array:
+        """Return each window's scale."""
+        if self._rolling.ndim > 1:
+            return self._over_several(verbs.scale(method, options), missing, keep_attrs)
+        return self._run(windows.scale(method, options), "spread", missing, keep_attrs)
+
+    @explained_by(windows.describe)
+    def describe(
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+        **options: Any,
+    ) -> Array:
+        """Describe each window, along a new dimension ``statistic``."""
+        verb = windows.describe(method, options)
+        return self._run(verb, "value", missing, keep_attrs, statistics=windows.STATISTICS)
+
+    @explained_by(windows.zscore)
+    def zscore(
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        resolution: float | None = None,
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+        **options: Any,
+    ) -> Array:
+        """Score each value against its own window."""
+        return self._run(windows.zscore(method, resolution, options), "none", missing, keep_attrs)
+
+    @explained_by(windows.winsorize)
+    def winsorize(
+        self,
+        method: ColumnMethod = "huber",
+        *,
+        resolution: float | None = None,
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+        **options: Any,
+    ) -> Array:
+        """Clip each value by its own window."""
+        verb = windows.winsorize(method, resolution, options)
+        return self._run(verb, "value", missing, keep_attrs)
+
+    @explained_by(windows.outliers)
+    def outliers(
+        self,
+        alpha: float = DEFAULT_ALPHA,
+        *,
+        method: ColumnMethod = "huber",
+        resolution: float | None = None,
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+        **options: Any,
+    ) -> Array:
+        """Flag each value against its own window."""
+        verb = windows.outliers(alpha, method, resolution, options)
+        return self._run(verb, "none", missing, keep_attrs, dtype=bool)
+
+    scatter = corr = distances = audit = regress = unavailable(
+        "a search in every window of every cell is too slow. Use resample, or rolling(...)"
+        ".construct('window') on a part of the data."
+    )
+    fit_location = fit_scatter = pca = compare = glm = unavailable(NO_ARRAY_FORM)
+
+    def _run(
+        self,
+        verb: windows.WindowVerb,
+        unit: Unit,
+        missing: Missing,
+        keep_attrs: bool | None,
+        **layout: Any,
+    ) -> Array:
+        rolling, data = self._rolling, self._rolling.obj
+        if rolling.ndim > 1:
+            raise ValueError("only location and scale roll along several dimensions at once.")
+        keep_attrs = True if keep_attrs is None else keep_attrs  # As in xarray's rolling.
+
+        def on_array(array: xr.DataArray) -> xr.DataArray:
+            found = _on_windows(array, rolling, verb, unit, missing, **layout)
+            found.attrs = kept_attrs(array.attrs, keep_attrs, unit)
+            return found
+
+        with one_warning():
+            if isinstance(data, xr.DataArray):
+                return on_array(data)
+            along = {n: each for n, each in data.data_vars.items() if rolling.dim[0] in each.dims}
+            others = {n: a for n, a in along.items() if a.dtype.kind not in "fiu"}
+            warn_of_left_out({name: f"is of dtype {a.dtype}" for name, a in others.items()})
+            found = data.drop_vars(others).assign(
+                {n: on_array(a) for n, a in along.items() if n not in others}
+            )
+        found.attrs = kept_attrs(data.attrs, keep_attrs)
+        return found
+
+    def _over_several(self, call: Call, missing: Missing, keep_attrs: bool | None) -> Array:
+        rolling = self._rolling
+        inner = {name: f"{name} within a window" for name in rolling.dim}
+        if missing != "drop":
+            raise ValueError(
+                "windows along several dimensions are padded, and need missing='drop'."
+            )
+        work = OnVariables(call, None, "drop", keep_attrs is not False)
+        with one_warning():
+            found = work(rolling.construct(inner), list(inner.values()))
+        counts = rolling.count()
+        if isinstance(found, xr.DataArray):
+            return found.where(counts >= rolling.min_periods)
+        rolled = [name for name, each in found.items() if not inner.keys().isdisjoint(each.dims)]
+        return found.assign({n: found[n].where(counts[n] >= rolling.min_periods) for n in rolled})
+
+
+def _on_windows(
+    data: xr.DataArray,
+    rolling: Any,
+    verb: windows.WindowVerb,
+    unit: Unit,
+    missing: Missing,
+    statistics: tuple[str, ...] = (),
+    dtype: type = float,
+) -> xr.DataArray:
+    """Lay the cells' series end to end, with windows that stop at each one's ends."""
+    (dim,), (size,), (is_centred,) = rolling.dim, rolling.window, rolling.center
+    if statistics and data.dtype.kind in "mM":
+        raise ValueError("times cannot share an array with counts; use location and scale.")
+    length, fewest, is_lazy = data.sizes[dim], rolling.min_periods, data.chunks is not None
+    labels, extra = [data.name or "the array"], {STATISTIC: len(statistics)} if statistics else {}
+    ends = np.arange(1, length + 1) + is_centred * ((size - 1) // 2)
+
+    def on_block(block: NDArray[Any]) -> NDArray[Any]:
+        values, restore = as_numbers(block)
+        x, bounds = values.reshape(-1, 1), np.arange(0, values.size + 1, max(length, 1))
+        check_missing(x, labels, missing)
+        starts, stops = (
+            (bounds[:-1, None] + k.clip(0, length)).ravel() for k in (ends - size, ends)
+        )
+        with serial(is_lazy):
+            found = verb(windows.Windows(x, labels, starts, stops, fewest, None, bounds))
+        return restore(found.reshape((*block.shape, *extra.values())), unit)
+
+    layout = np.empty((0,) * (data.ndim + len(extra)), result_dtype(data, unit, dtype))
+    found = xr.apply_ufunc(
+        on_block,
+        whole_along(data, [dim]),
+        input_core_dims=[[dim]],
+        output_core_dims=[[dim, *extra]],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": extra, "meta": layout},
+        keep_attrs=True,
+    )
+    return found.assign_coords({name: list(statistics) for name in extra}).transpose(
+        *data.dims, ...
+    )

@@ -1,0 +1,57 @@
+"""The accessor of xarray's weighted arrays."""
+
+from typing import Any
+
+from robust_accessor import verbs
+from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.accessors.xarray.cells import Dims
+from robust_accessor.accessors.xarray.internals import Weighted
+from robust_accessor.accessors.xarray.variables import Array, OnVariables, one_warning
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.verbs.slices import Call
+
+
+@register_on(Weighted)
+class WeightedAccessor:
+    """The column-wise location and scale under sampling weights, such as the cosine of latitude."""
+
+    def __init__(self, weighted: Any) -> None:
+        self._weighted = weighted
+
+    @explained_by(verbs.location)
+    def location(
+        self,
+        dim: Dims = None,
+        *,
+        method: ColumnMethod = "huber",
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+        **options: Any,
+    ) -> Array:
+        """Return each cell's weighted location."""
+        return self._run(verbs.location(method, options), dim, missing, keep_attrs)
+
+    @explained_by(verbs.scale)
+    def scale(
+        self,
+        dim: Dims = None,
+        *,
+        method: ScaleMethod = "mad",
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+        **options: Any,
+    ) -> Array:
+        """Return each cell's weighted scale."""
+        return self._run(verbs.scale(method, options), dim, missing, keep_attrs)
+
+    regress = unavailable("its weights are inverse variances. Pass them as regress(weights=).")
+    describe = zscore = winsorize = outliers = distances = scatter = corr = unavailable(
+        "only location and scale take sampling weights. Call it on the array itself."
+    )
+    fit_location = fit_scatter = pca = audit = compare = glm = describe
+
+    def _run(self, call: Call, dim: Dims, missing: Missing, keep_attrs: bool | None) -> Array:
+        work = OnVariables(call, None, missing, keep_attrs, self._weighted.weights)
+        with one_warning():
+            return work(self._weighted.obj, dim)

@@ -1,0 +1,49 @@
+"""Warns when many rows are flagged because columns are skewed, and not because rows are wrong."""
+
+import numpy as np
+import scipy
+
+from robust_accessor._checks import listing, picked
+from robust_accessor._types import Indices, Mask, Vector
+from robust_accessor.verbs.slices import SlicedTable
+
+# "Far more than alpha", and the level at which neither that nor a skewness is put down to chance.
+_EXCESS, _CHANCE = 3.0, 1e-4
+# Half of the skewness that an exponential keeps once its flagged tail is gone.
+_SKEWED = 0.4
+
+
+def skew_problems(table: SlicedTable, flags: Mask, alpha: float) -> list[Warning]:
+    """Judge skewness on the unflagged rows, which a cluster of outliers leaves alone."""
+    count, flagged = np.count_nonzero(~np.isnan(table.x).all(axis=1)), np.count_nonzero(flags)
+    if (
+        flagged <= _EXCESS * alpha * count
+        or scipy.special.bdtrc(flagged - 1, count, alpha) > _CHANCE
+    ):
+        return []
+    slices = np.repeat(np.arange(table.count), np.diff(table.bounds))
+    is_kept = ~table.sorted(flags)
+    is_skewed = [_is_skewed(table.sorted(x)[is_kept], slices[is_kept]) for x in table.x.T]
+    if not any(is_skewed):
+        return []
+    return [
+        UserWarning(
+            f"{flagged / count:.0%} of the rows are flagged, far more than alpha={alpha:g}, and "
+            f"the data are skewed in {listing(picked(table.labels, is_skewed))}. A long tail is "
+            "no error: use audit(), which allows for it, or take logarithms first."
+        )
+    ]
+
+
+def _is_skewed(values: Vector, slices: Indices) -> bool:
+    """Pool the third moments of the slices, each about its own mean and in its own spread."""
+    values, slices = values[np.isfinite(values)], slices[np.isfinite(values)]
+    if len(np.unique(values)) <= 2:  # A yes/no column has no tail.
+        return False
+    sizes = np.maximum(np.bincount(slices), 1)
+    with np.errstate(all="ignore"):
+        centred = values - (np.bincount(slices, values) / sizes)[slices]
+        scores = centred / np.sqrt(np.bincount(slices, centred**2) / sizes)[slices]
+    cubes = scores[np.isfinite(scores)] ** 3
+    by_chance = -scipy.special.ndtri(_CHANCE / 2) * np.sqrt(6 / max(len(cubes), 1))
+    return len(cubes) > 0 and abs(cubes.mean()) > max(_SKEWED, by_chance)
