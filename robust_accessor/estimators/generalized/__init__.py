@@ -1,0 +1,1 @@
+"""What generalised linear models share: links, distributions, equations and their solver."""

@@ -1,0 +1,76 @@
+"""Covariances of the coefficients, each as a root R with ``R @ R.T`` the covariance."""
+
+import numpy as np
+
+from robust_accessor._errors import UnfitDataError
+from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.generalized.newton import (
+    Solution,
+    inverse_of,
+    is_positive,
+    slopes_at,
+)
+from robust_accessor.estimators.generalized.sample import Sample
+
+COV_TYPES = ("HC", "HC0", "asymptotic", "cluster")
+# A row that is fitted exactly has a score of rounding error, which must not be inflated.
+_LEAST_SHOWN = 1e-4
+
+
+def model_root(solution: Solution) -> Matrix:
+    """Return the covariance that holds if the distribution is right, as in ``glmrob``."""
+    sample = solution.sample
+    terms = solution.equations(sample, sample.predictor(solution.coef), solution.dispersion)
+    return inverse_of(sample.gram(terms.information)) @ root_of(sample.gram(terms.variance))
+
+
+def sandwich_root(solution: Solution, kind: str, clusters: Indices | None) -> Matrix:
+    """Return the covariance that holds whatever the variances are.
+
+    A row of leverage h has bent the fit towards itself, and shows only 1 - h of its variance.
+    ``"HC"`` divides by that, and adds h of the model's variance. In the mean this is HC3 to first
+    order, but even the only row of a level has an error.
+    """
+    sample, equations = solution.sample, solution.equations
+    predictor = sample.predictor(solution.coef)
+    terms = equations(sample, predictor, solution.dispersion)
+    slopes, wide = slopes_at(sample, equations, predictor, solution.dispersion, terms)
+    hidden = sample.is_certain(solution.coef) * 1.0
+    if kind == "HC":
+        hidden = np.maximum(hidden, _leverages(sample, terms.information))
+    bread = sample.gram(slopes + hidden * (terms.information - slopes))
+    if not is_positive(bread):
+        bread = sample.gram(terms.information)
+    inverse, scores = inverse_of(bread), sample.columns * terms.score
+    if wide:
+        # What a clipped residual is expected to be depends on the dispersion, which has an error.
+        pull = sample.columns @ wide.score_by_dispersion
+        response = inverse @ (sample.columns @ wide.excess_by_predictor)
+        if (rate := wide.rate - response @ pull) > 0:
+            scores += np.outer(pull, (wide.excess + response @ scores) / rate)
+    if kind == "HC":
+        scores /= np.sqrt(np.maximum(1 - hidden, _LEAST_SHOWN))
+    elif clusters is not None:
+        scores = _cluster_totals(scores, clusters)
+    return inverse @ root_of(scores @ scores.T + sample.gram(hidden * terms.variance))
+
+
+def root_of(gram: Matrix) -> Matrix:
+    """Return R with ``R @ R.T`` a positive semidefinite matrix."""
+    unit = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(np.nan_to_num(gram / np.outer(unit, unit)))
+    return unit[:, None] * vectors * np.sqrt(np.maximum(values, 1e-16))
+
+
+def _leverages(sample: Sample, information: Vector) -> Vector:
+    solved = inverse_of(sample.gram(information)) @ sample.columns
+    return np.clip(np.einsum("ji,ji->i", solved, sample.columns) * information, 0, 1)
+
+
+def _cluster_totals(scores: Matrix, clusters: Indices) -> Matrix:
+    """Sum the scores within clusters, with the small-sample factor that statsmodels uses."""
+    (size, count), groups = scores.shape, np.count_nonzero(np.bincount(clusters))
+    if groups < 2:
+        raise UnfitDataError("cov_type='cluster' needs at least 2 clusters, and there is 1.")
+    factor = groups / (groups - 1) * (count - 1) / max(count - size, 1)
+    return np.sqrt(factor) * np.array([np.bincount(clusters, row) for row in scores])

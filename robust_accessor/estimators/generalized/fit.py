@@ -1,0 +1,141 @@
+"""Runs a method on a design matrix, and takes its solution back to the user's units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_accessor._errors import UnfitDataError
+from robust_accessor._threads import single_blas
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.generalized import covariance
+from robust_accessor.estimators.generalized.distributions import DISTRIBUTIONS, Counts, FamilyName
+from robust_accessor.estimators.generalized.equations import QuasiLikelihood
+from robust_accessor.estimators.generalized.newton import Solution
+from robust_accessor.estimators.generalized.record import GLMFit
+from robust_accessor.estimators.generalized.sample import Sample
+from robust_accessor.estimators.linear.fit import require_rows
+from robust_accessor.estimators.linear.standardize import Standardizer, standardize
+from robust_accessor.estimators.methods import Choice
+
+# A term has a part in a direction if it moves the predictor by this share of the largest part.
+_INVOLVED = 1e-4
+
+
+class Response(NamedTuple):
+    """A response that suits its family, with what is known of each row beside the predictors."""
+
+    family: FamilyName
+    link: str
+    y: Vector
+    offset: Vector | None = None
+    trials: Vector | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a method is given. ``x`` is the design in the user's columns, to measure leverage in."""
+
+    sample: Sample
+    x: Matrix
+    is_factor: Mask
+    standardizer: Standardizer
+
+    def continuous_terms(self) -> Indices:
+        """List the estimable columns that are no factor's and have more than two values."""
+        kept = np.sort(self.standardizer.kept)
+        columns = ((j, self.x[:, j]) for j in kept[~self.is_factor[kept]])
+        return np.array([j for j, v in columns if ((v > v.min()) & (v < v.max())).any()], np.intp)
+
+
+def fit_glm(
+    x: Matrix,
+    response: Response,
+    choice: Choice,
+    *,
+    is_factor: Mask | None = None,
+    cov_type: str | None = None,
+    clusters: Indices | None = None,
+) -> GLMFit:
+    """Fit finite rows, and find the covariance if a ``cov_type`` is given."""
+    require_rows(choice.method, *x.shape)
+    is_factor = np.zeros(x.shape[1], bool) if is_factor is None else is_factor
+    with single_blas, np.errstate(all="ignore"):
+        standard, standardizer = standardize(x, np.zeros(len(x)), None, is_factor, choice)
+        if standard.size == 0:
+            raise UnfitDataError("every term is zero on these rows, so there is nothing to fit.")
+        sample = Sample(
+            response.family,
+            DISTRIBUTIONS[response.family],
+            response.link,
+            standard.columns,
+            response.y,
+            np.zeros(len(x)) if response.offset is None else response.offset,
+            np.ones(len(x)) if response.trials is None else response.trials,
+            standard.caution,
+        )
+        problem = Problem(sample, x, is_factor, standardizer)
+        solution = choice.method.run(problem, choice.options)
+        has_constant = standard.has_intercept or _spans_a_constant(sample)
+        return _record(problem, solution, cov_type, clusters, has_constant)
+
+
+def _record(
+    problem: Problem,
+    solution: Solution,
+    cov_type: str | None,
+    clusters: Indices | None,
+    has_constant: bool,
+) -> GLMFit:
+    kept, equations, dispersion = solution.sample, solution.equations, solution.dispersion
+    distribution, standardizer = kept.distribution, problem.standardizer
+    sample = problem.sample
+    is_kept = np.ones(len(sample.y), bool) if solution.is_kept is None else solution.is_kept
+    root = None
+    if cov_type == "asymptotic":
+        root = covariance.model_root(solution)
+    elif cov_type:
+        own = None if clusters is None else clusters[is_kept]
+        root = covariance.sandwich_root(solution, cov_type, own)
+    weights = np.zeros(len(is_kept))
+    weights[is_kept] = equations(kept, kept.predictor(solution.coef), dispersion).weights
+    mean = sample.mean(sample.predictor(solution.coef))
+    errors, variances = sample.errors(mean), distribution.variance(mean, dispersion)
+    deviances = np.maximum(distribution.deviances(sample.y, mean, dispersion), 0)
+    nominal = float(sample.family == "gamma")
+    nominal_variances = distribution.variance(mean, nominal)
+    is_unbounded = _involved(standardizer, kept.open_directions(solution.coef))
+    return GLMFit(
+        family=sample.family,
+        link=sample.link_name,
+        params=standardizer.restore(solution.coef),
+        dispersion=dispersion,
+        power=distribution.power if isinstance(distribution, Counts) else None,
+        scale=float(np.nanmedian(variances / nominal_variances)),
+        converged=solution.converged and not is_unbounded.any(),
+        cov_root=None if root is None else standardizer.restore_root(root),
+        corner=equations.corner if isinstance(equations, QuasiLikelihood) else None,
+        has_constant=has_constant,
+        is_unbounded=is_unbounded,
+        left_out=int(np.count_nonzero(~is_kept)),
+        deviance=float(distribution.deviances(sample.y, mean, nominal).sum()),
+        pearson_chi2=float(np.sum(errors**2 / nominal_variances)),
+        fitted=mean.value / sample.trials,
+        resid=errors / sample.trials,
+        weights=weights,
+        pearson=errors / np.sqrt(variances),
+        # A row to which the link gives no mean is as far off as a row can be.
+        deviances=np.copysign(np.sqrt(np.where(np.isnan(deviances), np.inf, deviances)), errors),
+    )
+
+
+def _involved(standardizer: Standardizer, directions: Matrix) -> Mask:
+    """Mark the user's terms that have a part in any of these directions."""
+    parts = np.abs(standardizer.restore_root(directions)) * standardizer.scaling.x.unit[:, None]
+    return np.any(parts > _INVOLVED * parts.max(axis=0), axis=1)
+
+
+def _spans_a_constant(sample: Sample) -> bool:
+    """Tell whether the columns add up to a constant, as all the dummies of a factor do."""
+    coef = np.linalg.solve(sample.gram(sample.caution), sample.columns @ sample.caution)
+    return bool(np.abs((coef @ sample.columns - 1) * sample.caution).max() < 1e-6)

@@ -1,0 +1,70 @@
+"""The link functions, which take a mean to the linear predictor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from robust_accessor._types import Vector
+
+Function = Callable[[Vector], Vector]
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link with its inverse.
+
+    Attributes
+    ----------
+    slope : The derivative of the inverse.
+    complement : One less the inverse, with all its digits, for a link of probabilities.
+    bounds : Predictors are held within these, so that a mean and its square stay finite.
+    has_units : Whether the predictor changes its scale with the units of the response.
+    """
+
+    forward: Function
+    inverse: Function
+    slope: Function
+    complement: Function | None = None
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    has_units: bool = False
+
+    def unit(self, predictor: Vector) -> Vector | float:
+        """Return a change of the predictor that changes the mean by about its own size."""
+        return np.abs(predictor) if self.has_units else 1.0
+
+
+def _positive(predictor: Vector) -> Vector:
+    return np.where(predictor > 0, predictor, np.nan)
+
+
+LINKS = {
+    "logit": Link(
+        lambda mean: np.log(mean / (1 - mean)),
+        lambda eta: 1 / (1 + np.exp(-eta)),
+        lambda eta: 0.25 / np.cosh(eta / 2) ** 2,
+        lambda eta: 1 / (1 + np.exp(eta)),
+        bounds=(-200, 200),
+    ),
+    "probit": Link(
+        lambda mean: scipy.special.ndtri(mean),
+        lambda eta: scipy.special.ndtr(eta),
+        lambda eta: np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi),
+        lambda eta: scipy.special.ndtr(-eta),
+        bounds=(-20, 20),
+    ),
+    "cloglog": Link(
+        lambda mean: np.log(-np.log1p(-mean)),
+        lambda eta: -np.expm1(-np.exp(eta)),
+        lambda eta: np.exp(eta - np.exp(eta)),
+        lambda eta: np.exp(-np.exp(eta)),
+        bounds=(-200, 5),
+    ),
+    "log": Link(np.log, np.exp, np.exp, bounds=(-200, 200)),
+    "identity": Link(lambda mean: mean, _positive, np.ones_like, has_units=True),
+    "sqrt": Link(np.sqrt, lambda eta: _positive(eta) ** 2, lambda eta: 2 * eta, has_units=True),
+    "inverse": Link(
+        np.reciprocal, lambda eta: 1 / _positive(eta), lambda eta: -1 / eta**2, has_units=True
+    ),
+}

@@ -1,0 +1,115 @@
+"""A generalised linear model on well-conditioned columns, which is all that the methods see."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robust_accessor._errors import UnfitDataError
+from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.generalized.distributions import (
+    Distribution,
+    FamilyName,
+    Mean,
+)
+from robust_accessor.estimators.generalized.links import LINKS, Link
+
+# A row that expects less than this of its rarer outcome says nothing about the coefficients.
+_CERTAIN = 1e-7
+# An eigenvalue of a Gram matrix with a unit diagonal is rounding error below this.
+_FLAT = 1e-11
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows of a model.
+
+    Attributes
+    ----------
+    columns : Predictors of full rank, transposed.
+    caution : A weight for each row that falls with its leverage, to judge rank by.
+    """
+
+    family: FamilyName
+    distribution: Distribution
+    link_name: str
+    columns: Matrix
+    y: Vector
+    offset: Vector
+    trials: Vector
+    caution: Vector
+
+    @property
+    def link(self) -> Link:
+        return LINKS[self.link_name]
+
+    @property
+    def size(self) -> int:
+        return len(self.columns)
+
+    @property
+    def is_yes_or_no(self) -> bool:
+        return self.family == "binomial" and bool(self.trials.max() == 1)
+
+    def on_rows(self, is_kept: Mask) -> "Sample":
+        if is_kept.all():
+            return self
+        names = ("columns", "y", "offset", "trials", "caution")
+        return replace(self, **{n: getattr(self, n).compress(is_kept, axis=-1) for n in names})
+
+    def predictor(self, coef: Vector) -> Vector:
+        return coef @ self.columns + self.offset
+
+    def mean(self, predictor: Vector) -> Mean:
+        """Return the expected responses, NaN where the link gives none."""
+        predictor = np.clip(predictor, *self.link.bounds)
+        value = self.link.inverse(predictor)
+        if self.link.complement is None:
+            return Mean(value, value, self.trials)
+        return Mean(self.trials * value, self.trials * self.link.complement(predictor), self.trials)
+
+    def gradient(self, predictor: Vector) -> Vector:
+        """Return the derivative of each expected response by its predictor."""
+        return self.trials * self.link.slope(np.clip(predictor, *self.link.bounds))
+
+    def errors(self, mean: Mean) -> Vector:
+        """Return the responses less their means, with all the digits of a chance near 1."""
+        if self.family == "binomial":
+            return (self.y * mean.rest - (self.trials - self.y) * mean.value) / self.trials
+        return self.y - mean.value
+
+    def gram(self, weights: Vector) -> Matrix:
+        return (self.columns * weights) @ self.columns.T
+
+    def start(self) -> Vector:
+        """Fit least squares to the linked responses, drawn in so that none counts for much."""
+        linked = self.link.forward(self.distribution.first_means(self.y, self.trials)) - self.offset
+        for target in (np.clip(linked, *np.quantile(linked, [0.1, 0.9])), np.median(linked)):
+            totals = self.columns @ (self.caution * target)
+            coef = np.linalg.lstsq(self.gram(self.caution), totals, rcond=_FLAT)[0]
+            if np.isfinite(self.mean(self.predictor(coef)).value).all():
+                return coef
+        raise UnfitDataError(
+            f"found no coefficients at which the {self.link_name} link gives every row a positive "
+            "mean. Use the log link."
+        )
+
+    def is_certain(self, coef: Vector) -> Mask:
+        """Mark the rows whose fitted distribution is all but a single value."""
+        if self.family == "gamma":
+            return np.zeros(len(self.y), bool)
+        mean = self.mean(self.predictor(coef))
+        rarer = np.minimum(mean.value, mean.rest)
+        # Beside large counts, rounding stops a mean sooner on its way to 0.
+        return rarer < _CERTAIN * np.sqrt(max(np.median(rarer), 1))
+
+    def open_directions(self, coef: Vector) -> Matrix:
+        """Return, as columns, the directions of the coefficients that the rows do not bound.
+
+        Either no row has a part in one, or it separates those that do.
+        """
+        lengths = np.sqrt(np.square(self.columns) @ self.caution)
+        lengths[lengths == 0] = 1
+        gram = self.gram(self.caution * ~self.is_certain(coef)) / np.outer(lengths, lengths)
+        values, vectors = np.linalg.eigh(gram)
+        directions = vectors[:, values < _FLAT] / lengths[:, None]
+        return directions / np.linalg.norm(directions, axis=0)

@@ -1,0 +1,48 @@
+"""The estimator of Bianco and Yohai (1996), with the loss of Croux and Haesbroeck (2003)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_accessor._types import Vector
+from robust_accessor.estimators.generalized.equations import Terms
+from robust_accessor.estimators.generalized.fit import Problem
+from robust_accessor.estimators.generalized.newton import Solution, solve
+from robust_accessor.estimators.generalized.sample import Sample
+from robust_accessor.estimators.glm.ml import ml
+
+
+def by(problem: Problem, *, k: float = 0.5) -> Solution:
+    """Minimise a bounded function of the rows' log likelihoods, which is linear up to ``k``."""
+    if not problem.sample.is_yes_or_no:
+        raise ValueError(
+            "method 'by' is for a yes/no response, with the binomial family and one trial a row. "
+            "Use 'weighted' or 'mqle'."
+        )
+    return solve(problem.sample, _BoundedDeviance(k), ml(problem))
+
+
+@dataclass(frozen=True)
+class _BoundedDeviance:
+    """The derivative of the loss and its correction for bias: the likelihood's score, reweighted."""
+
+    corner: float
+    has_dispersion = False
+
+    def __call__(self, sample: Sample, predictor: Vector, dispersion: float) -> Terms:
+        mean, gradient = sample.mean(predictor), sample.gradient(predictor)
+        if_yes, if_no = self._weights(mean.value), self._weights(mean.rest)
+        variance, errors = mean.value * mean.rest, sample.errors(mean)
+        gain = (mean.rest * if_yes + mean.value * if_no) * gradient / variance
+        return Terms(
+            score=gain * errors,
+            information=gain * gradient,
+            variance=gain**2 * variance,
+            weights=np.where(sample.y == 1, if_yes, if_no),
+            square=errors**2,
+            expected_square=variance,
+        )
+
+    def _weights(self, chance: Vector) -> Vector:
+        """Return the loss's slope at an outcome of this chance, relative to its largest."""
+        return np.exp(np.sqrt(self.corner) - np.sqrt(np.maximum(-np.log(chance), self.corner)))

@@ -1,0 +1,13 @@
+"""Maximum likelihood, for comparison."""
+
+import numpy as np
+
+from robust_accessor.estimators.generalized.equations import QuasiLikelihood
+from robust_accessor.estimators.generalized.fit import Problem
+from robust_accessor.estimators.generalized.newton import Solution, solve
+
+
+def ml(problem: Problem) -> Solution:
+    """Solve the likelihood equations. Only the gamma family has a dispersion, which is Pearson's."""
+    sample = problem.sample
+    return solve(sample, QuasiLikelihood(np.inf, sample.family == "gamma", spent=sample.size))
