@@ -5,31 +5,59 @@ from typing import Any
 
 import pandas as pd
 
+from robust_accessor import _checks
 from robust_accessor.estimators.regression.table import REGRESSION
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.verbs.regress import regress, regress_groups
 
 
 def compare(
-    frame: pd.DataFrame, formula: str, methods: Sequence[str], **arguments: Any
+    frame: pd.DataFrame,
+    formula: str,
+    methods: Sequence[str],
+    *,
+    errors: bool = False,
+    **arguments: Any,
 ) -> pd.DataFrame:
     """Set the coefficients of several methods of ``regress`` side by side.
 
-    Each option goes to those of the methods that have it.
+    Each option goes to those of the methods that have it. With ``errors=True`` each method has two
+    columns, ``estimate`` and ``std_error``.
     """
+    _checks.flag("errors", errors)
     shared = _share_options(methods, arguments).items()
-    return pd.DataFrame({name: regress(frame, formula, name, **own).params for name, own in shared})
+    fits = {name: regress(frame, formula, name, **own) for name, own in shared}
+    return pd.DataFrame(_columns(fits, errors))
 
 
 def compare_groups(
-    grouping: Grouping, formula: str, methods: Sequence[str], **arguments: Any
+    grouping: Grouping,
+    formula: str,
+    methods: Sequence[str],
+    *,
+    errors: bool = False,
+    **arguments: Any,
 ) -> pd.DataFrame:
     """Compare within each group, in a row for each group and term."""
-    tables = {
-        name: regress_groups(grouping, formula, name, **own).params.rename_axis(columns="term")
-        for name, own in _share_options(methods, arguments).items()
+    _checks.flag("errors", errors)
+    shared = _share_options(methods, arguments).items()
+    fits = {name: regress_groups(grouping, formula, name, **own) for name, own in shared}
+    return pd.DataFrame(
+        {
+            label: table.rename_axis(columns="term").stack(future_stack=True)
+            for label, table in _columns(fits, errors).items()
+        }
+    )
+
+
+def _columns(fits: dict[str, Any], errors: bool) -> dict[Any, Any]:
+    if not errors:
+        return {name: fit.params for name, fit in fits.items()}
+    return {
+        (name, heading): values
+        for name, fit in fits.items()
+        for heading, values in (("estimate", fit.params), ("std_error", fit.bse))
     }
-    return pd.DataFrame({name: table.stack(future_stack=True) for name, table in tables.items()})
 
 
 def _share_options(methods: Sequence[str], options: dict[str, Any]) -> dict[Any, dict[str, Any]]:

@@ -73,7 +73,9 @@ def of_trials(chance: Vector, rest: Vector, trials: Vector, corner: float) -> Cl
 def _of_whole_trials(chance: Vector, trials: Vector, corner: float) -> Matrix:
     def above(count: Vector) -> Vector:
         inside = np.clip(count, 0, trials - 1)
-        return np.where(count < trials, scipy.special.betainc(inside + 1, trials - inside, chance), 0)
+        return np.where(
+            count < trials, scipy.special.betainc(inside + 1, trials - inside, chance), 0
+        )
 
     return _of_lattice(trials * chance, -1 / trials, corner, above)
 

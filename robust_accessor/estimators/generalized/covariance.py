@@ -1,5 +1,7 @@
 """Covariances of the coefficients, each as a root R with ``R @ R.T`` the covariance."""
 
+from typing import Literal, get_args
+
 import numpy as np
 
 from robust_accessor._errors import UnfitDataError
@@ -12,7 +14,8 @@ from robust_accessor.estimators.generalized.newton import (
 )
 from robust_accessor.estimators.generalized.sample import Sample
 
-COV_TYPES = ("HC", "HC0", "asymptotic", "cluster")
+GLMCovType = Literal["HC", "HC0", "asymptotic", "cluster"]
+COV_TYPES = get_args(GLMCovType)
 # A row that is fitted exactly has a score of rounding error, which must not be inflated.
 _LEAST_SHOWN = 1e-4
 

@@ -11,8 +11,8 @@ from robust_accessor.estimators.generalized import clipping
 from robust_accessor.estimators.generalized.clipping import Clipped
 
 FamilyName = Literal["binomial", "poisson", "gamma"]
-# The dispersion of a gamma response that is fitted exactly: a spread of a millionth of the mean.
-EXACT = 1e-12
+# The dispersion of a gamma response that is fitted exactly: a spread of 1e-5 of the mean.
+EXACT = 1e-10
 
 
 class Mean(NamedTuple):
@@ -65,7 +65,9 @@ class Binomial:
         return clipping.of_trials(mean.value / mean.trials, mean.rest / mean.trials, worth, corner)
 
     def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
-        lost = scipy.special.kl_div(y, mean.value) + scipy.special.kl_div(mean.trials - y, mean.rest)
+        lost = scipy.special.kl_div(y, mean.value) + scipy.special.kl_div(
+            mean.trials - y, mean.rest
+        )
         return 2 * lost / _inflation(mean, dispersion)
 
     def doubling(self, mean: Mean) -> float:

@@ -99,11 +99,19 @@ def _record(
         root = covariance.sandwich_root(solution, cov_type, own)
     weights = np.zeros(len(is_kept))
     weights[is_kept] = equations(kept, kept.predictor(solution.coef), dispersion).weights
-    mean = sample.mean(sample.predictor(solution.coef))
+    predictor = sample.predictor(solution.coef)
+    mean = sample.mean(predictor)
     errors, variances = sample.errors(mean), distribution.variance(mean, dispersion)
-    deviances = np.maximum(distribution.deviances(sample.y, mean, dispersion), 0)
-    nominal = float(sample.family == "gamma")
-    nominal_variances = distribution.variance(mean, nominal)
+    plain = float(sample.family == "gamma")
+    plain_variances = distribution.variance(mean, plain)
+    pearson = errors / np.sqrt(plain_variances)
+
+    def deviance_residuals(at: float) -> Vector:
+        sizes = np.sqrt(np.maximum(distribution.deviances(sample.y, mean, at), 0))
+        # A row to which the link gives no mean is as far off as a row can be.
+        return np.copysign(np.where(np.isnan(sizes), np.inf, sizes), errors)
+
+    plain_deviances = deviance_residuals(plain)
     is_unbounded = _involved(standardizer, kept.open_directions(solution.coef))
     return GLMFit(
         family=sample.family,
@@ -111,21 +119,22 @@ def _record(
         params=standardizer.restore(solution.coef),
         dispersion=dispersion,
         power=distribution.power if isinstance(distribution, Counts) else None,
-        scale=float(np.nanmedian(variances / nominal_variances)),
+        scale=float(np.median(np.nan_to_num(variances / plain_variances, nan=np.inf))),
         converged=solution.converged and not is_unbounded.any(),
         cov_root=None if root is None else standardizer.restore_root(root),
         corner=equations.corner if isinstance(equations, QuasiLikelihood) else None,
         has_constant=has_constant,
         is_unbounded=is_unbounded,
         left_out=int(np.count_nonzero(~is_kept)),
-        deviance=float(distribution.deviances(sample.y, mean, nominal).sum()),
-        pearson_chi2=float(np.sum(errors**2 / nominal_variances)),
-        fitted=mean.value / sample.trials,
+        is_central=solution.is_central,
+        deviance=float(plain_deviances @ plain_deviances),
+        pearson_chi2=float(pearson @ pearson),
+        predictor=predictor,
         resid=errors / sample.trials,
         weights=weights,
-        pearson=errors / np.sqrt(variances),
-        # A row to which the link gives no mean is as far off as a row can be.
-        deviances=np.copysign(np.sqrt(np.where(np.isnan(deviances), np.inf, deviances)), errors),
+        pearson=pearson,
+        plain_deviances=plain_deviances,
+        deviances=plain_deviances if dispersion == plain else deviance_residuals(dispersion),
     )
 
 

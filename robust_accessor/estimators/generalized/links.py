@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -30,9 +31,26 @@ class Link:
     bounds: tuple[float, float] = (-np.inf, np.inf)
     has_units: bool = False
 
+    def mean_at(self, predictor: Vector) -> Vector:
+        """Return the mean for one trial, NaN where the link gives none."""
+        with np.errstate(over="ignore"):
+            return self.inverse(predictor)
+
+    def slope_at(self, predictor: Vector) -> Vector:
+        with np.errstate(over="ignore", divide="ignore"):
+            return self.slope(np.clip(predictor, *self.bounds))
+
     def unit(self, predictor: Vector) -> Vector | float:
         """Return a change of the predictor that changes the mean by about its own size."""
         return np.abs(predictor) if self.has_units else 1.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle by name, since the functions cannot be."""
+        return _look_up, (next(name for name, link in LINKS.items() if link is self),)
+
+
+def _look_up(name: str) -> Link:
+    return LINKS[name]
 
 
 def _positive(predictor: Vector) -> Vector:

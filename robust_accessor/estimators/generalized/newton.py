@@ -28,7 +28,10 @@ _RIDGE = 1e-13
 
 @dataclass(frozen=True)
 class Solution:
-    """The root of some equations on a sample. ``is_kept`` marks its rows, if it has not all."""
+    """The root of some equations on a sample. ``is_kept`` marks its rows, if it has not all.
+
+    ``is_central`` says that the rows of high leverage were left out as a group.
+    """
 
     sample: Sample
     coef: Vector
@@ -36,6 +39,7 @@ class Solution:
     equations: Equations
     converged: bool
     is_kept: Mask | None = None
+    is_central: bool = False
 
 
 class DispersionTerms(NamedTuple):
@@ -55,7 +59,9 @@ def slopes_at(
     sample: Sample, equations: Equations, predictor: Vector, dispersion: float, terms: Terms
 ) -> tuple[Vector, DispersionTerms | None]:
     """Return how fast each score falls, and the dispersion's part unless it is held at a bound."""
-    nudge = _NUDGE * sample.link.unit(predictor)
+    unit = sample.link.unit(predictor)
+    # Where a response is precise, a nudge must be small beside its spread too.
+    nudge = np.clip(1e-3 / np.sqrt(np.abs(terms.information)), 1e-4 * _NUDGE * unit, _NUDGE * unit)
     moved = equations(sample, predictor + nudge, dispersion)
     slopes = (terms.score - moved.score) / nudge
     if not equations.has_dispersion:
@@ -81,19 +87,18 @@ def solve(sample: Sample, equations: Equations, start: Solution | None = None) -
     if not np.isfinite(sample.mean(predictor).value).all():
         return solve(sample, equations)
     dispersion = _first_dispersion(sample, equations, predictor) if not start else start.dispersion
-    terms, reach, last_growth = equations(sample, predictor, dispersion), _REACH, 0.0
+    terms, reach, growth = equations(sample, predictor, dispersion), _REACH, 0.0
     for _ in range(MOST_STEPS):
         slopes, wide = slopes_at(sample, equations, predictor, dispersion, terms)
         inverse, totals = _inverse_curvature(sample, terms, slopes), sample.columns @ terms.score
-        growth = 0.0
         if wide:
-            growth, pull = _dispersion_step(sample, terms, wide, inverse, totals)
-            reach = reach / 2 if growth * last_growth < 0 else min(1.5 * reach, _REACH)
+            wanted, pull = _dispersion_step(sample, terms, wide, inverse, totals)
+            reach = reach / 2 if wanted * growth < 0 else min(1.5 * reach, _REACH)
             level = dispersion + wide.doubling
-            wanted = level * np.exp(np.clip(growth, -reach, reach)) - wide.doubling
-            dispersion = float(np.clip(wanted, *sample.distribution.dispersions))
-            last_growth = np.log((dispersion + wide.doubling) / level)
-            totals = totals + last_growth * pull
+            dispersion = level * np.exp(np.clip(wanted, -reach, reach)) - wide.doubling
+            dispersion = float(np.clip(dispersion, *sample.distribution.dispersions))
+            growth = np.log((dispersion + wide.doubling) / level)
+            totals = totals + growth * pull
         step = inverse @ totals
         gain, moves = float(step @ totals), step @ sample.columns
         if not np.isfinite([gain, dispersion]).all():
@@ -102,8 +107,10 @@ def solve(sample: Sample, equations: Equations, start: Solution | None = None) -
         room = _REACH * unit + np.abs(predictor - np.mean(predictor))
         stretch = float(np.max(np.abs(moves) / room))
         is_settled = gain < _STALLED or (gain < _SETTLED and stretch < _SETTLED_MOVE)
-        if is_settled and growth**2 < _SETTLED / 100:
-            return Solution(sample, coef + step / max(stretch, 1), dispersion, equations, converged=True)
+        if is_settled and (not wide or growth**2 < _SETTLED / 100):
+            return Solution(
+                sample, coef + step / max(stretch, 1), dispersion, equations, converged=True
+            )
         length = 1 / max(stretch, 1)
         for _ in range(_MOST_HALVINGS):
             terms = equations(sample, predictor + length * moves, dispersion)
@@ -149,7 +156,7 @@ def _dispersion_step(
 ) -> tuple[float, Vector]:
     """Return the step of the dispersion, and the change of the totals for each unit of it."""
     pull, balance = sample.columns @ wide.score_by_dispersion, _imbalance(terms)
-    if totals @ inverse @ totals > sample.size:  # Too far from the root for a linear forecast.
+    if abs(balance) > 1 or totals @ inverse @ totals > sample.size:  # Too far for a forecast.
         return balance / max(wide.rate, 0.5), np.zeros(sample.size)
     response = inverse @ (sample.columns @ wide.excess_by_predictor)
     return (balance + response @ totals) / max(wide.rate - response @ pull, _LEAST_RATE), pull

@@ -27,8 +27,10 @@ class GLMFit(Stored):
     corner : Where the Pearson residuals were clipped, if the method clips them.
     is_unbounded : Marks the coefficients that separation sends to infinity.
     left_out : The number of rows that have no part in the fit.
-    fitted, resid : For one trial of a binomial response.
-    pearson, deviances : Signed residuals, which allow for the dispersion.
+    is_central : Whether those include all the rows of high leverage.
+    resid : For one trial of a binomial response.
+    pearson, plain_deviances : Signed residuals by the family alone, as statsmodels has them.
+    deviances : Signed deviance residuals that allow for the dispersion.
     """
 
     family: FamilyName
@@ -43,12 +45,14 @@ class GLMFit(Stored):
     has_constant: bool
     is_unbounded: Mask
     left_out: int
+    is_central: bool
     deviance: float
     pearson_chi2: float
-    fitted: Vector
+    predictor: Vector
     resid: Vector
     weights: Vector
     pearson: Vector
+    plain_deviances: Vector
     deviances: Vector
 
     @property
@@ -66,13 +70,15 @@ class GLMFit(Stored):
             message = (
                 f"separation: {listing(unbounded)} can single out rows on which {response!r} has "
                 f"{outcome}, or all but a few that the method discounts. Such a coefficient has no "
-                "finite estimate, and its value and error mean nothing. Drop the term or pool levels."
+                "finite estimate, so its value and error mean nothing. Drop it, or pool levels."
             )
             problems.append(DegenerateDataWarning(message))
         elif not self.converged:
             message = f"the fit of {response!r} did not converge within {MOST_STEPS} steps."
             problems.append(ConvergenceWarning(message))
         if self.family == "gamma" and self.dispersion <= EXACT:
-            message = f"the terms fit most values of {response!r} exactly, so any other is an outlier."
+            message = (
+                f"the terms fit most values of {response!r} exactly, so any other is an outlier."
+            )
             problems.append(DegenerateDataWarning(message))
         return problems

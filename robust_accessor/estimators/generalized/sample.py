@@ -69,7 +69,7 @@ class Sample:
 
     def gradient(self, predictor: Vector) -> Vector:
         """Return the derivative of each expected response by its predictor."""
-        return self.trials * self.link.slope(np.clip(predictor, *self.link.bounds))
+        return self.trials * self.link.slope_at(predictor)
 
     def errors(self, mean: Mean) -> Vector:
         """Return the responses less their means, with all the digits of a chance near 1."""
@@ -83,7 +83,7 @@ class Sample:
     def start(self) -> Vector:
         """Fit least squares to the linked responses, drawn in so that none counts for much."""
         linked = self.link.forward(self.distribution.first_means(self.y, self.trials)) - self.offset
-        for target in (np.clip(linked, *np.quantile(linked, [0.1, 0.9])), np.median(linked)):
+        for target in (np.clip(linked, *np.quantile(linked, [0.2, 0.8])), np.median(linked)):
             totals = self.columns @ (self.caution * target)
             coef = np.linalg.lstsq(self.gram(self.caution), totals, rcond=_FLAT)[0]
             if np.isfinite(self.mean(self.predictor(coef)).value).all():

@@ -24,7 +24,7 @@ def by(problem: Problem, *, k: float = 0.5) -> Solution:
 
 @dataclass(frozen=True)
 class _BoundedDeviance:
-    """The derivative of the loss and its correction for bias: the likelihood's score, reweighted."""
+    """The derivative of the loss and of its correction for bias: a reweighted score."""
 
     corner: float
     has_dispersion = False

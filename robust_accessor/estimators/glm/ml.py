@@ -8,6 +8,6 @@ from robust_accessor.estimators.generalized.newton import Solution, solve
 
 
 def ml(problem: Problem) -> Solution:
-    """Solve the likelihood equations. Only the gamma family has a dispersion, which is Pearson's."""
+    """Solve the likelihood equations. Only the gamma family has a dispersion, Pearson's."""
     sample = problem.sample
     return solve(sample, QuasiLikelihood(np.inf, sample.family == "gamma", spent=sample.size))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Vector
 from robust_accessor.estimators.generalized.covariance import model_root
 from robust_accessor.estimators.generalized.distributions import Counts, Mean
@@ -13,14 +14,17 @@ from robust_accessor.estimators.generalized.fit import Problem
 from robust_accessor.estimators.generalized.leverage import outlyingness
 from robust_accessor.estimators.generalized.newton import Solution, solve
 from robust_accessor.estimators.generalized.sample import Sample
+from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 
 # The first fit clips at Huber's usual corner, so that outliers do not hide in its dispersion.
 _PILOT_CORNER = 1.345
 # At least this share of the rows is central, however skewed the predictors are.
 _LEAST_CENTRAL = 0.75
 # The chance of a clean sample losing a row as implausible is below the first, and that of its
-# losing all its rows of high leverage is about the second.
-_SCREENING_LEVEL, _TEST_LEVEL = 0.1, 0.002
+# losing all its rows of high leverage is about the second. Those may hold 99% of the information.
+_SCREENING_LEVEL, _TEST_LEVEL = 0.1, 1e-4
+# A gain of log likelihood that would pay for a parameter by Akaike's criterion.
+_CLEAR_GAIN = 1.0
 
 
 def weighted(problem: Problem, *, k: float = 2.5) -> Solution:
@@ -34,7 +38,7 @@ def weighted(problem: Problem, *, k: float = 2.5) -> Solution:
     corner = k * _rarity(sample)
     leverage = outlyingness(problem.x.T[terms]) if len(terms) else np.zeros(len(sample.y))
     first_corner = corner if sample.is_yes_or_no else corner * min(_PILOT_CORNER / k, 1)
-    pilot = _fit(sample, _central(leverage), leverage, first_corner, None)
+    pilot = _fit(sample, _moderate(sample, _central(leverage)), leverage, first_corner, None)
     if len(terms) > 1:
         # A row can be ordinary in each column and still lie far along the fitted direction.
         along = problem.x[:, terms] @ problem.standardizer.restore(pilot.coef)[terms]
@@ -43,17 +47,28 @@ def weighted(problem: Problem, *, k: float = 2.5) -> Solution:
     whole = _fit(sample, _plausible(sample, core), leverage, corner, core)
     is_agreed = _agree(core, whole)
     fit = whole if is_agreed else core
-    if sample.family != "poisson" or fit.dispersion == 0:
-        return fit
-    # So far the variance has grown with the square of the mean. It may be proportional instead.
+    if sample.family == "poisson" and fit.dispersion > 0:
+        fit = _with_best_variance(sample, fit, is_agreed | _central(leverage), leverage, corner)
+    return replace(fit, is_central=not is_agreed)
+
+
+def _with_best_variance(
+    sample: Sample, fit: Solution, is_allowed: Mask, leverage: Vector, corner: float
+) -> Solution:
+    """Let the counts' variance be proportional to the mean, unless they show that it grows faster.
+
+    A variance that grows with the square, as in ``fit``, makes little use of the largest counts.
+    """
     linear = Counts(power=1)
     typical = float(np.median(fit.sample.mean(fit.sample.predictor(fit.coef)).value))
     start = replace(fit, dispersion=fit.dispersion * typical)
     other = solve(replace(fit.sample, distribution=linear), fit.equations, start)
-    if not (other.converged and _log_likelihood(other) > _log_likelihood(fit)):
+    if not (other.converged and _log_likelihood(other) > _log_likelihood(fit) - _CLEAR_GAIN):
         return fit
     sample = replace(sample, distribution=linear)
-    is_kept = _plausible(sample, other) & (is_agreed | _central(leverage))
+    is_kept = _plausible(sample, other) & is_allowed
+    if np.array_equal(is_kept, np.asarray(fit.is_kept)):
+        return replace(other, is_kept=is_kept)
     return _fit(sample, is_kept, leverage, corner, other)
 
 
@@ -80,13 +95,29 @@ def _central(leverage: Vector) -> Mask:
     return leverage <= max(1.0, np.quantile(leverage, _LEAST_CENTRAL, method="higher"))
 
 
+def _moderate(sample: Sample, is_central: Mask) -> Mask:
+    """Mark the central rows, but for those whose response is many times too large.
+
+    Clipping alone would take a tenth of such rows for the tail of a very skewed distribution.
+    """
+    is_positive = is_central & (sample.y > 0)
+    if sample.family == "binomial" or not is_positive.any():
+        return is_central
+    rough = sample.mean(sample.predictor(sample.on_rows(is_central).start())).value
+    excess = np.log(sample.y / rough)
+    excess -= np.median(excess[is_positive])
+    spread = max(np.median(np.abs(excess[is_positive])) / NORMAL_MAD, 1)
+    return is_central & ~(excess > OUTLIER_SCALES * spread)
+
+
 def _fit(
     sample: Sample, is_kept: Mask, leverage: Vector, corner: float, start: Solution | None
 ) -> Solution:
     """Fit the kept rows, and as many of the nearest others as it takes to bound the fit."""
     while True:
         kept = sample.on_rows(is_kept)
-        equations = QuasiLikelihood(corner, not sample.is_yes_or_no, min(sample.size, len(kept.y) - 1))
+        spent = min(sample.size, len(kept.y) - 1)
+        equations = QuasiLikelihood(corner, not sample.is_yes_or_no, spent)
         solution = solve(kept, equations, start)
         directions = kept.open_directions(solution.coef)
         if directions.size and sample.family == "binomial":
@@ -114,7 +145,13 @@ def _plausible(sample: Sample, fit: Solution) -> Mask:
     information *= np.minimum(distribution.variance(observed, fit.dispersion) / variance, 1)
     doubt = np.square(model_root(fit).T @ sample.columns).sum(axis=0)
     deviances = distribution.deviances(sample.y, mean, fit.dispersion)
-    return deviances / (1 + information * doubt) < 2 * np.log(len(sample.y) / _SCREENING_LEVEL)
+    limit = 2 * np.log(len(sample.y) / _SCREENING_LEVEL)
+    if fit.dispersion > 0:  # An estimated dispersion gives tails like Student's.
+        freedom = max(len(fit.sample.y) - sample.size, 1) / 2
+        limit = freedom * np.expm1(limit / freedom)
+    is_plausible = deviances / (1 + information * doubt) < limit
+    # A fit that explains under half of the rows is no judge of them.
+    return is_plausible | (np.mean(is_plausible) < 0.5)
 
 
 def _agree(core: Solution, whole: Solution) -> bool:
@@ -131,7 +168,8 @@ def _agree(core: Solution, whole: Solution) -> bool:
     solved = np.linalg.solve(loose, np.column_stack([whole.coef - core.coef, tight]))
     if not np.isfinite(solved).all():
         return False
-    shares = np.clip(1 - np.linalg.svd(solved[:, 1:], compute_uv=False) ** 2, 1 / len(core.is_kept), 1)
+    remaining = np.linalg.svd(solved[:, 1:], compute_uv=False) ** 2
+    shares = np.clip(1 - remaining, 1 / len(core.is_kept), 1)
     unit = shares @ shares / shares.sum()  # Satterthwaite's approximation.
     limit = unit * scipy.special.chdtri(shares.sum() / unit, _TEST_LEVEL)
     return whole.converged >= core.converged and bool(solved[:, 0] @ solved[:, 0] <= limit)

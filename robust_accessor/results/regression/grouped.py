@@ -1,8 +1,8 @@
-"""The result of ``regress`` on a groupby."""
+"""The result of ``regress`` or ``glm`` on a groupby."""
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,43 +13,37 @@ from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 from robust_accessor.inputs.grouping import positions_in, route
 from robust_accessor.results.base import Results
 from robust_accessor.results.regression import grouped_plot, report
+from robust_accessor.results.regression.glm import GLMResults
 from robust_accessor.results.regression.grouped_record import GroupedRecord
-from robust_accessor.results.regression.prediction import as_new_frame, predict
-from robust_accessor.results.regression.results import NewData, RegressionResults
+from robust_accessor.results.regression.model_results import ModelResults, check_cutoff
+from robust_accessor.results.regression.prediction import NewData, as_new_frame, predict
+from robust_accessor.results.regression.results import RegressionResults
 from robust_accessor.results.views import html_view
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class GroupedRegressionResults(Results[GroupedRecord], Mapping[Any, RegressionResults]):
-    """A regression for each group. It maps the key of each fitted group to its full result.
+Member = TypeVar("Member", bound=ModelResults[Any])
 
-    Tables have a row per group, which is NaN for a group that could not be fitted.
 
-    Examples
-    --------
-    >>> import numpy as np, pandas as pd, robust_accessor
-    >>> df = pd.DataFrame({"g": ["a", "b"] * 20, "x": np.arange(40.0)})
-    >>> df["y"] = df.x * np.where(df.g == "a", 1, 3) + np.sin(df.x) / 10
-    >>> fits = df.groupby("g").robust.regress("y ~ x")
-    >>> fits.params["x"].round(2).to_dict()
-    {'a': 1.0, 'b': 3.0}
-    >>> fits["b"].nobs
-    20
-    """
+class GroupedResults(Results[GroupedRecord], Mapping[Any, Member]):
+    """The members of a formula fitted to each group."""
+
+    _member_class: type[Member]
+    _title: str
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
-    def __getitem__(self, key: Any) -> RegressionResults:
+    def __getitem__(self, key: Any) -> Member:
         position = self._record.keys.get_loc(key)
         if not isinstance(position, int | np.integer):
             raise KeyError(f"{key!r} is not the whole key of one group.")
         if self._record.members[position] is None:
             raise KeyError(f"group {key!r} could not be fitted: it is too small or degenerate.")
         return self._opened.setdefault(
-            int(position), RegressionResults(self._record.member(int(position)))
+            int(position), self._member_class(self._record.member(int(position)))
         )
 
     def __iter__(self) -> Iterator[Any]:
@@ -85,7 +79,7 @@ class GroupedRegressionResults(Results[GroupedRecord], Mapping[Any, RegressionRe
 
     @property
     def scale(self) -> pd.Series:
-        """The errors' standard deviation in each group."""
+        """Each group's ``scale``: for a regression, the errors' standard deviation."""
         return self._each("scale")
 
     @property
@@ -119,10 +113,14 @@ class GroupedRegressionResults(Results[GroupedRecord], Mapping[Any, RegressionRe
         """Return the frame with each row's values from its own group's fit."""
         return report.augmented(self._record.frame, self._record.row_values())
 
-    def outliers(self, cutoff: float = OUTLIER_SCALES) -> pd.Series:
-        """Flag, on every row, the residuals beyond ``cutoff`` times their group's scale."""
-        _checks.in_range("cutoff", cutoff, 0)
-        flags = np.abs(self._record.row_values()["std_resid"]) > cutoff
+    def outliers(self, cutoff: float = OUTLIER_SCALES, *, alpha: float | None = None) -> pd.Series:
+        """Flag, on every row, the residuals beyond ``cutoff`` times their group's scale.
+
+        Give ``alpha`` in its place to flag about that share of clean rows.
+        """
+        check_cutoff(cutoff, alpha)
+        limits = cutoff if alpha is None else self._record.cutoffs_at(alpha)
+        flags = np.abs(self._record.row_values()["std_resid"]) > limits
         return pd.Series(flags, self._record.frame.index, name="outlier")
 
     def predict(self, exog: NewData | None = None) -> pd.Series:
@@ -154,7 +152,7 @@ class GroupedRegressionResults(Results[GroupedRecord], Mapping[Any, RegressionRe
         from robust_accessor.results.summary import summarise
 
         notes = ["The first table has the coefficients, and the second their standard errors."]
-        title = f"Regression by Group: {self.formula}"
+        title = f"{self._title} by Group: {self.formula}"
         return summarise(title, self._facts(), [self.params, self.bse], notes)
 
     def plot(
@@ -163,8 +161,12 @@ class GroupedRegressionResults(Results[GroupedRecord], Mapping[Any, RegressionRe
         """Draw the coefficients and intervals, a panel for each term, and return the axes."""
         return grouped_plot.plot(self._record, terms, ax, alpha)
 
+    def remove_data(self) -> Self:
+        """Return a copy without the rows, which keeps its tables and ``predict`` for new rows."""
+        return type(self)(self._record.without_rows())
+
     def __repr__(self) -> str:
-        return f"<GroupedRegressionResults: {self.formula!r}, {self.method}, {len(self)} groups>"
+        return f"<{type(self).__name__}: {self.formula!r}, {self.method}, {len(self)} groups>"
 
     def _repr_html_(self) -> str:
         return html_view(self.formula, self._facts(), self.params)
@@ -178,7 +180,7 @@ class GroupedRegressionResults(Results[GroupedRecord], Mapping[Any, RegressionRe
         }
 
     @cached_property
-    def _opened(self) -> dict[int, RegressionResults]:
+    def _opened(self) -> dict[int, Member]:
         return {}
 
     def _each(self, name: str) -> pd.Series:
@@ -186,6 +188,41 @@ class GroupedRegressionResults(Results[GroupedRecord], Mapping[Any, RegressionRe
 
     def _table(self, values: Matrix) -> pd.DataFrame:
         return pd.DataFrame(values, self._record.keys, list(self._record.terms), copy=True)
+
+
+class GroupedRegressionResults(GroupedResults[RegressionResults]):
+    """A regression for each group. It maps the key of each fitted group to its full result.
+
+    Tables have a row per group, which is NaN for a group that could not be fitted.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, robust_accessor
+    >>> df = pd.DataFrame({"g": ["a", "b"] * 20, "x": np.arange(40.0)})
+    >>> df["y"] = df.x * np.where(df.g == "a", 1, 3) + np.sin(df.x) / 10
+    >>> fits = df.groupby("g").robust.regress("y ~ x")
+    >>> fits.params["x"].round(2).to_dict()
+    {'a': 1.0, 'b': 3.0}
+    >>> fits["b"].nobs
+    20
+    """
+
+    _member_class, _title = RegressionResults, "Regression"
+
+
+class GroupedGLMResults(GroupedResults[GLMResults]):
+    """A generalised linear model for each group, with the members of a grouped regression.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, robust_accessor
+    >>> df = pd.DataFrame({"g": ["a", "b"] * 40, "x": np.linspace(0, 2, 80)})
+    >>> df["y"] = np.exp(3 + df.x * np.where(df.g == "a", 1, 0.5)).round()
+    >>> df.groupby("g").robust.glm("y ~ x", "poisson").params["x"].round(1).to_dict()
+    {'a': 1.0, 'b': 0.5}
+    """
+
+    _member_class, _title = GLMResults, "GLM"
 
 
 def _with_keys(table: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.inputs.formula.design import Model
 from robust_accessor.results.base import MethodRecord
 from robust_accessor.results.inference import row_lengths, tidy_columns
-from robust_accessor.results.regression.record import ROW_VALUES, RegressionRecord, kept_rows
+from robust_accessor.results.regression.record import ROW_VALUES, ModelRecord, kept_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +24,10 @@ class GroupedRecord(MethodRecord):
     keys: pd.Index
     terms: tuple[str, ...]
     # These share ``model``, and get their own rows of it when they are asked for.
-    members: tuple[RegressionRecord | None, ...]
+    members: tuple[ModelRecord[Any] | None, ...]
     # The arguments of ``groupby`` that sort new rows into the groups, if there are such.
     router: dict[str, Any] | None
-    # Fits to a dask frame keep no rows.
+    # None after ``without_rows``.
     model: Model | None
     rows: tuple[Indices, ...]
 
@@ -40,10 +40,10 @@ class GroupedRecord(MethodRecord):
         return kept_rows(self.model).frame
 
     @cached_property
-    def _with_own_rows(self) -> dict[int, RegressionRecord]:
+    def _with_own_rows(self) -> dict[int, ModelRecord[Any]]:
         return {}
 
-    def member(self, position: int) -> RegressionRecord:
+    def member(self, position: int) -> ModelRecord[Any]:
         member = self.members[position]
         assert member is not None
         if self.model is not None and position not in self._with_own_rows:
@@ -55,7 +55,7 @@ class GroupedRecord(MethodRecord):
         members = [m and self.member(k).without_rows() for k, m in enumerate(self.members)]
         return replace(self, members=tuple(members), model=None, rows=())
 
-    def _by_term(self, values_of: Callable[[int, RegressionRecord], Vector]) -> Matrix:
+    def _by_term(self, values_of: Callable[[int, ModelRecord[Any]], Vector]) -> Matrix:
         table = np.full((len(self.keys), len(self.terms)), np.nan)
         column = {term: j for j, term in enumerate(self.terms)}
         for k, member in enumerate(self.members):
@@ -69,7 +69,7 @@ class GroupedRecord(MethodRecord):
 
     @cached_property
     def errors(self) -> Matrix:
-        def errors(k: int, member: RegressionRecord) -> Vector:
+        def errors(k: int, member: ModelRecord[Any]) -> Vector:
             return row_lengths((self.member(k) if member.cov_type == "bootstrap" else member).root)
 
         return np.where(np.isnan(self.estimates), np.nan, self._by_term(errors))
@@ -86,6 +86,14 @@ class GroupedRecord(MethodRecord):
             for name, values in self.member(k).row_values().items():
                 columns[name][self.rows[k]] = values
         return columns
+
+    def cutoffs_at(self, alpha: float) -> Vector:
+        """Return for each row its slice's cut-off at this rate of false alarms."""
+        cutoffs = np.full(len(self.frame), np.inf)
+        for k, member in enumerate(self.members):
+            if member:
+                cutoffs[self.rows[k]] = member.cutoff_at(alpha)
+        return cutoffs
 
     def by_slice(self) -> dict[str, NDArray[Any]]:
         """Return each slice's scale, number of rows and convergence."""

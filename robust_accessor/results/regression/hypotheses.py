@@ -6,36 +6,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
-from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from robust_accessor._checks import listing
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.results.inference import row_lengths, wald_statistic
+from robust_accessor.results.regression.printing import ConstraintTest, TermTests
 
 
 @dataclass(frozen=True)
 class Hypotheses:
-    """Estimates, a root of their covariance, and the degrees of freedom to test them with."""
+    """Estimates, a root of their covariance, and the degrees of freedom to test them with.
+
+    Where ``freedom`` is infinite, an F test takes ``df_resid``, as it does in statsmodels.
+    """
 
     params: pd.Series
     root: Matrix
     freedom: float
+    df_resid: float
 
-    def t_test(self, constraints: Any) -> ContrastResults:
+    def t_test(self, constraints: Any) -> ConstraintTest:
         matrix, values = self._parse(constraints)
         effects, errors = self._effects(matrix), row_lengths(matrix @ self.root)
         with np.errstate(divide="ignore", invalid="ignore"):
             statistics = (effects - values) / errors
-        return ContrastResults(
+        if np.isinf(self.freedom):
+            return ConstraintTest(
+                effect=effects, statistic=np.squeeze(statistics), sd=errors, distribution="norm"
+            )
+        return ConstraintTest(
             effect=effects, t=np.squeeze(statistics), sd=errors, df_denom=self.freedom
         )
 
-    def wald_test(self, constraints: Any, use_f: bool) -> ContrastResults:
+    def wald_test(self, constraints: Any, use_f: bool) -> ConstraintTest:
         matrix, values = self._parse(constraints)
         statistic, rank = wald_statistic(self._effects(matrix) - values, matrix @ self.root)
         if use_f:
-            return ContrastResults(F=statistic / rank, df_denom=self.freedom, df_num=rank)
-        return ContrastResults(
+            freedom = self.df_resid if np.isinf(self.freedom) else self.freedom
+            return ConstraintTest(F=statistic / rank, df_denom=freedom, df_num=rank)
+        return ConstraintTest(
             chi2=statistic,
             df_denom=rank,
             statistic=statistic,
@@ -45,15 +54,16 @@ class Hypotheses:
 
     def wald_test_terms(self, spans: dict[str, tuple[int, int]], skip_single: bool) -> Any:
         identity, is_known = np.eye(len(self.params)), self.params.notna().to_numpy()
-        rows = {}
+        rows, use_f = {}, bool(np.isfinite(self.freedom))
         for term, (start, stop) in spans.items():
             matrix = identity[start:stop][is_known[start:stop]]
             if len(matrix) > skip_single:
-                test = self.wald_test(matrix, use_f=True)
-                rows[term] = (test.statistic, float(test.pvalue), int(test.df_num), self.freedom)
-        columns = ["statistic", "pvalue", "df_constraint", "df_denom"]
+                test = self.wald_test(matrix, use_f)
+                counts = (int(test.df_num), self.freedom) if use_f else (int(test.df_denom),)
+                rows[term] = (test.statistic, float(test.pvalue), *counts)
+        columns = ["statistic", "pvalue", "df_constraint", *["df_denom"] * use_f]
         table = pd.DataFrame(list(rows.values()), list(rows), columns)
-        return WaldTestResults(None, "F", None, table=table)
+        return TermTests(None, "F" if use_f else "chi2", None, table=table)
 
     def _effects(self, matrix: Matrix) -> Vector:
         return matrix @ self.params.fillna(0).to_numpy()

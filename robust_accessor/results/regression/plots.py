@@ -10,21 +10,18 @@ from robust_accessor import _checks
 from robust_accessor._types import Vector
 from robust_accessor.estimators.clouds.fit import fit_joint
 from robust_accessor.estimators.common.normal import chi2_quantile
-from robust_accessor.estimators.linear.fit import fit_design
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
-from robust_accessor.estimators.regression.table import REGRESSION
 from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.inputs.columns import as_days, as_floats, kind_of
 from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import CLASSICAL, GUIDE, ROBUST, drawable, plain
-from robust_accessor.results.inference import critical_value, row_lengths
-from robust_accessor.results.regression.record import RegressionRecord
+from robust_accessor.results.regression.record import ModelRecord
 
 _CURVE_POINTS = 200
 
 
-def plot(record: RegressionRecord, kind: str, ax: Any, labels: int) -> Any:
+def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
     pictures = {"outliers": _outlier_map, "residuals": _residuals, "qq": _quantiles, "fit": _fit}
     _checks.one_of("kind", kind, pictures)
     canvas.pyplot()
@@ -40,7 +37,7 @@ def plot(record: RegressionRecord, kind: str, ax: Any, labels: int) -> Any:
     return ax
 
 
-def _outlier_map(record: RegressionRecord, ax: Any, scores: Vector) -> tuple[Any, Vector, Vector]:
+def _outlier_map(record: ModelRecord[Any], ax: Any, scores: Vector) -> tuple[Any, Vector, Vector]:
     design = record.design()
     x = design.x[:, ~design.is_factor & ~np.isnan(record.fit.params)]
     fit = None
@@ -57,12 +54,12 @@ def _outlier_map(record: RegressionRecord, ax: Any, scores: Vector) -> tuple[Any
     return ax, drawable(fit.distances(x)), scores
 
 
-def _residuals(record: RegressionRecord, ax: Any, scores: Vector) -> tuple[Any, Vector, Vector]:
+def _residuals(record: ModelRecord[Any], ax: Any, scores: Vector) -> tuple[Any, Vector, Vector]:
     ax = _residual_panel(record, ax, f"fitted {plain(record.response)}")
     return ax, drawable(record.fitted), scores
 
 
-def _quantiles(record: RegressionRecord, ax: Any, scores: Vector) -> tuple[Any, Vector, Vector]:
+def _quantiles(record: ModelRecord[Any], ax: Any, scores: Vector) -> tuple[Any, Vector, Vector]:
     quantiles = np.empty(len(scores))
     quantiles[np.argsort(scores)] = scipy.special.ndtri(
         (np.arange(len(scores)) + 0.5) / len(scores)
@@ -72,15 +69,15 @@ def _quantiles(record: RegressionRecord, ax: Any, scores: Vector) -> tuple[Any, 
     return ax, quantiles, scores
 
 
-def _residual_panel(record: RegressionRecord, ax: Any, xlabel: str) -> Any:
+def _residual_panel(record: ModelRecord[Any], ax: Any, xlabel: str) -> Any:
     ax = canvas.one_panel(ax)
     for cutoff in (-OUTLIER_SCALES, OUTLIER_SCALES):
         ax.axhline(cutoff, color=GUIDE, linestyle="--", lw=1)
-    ax.set(xlabel=xlabel, ylabel=f"residual of {plain(record.response)} (scales)")
+    ax.set(xlabel=xlabel, ylabel=plain(record.residual_label))
     return ax
 
 
-def _fit(record: RegressionRecord, ax: Any, scores: Vector) -> tuple[Any, Vector, Vector]:
+def _fit(record: ModelRecord[Any], ax: Any, scores: Vector) -> tuple[Any, Vector, Vector]:
     formula, frame = parse(record.coding.formula), record.data.frame[record.is_used]
     names = {name for code in formula.predictors for name in formula.expressions[code].variables}
     columns = [name for name in record.coding.columns if name in names]
@@ -93,18 +90,14 @@ def _fit(record: RegressionRecord, ax: Any, scores: Vector) -> tuple[Any, Vector
     x = as_days(column) if is_date else as_floats(column)
     grid = np.linspace(x.min(), x.max(), _CURVE_POINTS)
     at = pd.to_datetime(grid, unit="D") if is_date else grid
-    rows, design = record.coding.new_rows(pd.DataFrame({columns[0]: at})), record.design()
-    least = fit_design(design.x, design.y, REGRESSION.choose("ols", {}), weights=design.weights)
-    line = rows @ np.nan_to_num(record.fit.params)
+    rows = record.coding.new_rows(pd.DataFrame({columns[0]: at}))
+    line, low, high = record.curve(rows)
     ax = canvas.one_panel(ax)
     if record.cov_type:
-        reach = critical_value(0.05, record.freedom) * row_lengths(rows @ record.root)
-        ax.fill_between(
-            grid, line - reach, line + reach, color=ROBUST, alpha=0.2, lw=0, label="95% band"
-        )
+        ax.fill_between(grid, low, high, color=ROBUST, alpha=0.2, lw=0, label="95% band")
     ax.plot(grid, line, color="navy", label=record.method)
-    ax.plot(grid, rows @ np.nan_to_num(least.params), "--", color=CLASSICAL, label="least squares")
-    ax.set(xlabel=plain(columns[0]), ylabel=plain(record.response))
+    ax.plot(grid, record.classical_curve(rows), "--", color=CLASSICAL, label=record.classical_name)
+    ax.set(xlabel=plain(columns[0]), ylabel=plain(record.observed_label))
     if is_date:  # matplotlib also counts dates in days since 1970.
         ax.xaxis_date()
-    return ax, drawable(x), drawable(design.y)
+    return ax, drawable(x), drawable(record.observed)

@@ -1,24 +1,25 @@
 """Predictions of a regression, and their intervals."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from robust_accessor._types import Matrix, Vector
 from robust_accessor.inputs.formula.design import checked_weights, per_row, with_index_levels
 from robust_accessor.results.inference import row_lengths
-from robust_accessor.results.regression.record import RegressionRecord
+from robust_accessor.results.regression.record import ModelRecord, RegressionRecord
+
+NewData: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any]
 
 
-def predict(record: RegressionRecord, data: Any) -> pd.Series:
+def predict(record: ModelRecord[Any], data: Any) -> pd.Series:
     frame = as_new_frame(data, record.coding.columns)
-    return pd.Series(_means(record, record.coding.new_rows(frame)), frame.index)
+    return pd.Series(record.predict(frame), frame.index)
 
 
 def with_intervals(record: RegressionRecord, data: Any, weights: Any) -> Any:
-    from statsmodels.regression.linear_model import PredictionResults
+    from robust_accessor.results.regression.printing import LinearPrediction
 
     if data is None:
         design, frame = record.design(), record.data.frame[record.is_used]
@@ -31,9 +32,8 @@ def with_intervals(record: RegressionRecord, data: Any, weights: Any) -> Any:
     with np.errstate(all="ignore"):
         noise = np.square(record.fit.scale) / checked_weights(per_row(frame, weights, "weights"))
         variances = np.square(row_lengths(x @ record.root))
-    return PredictionResults(
-        _means(record, x), variances, noise, record.freedom, "t", row_labels=frame.index
-    )
+        means = x @ np.nan_to_num(record.fit.params)
+    return LinearPrediction(means, variances, noise, record.freedom, "t", row_labels=frame.index)
 
 
 def as_new_frame(data: Any, columns: tuple[Any, ...]) -> pd.DataFrame:
@@ -46,8 +46,3 @@ def as_new_frame(data: Any, columns: tuple[Any, ...]) -> pd.DataFrame:
     elif not isinstance(data, pd.DataFrame):
         raise TypeError(f"new data must be a DataFrame or a dict; got {type(data).__name__}.")
     return with_index_levels(data, columns)
-
-
-def _means(record: RegressionRecord, x: Matrix) -> Vector:
-    with np.errstate(over="ignore", invalid="ignore"):
-        return x @ np.nan_to_num(record.fit.params)

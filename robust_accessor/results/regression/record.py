@@ -1,8 +1,8 @@
-"""What a regression keeps, and what follows from that."""
+"""What a fitted formula keeps, and what follows from that."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,30 +11,44 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.columns.fit import zscores
 from robust_accessor.estimators.common.bootstrap import bootstrap_root
 from robust_accessor.estimators.common.screening import on_all_rows
+from robust_accessor.estimators.generalized.record import GLMFit
 from robust_accessor.estimators.linear.fit import fit_design
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.methods import Family
 from robust_accessor.estimators.regression.table import REGRESSION
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model
 from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.results.base import EstimatesRecord
 from robust_accessor.results.cov_types import recall_choice
+from robust_accessor.results.inference import critical_value, row_lengths
 
 ROW_VALUES = ("fitted", "resid", "std_resid", "weight", "outlier")
+Fit = TypeVar("Fit", bound=LinearFit | GLMFit)
 
 
 @dataclass(frozen=True, eq=False)
-class RegressionRecord(EstimatesRecord):
-    """A fit with its formula's coding, counts of rows, and the rows themselves."""
+class ModelRecord(EstimatesRecord, Generic[Fit]):
+    """A fit with its formula's coding, counts of rows, and the rows themselves.
+
+    Reports and plots read both kinds of model through the members here.
+    """
+
+    methods: ClassVar[Family]
+    classical_name: ClassVar[str]
+    # The attributes of the fit that describe it in ``glance``.
+    measures: ClassVar[tuple[str, ...]]
+    # Those that have a value for each row.
+    by_row: ClassVar[tuple[str, ...]]
 
     nobs: int
     coding: Coding
-    fit: LinearFit
+    fit: Fit
     dropped: int
     flagged: int
     clusters: int | None
-    # A fit to a dask frame keeps no rows.
+    # None after ``without_rows``.
     model: Model | None
     is_used: Mask
     fitted: Vector
@@ -60,13 +74,109 @@ class RegressionRecord(EstimatesRecord):
         return kept_rows(self.model)
 
     @property
+    def freedom(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def standardised(self) -> Vector:
+        """The residuals that outliers are judged by."""
+        raise NotImplementedError
+
+    @property
+    def residual_label(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def working_residuals(self) -> Vector:
+        """The residuals on the scale of the linear predictor."""
+        raise NotImplementedError
+
+    @property
+    def observed(self) -> Vector:
+        """The response of the rows used, on the scale of ``curve``."""
+        raise NotImplementedError
+
+    @property
+    def observed_label(self) -> str:
+        return self.response
+
+    def on_curve(self, predictors: Vector) -> Vector:
+        """Take linear predictors to the scale of the response."""
+        return predictors
+
+    def curve(self, rows: Matrix) -> tuple[Vector, Vector, Vector]:
+        """Return the fit at some rows of a design, and the ends of its 95% intervals."""
+        line = rows @ np.nan_to_num(self.fit.params)
+        reach = critical_value(0.05, self.freedom) * row_lengths(rows @ self.root)
+        ends = self.on_curve(line - reach), self.on_curve(line + reach)
+        return self.on_curve(line), np.minimum(*ends), np.maximum(*ends)
+
+    def classical_curve(self, rows: Matrix) -> Vector:
+        """Return at those rows the fit that is not robust."""
+        return self.on_curve(rows @ np.nan_to_num(self.classical_params()))
+
+    def classical_params(self) -> Vector:
+        raise NotImplementedError
+
+    def cutoff_at(self, alpha: float) -> float:
+        """Return the size that about ``alpha`` of clean ``standardised`` residuals exceed."""
+        raise NotImplementedError
+
+    def predict(self, frame: pd.DataFrame) -> Vector:
+        return self.linear_predictor(frame)
+
+    def linear_predictor(self, frame: pd.DataFrame) -> Vector:
+        """Return the terms' sum for new rows, without any offset."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.coding.new_rows(frame) @ np.nan_to_num(self.fit.params)
+
+    def without_rows(self) -> Self:
+        """Keep the estimates and their covariance, which the bootstrap must then find now."""
+        emptied: dict[str, Any] = {name: np.empty(0) for name in self.by_row}
+        fit: Any = replace(self.fit, cov_root=self.root, **emptied)
+        return replace(self, fit=fit, model=None, is_used=np.empty(0, bool), fitted=np.empty(0))
+
+    def design(self) -> Design:
+        return EvaluatedModel.of(self.data).design(self.is_used, self.methods[self.method])
+
+    def row_values(self) -> dict[str, Any]:
+        scores = self.standardised
+        used = (self.fitted, self.fit.resid, scores, self.fit.weights, abs(scores) > OUTLIER_SCALES)
+        pairs = zip(ROW_VALUES, used, strict=True)
+        return {name: on_all_rows(values, self.is_used) for name, values in pairs}
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionRecord(ModelRecord[LinearFit]):
+    """A linear model."""
+
+    methods = REGRESSION
+    classical_name = "least squares"
+    measures = ("scale", "rsquared", "converged")
+    by_row = ("resid", "weights")
+
+    @property
     def standardised(self) -> Vector:
         weights = self.data.weights
         return standardised(self.fit, None if weights is None else weights[self.is_used])
 
     @property
+    def residual_label(self) -> str:
+        return f"residual of {self.response} (scales)"
+
+    @property
+    def working_residuals(self) -> Vector:
+        return self.fit.resid
+
+    @property
+    def observed(self) -> Vector:
+        return self.design().y
+
+    @property
     def freedom(self) -> float:
-        return self.df_resid if self.clusters is None else self.clusters - 1.0
+        if self.clusters is not None:
+            return self.clusters - 1.0
+        return self.df_resid if self.fit.df_inference is None else self.fit.df_inference
 
     @cached_property
     def root(self) -> Matrix:
@@ -87,27 +197,20 @@ class RegressionRecord(EstimatesRecord):
         root = bootstrap_root(refit, np.column_stack([design.x, design.y]), self.options["seed"])
         return np.where(np.isnan(self.fit.params)[:, None], 0.0, root)
 
-    def without_rows(self) -> "RegressionRecord":
-        """Keep the estimates and their covariance, which the bootstrap must then find now."""
-        fit = replace(self.fit, resid=np.empty(0), weights=np.empty(0), cov_root=self.root)
-        return replace(self, fit=fit, model=None, is_used=np.empty(0, bool), fitted=np.empty(0))
+    def classical_params(self) -> Vector:
+        design, choice = self.design(), REGRESSION.choose("ols", {})
+        return fit_design(design.x, design.y, choice, weights=design.weights).params
 
-    def design(self) -> Design:
-        return EvaluatedModel.of(self.data).design(self.is_used, REGRESSION[self.method])
-
-    def row_values(self) -> dict[str, Any]:
-        scores = self.standardised
-        used = (self.fitted, self.fit.resid, scores, self.fit.weights, abs(scores) > OUTLIER_SCALES)
-        pairs = zip(ROW_VALUES, used, strict=True)
-        return {name: on_all_rows(values, self.is_used) for name, values in pairs}
+    def cutoff_at(self, alpha: float) -> float:
+        return float(critical_value(alpha, self.df_resid))
 
 
 def kept_rows(model: Model | None) -> Model:
-    """Return a result's data, which a fit to a dask frame does not have."""
+    """Return a result's data, unless it has none."""
     if model is None:
         raise ValueError(
-            "a fit to a dask frame keeps no rows. Use predict on each partition, as in "
-            "ddf.map_partitions(fit.predict)."
+            "this fit keeps no rows: it comes from remove_data() or from a dask frame. Pass the "
+            "rows to predict; for dask, as in ddf.map_partitions(fit.predict)."
         )
     return model
 

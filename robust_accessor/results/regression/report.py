@@ -7,19 +7,28 @@ import pandas as pd
 import scipy
 
 from robust_accessor import _normal
-from robust_accessor.estimators.regression.table import REGRESSION
 from robust_accessor.inputs.columns import snapshot
 from robust_accessor.results.cov_types import error_notes
 from robust_accessor.results.inference import wald_statistic
-from robust_accessor.results.regression.record import RegressionRecord
+from robust_accessor.results.regression.record import ModelRecord, RegressionRecord
 from robust_accessor.results.views import html_view
 
 
-def glance(record: RegressionRecord) -> dict[str, Any]:
+def glance(record: ModelRecord[Any]) -> dict[str, Any]:
     facts = {name: getattr(record, name) for name in ("method", "nobs", "df_model", "df_resid")}
-    facts |= {name: getattr(record.fit, name) for name in ("scale", "rsquared", "converged")}
+    facts |= {name: getattr(record.fit, name) for name in record.measures}
     counts = {"n_dropped": record.dropped, "n_outliers": record.flagged}
     return facts | {"cov_type": record.cov_type} | counts
+
+
+def rivals(record: RegressionRecord) -> pd.DataFrame:
+    found, names = record.fit.rivals, list(record.coding.names)
+    index = pd.RangeIndex(len(found), name="rival")
+    table = pd.DataFrame(
+        np.reshape([each.params for each in found], (-1, len(names))), index, names
+    )
+    measures = {n: np.array([getattr(each, n) for each in found]) for n in ("scale", "rejected")}
+    return augmented(table, measures)
 
 
 def augmented(frame: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
@@ -42,14 +51,28 @@ def overall_test(record: RegressionRecord) -> tuple[float, float]:
 
 
 def summary(record: RegressionRecord, alpha: float) -> Any:
+    facts = {"Scale": record.fit.scale, "R-squared": record.fit.rsquared}
+    return model_summary(record, "Regression", facts, _notes(record), alpha)
+
+
+def html(record: RegressionRecord) -> str:
+    fit = record.fit
+    facts: dict[str, Any] = {"Scale": fit.scale, "R\N{SUPERSCRIPT TWO}": fit.rsquared}
+    facts |= {"Rival fits": f"{len(fit.rivals)} (see .rivals)"} if fit.rivals else {}
+    return model_html(record, facts)
+
+
+def model_summary(
+    record: ModelRecord[Any], kind: str, own: dict[str, Any], notes: list[str], alpha: float
+) -> Any:
+    """Summarise either kind of model, with its own facts and notes among those of both."""
     from robust_accessor.results.summary import summarise
 
     facts = {
         "Dep. Variable": record.response,
         "Method": record.method,
         "Covariance Type": record.cov_type or "none",
-        "Scale": record.fit.scale,
-        "R-squared": record.fit.rsquared,
+        **own,
         "Converged": record.fit.converged,
         "No. Observations": record.nobs,
         "Rows dropped": record.dropped,
@@ -58,19 +81,20 @@ def summary(record: RegressionRecord, alpha: float) -> Any:
         "Df Model": int(record.df_model),
         "No. Clusters": record.clusters,
     }
-    title = f"Regression Results: {REGRESSION[record.method].title}"
+    title = f"{kind} Results: {record.methods[record.method].title}"
     shown = {name: value for name, value in facts.items() if value is not None}
-    return summarise(title, shown, [record.table(alpha, "coef")], _notes(record))
+    problems = map(str, record.fit.problems(record.coding.names, record.response))
+    notes = notes + error_notes(record.cov_type) + [each[0].upper() + each[1:] for each in problems]
+    return summarise(title, shown, [record.table(alpha, "coef")], notes)
 
 
-def html(record: RegressionRecord) -> str:
+def model_html(record: ModelRecord[Any], own: dict[str, Any]) -> str:
     facts = {
         "Method": record.method,
         "Rows": record.nobs,
         "Dropped": record.dropped,
         "Outliers": record.flagged,
-        "Scale": record.fit.scale,
-        "R\N{SUPERSCRIPT TWO}": record.fit.rsquared,
+        **own,
         "Errors": record.cov_type or "none",
     }
     facts |= {} if record.fit.converged else {"Converged": False}
@@ -90,6 +114,13 @@ def _notes(record: RegressionRecord) -> list[str]:
                 f"The bisquare corner was narrowed to {fit.corner:.2f}, because a cluster of "
                 "outliers pulled the efficient fit away. The standard errors allow for that."
             )
-    problems = fit.problems(record.coding.names, record.response)
-    told = [f"{str(problem)[0].upper()}{str(problem)[1:]}" for problem in problems]
-    return notes + error_notes(record.cov_type) + told
+    if fit.rivals:
+        first, others = fit.rivals[0], len(fit.rivals) - 1
+        notes.append(
+            f"Much of the data supports a rival fit{f', and {others} more' if others else ''}: it "
+            f"has a scale of {first.scale:.4g} and rejects {first.rejected:.0%} of the rows, "
+            f"against {record.flagged / record.nobs:.0%} here. See .rivals."
+        )
+    if record.freedom != record.df_resid:
+        notes.append(f"Tests and intervals use {round(record.freedom, 1):g} degrees of freedom.")
+    return notes

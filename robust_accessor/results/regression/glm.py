@@ -1,0 +1,160 @@
+"""The result of ``glm``."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor import _checks
+from robust_accessor.estimators.generalized.links import LINKS
+from robust_accessor.results.inference import row_lengths
+from robust_accessor.results.regression import glm_report
+from robust_accessor.results.regression.glm_record import GLMRecord
+from robust_accessor.results.regression.model_results import ModelResults
+from robust_accessor.results.regression.prediction import NewData, as_new_frame
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+    from statsmodels.regression.linear_model import PredictionResults
+    from statsmodels.stats.contrast import ContrastResults
+
+
+class GLMResults(ModelResults[GLMRecord]):
+    """A fitted generalised linear model, made by ``glm``. Its members are named as in statsmodels.
+
+    ``fittedvalues``, ``resid`` and ``predict`` are on the scale of the response, and for the
+    binomial family on that of a probability.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, robust_accessor
+    >>> df = pd.DataFrame({"x": np.linspace(0, 2, 40)})
+    >>> df["y"] = np.exp(3 + df.x).round()
+    >>> df.loc[38:, "y"] = 0
+    >>> fit = df.robust.glm("y ~ x", "poisson")
+    >>> fit.params.round(1).to_dict()
+    {'Intercept': 3.0, 'x': 1.0}
+    >>> df.index[fit.outliers()].tolist()
+    [38, 39]
+    """
+
+    @property
+    def family(self) -> str:
+        """The family's name."""
+        return self._record.fit.family
+
+    @property
+    def link(self) -> str:
+        """The link's name."""
+        return self._record.fit.link
+
+    @property
+    def scale(self) -> float:
+        """The gamma family's dispersion, or a typical row's variance over its family's.
+
+        For the binomial and Poisson families it is 1 unless ``"weighted"`` finds overdispersion.
+        """
+        return self._record.fit.scale
+
+    @property
+    def deviance(self) -> float:
+        """The family's deviance over all rows used. Outliers count in full, so it is not robust."""
+        return self._record.fit.deviance
+
+    @property
+    def pearson_chi2(self) -> float:
+        """The sum of the squared ``resid_pearson``, outliers included."""
+        return self._record.fit.pearson_chi2
+
+    @property
+    def resid_response(self) -> pd.Series:
+        """The responses less their means. With ``trials`` these are counts, unlike ``resid``."""
+        return self.resid * self._record.trials
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """The residuals over the family's standard deviation, without any dispersion."""
+        return self._on_used_rows(self._record.fit.pearson)
+
+    @property
+    def resid_deviance(self) -> pd.Series:
+        """The signed roots of the rows' parts in ``deviance``.
+
+        ``outliers`` and ``augment`` use those that allow for the dispersion.
+        """
+        return self._on_used_rows(self._record.fit.plain_deviances)
+
+    @property
+    def resid_working(self) -> pd.Series:
+        """The residuals on the scale of the linear predictor."""
+        return self._on_used_rows(self._record.working_residuals)
+
+    def predict(
+        self,
+        exog: NewData | None = None,
+        *,
+        offset: Any = None,
+        exposure: Any = None,
+        which: str = "mean",
+    ) -> pd.Series:
+        """Predict for new rows, or for the rows used. A row with a missing value gets NaN.
+
+        Parameters
+        ----------
+        exog : DataFrame or dict, optional
+        offset, exposure : column name, number or array, optional
+            By default the columns that the fit took them from.
+        which : {"mean", "linear"}
+        """
+        _checks.one_of("which", which, ("mean", "linear"))
+        record = self._record
+        if exog is None and offset is None and exposure is None:
+            return self._on_used_rows(record.fitted if which == "mean" else record.fit.predictor)
+        frame = self._new_frame(exog)
+        offsets = record.new_offset(frame, offset=offset, exposure=exposure)
+        linear = record.linear_predictor(frame) + offsets
+        values = LINKS[self.link].mean_at(linear) if which == "mean" else linear
+        return pd.Series(values, frame.index)
+
+    def get_prediction(
+        self, exog: NewData | None = None, *, offset: Any = None, exposure: Any = None
+    ) -> "PredictionResults":
+        """Predict the mean with intervals, which ``summary_frame()`` lists."""
+        from robust_accessor.results.regression.printing import LinearPrediction, MeanPrediction
+
+        record, link = self._record, LINKS[self.link]
+        linear = self.predict(exog, offset=offset, exposure=exposure, which="linear")
+        x = record.design().x if exog is None else record.coding.new_rows(self._new_frame(exog))
+        with np.errstate(all="ignore"):
+            values, variances = linear.to_numpy(), np.square(row_lengths(x @ record.root))
+            dist = "t" if np.isfinite(record.freedom) else "norm"
+            linpred = LinearPrediction(
+                values, variances, np.nan, record.freedom, dist, linear.index
+            )
+            return MeanPrediction(linpred, link.mean_at, link.slope_at(values))
+
+    def wald_test(
+        self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True
+    ) -> "ContrastResults":
+        """Test linear constraints jointly: by default with F where the summary has t.
+
+        The statistic is always a scalar. ``scalar`` is accepted for code written for statsmodels.
+        """
+        use_f = bool(np.isfinite(self._record.freedom)) if use_f is None else use_f
+        return super().wald_test(r_matrix, use_f=use_f)
+
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """Return a statsmodels ``Summary``, with ``1 - alpha`` intervals."""
+        return glm_report.summary(self._record, alpha)
+
+    def __repr__(self) -> str:
+        return f"<GLMResults: {self.formula!r}, {self.family}, {self.method}, {self.nobs} rows>"
+
+    def _repr_html_(self) -> str:
+        return glm_report.html(self._record)
+
+    def _new_frame(self, exog: NewData | None) -> pd.DataFrame:
+        record = self._record
+        if exog is None:
+            return record.data.frame[record.is_used]
+        return as_new_frame(exog, record.coding.columns)

@@ -1,0 +1,58 @@
+"""What a generalised linear model says of itself."""
+
+from typing import Any
+
+import numpy as np
+
+from robust_accessor.results.regression.glm_record import GLMRecord
+from robust_accessor.results.regression.report import model_html, model_summary
+
+# The Pearson statistic for each degree of freedom above which a summary speaks of overdispersion.
+_OVERDISPERSED = 2.0
+
+
+def summary(record: GLMRecord, alpha: float) -> Any:
+    return model_summary(record, "GLM", _facts(record), _notes(record), alpha)
+
+
+def html(record: GLMRecord) -> str:
+    return model_html(record, _facts(record))
+
+
+def _facts(record: GLMRecord) -> dict[str, Any]:
+    fit = record.fit
+    facts: dict[str, Any] = {"Family": fit.family, "Link": fit.link}
+    facts |= {} if record.success is None else {"Success": record.success}
+    for name, source in record.sources.items():
+        facts[name.capitalize()] = "given" if source is None else source
+    return facts | {"Scale": fit.scale} | ({"Rows left out": fit.left_out} if fit.left_out else {})
+
+
+def _notes(record: GLMRecord) -> list[str]:
+    fit = record.fit
+    notes = ["Outliers are the rows whose deviance residual is beyond 2.5."]
+    if fit.left_out:
+        which = "of high leverage, which together contradict the others, and any " * fit.is_central
+        notes.append(
+            f"{fit.left_out} of {record.nobs} rows have weight 0: those {which}whose response is "
+            "all but impossible under the fit."
+            + " If they are sound, a predictor may need a transform."
+            * fit.is_central
+        )
+    if record.method == "weighted" and fit.corner == np.inf:
+        notes.append(
+            "No residual was clipped, because that would have left the outcomes separated."
+        )
+    if fit.family == "poisson" and fit.dispersion > 0:
+        term = "mean" if fit.power == 1 else "mean^2"
+        notes.append(f"The counts' variance is taken as mean + {fit.dispersion:.3g} {term}.")
+    elif fit.family == "binomial" and fit.dispersion > 0:
+        notes.append(f"The trials of a row are taken to have correlation {fit.dispersion:.3g}.")
+    is_counted = fit.family == "poisson" or "trials" in record.sources
+    ratio = fit.pearson_chi2 / record.df_resid
+    if is_counted and record.method != "weighted" and ratio > _OVERDISPERSED:
+        notes.append(
+            f"The residuals have {ratio:.3g} times the variance that this method assumes, from "
+            "outliers or overdispersion. Method 'weighted' allows for both."
+        )
+    return notes

@@ -1,0 +1,81 @@
+"""statsmodels' classes for tests and predictions, made to print. Imported on first use."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import PredictionResults
+from statsmodels.stats.contrast import ContrastResults, WaldTestResults
+
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.results.views import html_view
+
+
+class ConstraintTest(ContrastResults):  # type: ignore[misc]
+    """A test of constraints. One constraint has a scalar statistic, and prints as several do."""
+
+    def summary(self, xname: Any = None, alpha: float = 0.05, title: str | None = None) -> Any:
+        return ContrastResults.summary(self._with_vectors(), xname, alpha, title)
+
+    def summary_frame(self, xname: Any = None, alpha: float = 0.05) -> Any:
+        return ContrastResults.summary_frame(self._with_vectors(), xname, alpha)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        if self.effect is not None:
+            return html_view("Test for Constraints", {}, self.summary_frame())
+        row = {self.distribution: float(self.statistic), "p-value": float(self.pvalue)}
+        row |= dict(zip(("df", "df denom"), self.dist_args, strict=False))
+        return html_view("Wald Test", {}, pd.DataFrame([row], [""]))
+
+    def _with_vectors(self) -> "ConstraintTest":
+        shaped = copy.copy(self)
+        if self.effect is not None:
+            shaped.statistic, shaped.pvalue = np.atleast_1d(self.statistic, self.pvalue)
+        return shaped
+
+
+class TermTests(WaldTestResults):  # type: ignore[misc]
+    """A Wald test of each term."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return html_view("Wald Tests of the Terms", {}, self.summary_frame())
+
+
+class _Prediction(PredictionResults):  # type: ignore[misc]
+    def __repr__(self) -> str:
+        return f"Predictions with 95% intervals\n{self.summary_frame()}"
+
+    def _repr_html_(self) -> str:
+        return html_view("Predictions", {"Intervals": "95%"}, self.summary_frame())
+
+
+class LinearPrediction(_Prediction):
+    """Predictions with intervals for the mean, and for a new observation."""
+
+
+class MeanPrediction(_Prediction):
+    """Predicted means of a GLM. Their intervals are those of ``linpred``, through the link."""
+
+    def __init__(
+        self, linpred: LinearPrediction, inverse: Callable[[Vector], Vector], slopes: Vector
+    ) -> None:
+        means, variances = inverse(linpred.predicted_mean), linpred.var_pred_mean * slopes**2
+        super().__init__(means, variances, np.nan, row_labels=linpred.row_labels)
+        self.linpred, self._inverse = linpred, inverse
+
+    def conf_int(self, *, alpha: float = 0.05) -> Matrix:
+        ends = self._inverse(self.linpred.conf_int(alpha=alpha))
+        return np.where((ends[:, :1] > ends[:, 1:]), ends[:, ::-1], ends)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        columns = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha=alpha)])
+        names = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
+        return pd.DataFrame(columns, self.row_labels, names)

@@ -1,0 +1,164 @@
+"""The verb ``glm``: a generalised linear model of a whole frame, or of each of its groups."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor import _checks
+from robust_accessor._types import Mask, Matrix
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.generalized.covariance import COV_TYPES
+from robust_accessor.estimators.generalized.distributions import FamilyName
+from robust_accessor.estimators.generalized.fit import fit_glm
+from robust_accessor.estimators.generalized.links import LINKS
+from robust_accessor.estimators.glm.table import GLM
+from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.inputs.formula.design import Design, Model, make_model
+from robust_accessor.inputs.glm import checked_response, family_and_link, glm_model
+from robust_accessor.inputs.grouping import Grouping
+from robust_accessor.results.regression.glm import GLMResults
+from robust_accessor.results.regression.glm_record import GLMRecord
+from robust_accessor.results.regression.grouped import GroupedGLMResults
+from robust_accessor.verbs.regress import RegressionSettings
+
+
+def glm(
+    frame: pd.DataFrame,
+    formula: str,
+    family: Any,
+    method: str = "weighted",
+    offset: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
+    cov_type: str | None = None,
+    groups: Any = None,
+    missing: Missing = "drop",
+    **options: Any,
+) -> GLMResults:
+    """Fit a robust generalised linear model to a yes/no outcome, counts or positive amounts.
+
+    Parameters
+    ----------
+    formula : str
+        As for ``regress``. It is Python code, and must not come from an untrusted source. A
+        binomial response may be boolean, 0/1, or of two levels, of which the later is the success.
+    family : {"binomial", "poisson", "gamma"} or a statsmodels family
+        By name these have the logit, the log and the log link. A statsmodels family keeps its own.
+    method : {"weighted", "mqle", "by", "ml"}
+        The default resists outliers and bad leverage points, and allows for overdispersion.
+        ``"mqle"`` is Cantoni and Ronchetti's estimator, ``"by"`` Bianco and Yohai's for a yes/no
+        response, and ``"ml"`` maximum likelihood.
+    offset, exposure : column name, number or array, optional
+        The offset, and the logarithm of the exposure, are added to the linear predictor.
+    trials : column name, number or array, optional
+        For the binomial family, how many trials the response counts the successes of.
+    cov_type : {"HC", "HC0", "asymptotic", "cluster"}, optional
+        By default the sandwich ``"HC"``, and for ``"ml"`` the model's ``"asymptotic"`` covariance.
+    groups : column name or array, optional
+        The clusters, for ``cov_type="cluster"``.
+    missing : {"drop", "raise"}
+    **options
+        ``k``, the tuning constant of a robust method. A larger one is more efficient.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"x": np.linspace(0, 2, 40)})
+    >>> df["y"] = np.exp(3 + df.x).round()
+    >>> df.loc[38:, ["x", "y"]] = 9, 0
+    >>> df.robust.glm("y ~ x", "poisson").params.round(1).to_dict()
+    {'Intercept': 3.0, 'x': 1.0}
+    """
+    extras = {"offset": offset, "exposure": exposure, "trials": trials}
+    settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing)
+    return GLMResults(
+        settings.fit_whole(settings.completed(make_model(frame, formula, None, groups)))
+    )
+
+
+def glm_groups(
+    grouping: Grouping,
+    formula: str,
+    family: Any,
+    method: str = "weighted",
+    offset: Any = None,
+    exposure: Any = None,
+    trials: Any = None,
+    cov_type: str | None = None,
+    groups: Any = None,
+    missing: Missing = "drop",
+    **options: Any,
+) -> GroupedGLMResults:
+    """Fit the model in each group."""
+    extras = {"offset": offset, "exposure": exposure, "trials": trials}
+    settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing)
+    model = settings.completed(make_model(grouping.source, formula, None, groups))
+    return GroupedGLMResults(settings.fit_groups(model, grouping))
+
+
+@dataclass(frozen=True, kw_only=True)
+class GLMSettings(RegressionSettings):
+    """The checked arguments of ``glm``. ``extras`` has any offset, exposure and trials."""
+
+    family: FamilyName
+    link: str
+    extras: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        family: Any,
+        method: str,
+        options: dict[str, Any],
+        extras: dict[str, Any],
+        cov_type: str | None,
+        groups: Any,
+        missing: Missing,
+    ) -> "GLMSettings":
+        if (cov_type == "cluster") != (groups is not None):
+            raise ValueError("cov_type='cluster' and groups= go together: give both or neither.")
+        family, link = family_and_link(family)
+        choice = GLM.choose(method, options)
+        given = {name: each for name, each in extras.items() if each is not None}
+        if cov_type is None:
+            cov_type = "asymptotic" if method == "ml" else "HC"
+        _checks.one_of("cov_type", cov_type, COV_TYPES)
+        return cls(choice, cov_type, missing, family=family, link=link, extras=given)
+
+    def completed(self, model: Model) -> Model:
+        return glm_model(model, self.family, self.link, self.extras)
+
+    def _fit(
+        self, model: Model, design: Design, remake_rows: Callable[[Mask], Matrix] | None = None
+    ) -> GLMRecord:
+        fit = fit_glm(
+            design.x,
+            checked_response(design, self.family, self.link),
+            self.choice,
+            is_factor=design.is_factor,
+            cov_type=self.cov_type,
+            clusters=design.clusters,
+        )
+        return GLMRecord(
+            method=self.choice.method.name,
+            options=self.choice.options,
+            cov_type=self.cov_type,
+            nobs=len(design.y),
+            coding=design.coding,
+            fit=fit,
+            dropped=len(design.is_used) - len(design.y),
+            flagged=int(np.count_nonzero(np.abs(fit.deviances) > OUTLIER_SCALES)),
+            clusters=None if design.clusters is None else int(design.clusters.max()) + 1,
+            model=model,
+            is_used=design.is_used,
+            fitted=LINKS[self.link].mean_at(fit.predictor),
+            sources={name: _source(each) for name, each in self.extras.items()},
+            success=model.success,
+        )
+
+
+def _source(given: Any) -> Any:
+    """Return a column's name or a constant as it is, and None for values."""
+    return None if pd.api.types.is_list_like(given) and not isinstance(given, tuple) else given
