@@ -1,0 +1,82 @@
+"""Minorities that stand apart from the rest of a column, and that would mask themselves."""
+
+import numpy as np
+import scipy
+
+from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.audit.margins import RAW, STRAIGHT, Margins, thinned
+from robust_accessor.estimators.audit.table import LEVEL_ROWS
+
+# A larger share of the rows is taken for a real subgroup.
+_LARGEST_SHARE = 0.28
+# Gaps are measured by the reach of the rest, from their middle to their edge. Tuned on public
+# tables, and not round, so that rounded data never fall exactly on a limit.
+_GULF, _GAP = 2.17, 0.53
+_FAR_CLUSTER = 4.47
+_CHANCE = 0.002
+
+
+def detached_cells(scaled: Matrix, margins: Margins, labels: list[Vector]) -> Mask:
+    """Find values beyond a gap on either scale, unless a label marks them as a subgroup."""
+    is_detached = np.zeros(scaled.shape[1:], bool)
+    for j in np.flatnonzero(margins.has_shape):
+        for scale in (STRAIGHT, RAW):
+            column = scaled[scale, :, j]
+            values, _ = thinned(column[np.abs(column) < np.inf])
+            for side, ordered in ((1, values), (-1, -values[::-1])):
+                edge = _cluster_edge(ordered, margins.step[j])
+                edge = min(edge, _gulf_edge(ordered)) if scale == STRAIGHT else edge
+                is_detached[:, j] |= side * column > edge
+    return is_detached & ~_in_subgroups(is_detached, labels)
+
+
+def _reach(values: Vector, ends: Vector) -> Vector:
+    """Measure the values up to each end, even if half of them are tied at the top."""
+    return np.maximum(values[ends] - values[ends // 2], (values[ends] - values[ends // 10]) / 2)
+
+
+def _gulf_edge(values: Vector) -> float:
+    """Return a point in the first gulf among the upper sorted values, or infinity."""
+    count = len(values)
+    ends = np.arange(int((1 - _LARGEST_SHARE) * count), count - 1 - count // 50)
+    # A few stragglers do not close it.
+    beyond, reach = np.minimum(ends + 2 + count // 100, count - 1), _reach(values, ends)
+    edges = values[ends] + _GULF / 2 * reach
+    return edges[values[beyond] - values[ends] > _GULF * reach].min(initial=np.inf)
+
+
+def _cluster_edge(values: Vector, step: float) -> float:
+    """Return a point in the gap before a far and compact upper cluster, or infinity.
+
+    In an exponential tail the spacings, times the count beyond them, are alike. So those across
+    the gap, against those in the cluster's first half, have an F distribution.
+    """
+    count = len(values)
+    sizes = np.arange(max(3, count // 40), int(_LARGEST_SHARE * count) + 1)
+    spanned = 1 + sizes // 10
+    starts = count - sizes + spanned // 2
+    ends, middles = starts - spanned, values[count - (sizes + 1) // 2]
+    gaps = values[starts] - values[ends]
+    upper_spread = values[ends * 84 // 100] - values[ends // 2]
+    spread = np.maximum(upper_spread, (values[ends * 84 // 100] - values[ends * 16 // 100]) / 2)
+    is_far = middles - values[ends // 2] > _FAR_CLUSTER * np.maximum(spread, step)
+    found = np.flatnonzero(is_far & (gaps > _GAP * _reach(values, ends)))
+    ratios = (gaps * sizes / spanned * np.log(2) / (middles - values[starts] + step))[found]
+    chances = scipy.special.fdtrc(2 * spanned[found], sizes[found], ratios)
+    if chances.min(initial=1) > _CHANCE:
+        return np.inf
+    best = found[chances.argmin()]
+    return values[ends[best]] + gaps[best] / np.e
+
+
+def _in_subgroups(is_detached: Mask, labels: list[Vector]) -> Mask:
+    """Find the rows whose label accounts for a detached cell, as most with that label have one."""
+    is_explained = np.zeros_like(is_detached)
+    columns = np.flatnonzero(is_detached.sum(axis=0) >= LEVEL_ROWS)
+    for label in labels if len(columns) else ():
+        levels, codes, counts = np.unique(label, return_inverse=True, return_counts=True)
+        for j in columns:
+            found = np.bincount(codes, is_detached[:, j])
+            is_subgroup = (found >= LEVEL_ROWS) & (found > counts / 2) & ~np.isnan(levels)
+            is_explained[:, j] |= is_subgroup[codes]
+    return is_explained

@@ -1,0 +1,137 @@
+"""Learns what a table's values should be, from a table that has wrong ones in it."""
+
+import numpy as np
+import scipy
+
+from robust_accessor._errors import UnfitDataError
+from robust_accessor._threads import single_blas
+from robust_accessor._types import Mask, Matrix
+from robust_accessor.estimators.audit.clusters import detached_cells
+from robust_accessor.estimators.audit.margins import (
+    FEWEST_ROWS,
+    STRAIGHT,
+    Margins,
+    fit_margins,
+    varying_columns,
+)
+from robust_accessor.estimators.audit.mixture import first_guess, fit_mixture
+from robust_accessor.estimators.audit.model import AuditModel, RowModel
+from robust_accessor.estimators.audit.predictors import fit_predictors
+from robust_accessor.estimators.audit.scoring import SUSPECT, Judge, WholeRows
+from robust_accessor.estimators.audit.table import Table, sample_rows
+
+# The share of errors that sets the spreads rises pass by pass. Starting low keeps many wrong
+# values from masking each other; ending high keeps a heavy tail from being taken for errors.
+_ROUGH_PASSES, _FINE_PASSES = (0.75, 0.85), (0.95, 0.95)
+# Tuned on public tables with planted errors: scores past which a cell is left out of the first
+# guess, of the margins, and of the tails.
+_OUT_OF_START, _OUT_OF_MARGINS, _OUT_OF_TAILS = 4.0, 4.0, 8.0
+_LEAST_TAIL = 1.0
+_SIDED = 0.5
+_RID = 1.0
+_COND = 1
+
+
+def fit_audit(table: Table, alpha: float) -> AuditModel:
+    """Fit a model that flags at most about ``alpha`` of clean normal rows."""
+    count = int(np.isfinite(table.numbers).any(axis=1).sum())
+    if count < FEWEST_ROWS:
+        raise UnfitDataError(
+            f"an audit needs at least {FEWEST_ROWS} rows with numbers, to learn what is usual; got "
+            f"{count} sample{'s' * (count != 1)}. For a few values use outliers(method='median')."
+        )
+    sample = sample_rows(table)
+    judged = varying_columns(table.numbers[sample])
+    if len(judged) == 0:
+        return AuditModel(judged, np.inf, None)
+    # Student's t allows for spreads that were estimated; Sidak's rule for a row's many cells.
+    per_cell = -np.expm1(np.log1p(-alpha) / len(judged))
+    cutoff = -float(scipy.special.stdtrit(min(count, len(sample)), per_cell / 2))
+    with single_blas:
+        return AuditModel(judged, cutoff, _fit_rows(table, table.numbers[:, judged], sample))
+
+
+def _fit_rows(table: Table, numbers: Matrix, sample: Matrix) -> RowModel:
+    x, part = numbers[sample], table.take(sample)
+    margins = fit_margins(x)
+    labels = [*np.where(part.codes < 0, np.nan, part.codes).T, *x.T[~margins.has_shape]]
+    is_detached = detached_cells(margins.scaled(x), margins, labels)
+    margins = fit_margins(x, is_detached) if is_detached.any() else margins
+    predictors = fit_predictors(table, numbers, margins, sample)
+    rows = predictors.beside(margins.scaled(x), part)
+    is_unfit = is_detached | ~np.isfinite(x)
+    marginal = np.abs(rows[STRAIGHT, :, : x.shape[1]])
+    sizes = np.where(marginal > _OUT_OF_START, np.inf, 0)
+    judge, sizes = _refine(margins, rows, is_unfit, sizes, _ROUGH_PASSES, is_fine=False)
+    if _COND:
+        errors = rows[..., : x.shape[1]] - judge(rows, np.isnan(rows[STRAIGHT])).forecast.centres
+        is_detached |= detached_cells(errors, margins, labels) & (sizes > SUSPECT)
+        is_unfit |= is_detached
+    margins = fit_margins(x, is_detached | (sizes > _OUT_OF_MARGINS))
+    predictors = fit_predictors(table, numbers, margins, sample)
+    rows = predictors.beside(margins.scaled(x), part)
+    judge, sizes = _refine(margins, rows, is_unfit, sizes, _FINE_PASSES, is_fine=True)
+    is_clean = ~(is_detached | (sizes > _OUT_OF_TAILS)).any(axis=1)
+    whole = WholeRows.fit(sizes[is_clean], rows[STRAIGHT, is_clean], margins)
+    return RowModel(predictors, judge, whole)
+
+
+def _refine(
+    margins: Margins,
+    rows: Matrix,
+    is_unfit: Mask,
+    sizes: Matrix,
+    passes: tuple[float, ...],
+    *,
+    is_fine: bool,
+) -> tuple[Judge, Matrix]:
+    """Alternate between fitting without the suspect cells, and scoring each row as if left out.
+
+    ``sizes`` are the cells' absolute scores so far; the new ones are returned.
+    """
+    _, count, width = rows.shape
+    judged = is_unfit.shape[1]
+
+    def hiding(cells: Mask) -> Mask:
+        is_hidden = np.isnan(rows[STRAIGHT])
+        is_hidden[:, :judged] |= is_unfit | cells
+        return is_hidden
+
+    mixture = first_guess(rows, hiding(sizes > SUSPECT))
+    noise = None
+    for share in passes:
+        is_hidden = hiding(sizes > SUSPECT)
+        known = mixture.predict(rows, is_hidden)
+        noise = known.variances.mean(axis=1) if noise is None else noise
+        # A ridge in proportion to each column's own noise steadies a wide table, and yet leaves
+        # an identity between columns exact.
+        extra = known.uncertainty + _RID * width / count * noise[:, None] * np.eye(width)
+        filled = np.where(is_hidden, known.centres, rows)
+        mixture, shares = fit_mixture(filled, extra, may_split=is_fine)
+        left_out = mixture.predict(rows, is_hidden, shares)
+        errors = rows - left_out.centres
+        noise = np.square(np.where(is_hidden, 0, errors)).sum(axis=1) / (~is_hidden).sum(0).clip(1)
+        z = (errors / np.sqrt(left_out.variances))[..., :judged]
+        z[:, is_unfit | (sizes > _OUT_OF_TAILS)] = np.nan
+        judge = Judge(margins, mixture, _tails(z, share, is_fine))
+        sizes = np.abs(judge(rows, hiding(is_unfit), shares).scores)
+    return judge, sizes
+
+
+def _tails(z: Matrix, share: float, is_fine: bool) -> Matrix:
+    """Return how much wider than normal the z-scores are: by side, scale and column."""
+    normal = scipy.special.ndtri((1 + share) / 2)
+    both = _quantiles(np.abs(z), [share]) / normal
+    if not is_fine:
+        return np.concatenate([both, both]).clip(1e-3)
+    below, above = _quantiles(z, [(1 - share) / 2, (1 + share) / 2]) / normal
+    sides = np.stack([-below, above]).clip(0)
+    return np.sqrt(_SIDED * sides**2 + (1 - _SIDED) * both**2).clip(_LEAST_TAIL)
+
+
+def _quantiles(z: Matrix, levels: list[float]) -> Matrix:
+    """Return quantiles over rows, skipping NaN. NumPy's would loop over columns in Python."""
+    ordered, columns = np.nan_to_num(np.sort(z, axis=1)), np.arange(z.shape[2])
+    places = np.multiply.outer(levels, (np.sum(~np.isnan(z[STRAIGHT]), axis=0) - 1).clip(0))
+    lower, upper = (ordered[:, f(places).astype(int), columns] for f in (np.floor, np.ceil))
+    return (lower + (upper - lower) * (places % 1)).swapaxes(0, 1)

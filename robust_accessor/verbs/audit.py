@@ -1,0 +1,72 @@
+"""Which values of a table look wrong, and why."""
+
+import pandas as pd
+
+from robust_accessor import _checks
+from robust_accessor._errors import warn
+from robust_accessor.estimators.audit.fit import fit_audit
+from robust_accessor.inputs.grouping import Grouping
+from robust_accessor.inputs.mixed import learn_layout
+from robust_accessor.results.audit.record import Auditor, AuditRecord
+from robust_accessor.results.audit.results import AuditResults
+from robust_accessor.verbs.each_slice import fit_slices
+
+
+def audit(frame: pd.DataFrame | pd.Series, alpha: float) -> AuditResults:
+    """Find the values that look wrong, and say why.
+
+    Each number is compared with what the rest of its row predicts. The table may be skewed,
+    curved or rounded, and have gaps, subgroups and more columns than rows. Categories, booleans
+    and dates help to predict. Identifiers and free text are left out, and listed. The answer does
+    not depend on the order of rows or columns, or on their units.
+
+    Parameters
+    ----------
+    alpha : float
+        The most that is flagged of clean normal rows. Real tables have values that are rare but
+        right, so read a flag as a reason to look.
+
+    Returns
+    -------
+    AuditResults
+        With ``flags`` for rows, ``tidy()`` for the flagged cells, ``clean()`` for a copy without
+        them, and ``check(new)`` to judge new rows by the same model.
+
+    Raises
+    ------
+    ValueError
+        If fewer than 10 rows have numbers. A group that small gets no flags, and a warning.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from robust_accessor.verbs.audit import audit
+    >>> rng = np.random.default_rng(0)
+    >>> height = rng.normal(170, 9, 100).round()
+    >>> df = pd.DataFrame({"height": height, "weight": (height - rng.normal(100, 6, 100)).round()})
+    >>> df.loc[7] = 65, 172
+    >>> audit(df, 0.001).tidy()[["row", "column", "value", "hint"]]
+       row  column  value                 hint
+    0    7  height   65.0  swapped with weight
+    1    7  weight  172.0  swapped with height
+    """
+    _checks.in_range("alpha", alpha, 0, 1)
+    is_series = isinstance(frame, pd.Series)
+    frame = frame.to_frame(frame.name) if is_series else frame
+    layout = learn_layout(frame)
+    auditor = Auditor(alpha, layout, (fit_audit(layout.read(frame), alpha),))
+    return AuditResults(AuditRecord.of(auditor, frame, auditor.assign(frame), is_series))
+
+
+def audit_groups(grouping: Grouping, alpha: float, noun: str = "groups") -> AuditResults:
+    """Audit each group by its own model, in one result on the rows of all."""
+    _checks.in_range("alpha", alpha, 0, 1)
+    layout = learn_layout(grouping.values)
+    table = layout.read(grouping.values)
+    outcomes = fit_slices(
+        lambda k: (fit_audit(table.take(grouping.rows(k)), alpha), ()), grouping.sizes.tolist()
+    )
+    warn(*outcomes.warnings(grouping.keys.__getitem__, noun))
+    auditor = Auditor(alpha, layout, tuple(outcomes.fits), grouping.keys, grouping.router)
+    assigned = [(k, grouping.rows(k)) for k in range(len(grouping.keys))]
+    return AuditResults(AuditRecord.of(auditor, grouping.source, assigned, grouping.is_series))
