@@ -37,7 +37,7 @@ _SIMPLE_UNIT = (
 _UNIT = re.compile(rf"/?{_SIMPLE_UNIT}(?:(?: ?[/·*] ?| per | ){_SIMPLE_UNIT})*\.?")
 # Seats, classes and decades: 12A, 3b and 1990s.
 _LABEL = re.compile(r"\d+[A-JNUa-f]|\d*0s")
-_WORDS = re.compile(r"(?!(?:st|nd|rd|th)\b)[^\W\d_][\w/%°.^]*(?: [^\W\d_]+)?")
+_WORDS = re.compile(r"(?!(?:st|nd|rd|th|[A-Z]\d+)\b)[^\W\d_][\w/%°.^]*(?: [^\W\d_]+)?")
 # Labels such as "2 rooms" are few and whole. More values than this are a measurement.
 _MOST_LABELS = 12
 
@@ -52,7 +52,8 @@ def numbers_as_text(column: pd.Series) -> str | None:
     numbers = [entry for entry in filled if len(entry) < 40 and _NUMBER.fullmatch(entry)]
     if 2 * len(numbers) <= len(filled):
         quantities = _with_units(filled)
-        if 2 * (len(numbers) + len(quantities)) <= len(filled):
+        measured = {*numbers, *quantities}
+        if 2 * (len(numbers) + len(quantities)) <= len(filled) or _are_classes(filled, measured):
             return None
         return (
             f"column {column.name!r} holds numbers as text, such as {quantities[0]!r} (remove the "
@@ -68,6 +69,13 @@ def numbers_as_text(column: pd.Series) -> str | None:
     else:
         cure = "convert it with pd.to_numeric(..., errors='coerce')"
     return f"column {column.name!r} holds numbers as text, such as {example!r} ({cure})"
+
+
+def _are_classes(entries: list[str], measured: set[str]) -> bool:
+    """Recognise a few labels of which only some are quantities: "12 yrs", ">16 yrs", "water"."""
+    labels = set(entries)
+    is_mixed = any(label not in measured or label[0] in "<>≤≥" for label in labels)
+    return is_mixed and len(labels) <= _MOST_LABELS
 
 
 def _with_units(entries: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """From a model to the arrays that a regression is fitted to."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -36,6 +37,7 @@ __all__ = [
     "EvaluatedModel",
     "Model",
     "checked_weights",
+    "lost_row_problems",
     "make_model",
     "per_row",
     "response_levels",
@@ -124,15 +126,21 @@ class EvaluatedModel:
         return is_used
 
     def problems(self) -> list[Warning]:
-        """Report rows that a transform lost, as the log of a negative number does."""
-        frame, lost = self.model.frame, []
+        """Report rows that a transform lost."""
+        return lost_row_problems(self.lost_rows())
+
+    def lost_rows(self) -> dict[str, int]:
+        """Count the rows where an expression is undefined, as the log of a negative number is."""
+        frame, lost = self.model.frame, {}
         for code, expression in parse(self.model.formula).expressions.items():
-            if expression.is_elementwise and not expression.is_plain:
+            # What a stateful transform skips was undefined before it, as in center(np.log(x)).
+            is_simple = expression.is_elementwise or self.memories[code]
+            if is_simple and not expression.is_plain:
                 inputs = frame[[name for name in expression.variables if name in frame.columns]]
                 is_lost = is_missing(self.values[code]) & inputs.notna().all(axis=1).to_numpy()
                 if inputs.shape[1] and is_lost.any():
-                    lost.append(f"{code!r} is undefined on {is_lost.sum()} rows")
-        return [UserWarning(f"{', and '.join(lost)}, which are dropped.")] if lost else []
+                    lost[code] = int(is_lost.sum())
+        return lost
 
     def coding(self, values: dict[str, Value], method: Method, apart: str | None = None) -> Coding:
         """Lay out the columns for these values, whose factors have no unused levels.
@@ -207,6 +215,11 @@ class EvaluatedModel:
             extras={name: each[chosen] for name, each in self.model.extras.items()},
             factor=factor,
         )
+
+
+def lost_row_problems(counts: Mapping[str, int]) -> list[Warning]:
+    lost = [f"{code!r} is undefined on {count} rows" for code, count in counts.items() if count]
+    return [UserWarning(f"{', and '.join(lost)}, which are dropped.")] if lost else []
 
 
 def _require_narrow_splines(

@@ -75,6 +75,8 @@ def test_gaps_under_transforms(data):
         UserWarning, match=rf"'np.log\(b\)' is undefined on {(data.b < 0).sum()} rows"
     ):
         assert data.robust.regress("y ~ np.log(b)").nobs == (data.b > 0).sum()
+    with pytest.warns(UserWarning, match="is undefined on"):
+        assert data.robust.regress("y ~ center(np.log(b))").nobs == (data.b > 0).sum()
     with pytest.raises(ValueError, match=r"infinite values in 'np.log\(k\)'"):
         data.robust.regress("y ~ np.log(k)")
 
