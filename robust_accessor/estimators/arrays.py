@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robust_accessor._errors import warn
+from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.clouds.fit import fit_joint
-from robust_accessor.estimators.clouds.record import EllipsoidFit
 from robust_accessor.estimators.columns.fit import estimate_rows, problems_of
 from robust_accessor.estimators.common.screening import (
     Missing,
@@ -17,6 +15,15 @@ from robust_accessor.estimators.common.screening import (
     rows_where,
 )
 from robust_accessor.estimators.families import LOCATION, LocationMethod
+from robust_accessor.estimators.joint import (
+    AnyFit,
+    cure,
+    dropped_rows,
+    fit_rows,
+    merged,
+    require_columns,
+    usable_rows,
+)
 from robust_accessor.estimators.linear.fit import fit_design
 from robust_accessor.estimators.methods import Choice, Family
 from robust_accessor.estimators.regression.table import REGRESSION, RegressionMethod
@@ -106,10 +113,14 @@ def _by_column(x: Matrix, choice: Choice, missing: Missing, field: str) -> Vecto
     return estimates[field]
 
 
-def _jointly(x: Matrix, family: Family, choice: Choice, missing: Missing) -> EllipsoidFit:
-    family.require_columns(choice.method, x.shape[1])
-    fit = fit_joint(rows_where(x, complete_rows(x, _names(x), missing)), choice)
-    warn(*fit.problems(_names(x)))
+def _jointly(x: Matrix, family: Family, choice: Choice, missing: Missing) -> AnyFit:
+    require_columns(x, family, choice.method)
+    is_used = usable_rows(x, _names(x), missing, choice.method)
+    try:
+        fit = fit_rows(rows_where(x, is_used), choice)
+    except UnfitDataError as error:
+        raise UnfitDataError(f"{error}{cure(x)}") from None
+    warn(*merged([*dropped_rows(x, is_used, _names(x)), *fit.problems(_names(x))]))
     return fit
 
 

@@ -27,6 +27,7 @@ _OPTION_CHECKS: dict[str, Callable[[str, Any], None]] = {
     "scale": partial(_checks.in_range, low=0),
     "seed": lambda name, value: None,  # Checked as it is made an integer.
     "subsets": partial(_checks.whole_number, low=1, high=_MOST_EFFORT),
+    "support": partial(_checks.in_range, low=0.5, high=1, ends="[]"),
     "version": partial(_checks.one_of, valid=("p1", "p2")),
     "weighting": partial(_checks.one_of, valid=("sd90", "sd0")),
 }
@@ -40,22 +41,29 @@ class Method:
     ----------
     function : The estimator. Its keyword-only arguments are options of the method.
     shared : Further options, with their defaults, that the family's driver applies.
+    equivariance : A ``"diagonal"`` method is joint, but follows only each column's own units.
     breakdown : The asymptotic breakdown point at the default options, or ``"1/(p+1)"``.
     inference : Whether standard errors come from a formula, the bootstrap, or do not exist.
     check : Refuses combinations of the options that the caller gave.
     checks : Replaces the usual check of an option.
+    fewest_rows : The rows that a diagonal method needs, given the number of columns.
+    takes_gaps : Whether a joint method uses the rows that have missing values.
+    takes_any_column : Whether it also uses tied columns, and all that ``DataFrame.corr`` does.
     """
 
     name: str
     function: Callable[..., Any]
     title: str
-    equivariance: Literal["affine", "orthogonal", "column-wise", "regression"]
+    equivariance: Literal["affine", "orthogonal", "diagonal", "column-wise", "regression"]
     breakdown: float | Literal["1/(p+1)"]
     inference: Literal["formula", "bootstrap", "none"] = "bootstrap"
     shared: Mapping[str, Any] = field(default_factory=dict)
     most_columns: int | None = None
     check: Callable[[Mapping[str, Any]], None] | None = None
     checks: Mapping[str, Callable[[str, Any], None]] = field(default_factory=dict)
+    fewest_rows: Callable[[int], int] = lambda columns: 2
+    takes_gaps: bool = False
+    takes_any_column: bool = False
 
     @cached_property
     def options(self) -> dict[str, Any]:
@@ -76,7 +84,7 @@ class Method:
             if value is None and self.options[name] is None:
                 del given[name]
             else:
-                self.checks.get(name, _OPTION_CHECKS[name])(name, value)
+                (self.checks.get(name) or _OPTION_CHECKS[name])(name, value)
         if self.check:
             self.check(given)
         if "seed" in given:
@@ -122,7 +130,9 @@ class Family(Mapping[str, Method]):
         """Refuse more columns than a method can handle, before any work is done."""
         if method.most_columns is not None and count > method.most_columns:
             able = [m.name for m in self.values() if (m.most_columns or count) >= count]
-            advice = f"Methods that can: {_checks.listing(able)}." if able else "Use fewer."
+            advice = (
+                f"Methods that can: {_checks.listing(able, len(able))}." if able else "Use fewer."
+            )
             raise ValueError(
                 f"{self.name} method {method.name!r} takes at most {method.most_columns} columns, "
                 f"and there are {count}. {advice}"

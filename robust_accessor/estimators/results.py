@@ -2,11 +2,11 @@
 
 from robust_accessor._storage import Public
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.joint import AnyFit
 from robust_accessor.estimators.linear.record import LinearFit
 
 
-class JointFit(Public[EllipsoidFit]):
+class JointFit(Public[AnyFit]):
     """A centre and a scatter matrix, made by ``fit_scatter``."""
 
     @property

@@ -4,12 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from robust_accessor.estimators.clouds.record import EllipsoidFit
 from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.verbs.jointly import scoring_rows
 from robust_accessor.verbs.slices import Call
 
 
 def distances(method: str, options: dict[str, Any]) -> Call:
-    """Measure Mahalanobis distances in a ``scatter``. A row that it drops for a gap gets NaN."""
-    return scoring_rows(SCATTER.choose(method, options), "distance", np.nan, EllipsoidFit.distances)
+    """Measure Mahalanobis distances in a ``scatter``.
+
+    A row with a gap gets NaN, unless the method is ``"pairwise"`` or ``"cellmcd"``. They measure
+    it on the cells that it has.
+    """
+    return scoring_rows(
+        SCATTER.choose(method, options), "distance", np.nan, lambda fit, x: fit.distances(x)
+    )

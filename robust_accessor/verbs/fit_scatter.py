@@ -6,7 +6,7 @@ import pandas as pd
 
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.scatter.table import SCATTER
-from robust_accessor.inputs.columns import numeric_columns
+from robust_accessor.inputs.convertible import columns_for
 from robust_accessor.results.scatter.record import ScatterRecord
 from robust_accessor.results.scatter.results import ScatterResults
 from robust_accessor.verbs.jointly import fit_whole
@@ -17,7 +17,8 @@ def fit_scatter(
     frame: pd.DataFrame, method: str, missing: Missing = "drop", **options: Any
 ) -> ScatterResults:
     """Estimate ``scatter`` with its centre, to score new rows, plot, or take components."""
-    choice, numbers = SCATTER.choose(method, options), numeric_columns(frame)
+    choice = SCATTER.choose(method, options)
+    numbers = columns_for(frame, choice.method)
     x, labels = numbers.values, numbers.labels
     fit, is_used = fit_whole(SlicedTable.whole(x, labels, missing), SCATTER, choice)
     return ScatterResults(

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.clouds.fit import fit_joint
-from robust_accessor.estimators.clouds.record import EllipsoidFit
-from robust_accessor.estimators.common.screening import complete_rows, rows_where
+from robust_accessor.estimators import joint
+from robust_accessor.estimators.common.screening import rows_where
+from robust_accessor.estimators.joint import AnyFit
 from robust_accessor.estimators.methods import Choice, Family
 from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.inputs.columns import with_missing_cause
@@ -18,24 +18,25 @@ from robust_accessor.verbs.each_slice import fit_slices
 from robust_accessor.verbs.slices import Call, SlicedTable
 
 
-def fit_whole(table: SlicedTable, family: Family, choice: Choice) -> tuple[EllipsoidFit, Mask]:
-    """Fit all complete rows jointly, and return the fit with the mask of those rows."""
-    family.require_columns(choice.method, table.x.shape[1])
-    is_complete = complete_rows(table.x, table.labels, table.missing)
+def fit_whole(table: SlicedTable, family: Family, choice: Choice) -> tuple[AnyFit, Mask]:
+    """Fit all usable rows jointly, and return the fit with the mask of those rows."""
+    joint.require_columns(table.x, family, choice.method)
+    is_used = joint.usable_rows(table.x, table.labels, table.missing, choice.method)
     try:
-        fit = fit_joint(rows_where(table.x, is_complete), choice)
+        fit = joint.fit_rows(rows_where(table.x, is_used), choice)
     except UnfitDataError as error:
-        gaps = np.isnan(table.x).sum(axis=0)
-        raise with_missing_cause(error, gaps, table.labels, is_complete) from None
+        gaps = np.isnan(table.x[~is_used]).sum(axis=0)
+        cause = with_missing_cause(error, gaps, table.labels, is_used)
+        raise UnfitDataError(f"{cause}{joint.cure(table.x)}") from None
     warn(*fit.problems(table.labels))
-    return fit, is_complete
+    return fit, is_used
 
 
 def summarising(family: Family, choice: Choice, part: str, column_axes: Any) -> Call:
     """Return a call that gives this part of each slice's fit."""
 
     def run(table: SlicedTable) -> Matrix:
-        family.require_columns(choice.method, table.x.shape[1])
+        joint.require_columns(table.x, family, choice.method)
         out = np.full((table.count, *[table.x.shape[1]] * column_axes), np.nan)
         _fit_each(table, family, choice, lambda k, fit, _: out.__setitem__(k, getattr(fit, part)))
         return out
@@ -44,14 +45,14 @@ def summarising(family: Family, choice: Choice, part: str, column_axes: Any) -> 
 
 
 def scoring_rows(
-    choice: Choice, name: str, filler: float, score: Callable[[EllipsoidFit, Matrix], NDArray[Any]]
+    choice: Choice, name: str, filler: float, score: Callable[[AnyFit, Matrix], NDArray[Any]]
 ) -> Call:
-    """Return a call that scores the complete rows by their own slice's scatter."""
+    """Return a call that scores the usable rows by their own slice's scatter."""
 
     def run(table: SlicedTable) -> NDArray[Any]:
         out = np.full(len(table.x), filler)
 
-        def use(_: int, fit: EllipsoidFit, rows: Any) -> None:
+        def use(_: int, fit: AnyFit, rows: Any) -> None:
             out[rows] = score(fit, table.x[rows])
 
         _fit_each(table, SCATTER, choice, use)
@@ -64,22 +65,30 @@ def _fit_each(
     table: SlicedTable,
     family: Family,
     choice: Choice,
-    use: Callable[[int, EllipsoidFit, Any], None],
+    use: Callable[[int, AnyFit, Any], None],
 ) -> None:
-    """Fit each slice, and pass ``use`` its number, its fit and its complete rows."""
+    """Fit each slice, and pass ``use`` its number, its fit and its usable rows."""
     if table.key_of is None:
         return use(0, *fit_whole(table, family, choice))
-    family.require_columns(choice.method, table.x.shape[1])
-    is_complete = complete_rows(table.x, table.labels, table.missing)
+    joint.require_columns(table.x, family, choice.method)
+    is_used = joint.usable_rows(table.x, table.labels, table.missing, choice.method)
     members = np.split(table.sorted(np.arange(len(table.x))), table.bounds[1:-1])
 
     def work(k: int) -> tuple[None, list[Warning]]:
-        rows = members[k][is_complete[members[k]]]
-        fit = fit_joint(table.x[rows], choice)
+        rows = members[k][is_used[members[k]]]
+        try:
+            fit = joint.fit_rows(table.x[rows], choice)
+        except UnfitDataError as error:
+            raise UnfitDataError(f"{error}{joint.cure(table.x[members[k]])}") from None
         use(k, fit, rows)
         return None, fit.problems(table.labels)
 
     # An empty group is no problem, and nor is a cell without data, such as land on a sea map.
     has_data = ~np.all(np.isnan(table.x), axis=1) | (table.noun == "groups")
     sizes = [int(has_data[rows].sum()) for rows in members[: table.count]]
-    return warn(*fit_slices(work, sizes).warnings(table.key_of, table.noun))
+    problems = fit_slices(work, sizes).warnings(table.key_of, table.noun)
+    if not is_used.all():
+        problems[:0] = joint.dropped_rows(
+            table.sorted(table.x), table.sorted(is_used), table.labels
+        )
+    return warn(*joint.merged(problems))

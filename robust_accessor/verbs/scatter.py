@@ -14,7 +14,9 @@ def scatter(method: str, options: dict[str, Any]) -> Call:
     ----------
     method : str
         ``"projection"``, ``"tyler"``, ``"hr_weighted"``, ``"stahel_donoho"``, ``"cauchy"``,
-        ``"mve"``, ``"mcd"`` or ``"classical"``.
+        ``"mve"``, ``"mcd"`` or ``"classical"``, which need complete rows, and more rows than
+        columns. ``"pairwise"`` and ``"cellmcd"`` take gaps and single bad cells. ``"pairwise"``,
+        ``"mrcd"`` and ``"ogk"`` take more columns than rows.
     **options
         Those of the method. ``reweight=True`` refits to the rows inside the 97.5% ellipsoid.
 
@@ -31,5 +33,18 @@ def scatter(method: str, options: dict[str, Any]) -> Call:
 
 
 def corr(method: str, options: dict[str, Any]) -> Call:
-    """Estimate a robust counterpart of ``corr``, with the methods and options of ``scatter``."""
+    """Estimate a robust counterpart of ``corr``, with the methods and options of ``scatter``.
+
+    ``"pairwise"`` stands in for ``DataFrame.corr``. It takes the same columns, and each pair from
+    the rows that have both, so the result need not be positive semidefinite.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"a": np.linspace(0, 1, 20), "b": np.linspace(5, 3, 20)})
+    >>> df.loc[3, "a"], df.loc[9, "b"] = np.nan, 999
+    >>> df.robust.corr("pairwise").round(1)
+         a    b
+    a  1.0 -1.0
+    b -1.0  1.0
+    """
     return summarising(SCATTER, SCATTER.choose(method, options), "corr", 2)

@@ -28,6 +28,9 @@ VARIANTS = [
     ("location", "huber", {"proposal": 3}),
     ("location", "stahel_donoho", {"weighting": "sd0"}),
     ("scatter", "mcd", {"reweight": False}),
+    ("scatter", "ogk", {"reweight": False}),
+    ("scatter", "mrcd", {"support": 0.9}),
+    ("scatter", "cellmcd", {"support": 0.9}),
     ("scatter", "projection", {"scale": "qn"}),
 ]
 all_variants = pytest.mark.parametrize(("family", "method", "options"), VARIANTS, ids=str)
@@ -62,7 +65,8 @@ def mapped(value, family, matrix, shift):
 
 def test_the_literal_types_list_the_tables():
     types = (LocationMethod, ScaleMethod, ScatterMethod, RegressionMethod)
-    assert [list(typing.get_args(each)) for each in types] == list(map(list, FAMILIES.values()))
+    listed = [sorted(typing.get_args(each)) for each in types]
+    assert listed == list(map(sorted, FAMILIES.values()))
 
 
 @all_variants
@@ -70,6 +74,7 @@ def test_equivariance(frame, rng, family, method, options):
     matrix = {
         "affine": rng.normal(size=(3, 3)),
         "orthogonal": 3 * np.linalg.qr(rng.normal(size=(3, 3)))[0],
+        "diagonal": np.diag([2.0, -0.1, 30.0])[:, [2, 0, 1]],
         "column-wise": np.diag([2.0, -0.1, 30.0]),
         "regression": np.array([[2.0, 1.0, 0.5], [-1.0, 3.0, -4.0], [0.0, 0.0, -7.0]]),
     }[FAMILIES[family][method].equivariance]
@@ -113,7 +118,7 @@ def test_consistent_at_the_normal(rng, family, method, options):
     is_slow = (
         method == "gm" or (family == "location" and "algorithm" in options) or "scale" in options
     )
-    is_inefficient = family == "scatter" and method in ("mcd", "hr_weighted")
+    is_inefficient = family == "scatter" and method in ("mcd", "mrcd", "hr_weighted")
     frame = normal_frame(rng, 20_000 if is_slow else 400_000 if is_inefficient else 100_000)
     if "scale" in options:
         options = options | {"directions": 100}
@@ -150,7 +155,9 @@ def test_dtypes_and_missing_values(frame, family, method):
     plain.iloc[5] = np.nan
     expected = estimate(plain.dropna(), family, method)
     odd = plain.astype({"a": "Int64", "b": "float32[pyarrow]", "c": object})
-    odd = odd.assign(text="x", flag=True, when=pd.Timestamp("2020"))
+    odd["text"] = "x"
+    if not FAMILIES[family][method].takes_any_column:
+        odd = odd.assign(flag=True, when=pd.Timestamp("2020"))
     assert_allclose(estimate(odd, family, method), expected, rtol=1e-12)
     with pytest.raises(ValueError, match=r"missing values in .*'a'"):
         estimate(odd, family, method, missing="raise")
@@ -159,7 +166,10 @@ def test_dtypes_and_missing_values(frame, family, method):
 @all_methods
 def test_infinities(frame, family, method):
     frame.loc[0, "b"] = np.inf
-    if is_joint(family, FAMILIES[family][method]):
+    if FAMILIES[family][method].takes_gaps:
+        far = frame.replace(np.inf, 1e12)
+        assert_allclose(estimate(frame, family, method), estimate(far, family, method), atol=0.02)
+    elif is_joint(family, FAMILIES[family][method]):
         with pytest.raises(ValueError, match="infinite values in 'b'"):
             estimate(frame, family, method)
     elif FAMILIES[family][method].breakdown:
@@ -171,8 +181,10 @@ def test_infinities(frame, family, method):
 
 @methods_where(lambda family, method: is_joint(family, method) and method.name != "spatial_median")
 def test_too_few_rows(frame, family, method):
-    with pytest.raises(ValueError, match=r"needs at least \d+ complete rows for 3 .* there are 2"):
-        estimate(frame.head(2), family, method)
+    row = FAMILIES[family][method]
+    count, kind = 1 if method == "pairwise" else 2, "" if row.takes_gaps else "complete "
+    with pytest.raises(ValueError, match=rf"at least \d+ {kind}rows for 3 .* there are {count}"):
+        estimate(frame.head(count), family, method)
 
 
 @all_methods
@@ -189,7 +201,7 @@ def test_barely_enough_rows(frame, family, method, rows):
 
 @methods_where(lambda family, method: is_joint(family, method) and family != "regression")
 def test_a_tied_column(frame, family, method):
-    frame.loc[0 if method == "classical" else 20 :, "b"] = 7.0
+    frame.loc[0 if method in ("classical", "pairwise") else 20 :, "b"] = 7.0
     with pytest.warns(DegenerateDataWarning, match="equal in 'b'"):
         value = estimate(frame, family, method)
     assert_allclose(value["b"], 7 if family == "location" else 0)
@@ -209,7 +221,11 @@ def test_shares_that_add_up_to_one(rng, family, method):
         assert np.isinf(fit.distances(shares + 0.01)).all()
 
 
-@methods_where(lambda family, method: family == "scatter" and method.breakdown == 0.5)
+@methods_where(
+    lambda family, method: (
+        (family, method.equivariance, method.breakdown) == ("scatter", "affine", 0.5)
+    )
+)
 def test_most_rows_on_a_hyperplane(frame, family, method):
     frame.loc[20:, "c"] = 3 + frame.a - 2 * frame.b
     with pytest.warns(DegenerateDataWarning, match="linear relation"):

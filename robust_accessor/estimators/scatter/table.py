@@ -7,16 +7,30 @@ from typing import Literal
 from robust_accessor import _checks
 from robust_accessor.estimators.location.table import JOINT_LOCATION
 from robust_accessor.estimators.methods import SEEDED, Family, Method
-from robust_accessor.estimators.scatter import projection
+from robust_accessor.estimators.scatter import cellmcd, projection
 from robust_accessor.estimators.scatter.cauchy import cauchy
 from robust_accessor.estimators.scatter.classical import classical
 from robust_accessor.estimators.scatter.mcd import mcd
+from robust_accessor.estimators.scatter.mrcd import mrcd
 from robust_accessor.estimators.scatter.mve import mve
+from robust_accessor.estimators.scatter.ogk import ogk
+from robust_accessor.estimators.scatter.pairwise import pairwise
 from robust_accessor.estimators.scatter.stahel_donoho import stahel_donoho
 from robust_accessor.estimators.univariate.table import SCALE
 
 ScatterMethod = Literal[
-    "projection", "tyler", "hr_weighted", "stahel_donoho", "cauchy", "mve", "mcd", "classical"
+    "projection",
+    "tyler",
+    "hr_weighted",
+    "stahel_donoho",
+    "cauchy",
+    "mve",
+    "mcd",
+    "classical",
+    "pairwise",
+    "cellmcd",
+    "mrcd",
+    "ogk",
 ]
 _STAHEL_DONOHO = Method(
     "stahel_donoho", stahel_donoho, "Stahel-Donoho", "affine", 0.5, shared=SEEDED, most_columns=200
@@ -70,5 +84,47 @@ SCATTER = Family(
             *ALSO_LOCATION,
             Method("classical", classical, "Sample covariance", "affine", 0.0, most_columns=5000),
         ],
+    ),
+    Method(
+        "pairwise",
+        pairwise,
+        "Wrapped pairwise correlations",
+        "diagonal",
+        0.25,
+        "none",
+        most_columns=20_000,
+        takes_gaps=True,
+        takes_any_column=True,
+    ),
+    Method(
+        "cellmcd",
+        cellmcd.cellmcd,
+        "Cellwise MCD",
+        "diagonal",
+        0.25,
+        "none",
+        most_columns=200,
+        fewest_rows=cellmcd.fewest_rows,
+        takes_gaps=True,
+    ),
+    Method(
+        "mrcd",
+        mrcd,
+        "Regularised MCD",
+        "diagonal",
+        0.25,
+        "none",
+        most_columns=20_000,
+        fewest_rows=lambda columns: 3,
+    ),
+    Method(
+        "ogk",
+        ogk,
+        "Orthogonalised Gnanadesikan-Kettenring",
+        "diagonal",
+        0.5,
+        "none",
+        most_columns=2000,
+        fewest_rows=lambda columns: 3,
     ),
 )

@@ -15,10 +15,14 @@ class PrincipalComponents:
         A unit vector for each component, as a column, with its largest entry positive.
     explained_variance, explained_variance_ratio : Series
     scores : DataFrame
-        The centred rows on the components. NaN for a row with a missing value.
+        The centred rows on the components. NaN for a row that the fit dropped.
     """
 
     loadings: pd.DataFrame
     explained_variance: pd.Series
     explained_variance_ratio: pd.Series
     scores: pd.DataFrame
+
+
+def component_names(count: int) -> pd.Index:
+    return pd.Index([f"PC{k + 1}" for k in range(count)])

@@ -7,18 +7,21 @@ import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.common.screening import complete_rows, on_all_rows, rows_where
+from robust_accessor.estimators.common.screening import on_all_rows, rows_where
+from robust_accessor.estimators.joint import usable_rows
 from robust_accessor.estimators.scatter.table import SCATTER
-from robust_accessor.inputs.columns import matching_columns
+from robust_accessor.inputs.convertible import new_columns_for
 from robust_accessor.results.base import Results
 from robust_accessor.results.inference import row_lengths
 from robust_accessor.results.scatter import plots
-from robust_accessor.results.scatter.components import PrincipalComponents
+from robust_accessor.results.scatter.components import PrincipalComponents, component_names
 from robust_accessor.results.scatter.record import ScatterRecord
 from robust_accessor.results.views import html_view
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
+
+_MOST_SUMMARISED = 200
 
 
 class ScatterResults(Results[ScatterRecord]):
@@ -69,7 +72,8 @@ class ScatterResults(Results[ScatterRecord]):
         """Flag outlying rows, so that a share ``alpha`` of clean normal rows is flagged.
 
         The flags come from a refit to the inliers, with cut-offs that hold in small samples. They
-        are not a plain threshold on ``distances``. A row with a missing value is never flagged.
+        are not a plain threshold on ``distances``. A row with a missing value is never flagged,
+        unless the method takes gaps: then it is judged on the cells that it has.
         """
         _checks.in_range("alpha", alpha, 0, 1)
         x, is_used, index = self._rows(data)
@@ -77,7 +81,10 @@ class ScatterResults(Results[ScatterRecord]):
         return pd.Series(on_all_rows(flags, is_used), index, name="outlier")
 
     def pca(self, n_components: int | None = None, *, corr: bool = False) -> PrincipalComponents:
-        """Return the principal components of the scatter, or with ``corr`` of the correlations."""
+        """Return the principal components of the scatter, or with ``corr`` of the correlations.
+
+        Where the method takes gaps, the scores have each gap at what its row predicts.
+        """
         dimension = len(self._record.labels)
         count = dimension if n_components is None else n_components
         _checks.whole_number("n_components", count, 1, dimension)
@@ -87,9 +94,9 @@ class ScatterResults(Results[ScatterRecord]):
         padded = np.vstack([root / unit, np.zeros((dimension - len(root), dimension))])
         _, spreads, axes = np.linalg.svd(padded)
         axes *= np.sign(axes[np.arange(dimension), np.abs(axes).argmax(axis=1)])[:, None]
-        names = pd.Index([f"PC{k + 1}" for k in range(count)])
+        names = component_names(count)
         with np.errstate(all="ignore"):
-            scores = (self._record.x - self._record.fit.center) / unit @ axes[:count].T
+            scores = self._record.deviations() / unit @ axes[:count].T
             shares = np.square(spreads / spreads[0])
             return PrincipalComponents(
                 pd.DataFrame(axes[:count].T, self._record.labels, names),
@@ -112,14 +119,18 @@ class ScatterResults(Results[ScatterRecord]):
         labels : int
             How many of the most outlying rows to name.
         """
+        self._record.require_rows()
         return plots.plot(self._record, kind, ax, labels)
 
     def summary(self) -> "Summary":
         """Return a statsmodels ``Summary`` of the locations, scales and correlations."""
         from robust_accessor.results.summary import summarise
 
-        facts = self._facts() | {"Outliers (2.5% level)": int(self.outliers().sum())}
+        facts = self._facts() | {"Outliers (2.5% level)": self._record.flagged}
         title = f"Robust Scatter: {SCATTER[self.method].title}"
+        if len(self._record.labels) > _MOST_SUMMARISED:
+            notes = ["The correlations are too many to show: see corr."]
+            return summarise(title, facts, [self._margins()], notes)
         notes = ["The second table has the correlations. No intervals are given for a scatter."]
         return summarise(title, facts, [self._margins(), self.corr], notes)
 
@@ -138,19 +149,20 @@ class ScatterResults(Results[ScatterRecord]):
         return {
             "Method": self.method,
             "No. Observations": self.nobs,
-            "Rows dropped": len(self._record.is_used) - self.nobs,
+            "Rows dropped": self._record.dropped,
             "Converged": self.converged,
         }
 
     def _margins(self) -> pd.DataFrame:
-        scales = row_lengths(self._record.fit.required_root.T)
         return pd.DataFrame(
-            {"location": self._record.fit.center, "scale": scales}, self._record.labels
+            {"location": self._record.fit.center, "scale": self._record.scales}, self._record.labels
         )
 
     def _rows(self, data: pd.DataFrame | None) -> tuple[Matrix, Mask, pd.Index]:
         if data is None:
+            self._record.require_rows()
             return self._record.x, self._record.is_used, self._record.index
-        x = matching_columns(data, self._record.labels)
-        is_used = complete_rows(x, self._record.labels, "drop")
+        labels, method = self._record.labels, SCATTER[self.method]
+        x = new_columns_for(data, labels, method)
+        is_used = usable_rows(x, labels, "drop", method)
         return rows_where(x, is_used), is_used, data.index

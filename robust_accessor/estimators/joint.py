@@ -1,0 +1,105 @@
+"""Picks the rows, the driver and the test for outliers that a joint method's table row asks for."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from robust_accessor._checks import listing, picked
+from robust_accessor._errors import DegenerateDataWarning
+from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor.estimators.clouds.detection import Detector, calibrate
+from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.common.screening import (
+    Missing,
+    check_missing,
+    complete_rows,
+)
+from robust_accessor.estimators.methods import Choice, Family, Method
+from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.standardized.detection import HeldOutDetector, calibrate_held_out
+from robust_accessor.estimators.standardized.fit import fit_standardized
+from robust_accessor.estimators.standardized.record import PairwiseFit, StandardizedFit
+
+AnyFit: TypeAlias = EllipsoidFit | StandardizedFit | PairwiseFit
+AnyDetector: TypeAlias = Detector | HeldOutDetector
+
+_DROPPED_IN_SILENCE = 0.2
+
+
+def usable_rows(x: Matrix, names: Sequence[Any], missing: Missing, method: Method) -> Mask:
+    """Mark the complete rows or, for a method that takes gaps, those that have any value."""
+    if not method.takes_gaps:
+        return complete_rows(x, names, missing)
+    check_missing(x, names, missing)
+    return _has_values(x)
+
+
+def require_columns(x: Matrix, family: Family, method: Method) -> None:
+    """Refuse more columns than the method can handle."""
+    try:
+        family.require_columns(method, x.shape[1])
+    except ValueError as error:
+        raise ValueError(f"{error}{cure(x)}") from None
+
+
+def fit_rows(x: Matrix, choice: Choice) -> AnyFit:
+    """Fit usable rows."""
+    driver = fit_standardized if choice.method.equivariance == "diagonal" else fit_joint
+    return driver(x, choice)
+
+
+def detector_of(x: Matrix, fit: AnyFit, method: Method) -> AnyDetector:
+    """Calibrate a test for outlying rows on the rows of a fit."""
+    if isinstance(fit, EllipsoidFit):
+        return calibrate(x, fit, method)
+    return calibrate_held_out(x, fit, method)
+
+
+def dropped_rows(x: Matrix, is_used: Mask, names: Sequence[Any]) -> list[Warning]:
+    """Warn if gaps cost over a fifth of the rows. An empty row is no loss, and does not count."""
+    if is_used.all():
+        return []
+    has_values = _has_values(x)
+    gaps = np.isnan(x[has_values & ~is_used]).sum(axis=0)
+    return many_dropped(gaps, names, int(is_used.sum()), int(has_values.sum()))
+
+
+def many_dropped(gaps: Indices, names: Sequence[Any], used: int, total: int) -> list[Warning]:
+    """Do the same from counts of the rows, and of each column's gaps."""
+    if (lost := total - used) <= _DROPPED_IN_SILENCE * total:
+        return []
+    worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps >= gaps.max() / 2)]
+    message = (
+        f"missing values cost {lost} of {total} rows ({lost / total:.0%}), most of them in "
+        f"{listing(picked(names, worst))}. The rows that are left may not be typical. Leave such "
+        "columns out, or call dropna() to accept the loss."
+    )
+    return [DegenerateDataWarning(message + _able(total, len(names), has_gaps=True))]
+
+
+def merged(problems: Sequence[Warning]) -> list[Warning]:
+    """Leave one warning of each class."""
+    kinds = dict.fromkeys(map(type, problems))
+    return [kind(" Also, ".join(str(p) for p in problems if type(p) is kind)) for kind in kinds]
+
+
+def cure(x: Matrix) -> str:
+    """End a message with the methods that can fit these rows: for gaps, or else for width."""
+    rows = x[_has_values(x)]
+    return _able(len(rows), x.shape[1], has_gaps=bool(np.isnan(rows).any()))
+
+
+def _able(count: int, dimension: int, *, has_gaps: bool) -> str:
+    able = [
+        repr(method.name)
+        for method in (SCATTER["cellmcd" if has_gaps else "mrcd"], SCATTER["pairwise"])
+        if count >= method.fewest_rows(dimension) and dimension <= (method.most_columns or np.inf)
+    ]
+    does = "uses the rows that have gaps" if has_gaps else "takes more columns than rows"
+    return f" The scatter method {' or '.join(able)} {does}." if able else ""
+
+
+def _has_values(x: Matrix) -> Mask:
+    return ~np.all(np.isnan(x), axis=1)

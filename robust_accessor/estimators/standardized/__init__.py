@@ -1,0 +1,1 @@
+"""What the scatter methods that standardise each column on its own share."""
