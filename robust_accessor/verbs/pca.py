@@ -1,0 +1,62 @@
+"""The verb ``pca``."""
+
+from typing import Any
+
+import pandas as pd
+
+from robust_accessor import _checks
+from robust_accessor._errors import UnfitDataError, warn
+from robust_accessor.estimators import joint
+from robust_accessor.estimators.common.screening import Missing, complete_rows, rows_where
+from robust_accessor.estimators.components.fit import ROBPCA, fit_components
+from robust_accessor.estimators.methods import Choice
+from robust_accessor.inputs.columns import numeric_columns, with_missing_cause
+from robust_accessor.results.pca.record import PCARecord, ProjectedRows
+from robust_accessor.results.pca.results import PCAResults
+
+_COMPONENTS_WITH_GAPS = " Its fit_scatter() has a pca() of its own."
+
+
+def pca(
+    frame: pd.DataFrame, n_components: int | None = None, missing: Missing = "drop", **options: Any
+) -> PCAResults:
+    """Find principal components that outlying rows cannot turn, by ROBPCA, at any width.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        By default, as many as explain 90% of the robust variance, and at most 10.
+    **options
+        ``scale=True`` first divides each column by its robust scale, as columns in different
+        units need. ``support`` is the share of rows taken to be regular, 0.75. ``directions``,
+        250, are drawn with ``seed``.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> df = pd.DataFrame(rng.normal(size=(100, 1)) * [3, 4] + rng.normal(0, 0.1, (100, 2)))
+    >>> df.iloc[:10] = [40, -30]
+    >>> pca(df).loadings.round(1)
+       PC1
+    0  0.6
+    1  0.8
+    """
+    choice, numbers = Choice(ROBPCA, ROBPCA.settle(options)), numeric_columns(frame)
+    labels = numbers.labels
+    if n_components is not None:
+        _checks.whole_number("n_components", n_components, 1, len(labels))
+    is_used = complete_rows(numbers.values, labels, missing)
+    x = rows_where(numbers.values, is_used)
+    try:
+        fit, detector = fit_components(x, n_components, choice)
+    except UnfitDataError as error:
+        if is_used.all():
+            raise
+        gaps = pd.isna(numbers.values).sum(axis=0)
+        cause, cure = with_missing_cause(error, gaps, labels, is_used), joint.cure(numbers.values)
+        raise UnfitDataError(f"{cause}{cure and cure + _COMPONENTS_WITH_GAPS}") from None
+    for problem in joint.dropped_rows(numbers.values, is_used, labels):
+        warn(type(problem)(f"{problem}{_COMPONENTS_WITH_GAPS}"))
+    rows = ProjectedRows(frame.index.copy(), is_used, fit.scores(x), fit.distances(x))
+    counts = len(is_used) - len(x), int(detector.flags(0.025).sum())
+    return PCAResults(PCARecord(ROBPCA.name, choice.options, labels, fit, detector, *counts, rows))
