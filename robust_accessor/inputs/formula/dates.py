@@ -66,7 +66,7 @@ def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[pd.Series, Any]
 
 
 class _ModelDates(pd.Series):  # type: ignore[misc]
-    __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)  # type: ignore[assignment]
+    __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
 

@@ -83,7 +83,8 @@ class EvaluatedModel:
 
         What is plainly too wide for the ``method`` is refused before it is built.
         """
-        parsed, values = parse(model.formula), {}
+        parsed = parse(model.formula)
+        values: dict[str, Any] = {}
         if method is not None:
             REGRESSION.require_columns(method, len(parsed.terms))
         evaluators = {code: model.evaluator(code) for code in parsed.expressions}
@@ -229,10 +230,12 @@ def _require_narrow_splines(
     widths = {code: each.spline_width(model.frame) for code, each in splines.items()}
     if len(model.frame) * sum(widths.values()) < _FEW_VALUES:
         return
-    is_complete = ~reduce(np.logical_or, map(is_missing, values.values()), np.False_)
+    is_complete = np.ones(len(model.frame), bool)
+    for value in values.values():
+        is_complete &= ~is_missing(value)
     for code, value in values.items():
-        is_factor = isinstance(value, Levels)
-        widths[code] = limits.width_of(value[is_complete].pruned() if is_factor else value)
+        used = value[is_complete].pruned() if isinstance(value, Levels) else value
+        widths[code] = limits.width_of(used)
     terms = [term for term in parse(model.formula).terms if not splines.keys().isdisjoint(term)]
     method = method or REGRESSION["ols"]  # It takes the most.
     fewest = limits.require_narrow_terms(terms, widths, method.most_columns or MOST_TERMS)

@@ -49,9 +49,14 @@ def column_name(label: Hashable) -> str:
 @lru_cache(maxsize=1024)
 def plan(code: str, columns: tuple[Hashable, ...], stateful: tuple[str, ...]) -> tuple[Step, ...]:
     """Return the steps in the order of evaluation. The last gives the expression's value."""
-    tree = _Renamer(columns).visit(ast.parse(code.strip(), mode="eval").body)
-    planner = _Planner(tree, {column_name(label) for label in columns}, stateful)
-    planner.hoist(planner.rewrite(tree), "python", is_rows=True)
+    try:
+        tree = _Renamer(columns).visit(ast.parse(code.strip(), mode="eval").body)
+        planner = _Planner(tree, {column_name(label) for label in columns}, stateful)
+        planner.hoist(planner.rewrite(tree), "python", is_rows=True)
+    except RecursionError:
+        raise ValueError(
+            f"the expression {code[:40]!r}... is too long. Compute it as a column first."
+        ) from None
     return tuple(planner.steps)
 
 

@@ -76,7 +76,7 @@ def test_short_floats():
 def test_a_gap_in_a_nullable_column_acts_as_nan(dtype):
     k = pd.Series([3, None, 4], dtype=dtype)
     for code in ("np.where(k > 3, k, -1)", "I(k > 3)", "np.sqrt(k)", "center(k)", "k.fillna(0)"):
-        assert_allclose(evaluated(code, k=k), evaluated(code, k=k.astype(float)))
+        assert_allclose(evaluated(code, k=k), evaluated(code, k=[3, np.nan, 4]))
     assert_allclose(evaluated("I(k & 1)", k=k), [1, np.nan, 0])
     assert repr(evaluated("C(k + 1)", k=k)) == "[4, None, 5]"
 
