@@ -1,7 +1,7 @@
 """The result of ``fit_location``."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -45,6 +45,8 @@ class LocationRecord(EstimatesRecord):
     x: Matrix
     dropped: int
     fit: EllipsoidFit | Estimates
+    # What stands for the rows once they are removed: their number, the counts and the root.
+    without_rows: tuple[int, Indices, Matrix] | None = None
 
     @property
     def params(self) -> pd.Series:
@@ -57,6 +59,8 @@ class LocationRecord(EstimatesRecord):
 
     @cached_property
     def root(self) -> Matrix:
+        if self.without_rows:
+            return self.without_rows[2]
         if self.cov_type is None or len(self.x) == 0:
             return np.full((len(self.labels), 1), np.nan)
         if self.cov_type == "bootstrap":
@@ -73,7 +77,11 @@ class LocationRecord(EstimatesRecord):
 
     @property
     def counts(self) -> Indices:
-        return np.count_nonzero(~np.isnan(self.x), axis=0)
+        return self.without_rows[1] if self.without_rows else np.sum(~np.isnan(self.x), axis=0)
+
+    @property
+    def nobs(self) -> int:
+        return self.without_rows[0] if self.without_rows else len(self.x)
 
 
 class LocationResults(Inference[LocationRecord]):
@@ -91,7 +99,7 @@ class LocationResults(Inference[LocationRecord]):
     @property
     def nobs(self) -> int:
         """The number of rows used. ``counts`` has the number of values in each column."""
-        return len(self._record.x)
+        return self._record.nobs
 
     @property
     def counts(self) -> pd.Series:
@@ -110,6 +118,8 @@ class LocationResults(Inference[LocationRecord]):
         """
         point = self._point(null)
         if self.method == "hr" and isinstance(self._record.fit, EllipsoidFit):
+            if self._record.without_rows:
+                raise ValueError("the sign test needs the rows, which remove_data() has dropped.")
             statistic, rank, pvalue = sign_test(self._record.x, self._record.fit, point)
             return LocationTest(statistic, pvalue, rank, "Randles' sign test")
         if self.cov_type is None:
@@ -129,6 +139,12 @@ class LocationResults(Inference[LocationRecord]):
         return summarise(
             f"Robust Location: {title}", self._facts(), [table], error_notes(self.cov_type)
         )
+
+    def remove_data(self) -> "LocationResults":
+        """Return a copy without the rows, to pickle and share. A bootstrap is run first."""
+        record = self._record
+        kept = record.nobs, record.counts, record.root
+        return LocationResults(replace(record, x=record.x[:0].copy(), without_rows=kept))
 
     def __repr__(self) -> str:
         size = f"{len(self._record.labels)} columns, {self.nobs} rows"

@@ -1,9 +1,10 @@
-"""statsmodels summaries whose HTML keeps labels as text. Imported on first use."""
+"""statsmodels summaries whose exports keep labels as text. Imported on first use."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from itertools import zip_longest
+from numbers import Integral
 from textwrap import fill
 from typing import Any
 
@@ -12,6 +13,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.iolib.tableformatting import fmt_2cols, fmt_params
 
+from robust_accessor.results.escaping import csv_cell, latex_text
 from robust_accessor.results.views import number
 
 _WIDTH = 78
@@ -19,19 +21,42 @@ _WIDTH = 78
 
 class _EscapingTable(SimpleTable):  # type: ignore[misc]
     def as_html(self, **formats: Any) -> str:
+        return SimpleTable.as_html(self._escaped(escape), **formats)
+
+    def as_latex_tabular(self, center: bool = True, **formats: Any) -> str:
+        formats = {"replacements": {}} | formats
+        return SimpleTable.as_latex_tabular(self._escaped(latex_text), center, **formats)
+
+    def as_csv(self, **formats: Any) -> str:
+        rows = [[self.title]] * bool(self.title) + [[cell.data for cell in row] for row in self]
+        return "\n".join(formats.get("colsep", ",").join(map(csv_cell, row)) for row in rows)
+
+    def _escaped(self, as_text: Callable[[str], str]) -> "_EscapingTable":
         escaped = copy.deepcopy(self)
-        escaped.title = escape(self.title)
+        escaped.title = as_text(self.title)
         for row in escaped:
             for cell in row:
-                cell.data = escape(str(cell.data))
-        return SimpleTable.as_html(escaped, **formats)
+                cell.data = as_text(str(cell.data))
+        return escaped
 
 
 class _EscapingSummary(Summary):  # type: ignore[misc]
     def as_html(self) -> str:
-        escaped = copy.copy(self)
-        escaped.extra_txt = self.extra_txt and escape(self.extra_txt)
-        return Summary.as_html(escaped)
+        return Summary.as_html(self._with_notes(escape))
+
+    def as_latex(self) -> str:
+        # statsmodels joins the tables first, which fails on some widths.
+        tables = "\n".join(table.as_latex_tabular() for table in self.tables)
+        notes = self._with_notes(latex_text).extra_txt
+        return tables + ("\n\n" + notes.replace("\n", " \\newline\n") if notes else "")
+
+    def as_csv(self) -> str:
+        return Summary.as_csv(self._with_notes(csv_cell))
+
+    def _with_notes(self, as_text: Callable[[str], str]) -> "_EscapingSummary":
+        escaped, notes = copy.copy(self), self.extra_txt
+        escaped.extra_txt = notes and "\n".join(map(as_text, notes.splitlines()))
+        return escaped
 
 
 def summarise(
@@ -57,7 +82,9 @@ def summarise(
     return summary
 
 
-def _cell(value: float, column: Any) -> str:
+def _cell(value: Any, column: Any) -> str:
+    if isinstance(value, str | Integral):
+        return str(value)
     if str(column).startswith("P>|"):
         return f"{value:.3f}"
     return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e5 else f"{value:.3e}"

@@ -1,5 +1,7 @@
 """What ``fit_location`` returns."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -71,3 +73,18 @@ def test_the_sign_test_is_invariant_and_ignores_distances(frame, rng):
 def test_levels(study, arguments, target):
     rate, error = repeat(study, 300, *arguments)
     assert abs(rate - target) < 0.01 + 2 * error
+
+
+@pytest.mark.parametrize("method", ["huber", "median", "hr"])
+def test_a_copy_without_rows_keeps_its_summary(rng, method):
+    fit = normal_frame(rng, 600).robust.fit_location(method)
+    stored = pickle.dumps(fit.remove_data())
+    slim = pickle.loads(stored)
+    assert str(slim.summary()) == str(fit.summary())
+    assert slim.counts.equals(fit.counts)
+    assert len(stored) < len(pickle.dumps(fit)) - 600 * 3 * 8 + (method == "median") * 10_000 + 500
+    if method == "hr":
+        with pytest.raises(ValueError, match="sign test needs the rows"):
+            slim.test()
+    else:
+        assert slim.test() == fit.test()

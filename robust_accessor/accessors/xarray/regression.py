@@ -15,7 +15,7 @@ from robust_accessor.accessors.xarray.cells import Dims, cell_numbers, resolve_d
 from robust_accessor.accessors.xarray.terms import terms_of
 from robust_accessor.accessors.xarray.values import kept_attrs
 from robust_accessor.inputs.formula.design import make_model
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.parsing import expand_dot, parse
 from robust_accessor.inputs.formula.scope import Scope, capture_scope
 from robust_accessor.verbs.regress import RegressionSettings
 
@@ -46,7 +46,10 @@ class CellRegression:
             data = data.to_dataset(
                 name=self._response_names()[-1] if data.name is None else data.name
             )
-        dims, formula = resolve_dims(data, dim, None), self.formula
+        dims, formula = (
+            resolve_dims(data, dim, None),
+            expand_dot(self.formula, list(data.data_vars)),
+        )
         scope = capture_scope(parse(formula), [*data.variables, *data.dims])
         arrays = _inputs(data, formula, {"weights=": self.weights, "groups=": self.groups})
         if absent := [name for name in dims if all(name not in a.dims for a in arrays.values())]:
@@ -59,7 +62,7 @@ class CellRegression:
         return xr.Dataset(variables, coords, attrs).assign_coords(term=list(terms))
 
     def _response_names(self) -> tuple[Hashable, ...]:
-        parsed = parse(self.formula)
+        parsed = parse(expand_dot(self.formula, ["any"]))
         return parsed.expressions[parsed.response].variables
 
     def _fitted(
@@ -134,17 +137,5 @@ def _inputs(data: xr.Dataset, formula: str, extras: dict[str, Any]) -> dict[Hash
             arrays[argument] = data[given]
         elif given is not None:
             raise ValueError(f"{argument} must be a DataArray, or the name of a variable.")
-    aligned = xr.align(*map(_without_cftime, arrays.values()), join="exact")
+    aligned = xr.align(*arrays.values(), join="exact")
     return dict(zip(arrays, aligned, strict=True))
-
-
-def _without_cftime(array: xr.DataArray) -> xr.DataArray:
-    """Count the dates of a model calendar in its own days since 1970."""
-    if array.dtype != object or array.chunks is not None or not array.size:
-        return array
-    first = array.to_numpy().flat[0]
-    if not hasattr(first, "calendar"):
-        return array
-    epoch = first.replace(year=1970, month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-    days = [(date - epoch).total_seconds() / 86400 for date in array.to_numpy().flat]
-    return xr.DataArray(np.reshape(days, array.shape), array.coords, array.dims)

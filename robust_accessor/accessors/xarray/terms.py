@@ -26,12 +26,16 @@ def terms_of(
     lazy = [name for name, each in arrays.items() if each.chunks is not None]
     for stand_in in _STAND_INS if lazy else ():
         with suppress(ValueError):
-            evaluated = EvaluatedModel.of(Model(formula, scope, _specimen(arrays, stand_in)))
+            evaluated = EvaluatedModel.of(
+                Model(formula, scope, _specimen(arrays, stand_in)), method=method
+            )
             break
     else:
         # A spline with bounds of its own takes only real values, so those of one chunk are read.
         loaded = {name: _first_chunk(each) for name, each in arrays.items()}
-        evaluated = EvaluatedModel.of(Model(formula, scope, _specimen(loaded, _STAND_INS[0])))
+        evaluated = EvaluatedModel.of(
+            Model(formula, scope, _specimen(loaded, _STAND_INS[0])), method=method
+        )
     values = dict(evaluated.values)
     for code, value in evaluated.values.items():
         unknown = [name for name in parse(formula).expressions[code].variables if name in lazy]

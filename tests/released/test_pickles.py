@@ -75,7 +75,7 @@ def test_a_new_process_predicts_with_a_local_function(tmp_path):
     code = (
         "import pickle, sys, numpy as np\n"
         "results, expected = pickle.load(open(sys.argv[1], 'rb'))\n"
-        "from tests.results.test_pickles import use\n"
+        "from tests.released.test_pickles import use\n"
         "np.testing.assert_allclose(use(results), expected)"
     )
     command = [sys.executable, "-c", code, tmp_path / "results.pkl"]
