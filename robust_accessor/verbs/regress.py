@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robust_accessor import _checks
 from robust_accessor._errors import DegenerateDataWarning, warn
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.estimators.linear.covariance import SANDWICH_POWERS
+from robust_accessor.estimators.linear.errors import AUTOMATIC, FORMULAS
 from robust_accessor.estimators.linear.fit import fit_design
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.methods import Choice
@@ -55,13 +56,16 @@ def regress(
         ``"mm"``, ``"huber"`` or ``"ols"``.
     weights : column name or array, optional
         Inverse variances, as in weighted least squares. A row of weight 0 is dropped.
-    cov_type : {"asymptotic", "HC", "cluster", "bootstrap"}, optional
-        By default the method's formula if it has one, and else the bootstrap.
+    cov_type : {"asymptotic", "HC", "HAC", "cluster", "bootstrap"}, optional
+        By default a robust method with a formula uses ``"HC"`` if its residuals clearly contradict
+        equal variances, and else ``"asymptotic"``, as ``"ols"`` always does. The other methods use
+        the bootstrap. ``"HAC"`` is for rows in time order whose errors are correlated.
     groups : column name or array, optional
         The clusters, for ``cov_type="cluster"``.
     missing : {"drop", "raise"}
     **options
-        Those of the method, such as ``seed`` or ``efficiency``.
+        Those of the method, such as ``seed`` or ``efficiency``. With ``cov_type="HAC"`` also
+        ``maxlags``, the farthest lag that counts: by default the square root of the number of rows.
 
     Examples
     --------
@@ -97,6 +101,8 @@ class RegressionSettings:
     choice: Choice
     cov_type: str | None
     missing: Missing
+    is_automatic: bool = False
+    maxlags: int | None = None
 
     @classmethod
     def of(
@@ -109,8 +115,19 @@ class RegressionSettings:
     ) -> "RegressionSettings":
         if (cov_type == "cluster") != (groups is not None):
             raise ValueError("cov_type='cluster' and groups= go together: give both or neither.")
-        formulas = ("asymptotic", *SANDWICH_POWERS, "cluster")
-        return cls(*choose_with_errors(REGRESSION, method, options, cov_type, formulas), missing)
+        options = dict(options)
+        if (maxlags := options.pop("maxlags", None)) is not None:
+            if cov_type != "HAC":
+                raise ValueError("maxlags= is only used with cov_type='HAC': add that, or drop it.")
+            _checks.whole_number("maxlags", maxlags, low=0)
+        choice, kind = choose_with_errors(REGRESSION, method, options, cov_type, FORMULAS)
+        is_automatic = cov_type is None and kind == "asymptotic" and choice.method.name != "ols"
+        return cls(choice, kind, missing, is_automatic, maxlags)
+
+    @property
+    def errors(self) -> str | None:
+        """The kind of covariance to ask of the estimator."""
+        return AUTOMATIC if self.is_automatic else self.cov_type
 
     def fit_whole(self, model: Model) -> RegressionRecord:
         evaluated = EvaluatedModel.of(model)
@@ -183,8 +200,9 @@ class RegressionSettings:
             self.choice,
             weights=design.weights,
             is_factor=design.is_factor,
-            cov_type=self.cov_type,
+            cov_type=self.errors,
             clusters=design.clusters,
+            maxlags=self.maxlags,
             remake_rows=remake_rows,
         )
         sizes = np.abs(standardised(fit, design.weights))
@@ -196,7 +214,7 @@ class RegressionSettings:
         return RegressionRecord(
             method=self.choice.method.name,
             options=self.choice.options,
-            cov_type=self.cov_type,
+            cov_type=fit.cov_type or self.cov_type,
             nobs=len(design.y),
             coding=design.coding,
             fit=fit,

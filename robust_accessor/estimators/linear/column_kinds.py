@@ -4,6 +4,7 @@ import numpy as np
 
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import spread_out
+from robust_accessor.estimators.common.ties import LAST_BITS
 from robust_accessor.estimators.common.units import Units
 
 DUMMY, SPARSE, SEARCHED = range(3)
@@ -42,7 +43,9 @@ def independent_columns(upper: Matrix, resolution: Vector) -> Indices:
 
 def _is_two_valued(x: Matrix) -> Mask:
     def at_extremes(values: Matrix) -> Mask:
-        return ((values == values.min(axis=0)) | (values == values.max(axis=0))).all(axis=0)
+        low, high = values.min(axis=0), values.max(axis=0)
+        slack = LAST_BITS * np.maximum(-low, high)
+        return ((values <= low + slack) | (values >= high - slack)).all(axis=0)
 
     answer = at_extremes(x[:_FIRST_LOOK])
     if len(x) > _FIRST_LOOK:
@@ -55,7 +58,9 @@ def _is_too_sparse(x: Matrix, units: Units, among: Mask) -> Mask:
     is_sparse = units.is_tied & among
     if is_sparse.sum() <= _MOST_SPARSE:
         for j in np.flatnonzero(is_sparse):
-            is_sparse[j] = np.mean(x[:, j] != np.median(x[:, j])) < _LEAST_FILL
+            is_sparse[j] = (
+                np.mean(np.abs(x[:, j] - np.median(x[:, j])) > units.tie[j]) < _LEAST_FILL
+            )
     return is_sparse
 
 

@@ -1,29 +1,48 @@
 """Covariances of M-estimates of regression, each as a root R with ``R @ R.T`` the covariance."""
 
-import operator
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from robust_accessor import kernels
-from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS
-from robust_accessor.estimators.linear.standard_form import Loss, StandardForm
+from robust_accessor.estimators.linear.standard_form import Loss
+from robust_accessor.estimators.linear.summable import Summable
 
 # The power of 1 - leverage that each sandwich divides the scores by (MacKinnon and White, 1985).
 SANDWICH_POWERS = {"HC": 1.0, "HC0": 0.0, "HC1": 0.0, "HC2": 0.5, "HC3": 1.0}
 # Rejected rows keep this much weight, so that a term that only they inform gets a huge variance.
 _TRACE = 1e-10
+# A row whose leverage is this close to 1 is fitted exactly.
+_EXACT = 1e-8
 
 
-class Summable:
-    """A dataclass of sums over rows, which adds up field by field over parts of the rows."""
+class WeightedRows(NamedTuple):
+    """Some or all of the rows in standard form, as an M-estimate sees them."""
 
-    def __add__(self, other: Self) -> Self:
-        return type(self)(*map(operator.add, vars(self).values(), vars(other).values()))
+    columns: Matrix
+    residuals: Vector
+    weights: Vector
+    scale: float
+    loss: Loss
+
+    @property
+    def scores(self) -> Vector:
+        return self.weights * self.residuals
+
+    def information(self) -> Matrix:
+        """Return ``X' W X``."""
+        return self._gram(self.weights)
+
+    def curvature(self) -> Matrix:
+        """Return the second derivative of the loss in the coefficients."""
+        return self._gram(self.loss.slopes(self.weights))
+
+    def _gram(self, weights: Vector) -> Matrix:
+        lengths = np.einsum("ji,ji->i", self.columns, self.columns)
+        return kernels.linear.weighted_gram(self.columns, weights + _TRACE / np.maximum(lengths, 1))
 
 
 @dataclass(frozen=True)
@@ -37,80 +56,75 @@ class Moments(Summable):
     squared_slope: float
     information: Matrix
 
+    @classmethod
+    def of(cls, rows: WeightedRows) -> "Moments":
+        """Sum over these rows. A rejected row of high leverage must not count as information."""
+        slopes, scores, count = rows.loss.slopes(rows.weights), rows.scores, len(rows.weights)
+        if rows.loss.kind == "bisquare":
+            weight, gram = rows.weights.sum(), rows.information()
+        else:
+            weight, gram = count, kernels.linear.weighted_gram(rows.columns, np.ones(count))
+        return cls(count, weight, scores @ scores, slopes.sum(), slopes @ slopes, gram)
+
     def asymptotic_root(self) -> Matrix:
         """Huber's (1981) covariance with his small-sample factor."""
         size = len(self.information)
         slope = self.slope / self.count
         correction = 1 + size / self.count * (self.squared_slope / self.count / slope**2 - 1)
         spread = correction / slope * np.sqrt(self.squared_score / (self.count - size))
-        return spread * _inverse_root(self.information * (self.count / self.weight))
+        return spread * inverse_root(self.information * (self.count / self.weight))
 
 
-def moments(columns: Matrix, residuals: Vector, weights: Vector, loss: Loss) -> Moments:
-    """Sum over these rows. A rejected row of high leverage must not count as information."""
-    slopes = loss.slopes(weights)
-    informing = _informing(columns, weights) if loss.kind == "bisquare" else np.ones(len(weights))
-    scores = weights * residuals
-    gram = kernels.linear.weighted_gram(columns, informing)
-    return Moments(
-        len(weights),
-        informing.sum(),
-        float(scores @ scores),
-        slopes.sum(),
-        float(slopes @ slopes),
-        gram,
-    )
+@dataclass(frozen=True)
+class SandwichSums(Summable):
+    """The curvature of the loss, and the covariance of the summed scores."""
+
+    curvature: Matrix
+    meat: Matrix
+
+    @classmethod
+    def of(cls, kind: str, whitener: Matrix, rows: WeightedRows) -> "SandwichSums":
+        """Sum over independent rows. ``whitener`` is the inverse root of all rows' information."""
+        scores = rows.scores
+        if power := SANDWICH_POWERS[kind]:
+            weighted = whitener.T @ (rows.columns * np.sqrt(rows.weights))
+            rest = 1 - np.einsum("ji,ji->i", weighted, weighted)
+            # A row that is fitted exactly, like the only one of its level, shows nothing of its
+            # variance. A robust fit takes the typical one, and least squares follows statsmodels.
+            unseen = 0.0 if rows.loss.kind == "squares" else rows.scale
+            scores = np.where(rest > _EXACT, scores / np.maximum(rest, _EXACT) ** power, unseen)
+        return cls(rows.curvature(), kernels.linear.weighted_gram(rows.columns, scores * scores))
+
+    def root(self) -> Matrix:
+        bread = inverse_root(self.curvature)
+        return bread @ (bread.T @ kernels.linear.cholesky(self.meat))
 
 
-def sandwich_root(
-    standard: StandardForm, residuals: Vector, weights: Vector, loss: Loss, kind: str
-) -> Matrix:
-    """Return the covariance that holds when the errors' variance differs from row to row."""
-    columns, count = standard.columns, len(residuals)
-    scores = weights * residuals
-    if SANDWICH_POWERS[kind]:
-        rest = 1 - _leverages(columns, weights)
-        # A row that is fitted exactly, like the only one of its level, has no score to inflate.
-        scores = np.where(rest > 1e-8, scores / np.maximum(rest, 1e-8) ** SANDWICH_POWERS[kind], 0)
-    meat = kernels.linear.weighted_gram(columns, scores * scores)
-    factor = count / standard.freedom if kind == "HC1" else 1.0
-    return _sandwich(columns, weights, loss, factor * meat)
-
-
-def cluster_root(
-    standard: StandardForm, residuals: Vector, weights: Vector, loss: Loss, clusters: Indices
-) -> Matrix:
+def cluster_root(rows: WeightedRows, clusters: Indices) -> Matrix:
     """Return the covariance that holds when errors are correlated within clusters."""
-    scores, count = weights * residuals, len(residuals)
-    totals = np.array([np.bincount(clusters, column * scores) for column in standard.columns])
+    scores, (size, count) = rows.scores, rows.columns.shape
+    totals = np.array([np.bincount(clusters, column * scores) for column in rows.columns])
     groups = totals.shape[1]
-    factor = groups / (groups - 1) * (count - 1) / standard.freedom
-    if loss.kind != "squares":
+    factor = groups / (groups - 1) * (count - 1) / (count - size)
+    if rows.loss.kind != "squares":
         # With its bread estimated too, CR1 is too narrow. This is the factor of the jackknife
         # for clusters of equal leverage.
-        factor *= groups / max(groups - min(standard.size, groups // 10 + 1), 1)
-    return _sandwich(standard.columns, weights, loss, factor * totals @ totals.T)
+        factor *= groups / max(groups - min(size, groups // 10 + 1), 1)
+    return SandwichSums(rows.curvature(), factor * totals @ totals.T).root()
 
 
-def _sandwich(columns: Matrix, weights: Vector, loss: Loss, meat: Matrix) -> Matrix:
-    slopes = loss.slopes(weights) + (_informing(columns, weights) - weights)
-    bread = _inverse_root(kernels.linear.weighted_gram(columns, slopes))
-    return bread @ (bread.T @ kernels.linear.cholesky(meat))
+def serial_root(rows: WeightedRows, lags: int) -> Matrix:
+    """Return Newey and West's covariance, for errors that are correlated between nearby rows.
+
+    Two rows share as many windows of ``lags + 1`` rows as Bartlett's weight asks for, so the
+    windows' totals give the sum over all lags in one product.
+    """
+    running = np.pad(rows.columns * rows.scores, ((0, 0), (lags + 1, lags))).cumsum(axis=1)
+    totals = running[:, lags + 1 :] - running[:, : -lags - 1]
+    return SandwichSums(rows.curvature(), totals @ totals.T / (lags + 1)).root()
 
 
-def _informing(columns: Matrix, weights: Vector) -> Vector:
-    lengths = np.einsum("ji,ji->i", columns, columns)
-    return weights + _TRACE / np.maximum(lengths, 1.0)
-
-
-def _leverages(columns: Matrix, weights: Vector) -> Vector:
-    root = _inverse_root(kernels.linear.weighted_gram(columns, _informing(columns, weights)))
-    blocks = spans(len(weights), BLOCK_ROWS)
-    parts = [np.square(root.T @ (columns[:, b] * np.sqrt(weights[b]))).sum(axis=0) for b in blocks]
-    return np.concatenate(parts)
-
-
-def _inverse_root(gram: Matrix) -> Matrix:
+def inverse_root(gram: Matrix) -> Matrix:
     """Return R with ``R @ R.T`` the inverse, which is huge where the matrix is flat."""
     factor = kernels.linear.cholesky(gram)
     if factor.diagonal().all():

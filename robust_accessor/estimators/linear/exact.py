@@ -1,12 +1,9 @@
 """Exact fits, where most rows lie on one hyperplane and the scale is zero."""
 
-from dataclasses import replace
-
 import numpy as np
-import scipy
 
 from robust_accessor._types import Mask, Vector
-from robust_accessor.estimators.linear.factors import nearly_l1
+from robust_accessor.estimators.linear.determined import open_directions, refit_open
 from robust_accessor.estimators.linear.standard_form import StandardFit, StandardForm
 
 _ROUNDINGS = 30.0
@@ -31,7 +28,8 @@ def settle_exact_fit(
     if not fits:
         return found, False
     best = int(np.argmax([on_plane(standard, coef).sum() for coef in fits]))
-    return found._replace(coef=fits[best], scale=0.0, converged=True), is_tied and best == 0
+    exact = found._replace(coef=fits[best], scale=0.0, converged=True, rivals=())
+    return exact, is_tied and best == 0
 
 
 def _polished(standard: StandardForm, coef: Vector) -> Vector:
@@ -40,10 +38,5 @@ def _polished(standard: StandardForm, coef: Vector) -> Vector:
     if is_exact.all():
         return coef
     # The exact rows say nothing of a level that has none of them. The other rows fit that.
-    held = standard.columns[:, is_exact] * np.sqrt(standard.caution[is_exact])
-    open_directions = scipy.linalg.null_space(held @ held.T, rcond=1e-12)
-    if open_directions.size == 0:
-        return coef
-    others = standard.on_rows(np.flatnonzero(~is_exact))
-    rest = replace(others, columns=open_directions.T @ others.columns, y=others.residuals(coef))
-    return coef + open_directions @ nearly_l1(rest)
+    directions = open_directions(standard, is_exact)
+    return refit_open(standard, coef, is_exact, directions) if directions.size else coef

@@ -46,7 +46,10 @@ def search_around_factors(
     found = search(standard if is_few else _within_levels(standard))
     coef = _with_factors(standard, found.coef)
     start = None if found.start is None else _with_factors(standard, found.start)
-    return found._replace(coef=coef, scale=standard.median_scale(coef), start=start)
+    rivals = found.rivals
+    if not is_few:
+        rivals = tuple(each._replace(coef=_with_factors(standard, each.coef)) for each in rivals)
+    return found._replace(coef=coef, scale=standard.median_scale(coef), start=start, rivals=rivals)
 
 
 def _with_factors(standard: StandardForm, coef: Vector) -> Vector:

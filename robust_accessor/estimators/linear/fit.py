@@ -1,9 +1,9 @@
 """Runs a regression method on a design matrix, and takes its solution back to the user's units."""
 
-import operator
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +11,18 @@ from robust_accessor import _normal
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import single_blas, spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready, median
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, median
 from robust_accessor.estimators.common.normal import truncation_factor
-from robust_accessor.estimators.linear import covariance
+from robust_accessor.estimators.linear.errors import AUTOMATIC, Errors, errors_in_memory
 from robust_accessor.estimators.linear.exact import on_plane, settle_exact_fit
-from robust_accessor.estimators.linear.record import LinearFit
+from robust_accessor.estimators.linear.record import LinearFit, Rival
 from robust_accessor.estimators.linear.standard_form import (
     OUTLIER_SCALES,
     Loss,
     StandardFit,
     StandardForm,
 )
-from robust_accessor.estimators.linear.standardize import standardize
+from robust_accessor.estimators.linear.standardize import Standardizer, standardize
 from robust_accessor.estimators.methods import Choice, Method
 
 # Every subset costs the cube of the columns searched over. Factor columns are not among them.
@@ -50,6 +50,7 @@ def fit_design(
     is_factor: Mask | None = None,
     cov_type: str | None = None,
     clusters: Indices | None = None,
+    maxlags: int | None = None,
     remake_rows: Callable[[Mask], Matrix] | None = None,
 ) -> LinearFit:
     """Fit finite rows with positive weights. A ``cov_type`` that has a formula is computed too.
@@ -66,7 +67,16 @@ def fit_design(
         if solution.scale == 0:
             residuals[on_plane(standard, solution.coef)] = 0.0
         robustness = robustness_weights(residuals, solution)
-        root = _covariance_root(standard, solution, residuals, robustness, cov_type, clusters)
+        errors = errors_in_memory(
+            standard,
+            solution,
+            residuals,
+            robustness,
+            kind=cov_type,
+            to_terms=standardizer.to_terms,
+            clusters=clusters,
+            maxlags=maxlags,
+        )
         roots = (
             np.ones(1) if weights is None else np.sqrt(weights) / standardizer.scaling.root_weight
         )
@@ -77,18 +87,40 @@ def fit_design(
         _restore_residuals(residuals, unit / roots, remake_rows or x.__getitem__, y, params)
         return LinearFit(
             params=params,
-            scale=float(solution.scale * unit * standardizer.scaling.root_weight),
+            scale=standardizer.restore_scale(solution.scale),
             resid=residuals,
             weights=robustness,
             start=standardizer.restore(start),
             converged=solution.converged,
-            cov_root=None if root is None else standardizer.restore_root(root),
             corner=solution.loss.corner if solution.loss else None,
             rsquared=rsquared,
             start_gap=_start_gap(standard, solution, start),
             has_constant=has_constant,
             is_tied=is_tied,
+            is_yes_or_no=choice.method.name != "ols" and _is_yes_or_no(y),
+            rivals=tuple(
+                restore_rival(standardizer, each, _flagged_share(standard, each))
+                for each in solution.rivals
+            ),
+            **error_fields(standardizer, errors, cov_type),
         )
+
+
+def error_fields(standardizer: Standardizer, errors: Errors, asked: str | None) -> dict[str, Any]:
+    """Return the fields of a ``LinearFit`` that hold these errors."""
+    return {
+        "cov_root": None if errors.root is None else standardizer.restore_root(errors.root),
+        "cov_type": errors.kind,
+        "df_inference": errors.freedom,
+        "has_unequal_variances": asked == AUTOMATIC and errors.kind == "HC",
+    }
+
+
+def restore_rival(standardizer: Standardizer, rival: StandardFit, rejected: float) -> Rival:
+    """Return a rival in the user's units."""
+    return Rival(
+        standardizer.restore(rival.coef), standardizer.restore_scale(rival.scale), rejected
+    )
 
 
 def solve(standard: StandardForm, choice: Choice) -> tuple[StandardFit, bool]:
@@ -115,31 +147,12 @@ def robustness_weights(residuals: Vector, solution: StandardFit) -> Vector:
     return (np.abs(residuals) <= OUTLIER_SCALES * solution.scale) * 1.0
 
 
-def _covariance_root(
-    standard: StandardForm,
-    solution: StandardFit,
-    residuals: Vector,
-    weights: Vector,
-    cov_type: str | None,
-    clusters: Indices | None,
-) -> Matrix | None:
-    if cov_type in (None, "bootstrap"):
-        return None
-    if solution.scale == 0 or solution.loss is None:
-        return np.zeros((standard.size, standard.size))
-    if cov_type == "asymptotic":
-        parts = (
-            covariance.moments(
-                kernel_ready(standard.columns[:, b]), residuals[b], weights[b], solution.loss
-            )
-            for b in spans(len(residuals), BLOCK_ROWS)
-        )
-        return reduce(operator.add, parts).asymptotic_root()
-    if clusters is None:
-        return covariance.sandwich_root(standard, residuals, weights, solution.loss, str(cov_type))
-    if clusters.max() == 0:
-        raise UnfitDataError("cov_type='cluster' needs at least 2 clusters, and there is 1.")
-    return covariance.cluster_root(standard, residuals, weights, solution.loss, clusters)
+def _flagged_share(standard: StandardForm, fit: StandardFit) -> float:
+    return float(np.mean(np.abs(standard.residuals(fit.coef)) > OUTLIER_SCALES * fit.scale))
+
+
+def _is_yes_or_no(y: Vector) -> bool:
+    return bool(y[0] in (0, 1) and 0 < np.count_nonzero(y) == np.count_nonzero(y == 1) < len(y))
 
 
 def _restore_residuals(

@@ -14,12 +14,14 @@ from robust_accessor import kernels
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready
-from robust_accessor.estimators.linear.covariance import Summable
 from robust_accessor.estimators.linear.standard_form import Loss, StandardFit, StandardForm
+from robust_accessor.estimators.linear.summable import Summable
 
 _MOST_PASSES = 25
 # The passes end when a step moves the fit, and the scale, by less than this many standard errors.
 _TOLERANCE = 1e-5
+# A step of under this many scales leaves an error of about its square.
+_NEAR = 0.1
 # Reweighting minimises a quadratic that lies above the loss. So a step that assumes at least
 # half of that quadratic's curvature cannot raise the loss.
 _LEAST_CURVATURE = 0.5
@@ -73,14 +75,27 @@ def finish(
 ) -> StandardFit:
     """Return the fixed point of ``standard.reweight``. Only reweighting heeds ``tolerance``."""
     if standard.is_sampled:
-        found = _by_newton(standard, start, loss, scale)
+        found = _by_newton(standard, start, loss, scale, _TOLERANCE)
         if found.converged:
             return found
         start = found.coef  # A fit that is exact, or nearly flat in a rare level, ends slowly.
     return standard.reweight(start, loss, scale=scale, tolerance=tolerance)
 
 
-def _by_newton(standard: StandardForm, start: Vector, loss: Loss, held_scale: float) -> StandardFit:
+def approach(standard: StandardForm, start: Vector, at: StandardFit) -> StandardFit:
+    """Come near the fixed point with the loss and scale of ``at``, mostly in one pass.
+
+    That is enough for a rival. Its scale is held, so that it does not slide into a tighter fit.
+    """
+    assert at.loss is not None
+    if standard.is_sampled:
+        return _by_newton(standard, start, at.loss, at.scale, _NEAR * len(standard.y) ** 0.5)
+    return standard.reweight(start, at.loss, scale=at.scale, tolerance=1e-4)
+
+
+def _by_newton(
+    standard: StandardForm, start: Vector, loss: Loss, held_scale: float, tolerance: float
+) -> StandardFit:
     sample, blocks = standard.sample(), spans(len(standard.y), BLOCK_ROWS)
     scale = held_scale or kernels.reweighting.m_scale(
         sample.residuals(start), sample.freedom, 0.0, sample.floor
@@ -90,7 +105,7 @@ def _by_newton(standard: StandardForm, start: Vector, loss: Loss, held_scale: fl
         if found.converged or found.scale <= standard.floor:
             break
         sums = reduce(operator.add, thread_map(partial(_equations, standard, found, loss), blocks))
-        found = sums.step(found, None if held_scale else standard.freedom, _TOLERANCE)
+        found = sums.step(found, None if held_scale else standard.freedom, tolerance)
     return found
 
 

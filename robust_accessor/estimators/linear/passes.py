@@ -1,19 +1,29 @@
 """The default regression on rows that do not fit in memory: a search, then passes of sums."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from robust_accessor._threads import single_blas
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.rows import Rows
-from robust_accessor.estimators.linear import covariance
-from robust_accessor.estimators.linear.fit import fit_design, shrinkage, solve
+from robust_accessor.estimators.linear.covariance import WeightedRows
+from robust_accessor.estimators.linear.errors import AUTOMATIC, ErrorSums
+from robust_accessor.estimators.linear.fit import (
+    error_fields,
+    fit_design,
+    restore_rival,
+    shrinkage,
+    solve,
+)
 from robust_accessor.estimators.linear.newton import Equations
 from robust_accessor.estimators.linear.record import LinearFit
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES, Loss, StandardFit
+from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES, StandardFit
 from robust_accessor.estimators.linear.standardize import Standardizer, standardize
+from robust_accessor.estimators.linear.summable import Summable
 from robust_accessor.estimators.methods import Choice
 
 _MOST_PASSES = 50
@@ -22,68 +32,97 @@ _TOLERANCE = 0.02
 
 
 @dataclass(frozen=True)
-class _Sums(covariance.Summable):
-    moments: covariance.Moments
-    equations: Equations
+class _Sums(Summable):
+    """What one pass adds up. The arrays have an entry for the fit and then for each rival."""
+
+    errors: ErrorSums
     weighted_columns: Vector
     weighted_squares: float
-    flagged: int
+    equations: "np.ndarray[Any, Any]"
+    flagged: Vector
 
 
-def fit_in_passes(rows: Rows, is_factor: Mask, choice: Choice) -> tuple[LinearFit, int]:
+def fit_in_passes(
+    rows: Rows, is_factor: Mask, choice: Choice, cov_type: str = AUTOMATIC
+) -> tuple[LinearFit, int]:
     """Fit rows whose last column is the response. Returns the fit and the count of outliers.
 
-    The sample at hand chooses the fixed point, and Newton's method moves it to that of all rows.
+    The sample at hand chooses the fixed point and its rivals, and Newton's method moves them to
+    those of all rows. The errors are for independent rows, and a sandwich takes one more pass.
     """
     x, y = rows.at_hand[:, :-1], rows.at_hand[:, -1]
-    on_sample = fit_design(x, y, choice, is_factor=is_factor, cov_type="asymptotic")
-    no_rows = {"resid": np.empty(0), "weights": np.empty(0)}
+    on_sample = fit_design(x, y, choice, is_factor=is_factor, cov_type=cov_type)
+    on_sample = replace(on_sample, resid=np.empty(0), weights=np.empty(0))
     if on_sample.scale == 0:
-        flagged = rows.total(partial(_count_off_plane, np.nan_to_num(on_sample.params)))
-        return replace(on_sample, **no_rows), flagged  # type: ignore[arg-type]
+        return on_sample, rows.total(partial(_count_off_plane, np.nan_to_num(on_sample.params)))
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
         standard, standardizer = standardize(x, y, None, is_factor, choice)
         solution = solve(standard, choice)[0]
-    assert solution.loss is not None
+    rivals = solution.rivals
     for _ in range(_MOST_PASSES):
-        sums: _Sums = rows.total(
-            partial(_sum_up, standardizer, solution.coef, solution.scale, solution.loss)
-        )
-        solution = sums.equations.step(solution, sums.moments.count - standard.size, _TOLERANCE)
-        if solution.converged:
+        summed_at = solution
+        sums: _Sums = rows.total(partial(_sum_up, standardizer, (solution, *rivals)))
+        count, (own, *others) = sums.errors.moments.count, sums.equations
+        solution = own.step(solution, count - standard.size, _TOLERANCE)
+        rivals = tuple(e.step(at, None, _TOLERANCE) for e, at in zip(others, rivals, strict=True))
+        if all(each.converged for each in (solution, *rivals)):
             break
+
+    def total(summarise: Callable[[WeightedRows], Any]) -> Any:
+        return rows.total(partial(_summarise_at, standardizer, summed_at, summarise))
+
+    assert solution.loss is not None
     fit = replace(
         on_sample,
         params=standardizer.restore(solution.coef),
-        scale=float(solution.scale * standardizer.unit),
+        scale=standardizer.restore_scale(solution.scale),
         converged=solution.converged,
-        cov_root=standardizer.restore_root(sums.moments.asymptotic_root()),
         rsquared=_rsquared(solution, sums, on_sample.has_constant),
-        **no_rows,  # type: ignore[arg-type]
+        rivals=tuple(map(partial(restore_rival, standardizer), rivals, sums.flagged[1:] / count)),
+        **error_fields(standardizer, sums.errors.errors(cov_type, solution.loss, total), cov_type),
     )
-    return fit, sums.flagged
+    return fit, int(sums.flagged[0])
 
 
-def _sum_up(
-    standardizer: Standardizer, coef: Vector, scale: float, loss: Loss, part: Matrix
-) -> _Sums:
+def _weighted(table: Matrix, at: StandardFit) -> WeightedRows:
+    assert at.loss is not None
+    residuals = table[-1] - at.coef @ table[:-1]
+    weights = at.loss.weights(residuals, at.scale)
+    return WeightedRows(table[:-1], residuals, weights, at.scale, at.loss)
+
+
+def _summarise_at(
+    standardizer: Standardizer,
+    at: StandardFit,
+    summarise: Callable[[WeightedRows], Any],
+    part: Matrix,
+) -> Any:
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        return summarise(_weighted(standardizer.rows(part[:, :-1], part[:, -1], None), at))
+
+
+def _sum_up(standardizer: Standardizer, fits: Sequence[StandardFit], part: Matrix) -> _Sums:
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         table = standardizer.rows(part[:, :-1], part[:, -1], None)
-        columns = table[:-1]
-        residuals = table[-1] - coef @ columns
-        weights = loss.weights(residuals, scale)
+        views = [_weighted(table, fit) for fit in fits]
+        own = views[0]
         return _Sums(
-            moments=covariance.moments(columns, residuals, weights, loss),
-            equations=Equations.of(columns, residuals, scale, loss),
-            weighted_columns=columns @ weights,
-            weighted_squares=float((weights * residuals) @ residuals),
-            flagged=int(np.count_nonzero(np.abs(residuals) > OUTLIER_SCALES * scale)),
+            errors=ErrorSums.of(standardizer.to_terms, own),
+            weighted_columns=own.columns @ own.weights,
+            weighted_squares=float(own.scores @ own.residuals),
+            equations=np.array(
+                [Equations.of(v.columns, v.residuals, v.scale, v.loss) for v in views]
+            ),
+            flagged=np.array(
+                [np.sum(np.abs(v.residuals) > OUTLIER_SCALES * v.scale) for v in views]
+            ),
         )
 
 
 def _rsquared(solution: StandardFit, sums: _Sums, has_constant: bool) -> float:
-    explained = solution.coef @ sums.moments.information @ solution.coef
-    explained -= has_constant * (solution.coef @ sums.weighted_columns) ** 2 / sums.moments.weight
+    moments = sums.errors.moments
+    explained = solution.coef @ moments.information @ solution.coef
+    explained -= has_constant * (solution.coef @ sums.weighted_columns) ** 2 / moments.weight
     return float(explained / (explained + sums.weighted_squares * shrinkage(solution.loss)))
 
 

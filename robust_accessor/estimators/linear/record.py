@@ -12,6 +12,11 @@ from robust_accessor._storage import Stored
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.linear.standard_form import MOST_STEPS
 
+_GLM_CURE = (
+    "For a yes/no response use df.robust.glm(formula, 'binomial'), and for counts "
+    "df.robust.glm(formula, 'poisson')."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Rival(Stored):
@@ -35,6 +40,8 @@ class LinearFit(Stored):
     rivals : Clearly different fits that much of the data supports, tightest first.
     cov_type : The kind of covariance that ``cov_root`` is, which the residuals may have decided.
     df_inference : The degrees of freedom of t and F tests, if not the rows less the rank.
+    has_unequal_variances : Whether the residuals made the covariance a sandwich.
+    is_yes_or_no : Whether a robust method was given a response of 0s and 1s.
     """
 
     params: Vector
@@ -52,6 +59,8 @@ class LinearFit(Stored):
     rivals: tuple[Rival, ...] = ()
     cov_type: str | None = None
     df_inference: float | None = None
+    has_unequal_variances: bool = False
+    is_yes_or_no: bool = False
 
     @property
     def rank(self) -> int:
@@ -70,7 +79,11 @@ class LinearFit(Stored):
                 else f"{response!r} is an exact linear function of the terms on most rows"
             )
             effect = "the fit is exact there, its scale is 0, and any other row is an outlier"
-            problems.append(DegenerateDataWarning(f"{cause}, so {effect}."))
+            cure = f" {_GLM_CURE}" if self.is_tied or self.is_yes_or_no else ""
+            problems.append(DegenerateDataWarning(f"{cause}, so {effect}.{cure}"))
+        elif self.is_yes_or_no:
+            cause = f"{response!r} is only 0 or 1, so a robust line may reject the rarer outcome."
+            problems.append(DegenerateDataWarning(f"{cause} {_GLM_CURE}"))
         if not self.converged:
             message = f"the fit of {response!r} did not converge within {MOST_STEPS} steps."
             problems.append(ConvergenceWarning(message))

@@ -37,8 +37,8 @@ class Scaling:
         """Return the weighted rows ``[x, y]`` in these units."""
         rows = np.empty((len(y), x.shape[1] + 1), order="F")
         with np.errstate(over="ignore"):
-            np.divide(x - self.x.origin, self.x.unit, out=rows[:, :-1])
-            rows[:, -1] = (y - self.y.origin) / self.y.unit
+            np.divide(self.x.deviations(x), self.x.unit, out=rows[:, :-1])
+            rows[:, -1] = self.y.deviations(y[:, None])[:, 0] / self.y.unit
             if weights is not None:
                 rows *= (np.sqrt(weights) / self.root_weight)[:, None]
         if max(rows.max(initial=0), -rows.min(initial=0)) > _UNFITTABLE:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD
-from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import kernel_ready
 
 MOST_STEPS = 10_000
@@ -45,6 +45,12 @@ class StandardFit(NamedTuple):
     converged: bool = True
     loss: Loss | None = None
     start: Vector | None = None
+    rivals: tuple["StandardFit", ...] = ()
+
+    def accepts(self, residuals: Vector) -> Mask:
+        """Tell which rows have weight in this fit and are not flagged by it."""
+        corner = self.loss.corner if self.loss and self.loss.kind == "bisquare" else np.inf
+        return np.abs(residuals) <= min(OUTLIER_SCALES, corner) * self.scale
 
 
 @dataclass(frozen=True)

@@ -63,9 +63,18 @@ class Standardizer:
         restored[np.bincount(self.kept, minlength=len(restored)) == 0] = np.nan
         return restored
 
+    def restore_scale(self, scale: float) -> float:
+        """Return a scale in the user's units, for a row of weight 1."""
+        return float(scale * self.unit * self.scaling.root_weight)
+
     def restore_root(self, root: Matrix) -> Matrix:
         """Return a root of the covariance of the user's coefficients, 0 for collinear terms."""
         return self._jacobian @ root * self.unit
+
+    @cached_property
+    def to_terms(self) -> Matrix:
+        """The matrix that turns the standard form's columns into the kept terms in robust units."""
+        return np.linalg.inv(self.basis.T)
 
     @cached_property
     def _jacobian(self) -> Matrix:
