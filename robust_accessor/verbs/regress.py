@@ -19,7 +19,6 @@ from robust_accessor.estimators.methods import Choice
 from robust_accessor.estimators.regression.table import REGRESSION
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model, make_model
-from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.cov_types import choose_with_errors
 from robust_accessor.results.regression.grouped import GroupedRegressionResults
@@ -90,7 +89,9 @@ def regress_groups(
 ) -> GroupedRegressionResults:
     """Fit the formula in each group."""
     settings = RegressionSettings.of(method, options, cov_type, groups, missing)
-    model = make_model(grouping.source, formula, weights, groups)
+    model = make_model(
+        grouping.source, formula, weights, groups, candidates=grouping.values.columns
+    )
     return GroupedRegressionResults(settings.fit_groups(model, grouping))
 
 
@@ -130,7 +131,7 @@ class RegressionSettings:
         return AUTOMATIC if self.is_automatic else self.cov_type
 
     def fit_whole(self, model: Model) -> RegressionRecord:
-        evaluated = EvaluatedModel.of(model)
+        evaluated = EvaluatedModel.of(model, method=self.choice.method)
         design = evaluated.design(evaluated.usable_rows(self.missing), self.choice.method)
         lost_rows = evaluated.problems()
         del evaluated  # On a large frame its values would double the memory of the fit.
@@ -138,7 +139,7 @@ class RegressionSettings:
         record = self._fit(
             model, design, partial(_remade_rows, model, design) if is_large else None
         )
-        warn(*lost_rows, *_problems(record))
+        warn(*lost_rows, *problems_of(record))
         return record
 
     def fit_groups(self, model: Model, grouping: Grouping) -> GroupedRecord:
@@ -155,13 +156,13 @@ class RegressionSettings:
     ) -> GroupedRecord:
         """Fit each slice as if it stood alone. Slices may overlap, as windows do."""
         method = self.choice.method
-        whole = EvaluatedModel.of(model)
+        whole = EvaluatedModel.of(model, method=method)
         is_used = whole.usable_rows(self.missing)
         in_any = np.concatenate([np.empty(0, np.intp), *slices])
         used = in_any[is_used[in_any]]
         overall = whole.coding(whole.values_on(used), method) if len(used) else None
         # A transform such as center or bs must learn from each slice's own rows.
-        is_shared = all(each.is_elementwise for each in parse(model.formula).expressions.values())
+        is_shared = model.can_share_evaluation
 
         def work(k: int) -> tuple[RegressionRecord, list[Warning]]:
             if is_shared:
@@ -170,7 +171,7 @@ class RegressionSettings:
                 own = EvaluatedModel.of(model.on_rows(slices[k]))
                 design = own.design(own.usable_rows(self.missing), method)
             record = self._fit(model, design)
-            return record, _problems(record) + _moved_baselines(design.coding, overall)
+            return record, problems_of(record) + moved_baselines(design.coding, overall)
 
         # A cell without data, such as land on a sea map, is no problem.
         sizes = [len(rows) if noun == "groups" else int(is_used[rows].sum()) for rows in slices]
@@ -233,11 +234,11 @@ def _remade_rows(model: Model, design: Design, which: Mask) -> Matrix:
     return coding.matrix(coding.conform(values), len(rows))
 
 
-def _problems(record: RegressionRecord) -> list[Warning]:
+def problems_of(record: RegressionRecord) -> list[Warning]:
     return record.fit.problems(record.coding.names, record.response)
 
 
-def _moved_baselines(own: Coding, overall: Coding | None) -> list[Warning]:
+def moved_baselines(own: Coding, overall: Coding | None) -> list[Warning]:
     """Report a missing first level, since the same column names then compare with another."""
     return [
         DegenerateDataWarning(

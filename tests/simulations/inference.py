@@ -27,6 +27,29 @@ def unequal_variances(rng):
     return covers_zero(data.robust.regress("y ~ a + b", cov_type="HC"))
 
 
+def fanning(rng, rows, spread):
+    """Tell whether the default interval covers the slope, when the errors' spread depends on x."""
+    x = rng.normal(size=rows)
+    data = pd.DataFrame({"x": x, "y": x + spread(x) * rng.normal(size=rows)})
+    low, high = data.robust.regress("y ~ x").conf_int().loc["x"]
+    return low <= 1 <= high
+
+
+def needless_sandwich(rng, rows):
+    return normal_frame(rng, rows, 4).robust.regress("d ~ a + b + c").cov_type == "HC"
+
+
+def false_trend(rng, rows):
+    data = pd.DataFrame({"t": np.arange(rows), "y": rng.normal(size=rows)})
+    return data.robust.regress("y ~ t").pvalues["t"] < 0.01
+
+
+def serial_trend(rng):
+    noise = np.convolve(rng.normal(size=403), np.ones(4), "valid")
+    fit = pd.DataFrame({"t": np.arange(400), "y": noise}).robust.regress("y ~ t", cov_type="HAC")
+    return fit.pvalues["t"] > 0.05
+
+
 def clusters(rng):
     cluster = np.arange(500) // 10
     data = normal_frame(rng, 500).assign(cluster=cluster)
@@ -72,6 +95,20 @@ STUDIES = [
         for kind in ("normal", "t(3)")
         for n in (30, 100, 500)
     ),
+    ("Default slope, error s.d. abs(x), n = 200", "90-97", 2000, fanning, (200, np.abs)),
+    (
+        "Default slope, error s.d. exp(x/2), n = 500",
+        "92-97",
+        2000,
+        fanning,
+        (500, lambda x: np.exp(x / 2)),
+    ),
+    ("Sandwich taken for equal variances, n = 200", "0-0.5", 2000, needless_sandwich, (200,)),
+    *(
+        (f"A 1% test finds a trend in noise, n = {n}", "0-2", 4000, false_trend, (n,))
+        for n in (6, 10, 20)
+    ),
+    ('`cov_type="HAC"`, trend in MA(3) noise, n = 400', "89-97", 2000, serial_trend, ()),
     ('`cov_type="HC"`, unequal variances, n = 400', "93-97", 2000, unequal_variances, ()),
     ('`cov_type="cluster"`, 50 clusters of 10', "93-97", 2000, clusters, ()),
     *(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from robust_accessor._constants import LAST_BITS
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import spread_out
-from robust_accessor.estimators.common.ties import LAST_BITS
 from robust_accessor.estimators.common.units import Units
 
 DUMMY, SPARSE, SEARCHED = range(3)
