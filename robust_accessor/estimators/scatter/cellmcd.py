@@ -22,15 +22,17 @@ _START_STEPS, _MOST_STEPS, _TOLERANCE = 5, 1000, 1e-4
 
 def fewest_rows(columns: int) -> int:
     """With fewer, leaving out a few cells puts every row on one hyperplane."""
-    return 5 * columns
+    return max(3 * columns, 4)
 
 
 def cellmcd(data: Margins, *, support: float = 0.75) -> Estimate:
     """Maximise the normal likelihood of the cells that are kept, less a penalty for each other one.
 
-    ``support`` is the least share of each column's present cells that is kept. The paper takes a
-    cell's penalty from its variance given all other columns. Here it is given those that its row
-    has, so that gaps do not make their neighbours look bad.
+    ``support`` is the least share of each column's present cells that is kept.
+
+    Gaps bring two changes from the paper. A cell's penalty comes from its variance given the cells
+    that its row has, or gaps would make their neighbours look bad. And the starting scatter counts
+    as up to ``p`` rows, since the likelihood is unbounded where few rows are whole.
     """
     start = pairwise(data)
     z = np.ascontiguousarray((data.z - start.center) / start.scale)
@@ -43,11 +45,12 @@ def cellmcd(data: Margins, *, support: float = 0.75) -> Estimate:
     )
     for _ in range(_START_STEPS):
         fit.flag_cells(None)
-        fit.refit()
+        fit.refit(fit.shape, 0.0)
     penalties = np.log([fit.predict(z, j)[1] for j in range(z.shape[1])])
+    prior, weight = fit.shape, z.shape[1] * np.isnan(z).any(axis=1).mean() / len(z)
     for _ in range(_MOST_STEPS):
         fit.flag_cells(penalties)
-        if converged := fit.refit() < _TOLERANCE:
+        if converged := fit.refit(prior, weight) < _TOLERANCE:
             break
     # Flagging cuts the tails off each cell's residual, whose variance is put back.
     lost = (_truncation(support) - 1) / fit.shape.precision.diagonal()
@@ -84,12 +87,15 @@ class _Search:
             kept[:, j] = np.where(is_kept, z[:, j], np.nan)
         self.kept = kept + self.centre
 
-    def refit(self) -> float:
-        """Take a step of EM, and return the largest change."""
+    def refit(self, prior: Spectrum, weight: float) -> float:
+        """Take a step of EM, and return the largest change, in the columns' present scales."""
         shift, covariance = self.shape.em_step(self.kept - self.centre)
+        covariance = (covariance + weight * prior.power(1)) / (1 + weight)
         before, self.shape = self.shape, Spectrum.of_matrix(covariance).floored(_LEAST_VARIANCE)
         self.centre = self.centre + shift
-        return max(np.abs(shift).max(), np.abs(self.shape.power(1) - before.power(1)).max())
+        scales = np.sqrt(self.shape.diagonal)
+        change = (self.shape.power(1) - before.power(1)) / np.outer(scales, scales)
+        return max(np.abs(shift / scales).max(), np.abs(change).max())
 
 
 @cache
