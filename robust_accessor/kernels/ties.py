@@ -7,7 +7,7 @@ after adding a large offset, stay as they are.
 import numpy as np
 
 from robust_accessor._constants import LAST_BITS, RESIDUE_RANGE
-from robust_accessor._types import Matrix, Vector
+from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 
 # A run stands apart if the next value is this many times its width away.
@@ -72,17 +72,21 @@ def _merge_residues(sample: Vector) -> float:
 
 
 @kernel
-def merge_near_ties(samples: Matrix) -> Vector:
-    """Merge in each sorted row, and return how wide a run of residues was at its middle."""
-    widths = np.zeros(len(samples))
+def merge_near_ties(samples: Matrix, rows: Indices, widths: Vector) -> None:
+    """Merge in these sorted rows, and note how wide a run of residues was at each one's middle."""
+    for k in rows:
+        _merge_last_bits(samples[k])
+        widths[k] = _merge_residues(samples[k])
+
+
+@kernel
+def mark_near_ties(samples: Matrix, marks: Mask) -> None:
+    """Mark the sorted rows that have a gap small enough to be rounding error."""
+    last = samples.shape[1] - 1
     for k in range(len(samples)):
-        sample = samples[k]
-        limit = LAST_BITS * RESIDUE_RANGE * max(-sample[0], sample[len(sample) - 1])
-        close = 0
-        for i in range(len(sample) - 1):
-            gap = sample[np.uint64(i + 1)] - sample[np.uint64(i)]
+        below, above = -samples[k, 0], samples[k, last]
+        limit, close = LAST_BITS * RESIDUE_RANGE * (below if below > above else above), 0
+        for i in range(last):
+            gap = samples[k, np.uint64(i + 1)] - samples[k, np.uint64(i)]
             close += (gap > 0) & (gap <= limit)
-        if close:
-            _merge_last_bits(sample)
-            widths[k] = _merge_residues(sample)
-    return widths
+        marks[k] = close > 0

@@ -13,19 +13,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust_accessor import _checks
+from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._errors import warn
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.columns.breakdown import broken_down, is_broken_down
-from robust_accessor.estimators.columns.cutoffs import flag_limits
+from robust_accessor.estimators.columns.cutoffs import flag_limits, normal_cutoff
 from robust_accessor.estimators.columns.estimate import QUANTILES, zscores
 from robust_accessor.estimators.columns.fit import degenerate_scale, estimate_stretches
-from robust_accessor.estimators.columns.method import DEFAULT_CORNER
+from robust_accessor.estimators.columns.method import DEFAULT_CORNER, has_coarse_scale
 from robust_accessor.estimators.columns.resolution import rounding_step
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION, SCALE
+from robust_accessor.verbs.slices import Unit
 from robust_accessor.verbs.winsorize import choose_clipping
 
-STATISTICS = ("count", "location", "scale", *QUANTILES)
+# What ``describe`` gives, with the unit of each.
+STATISTICS: dict[str, Unit] = {
+    "count": "none",
+    "location": "value",
+    "scale": "spread",
+    **dict.fromkeys(QUANTILES, "value"),
+}
 # The least scale, in rounding steps: that of readings which flicker between two levels.
 _LEAST_SCALE = 0.5
 
@@ -114,8 +122,8 @@ def outliers(
     alpha : float
         The share of clean normal values that is flagged, whatever the count in their windows.
     method : str
-        A column-wise method of ``location``. Huber's needs a window over three times as long as
-        the spikes in it; ``"biweight"`` and ``"median"`` need twice.
+        A column-wise method of ``location``. Huber's withstands spikes in under a quarter of a
+        window, and ``"biweight"`` and ``"median"`` in under half.
     resolution : float, optional
         The step to which readings are rounded, as for ``zscore``.
 
@@ -135,15 +143,17 @@ def outliers(
         steps = _steps(windows, resolution)
         found = _scores(windows, choice, steps)
         counts = np.where(np.isnan(found["score"]), 0, found["count"])
-        flags = np.zeros(counts.shape, bool)
+        limits = np.empty(counts.shape)
         # With closed="left" a value is not in its window, and its score has another law.
+        holds_own_row = windows.holds_own_row
         for is_inside in (True, False):
-            rows = windows.holds_own_row == is_inside
-            limits = flag_limits(
+            rows = holds_own_row == is_inside
+            limits[rows] = flag_limits(
                 choice, counts[rows], found["scale"][rows], steps[rows], alpha, is_inside=is_inside
             )
-            flags[rows] = np.abs(found["score"][rows]) > limits
-        return flags
+        if has_coarse_scale(choice):
+            limits = np.fmax(limits, normal_cutoff(alpha) * _greatest_before_rounding(found, steps))
+        return np.abs(found["score"]) > limits
 
     return run
 
@@ -151,7 +161,7 @@ def outliers(
 def winsorize(method: str, resolution: float | None, options: dict[str, Any]) -> WindowVerb:
     """Clip each value where the method does in its own window.
 
-    The default, ``k=1.5``, changes many clean values; a larger ``k`` needs a longer window.
+    The default, ``k=1.5``, changes many clean values; ``method="biweight", k=3`` spares most.
     ``resolution`` is as for ``zscore``.
 
     Examples
@@ -192,6 +202,14 @@ def _steps(windows: Windows, resolution: float | None) -> Matrix:
     return windows.at_own_rows(steps)
 
 
+def _greatest_before_rounding(found: dict[str, Matrix], steps: Matrix) -> Matrix:
+    """Return how many times its scale a window's MAD may have been: half a step more."""
+    with np.errstate(all="ignore"):
+        return np.where(
+            steps > 0, ~found["is_floored"] + steps / 2 / NORMAL_MAD / found["scale"], 0
+        )
+
+
 def _scores(windows: Windows, choice: Choice, steps: Matrix) -> dict[str, Matrix]:
     found = _estimate(windows, choice, ["center", "scale", "tie"], steps)
     own = windows.at_own_rows(windows.x)
@@ -222,7 +240,7 @@ def _estimate(
 
 
 def _as_columns(vectors: list[NDArray[Any]]) -> NDArray[Any]:
-    return np.array(vectors).T
+    return vectors[0][:, None] if len(vectors) == 1 else np.array(vectors).T
 
 
 def _where(windows: Windows, which: Mask) -> str:

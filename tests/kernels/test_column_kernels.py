@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from robust_accessor import kernels
+from robust_accessor.estimators.columns.estimate import merge_near_ties
 
 seeds = st.integers(0, 2**32)
 
@@ -85,6 +86,6 @@ def test_merge_near_ties(seed):
     rng = np.random.default_rng(seed)
     exact = np.sort(rng.integers(-5, 6, 50)) * 0.7
     found = np.sort(np.nextafter(exact, exact * rng.integers(0, 3, 50)))[None]
-    kernels.ties.merge_near_ties(found)
+    merge_near_ties(found)
     assert np.array_equal(np.diff(found[0]) > 0, np.diff(exact) > 0)
     assert found[0] == pytest.approx(exact)

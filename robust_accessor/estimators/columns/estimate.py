@@ -30,6 +30,15 @@ class Estimate(NamedTuple):
     chance: Vector | None = None
 
 
+def merge_near_ties(samples: Matrix) -> Vector:
+    """Equate, in place, what differs by rounding error. Returns the ``tie`` of ``zscores``."""
+    marks, widths = np.empty(len(samples), bool), np.zeros(len(samples))
+    kernels.ties.mark_near_ties(samples, marks)
+    if marks.any():  # Most data never need this kernel compiled.
+        kernels.ties.merge_near_ties(samples, np.flatnonzero(marks), widths)
+    return widths
+
+
 def quantile(samples: Matrix, share: float) -> Vector:
     """Interpolate between order statistics as NumPy does, but keep infinities intact."""
     whole, part = divmod(share * (samples.shape[1] - 1), 1)

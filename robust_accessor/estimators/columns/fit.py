@@ -1,7 +1,8 @@
 """Runs a column-wise estimator over many stretches of one array: columns, groups, windows, cells.
 
 Stretches with the same number of values are sorted and estimated together, so a result never
-depends on which other stretches there are, or on the threads.
+depends on the threads. Nor does it depend on the other stretches, but for the last digits of a
+long window's running sums.
 """
 
 from collections.abc import Sequence
@@ -11,14 +12,19 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from robust_accessor import kernels
 from robust_accessor._checks import listing, picked
 from robust_accessor._errors import DegenerateDataWarning
 from robust_accessor._storage import Stored
 from robust_accessor._threads import spans, thread_each, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.columns.breakdown import broken_down, is_broken_down
-from robust_accessor.estimators.columns.estimate import QUANTILES, Estimate, quantile, sort_together
+from robust_accessor.estimators.columns.estimate import (
+    QUANTILES,
+    Estimate,
+    merge_near_ties,
+    quantile,
+    sort_together,
+)
 from robust_accessor.estimators.columns.estimate import zscores as zscores
 from robust_accessor.estimators.columns.method import ColumnWise, completed, require_weights, run
 from robust_accessor.estimators.columns.sliding import Slide, is_worth_sliding, sorted_samples
@@ -100,7 +106,7 @@ class _Work:
             weights /= weights.mean(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
             extras = {name: quantile(samples, QUANTILES[name]).copy() for name in self._quantiles}
-            extras["tie"] = kernels.ties.merge_near_ties(samples)
+            extras["tie"] = merge_near_ties(samples)
             if "step" in self.wanted:
                 gaps = np.diff(samples, axis=1)
                 extras["step"] = gaps.min(axis=1, initial=np.inf, where=gaps > 0)
@@ -167,6 +173,8 @@ def problems_of(estimates: Estimates, names: Sequence[Any]) -> list[Warning]:
 
 def _batches(counts: Indices, stretches: Indices) -> list[Indices]:
     """Split stretches into batches of equal counts."""
+    if len(stretches) == 1:
+        return [stretches]
     order = stretches[np.argsort(counts[stretches], kind="stable")]
     runs = np.split(order, np.flatnonzero(np.diff(counts[order])) + 1)
     return [

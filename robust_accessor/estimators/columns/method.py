@@ -23,10 +23,12 @@ class ColumnWise(Method):
     Attributes
     ----------
     sliding : Takes a ``Slide`` and the options, and gives the same estimates sooner, or None.
+    has_smooth_scale : Whether its scale averages many deviations, where the MAD picks out one.
     weighted : The methods of its table that take weights.
     """
 
     sliding: Callable[..., tuple[Summary, Estimate] | None] | None = None
+    has_smooth_scale: bool = False
     weighted: tuple[str, ...] = ()
 
 
@@ -35,6 +37,13 @@ def column_family(name: str, *methods: ColumnWise) -> Family:
         each.name for each in methods if "weights" in inspect.signature(each.function).parameters
     )
     return Family(name, *(replace(each, weighted=weighted) for each in methods))
+
+
+def has_coarse_scale(choice: Choice) -> bool:
+    """Tell whether the scale of rounded values can only move by whole rounding steps."""
+    is_smooth = isinstance(choice.method, ColumnWise) and choice.method.has_smooth_scale
+    is_known = choice.options.get("scale") is not None
+    return not (is_known or (is_smooth and choice.options.get("proposal", 2) == 2))
 
 
 def require_weights(method: Method) -> None:

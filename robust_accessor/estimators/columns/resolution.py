@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from robust_accessor import kernels
 from robust_accessor._types import Vector
+from robust_accessor.estimators.columns.estimate import merge_near_ties
 
 # The least move would be set by one interpolated reading, so this share of moves is passed over.
 _STRAY_SHARE = 0.05
@@ -16,7 +16,7 @@ def rounding_step(series: Vector) -> float:
         return 0.0
     levels = np.sort(readings)
     merged = levels.copy()
-    kernels.ties.merge_near_ties(merged[None])
+    merge_near_ties(merged[None])
     if (merged[1:] != merged[:-1]).all():
         return 0.0
     if (merged != levels).any():

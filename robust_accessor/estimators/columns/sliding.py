@@ -12,7 +12,9 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.columns.estimate import QUANTILES
 
 # Sliding beats NumPy's sort once a window is this many times as long as its move.
-_LENGTH_PER_MOVE = 32
+_LENGTH_PER_MOVE = 16
+# To give every sorted window, it must also copy each, and so pays later.
+_LENGTH_PER_COPIED_MOVE = 256
 
 
 class Summary(NamedTuple):
@@ -59,8 +61,8 @@ def is_worth_sliding(starts: Indices, stops: Indices) -> bool:
 
 def sorted_samples(values: Vector, starts: Indices, count: int) -> Matrix:
     """Return the sorted stretches of one length, as rows."""
-    moves = np.diff(starts)
-    if len(moves) and moves.min() >= 0 and count > 4 * _LENGTH_PER_MOVE * max(moves.mean(), 1):
+    move = (starts[-1] - starts[0]) / max(len(starts) - 1, 1)
+    if move and count > _LENGTH_PER_COPIED_MOVE * max(move, 1) and (np.diff(starts) >= 0).all():
         samples = np.empty((len(starts), count))
         samples[0] = np.sort(values[starts[0] : starts[0] + count])
         kernels.sliding.sorted_windows(values, starts, samples)

@@ -34,6 +34,7 @@ COLUMN_LOCATION = column_family(
         "formula",
         check=huber.check_options,
         sliding=huber.sliding_huber,
+        has_smooth_scale=True,
     ),
     ColumnWise("biweight", biweight.biweight, "Tukey's biweight", _EACH, 0.5),
     ColumnWise(
@@ -44,7 +45,7 @@ COLUMN_LOCATION = column_family(
     ColumnWise("trimmed", moments.trimmed, "Trimmed mean", _EACH, 0.1, "formula"),
     ColumnWise("skipped", skipped, "Skipped mean", _EACH, 0.5),
     ColumnWise("median", quantiles.median, "Median", _EACH, 0.5, sliding=quantiles.sliding_median),
-    ColumnWise("mean", moments.mean, "Mean", _EACH, 0.0, "formula"),
+    ColumnWise("mean", moments.mean, "Mean", _EACH, 0.0, "formula", has_smooth_scale=True),
 )
 
 SCALE = column_family(

@@ -1,5 +1,6 @@
 """The result of ``regress`` on rolling or expanding windows."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -71,10 +72,9 @@ class RollingRegressionResults(Results[GroupedRecord]):
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return a row for each window and term, with the ``1 - alpha`` interval."""
-        table = self._tables.tidy(alpha)
-        return (
-            table.rename(columns={"group": "window"}) if None in self._record.keys.names else table
-        )
+        keys = self._record.keys
+        named = keys.set_names(["window" if name is None else name for name in keys.names])
+        return GroupedRegressionResults(replace(self._record, keys=named)).tidy(alpha)
 
     def window(self, position: int) -> RegressionResults:
         """Return the full result of the window at this position in the tables."""

@@ -197,3 +197,28 @@ def test_rolling_fits_print_and_pickle(frame):
     assert_frame_equal(pickle.loads(pickle.dumps(fits)).pvalues, fits.pvalues)
     with pytest.raises(ValueError, match="window 0 was not fitted"):
         fits.window(0)
+
+
+@pytest.mark.parametrize("start", [pd.Timedelta(0), pd.Timestamp("2020", tz="Europe/Oslo")])
+def test_durations_and_dates_keep_their_type(frame, start):
+    seconds = (1000 * frame.a).round()
+    times = pd.to_timedelta(seconds, unit="s").dt.as_unit("ns") + start
+    numbers, robust = (x.rolling(9, min_periods=5).robust for x in (seconds, times))
+    second = pd.Timedelta(seconds=1)
+    assert_allclose((robust.location() - start) / second, numbers.location(), atol=1e-8)
+    assert_allclose((robust.winsorize() - start) / second, numbers.winsorize(), atol=1e-8)
+    assert_allclose(robust.scale() / second, numbers.scale(), atol=1e-8)
+    assert_allclose(robust.zscore(), numbers.zscore(), atol=1e-8)
+    assert robust.outliers().equals(numbers.outliers())
+    assert robust.describe()["location"].equals(robust.location())
+
+    both = frame.assign(a=times).groupby("g").rolling("30D", on="t")
+    assert both.robust.location().columns.tolist() == ["b", "t"]
+    assert both.robust.location(numeric_only=False).a.dtype == times.dtype
+
+
+@pytest.mark.parametrize("method", ["huber", "median"])
+@pytest.mark.parametrize("noise", [0.3, 0.7, 2.1])
+def test_alpha_is_not_passed_on_rounded_readings_in_long_windows(rng, method, noise):
+    x = pd.Series(rng.normal(0, noise, 20_000).round())
+    assert x.rolling(101, center=True).robust.outliers(0.003, method=method).mean() < 0.005

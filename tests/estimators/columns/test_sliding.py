@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 from robust_accessor.estimators.columns.fit import estimate_stretches
 from robust_accessor.estimators.columns.sliding import is_worth_sliding
@@ -30,7 +31,7 @@ CHOICES = [
 
 
 @pytest.mark.parametrize("series", SERIES)
-@pytest.mark.parametrize("length", [70, 201, COUNT])
+@pytest.mark.parametrize("length", [20, 201, COUNT])
 def test_sliding_equals_sorting(rng, series, length):
     with np.errstate(divide="ignore"):
         values = SERIES[series](rng)
@@ -57,3 +58,11 @@ def test_an_enormous_value_that_has_left_leaves_no_trace(rng, burst):
     )
     assert_allclose(found["center"][240:], clean["center"][240:], rtol=0, atol=1e-13)
     assert_allclose(found["scale"][240:], clean["scale"][240:], rtol=1e-13)
+
+
+def test_other_methods_get_long_windows_sorted(rng):
+    values, stops = rng.standard_cauchy(COUNT), np.arange(600, COUNT, 2)
+    choice = COLUMN_LOCATION.choose("trimmed", {})
+    expected = [stats.trim_mean(values[stop - 600 : stop], 0.1) for stop in stops[::10]]
+    found = estimate_stretches(values, stops - 600, stops, choice, ["center"])
+    assert_allclose(found["center"][::10], expected)
