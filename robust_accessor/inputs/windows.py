@@ -18,6 +18,7 @@ class Windowing:
     ----------
     positions : Where in ``order`` each window's own row is, unless every row has a window.
     bounds : The edges of the groups in ``order``, if there are groups.
+    axis : The name of the column that the windows run along, if one does.
     template : What pandas returns, with zeros for the results.
     """
 
@@ -27,6 +28,7 @@ class Windowing:
     min_periods: int
     positions: Indices | None
     bounds: Indices | None
+    axis: Any
     template: Any
 
 
@@ -46,4 +48,5 @@ def read_windows(window: Any, row_numbers: pd.Series | pd.DataFrame) -> Windowin
     positions = np.arange(0, len(order), window.step) if window.step else None
     sizes = window_group_sizes(window)
     bounds = None if sizes is None else np.cumsum([0, *sizes])
-    return Windowing(order, starts, stops, min_periods, positions, bounds, template)
+    axis = None if isinstance(window.on, pd.Index) else window.on
+    return Windowing(order, starts, stops, min_periods, positions, bounds, axis, template)

@@ -25,9 +25,10 @@ def regress_windows(
 ) -> RollingRegressionResults:
     """Fit the formula in each window that has ``min_periods`` complete rows."""
     settings = RegressionSettings.of(method, options, cov_type, groups, missing)
-    model = make_model(frame, formula, weights, groups)
+    candidates = [name for name in frame.columns if name != windowing.axis]
+    model = make_model(frame, formula, weights, groups, candidates=candidates)
     order, starts, stops = windowing.order, windowing.starts, windowing.stops
-    is_complete = EvaluatedModel.of(model).usable_rows(missing)
+    is_complete = EvaluatedModel.of(model, method=settings.choice.method).usable_rows(missing)
     before = np.concatenate([[0], np.cumsum(is_complete[order])])
     stops = np.where(before[stops] - before[starts] >= windowing.min_periods, stops, starts)
     rows = [order[start:stop] for start, stop in zip(starts, stops, strict=True)]

@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from robust_accessor._errors import DegenerateDataWarning, warn
-from robust_accessor._types import Mask, Matrix
+from robust_accessor._types import Indices, Matrix
 from robust_accessor.estimators.columns.estimate import zscores
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
 from robust_accessor.verbs.by_column import count_in_slices, estimate_columns, problems_in, where
 from robust_accessor.verbs.slices import Call, SlicedTable
+
+# The fields of ``by_column`` that clipping and its warning need.
+FOR_CLIPPING = ("lower", "upper", "50%", "tie")
 
 
 def winsorize(method: str, options: dict[str, Any]) -> Call:
@@ -30,14 +33,9 @@ def winsorize(method: str, options: dict[str, Any]) -> Call:
     choice = choose_clipping(method, options)
 
     def run(table: SlicedTable) -> Matrix:
-        found = estimate_columns(table, choice, ("lower", "upper", "50%", "tie"))
-        # A row in no group has NaN bounds, and becomes NaN as under ``transform``.
-        clipped = np.clip(table.x, table.on_rows(found["lower"]), table.on_rows(found["upper"]))
-        if (is_flattened := _is_flattened(table, found, clipped)).any():
-            found["is_degenerate"] &= ~is_flattened
-            warn(_flattened(where(table, is_flattened)))
-        warn(*problems_in(table, found))
-        return clipped
+        found = estimate_columns(table, choice, FOR_CLIPPING)
+        warn(*clipping_problems(table, found, count_untied(table, found)))
+        return clipped(table, found)
 
     return Call(choice, run, "row")
 
@@ -57,14 +55,26 @@ def _by_share(share: Any) -> str:
     return f'To clip a share at each end, write winsorize("winsorized", proportion={share!r}).'
 
 
-def _is_flattened(table: SlicedTable, found: dict[str, Matrix], clipped: Matrix) -> Mask:
-    """Mark where most values are tied, and most of the others were clipped."""
+def clipped(table: SlicedTable, found: dict[str, Matrix]) -> Matrix:
+    # A row in no group has NaN bounds, and becomes NaN as under ``transform``.
+    return np.clip(table.x, table.on_rows(found["lower"]), table.on_rows(found["upper"]))
+
+
+def count_untied(table: SlicedTable, found: dict[str, Matrix]) -> Indices:
+    """Count the values not tied with their median, and those of them that get clipped."""
     scores = zscores(table.x, table.on_rows(found["50%"]), 0.0, table.on_rows(found["tie"]))
-    is_other = np.isinf(scores)
-    others = count_in_slices(table, is_other)
-    if not (is_mostly_tied := 2 * others < found["count"]).any():
-        return is_mostly_tied
-    return is_mostly_tied & (2 * count_in_slices(table, is_other & (clipped != table.x)) > others)
+    is_untied = np.isinf(scores)
+    is_clipped = is_untied & (clipped(table, found) != table.x)
+    return np.array([count_in_slices(table, marks) for marks in (is_untied, is_clipped)])
+
+
+def clipping_problems(
+    table: SlicedTable, found: dict[str, Matrix], untied: Indices
+) -> list[Warning]:
+    """Add to the method's problems that most values are tied and most of the others clipped."""
+    is_flattened = (2 * untied[0] < found["count"]) & (2 * untied[1] > untied[0])
+    others = problems_in(table, found | {"is_degenerate": found["is_degenerate"] & ~is_flattened})
+    return [_flattened(where(table, is_flattened)), *others] if is_flattened.any() else others
 
 
 def _flattened(place: str) -> Warning:

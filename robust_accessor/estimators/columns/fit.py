@@ -117,7 +117,7 @@ class _Work:
         can_slide = self.weights is None and not {"error", "step"} & set(self.wanted)
         if not (can_slide and is_worth_sliding(self.starts, self.starts + self.counts)):
             return np.flatnonzero(self.counts)
-        self.values = np.require(self.values, requirements="CW")  # One type to compile for.
+        self.values = np.require(self.values, requirements=["C", "W"])  # One type to compile.
         size = max(_WINDOWS_PER_SLIDE, _LENGTHS_PER_SLIDE * int(self.counts.max()))
         is_left = np.concatenate(list(thread_map(self._slide, spans(len(self.counts), size))))
         return np.flatnonzero(is_left & (self.counts > 0))

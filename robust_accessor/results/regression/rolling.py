@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from robust_accessor import _checks
 from robust_accessor.results.base import Results
 from robust_accessor.results.regression.grouped import GroupedRegressionResults
 from robust_accessor.results.regression.grouped_record import GroupedRecord
+from robust_accessor.results.regression.record import RegressionRecord
 from robust_accessor.results.regression.results import RegressionResults
 from robust_accessor.results.views import html_view
 
@@ -82,7 +83,7 @@ class RollingRegressionResults(Results[GroupedRecord]):
         _checks.whole_number("position", position, -count, count - 1)
         if self._record.members[position] is None:
             raise ValueError(f"window {position} was not fitted: it is too short or degenerate.")
-        return RegressionResults(self._record.member(position % count))
+        return RegressionResults(cast(RegressionRecord, self._record.member(position % count)))
 
     def __repr__(self) -> str:
         fitted = len(self._record.fitted)

@@ -189,6 +189,11 @@ def test_each_regression_equals_the_call_on_its_rows(frame, window, formula):
             assert_allclose(fits.window(k).resid, alone.resid)
 
 
+def test_a_dot_leaves_out_the_keys_and_the_axis(frame):
+    fits = frame.groupby("g").rolling("200D", on="t", min_periods=20).robust.regress("b ~ .", "ols")
+    assert fits.params.columns.tolist() == ["Intercept", "a"]
+
+
 def test_rolling_fits_print_and_pickle(frame):
     fits = frame.dropna().rolling(60).robust.regress("b ~ a", "ols")
     assert "windows" in repr(fits)

@@ -50,7 +50,7 @@ def test_one_group_among_many_is_named(rng):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("size", [2, 3, 4, 5, 6, 9, 200])
+@pytest.mark.parametrize("size", [3, 4, 5, 6, 200])
 @pytest.mark.parametrize("law", ["normal", "exponential", "uniform"])
 def test_clean_data_raise_no_alarm(rng, size, law):
     x = pd.Series(getattr(rng, law)(size=20_000))

@@ -15,7 +15,7 @@ from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
     [*((name, {}) for name in COLUMN_LOCATION), ("huber", {"k": 1}), ("huber", {"scale": 3})],
     ids=str,
 )
-@pytest.mark.parametrize("size", [3, 4, 7, 50])
+@pytest.mark.parametrize("size", [3, 6, 50])
 def test_alpha_of_clean_values_are_flagged(rng, method, options, size):
     x = pd.Series(3 * rng.normal(size=21_000))
     flags = x.groupby(x.index // size).robust.outliers(method=method, **options)

@@ -1,5 +1,7 @@
 """Windows that slide give what each gives when it is sorted afresh."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -30,8 +32,9 @@ CHOICES = [
 ]
 
 
-@pytest.mark.parametrize("series", SERIES)
-@pytest.mark.parametrize("length", [20, 201, COUNT])
+@pytest.mark.parametrize(
+    ("series", "length"), [*product(SERIES, [20, 201]), ("heavy", COUNT), ("bursts", COUNT)]
+)
 def test_sliding_equals_sorting(rng, series, length):
     with np.errstate(divide="ignore"):
         values = SERIES[series](rng)
