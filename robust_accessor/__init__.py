@@ -1,7 +1,7 @@
 """Robust statistics as easy as ``df.mean()``. Importing this registers ``.robust``.
 
 The public API is the accessors, the names below, and those in ``__all__`` of
-``robust_accessor.estimators`` and ``robust_accessor.theory``. Everything else is private.
+``robust_accessor.estimators``, ``.theory`` and ``.sklearn``. Everything else is private.
 """
 
 from robust_accessor import estimators, theory
@@ -15,23 +15,32 @@ from robust_accessor.accessors.xarray import arrays as _arrays  # noqa: F401
 from robust_accessor.accessors.xarray import coarsen as _coarsen  # noqa: F401
 from robust_accessor.accessors.xarray import rolling as _rolling  # noqa: F401
 from robust_accessor.accessors.xarray import weighted as _weighted  # noqa: F401
+from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.location import LocationResults
 from robust_accessor.results.max_bias import plot_max_bias
-from robust_accessor.results.regression.grouped import GroupedRegressionResults
+from robust_accessor.results.pca.results import PCAResults
+from robust_accessor.results.regression.glm import GLMResults
+from robust_accessor.results.regression.grouped import GroupedGLMResults, GroupedRegressionResults
 from robust_accessor.results.regression.results import RegressionResults
 from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.results.scatter.results import ScatterResults
+from robust_accessor.verbs.anova import anova
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "AuditResults",
     "ConvergenceWarning",
     "DegenerateDataWarning",
+    "GLMResults",
+    "GroupedGLMResults",
     "GroupedRegressionResults",
     "LocationResults",
+    "PCAResults",
     "RegressionResults",
     "RollingRegressionResults",
     "ScatterResults",
+    "anova",
     "estimators",
     "plot_max_bias",
     "set_options",

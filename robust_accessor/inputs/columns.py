@@ -144,12 +144,3 @@ def with_values(frame: pd.DataFrame, positions: Indices, values: Matrix) -> pd.D
     for j, position in enumerate(positions):
         changed.isetitem(int(position), values[:, j])
     return changed
-
-
-def booleans_as_numbers(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return a frame whose boolean columns are 0 and 1, as ``DataFrame.corr`` takes them."""
-    numbers = frame.copy(deep=False)
-    for position, (_, column) in enumerate(frame.items()):
-        if types.infer_dtype(column, skipna=True) == "boolean":
-            numbers.isetitem(position, as_floats(column))
-    return numbers

@@ -7,11 +7,11 @@ import numpy as np
 from robust_accessor import _checks
 from robust_accessor._errors import warn
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.clouds.detection import calibrate
-from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.joint import AnyFit, detector_of
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.verbs.audit_slices import audit_flags
 from robust_accessor.verbs.by_column import by_column
 from robust_accessor.verbs.jointly import scoring_rows
 from robust_accessor.verbs.skew import skew_problems
@@ -33,7 +33,8 @@ def outliers(
     method : str
         A method of ``scatter``; or a column-wise method of ``location``, to flag the rows that
         have an extreme ``zscore`` in any column. By default ``"huber"`` for one variable, and
-        ``"projection"`` for several.
+        ``"projection"`` for several. ``"audit"`` gives the flags of ``audit``, which suits
+        skewed and incomplete tables.
 
     Examples
     --------
@@ -47,11 +48,13 @@ def outliers(
     if isinstance(alpha, str):
         raise ValueError(f"alpha, the first argument, is a share of rows. Write method={alpha!r}.")
     _checks.in_range("alpha", alpha, 0, 1)
-    _checks.one_of("the method of outliers", method, [*SCATTER, *COLUMN_LOCATION])
+    _checks.one_of("the method of outliers", method, [*SCATTER, *COLUMN_LOCATION, "audit"])
+    if method == "audit":
+        return audit_flags(alpha, options)
     choice = (SCATTER if method in SCATTER else COLUMN_LOCATION).choose(method, options)
 
-    def jointly(fit: EllipsoidFit, x: Matrix) -> Mask:
-        return calibrate(x, fit, choice.method).flags(x, alpha, fitted=True)
+    def jointly(fit: AnyFit, x: Matrix) -> Mask:
+        return detector_of(x, fit, choice.method).flags(x, alpha, fitted=True)
 
     def by_columns(table: SlicedTable) -> Mask:
         return in_any_column(table, choice, by_column(table, choice, *FOR_FLAGS), alpha)

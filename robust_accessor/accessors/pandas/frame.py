@@ -1,23 +1,29 @@
 """The accessor of DataFrame."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 from robust_accessor import verbs
 from robust_accessor.accessors.pandas.labelling import Axis, on_frame
+from robust_accessor.accessors.pandas.reading import check_all_values
 from robust_accessor.accessors.registry import explained_by
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.generalized.covariance import GLMCovType
+from robust_accessor.estimators.glm.table import GLMMethod
 from robust_accessor.estimators.regression.table import RegressionMethod
 from robust_accessor.estimators.scatter.table import ScatterMethod
 from robust_accessor.estimators.univariate.table import (
     ColumnMethod,
     ScaleMethod,
 )
+from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.location import LocationResults
+from robust_accessor.results.pca.results import PCAResults
+from robust_accessor.results.regression.glm import GLMResults
 from robust_accessor.results.regression.results import RegressionResults
 from robust_accessor.results.scatter.results import ScatterResults
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
@@ -111,20 +117,18 @@ class FrameAccessor:
         self,
         alpha: float = DEFAULT_ALPHA,
         *,
-        method: ScatterMethod | ColumnMethod = "projection",
+        method: ScatterMethod | ColumnMethod | Literal["audit"] = "projection",
         axis: Axis = 0,
         numeric_only: bool = True,
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.Series:
         """Return a flag for each row; with ``axis=1``, a frame with a flag for each value."""
-        return on_frame(
-            self._frame,
-            verbs.outliers(alpha, method, options, is_joint=True),
-            missing,
-            axis,
-            numeric_only,
-        )
+        call = verbs.outliers(alpha, method, options, is_joint=True)
+        if method == "audit" and axis in (0, "index"):  # Its categories help to predict.
+            check_all_values(self._frame, missing)
+            return self.audit(alpha).flags.rename("outlier")
+        return on_frame(self._frame, call, missing, axis, numeric_only)
 
     @explained_by(verbs.zscore)
     def zscore(
@@ -195,10 +199,48 @@ class FrameAccessor:
         methods: Sequence[RegressionMethod] = ("ols", "projection"),
         *,
         weights: Any = None,
+        errors: bool = False,
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.DataFrame:
         """Return a row for each term, and a column for each method."""
         return verbs.compare(
-            self._frame, formula, methods, weights=weights, missing=missing, **options
+            self._frame,
+            formula,
+            methods,
+            weights=weights,
+            errors=errors,
+            missing=missing,
+            **options,
         )
+
+    @explained_by(verbs.glm)
+    def glm(
+        self,
+        formula: str,
+        family: Any,
+        method: GLMMethod = "weighted",
+        offset: Any = None,
+        exposure: Any = None,
+        trials: Any = None,
+        *,
+        cov_type: GLMCovType | None = None,
+        groups: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> GLMResults:
+        """Return the fit of a formula as ``GLMResults``."""
+        arguments = formula, family, method, offset, exposure, trials, cov_type, groups, missing
+        return verbs.glm(self._frame, *arguments, **options)
+
+    @explained_by(verbs.audit)
+    def audit(self, alpha: float = DEFAULT_ALPHA) -> AuditResults:
+        """Return ``AuditResults`` for the whole table."""
+        return verbs.audit(self._frame, alpha)
+
+    @explained_by(verbs.pca)
+    def pca(
+        self, n_components: int | None = None, *, missing: Missing = "drop", **options: Any
+    ) -> PCAResults:
+        """Return the components of the numeric columns as ``PCAResults``."""
+        return verbs.pca(self._frame, n_components, missing, **options)

@@ -1,16 +1,19 @@
 """The accessors of pandas' groupby and resample objects."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from robust_accessor import verbs
 from robust_accessor.accessors.pandas.labelling import Labelled, on_groups
+from robust_accessor.accessors.pandas.reading import check_all_values
 from robust_accessor.accessors.registry import explained_by, register_on
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.generalized.covariance import GLMCovType
+from robust_accessor.estimators.glm.table import GLMMethod
 from robust_accessor.estimators.regression.table import RegressionMethod
 from robust_accessor.estimators.scatter.table import ScatterMethod
 from robust_accessor.estimators.univariate.table import (
@@ -18,8 +21,9 @@ from robust_accessor.estimators.univariate.table import (
     ScaleMethod,
 )
 from robust_accessor.inputs.grouping import Grouping, is_series, read_groups
+from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
-from robust_accessor.results.regression.grouped import GroupedRegressionResults
+from robust_accessor.results.regression.grouped import GroupedGLMResults, GroupedRegressionResults
 from robust_accessor.verbs.each_slice import results_by_group
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 
@@ -105,18 +109,18 @@ class GroupByAccessor:
         self,
         alpha: float = DEFAULT_ALPHA,
         *,
-        method: ScatterMethod | ColumnMethod | None = None,
+        method: ScatterMethod | ColumnMethod | Literal["audit"] | None = None,
         numeric_only: bool = True,
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.Series:
         """Flag the rows that are outlying within their group."""
-        return on_groups(
-            self._groups,
-            verbs.outliers(alpha, method, options, is_joint=self._is_joint),
-            missing,
-            numeric_only,
-        )
+        call = verbs.outliers(alpha, method, options, is_joint=self._is_joint)
+        if method == "audit":  # Its categories help to predict.
+            check_all_values(self._groups.values, missing)
+            flags = self.audit(alpha).flags
+            return flags.rename("outlier" if self._is_joint else self._groups.values.columns[0])
+        return on_groups(self._groups, call, missing, numeric_only)
 
     @explained_by(verbs.zscore)
     def zscore(
@@ -186,6 +190,35 @@ class GroupByAccessor:
     ) -> pd.DataFrame:
         """Return a row for each group and term, and a column for each method."""
         return verbs.compare_groups(self._groups, formula, methods, **arguments)
+
+    @explained_by(verbs.glm)
+    def glm(
+        self,
+        formula: str,
+        family: Any,
+        method: GLMMethod = "weighted",
+        offset: Any = None,
+        exposure: Any = None,
+        trials: Any = None,
+        *,
+        cov_type: GLMCovType | None = None,
+        groups: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> GroupedGLMResults:
+        """Return the fit of a formula in each group as ``GroupedGLMResults``."""
+        arguments = formula, family, method, offset, exposure, trials, cov_type, groups, missing
+        return verbs.glm_groups(self._groups, *arguments, **options)
+
+    @explained_by(verbs.audit)
+    def audit(self, alpha: float = DEFAULT_ALPHA) -> AuditResults:
+        """Audit each group by its own model, in one result on the original index."""
+        return verbs.audit_groups(self._groups, alpha)
+
+    @explained_by(verbs.pca)
+    def pca(self, n_components: int | None = None, **arguments: Any) -> pd.Series:
+        """Return each group's ``PCAResults`` by its key, None where there is no fit."""
+        return results_by_group(self._groups, verbs.pca, n_components=n_components, **arguments)
 
     @property
     def _groups(self) -> Grouping:

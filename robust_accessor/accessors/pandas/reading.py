@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robust_accessor._checks import flag, listing
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.screening import Missing, check_missing
 from robust_accessor.inputs.columns import (
     Numbers,
     as_floats,
-    booleans_as_numbers,
     kind_of,
-    numeric_columns,
 )
+from robust_accessor.inputs.convertible import columns_for
 from robust_accessor.inputs.formula.design import per_row
 from robust_accessor.inputs.times import TimeScale, times_as_numbers
 from robust_accessor.verbs.slices import Call
@@ -31,11 +32,7 @@ class Columns:
     def of(cls, frame: pd.DataFrame, call: Call, numeric_only: bool) -> "Columns":
         flag("numeric_only", numeric_only)
         frame, times = (frame, {}) if numeric_only else times_as_numbers(frame)
-        numbers = numeric_columns(
-            booleans_as_numbers(frame)
-            if getattr(call.choice.method, "takes_booleans", False)
-            else frame
-        )
+        numbers = columns_for(frame, call.choice.method)
         return cls(numbers, [times.get(position) for position in numbers.positions.tolist()])
 
     def restored(self, values: Matrix, unit: str) -> list[Any]:
@@ -69,3 +66,11 @@ def split_weights(
     is_named = isinstance(weights, tuple) or not pd.api.types.is_list_like(weights)
     is_among = is_named and weights in frame.columns and frame.shape[1] > 1
     return frame.drop(columns=[weights]) if is_among else frame, read_weights(source, call, weights)
+
+
+def check_all_values(frame: pd.DataFrame | pd.Series, missing: Missing) -> None:
+    """Apply ``missing="raise"`` to columns of every kind."""
+    table = pd.DataFrame(frame)
+    check_missing(
+        np.where(table.isna().any().to_numpy()[None], np.nan, 0.0), table.columns, missing
+    )

@@ -1,16 +1,18 @@
 """The accessor of Series."""
 
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 from robust_accessor import verbs
 from robust_accessor.accessors.pandas.labelling import on_series
+from robust_accessor.accessors.pandas.reading import check_all_values
 from robust_accessor.accessors.registry import explained_by, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.scatter.table import ScatterMethod
 from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.location import LocationResults
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
@@ -62,12 +64,16 @@ class SeriesAccessor:
         self,
         alpha: float = DEFAULT_ALPHA,
         *,
-        method: ColumnMethod | ScatterMethod = "huber",
+        method: ColumnMethod | ScatterMethod | Literal["audit"] = "huber",
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.Series:
         """Return a flag for each value."""
-        return on_series(self._series, verbs.outliers(alpha, method, options), missing)
+        call = verbs.outliers(alpha, method, options)
+        if method == "audit":
+            check_all_values(self._series, missing)
+            return self.audit(alpha).flags.rename(self._series.name)
+        return on_series(self._series, call, missing)
 
     @explained_by(verbs.zscore)
     def zscore(
@@ -101,3 +107,8 @@ class SeriesAccessor:
     ) -> LocationResults:
         """Return the location of the values as ``LocationResults``."""
         return verbs.fit_location(self._series.to_frame(), method, cov_type, missing, **options)
+
+    @explained_by(verbs.audit)
+    def audit(self, alpha: float = DEFAULT_ALPHA) -> AuditResults:
+        """Return ``AuditResults`` for the values."""
+        return verbs.audit(self._series, alpha)

@@ -1,13 +1,13 @@
 """The accessors of xarray's DataArray, Dataset and DataTree, and of their groups and periods."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
 from robust_accessor import verbs
 from robust_accessor.accessors.registry import explained_by, register_on, unavailable
-from robust_accessor.accessors.xarray.cells import Dims
+from robust_accessor.accessors.xarray.cells import STATISTIC, Dims
 from robust_accessor.accessors.xarray.groups import on_groups
 from robust_accessor.accessors.xarray.internals import GroupBy
 from robust_accessor.accessors.xarray.regression import CellRegression
@@ -27,6 +27,7 @@ from robust_accessor.estimators.univariate.table import (
     ScaleMethod,
 )
 from robust_accessor.results.cov_types import CovType
+from robust_accessor.verbs.audit_slices import BY_ROW, audit_slices
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 from robust_accessor.verbs.regress import RegressionSettings
 
@@ -141,7 +142,7 @@ class ArrayAccessor:
         *,
         features: Hashable | None = None,
         alpha: float = DEFAULT_ALPHA,
-        method: ScatterMethod | ColumnMethod | None = None,
+        method: ScatterMethod | ColumnMethod | Literal["audit"] | None = None,
         missing: Missing = "drop",
         keep_attrs: bool | None = None,
         **options: Any,
@@ -149,6 +150,26 @@ class ArrayAccessor:
         """Flag outliers along ``dim``: value by value, or jointly over ``features``."""
         call = verbs.outliers(alpha, method, options, is_joint=features is not None)
         return self._run(OnVariables(call, features, missing, keep_attrs), dim)
+
+    @explained_by(verbs.audit)
+    def audit(
+        self, dim: Dims = None, *, features: Hashable | None = None, alpha: float = DEFAULT_ALPHA
+    ) -> xr.Dataset:
+        """Audit each cell of a DataArray by its own model, with columns along ``features``.
+
+        Here the result is a Dataset of ``flags``, ``scores``, ``cells``, ``cell_scores`` and
+        ``expected``. The hints come with the audit of a DataFrame.
+        """
+        found = self._run(OnVariables(audit_slices(alpha), features, "drop", False), dim)
+        if not isinstance(found, xr.DataArray):
+            raise ValueError(
+                "audit takes one array. Pick a variable, or join them with to_dataarray('column') "
+                "and pass features='column'."
+            )
+        members = found.to_dataset(STATISTIC)
+        first = {} if features is None else {features: 0}
+        members = members.assign({name: members[name].isel(first, drop=True) for name in BY_ROW})
+        return members.assign(flags=members["flags"] == 1, cells=members["cells"] == 1)
 
     @explained_by(verbs.zscore)
     def zscore(

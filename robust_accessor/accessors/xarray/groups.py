@@ -72,9 +72,9 @@ def _on_rows(results: list[Any], order: Any, codes: xr.Variable, data: Array) ->
         found = values.isel({_ROWS: xr.Variable(codes.dims, position.reshape(codes.shape))})
         if len(order) < codes.size:
             found = found.where(codes >= 0, *[False] * (values.dtype == bool))
-        return found.transpose(*(name for name in data.dims if name in found.dims)).assign_attrs(
-            values.attrs
-        )
+        return found.transpose(
+            *(name for name in data.dims if name in found.dims), ...
+        ).assign_attrs(values.attrs)
 
     if isinstance(joined, xr.DataArray):
         found = unsorted(joined)

@@ -12,6 +12,7 @@ from robust_accessor._errors import collected_warnings, warn
 from robust_accessor.accessors.xarray.cells import Dims, on_cells, resolve_dims
 from robust_accessor.accessors.xarray.values import kept_attrs
 from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.verbs.audit_slices import AUDIT
 from robust_accessor.verbs.slices import Call
 
 Array: TypeAlias = xr.DataArray | xr.Dataset
@@ -33,7 +34,7 @@ class OnVariables:
         method = self.call.choice.method
         if self.weights is not None:
             self.call.require_column_wise("weights=")
-        if self.features is None and method.equivariance != "column-wise":
+        if self.features is None and method.equivariance != "column-wise" and method is not AUDIT:
             raise ValueError(
                 f"method {method.name!r} is joint: name the dimension that holds its variables, "
                 "as in features='band'."

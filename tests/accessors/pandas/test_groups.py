@@ -98,7 +98,8 @@ def test_each_group_equals_the_plain_call(seed, sizes, threads):
             assert centres.loc[key].isna().all()
             assert key not in fits
             assert not flags[part.index].any()
-        else:
+            continue
+        with allowing_our_warnings():
             assert_array_equal(centres.loc[key], part.robust.location())
             assert_array_equal(distances[part.index], part.robust.distances())
             assert_array_equal(flags[part.index], part.robust.outliers())

@@ -1,0 +1,53 @@
+"""The audit of each slice of a table of numbers, for hosts that label arrays."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor import _checks
+from robust_accessor._errors import collected_warnings, warn
+from robust_accessor._types import Mask, Matrix
+from robust_accessor.estimators.common.screening import check_missing
+from robust_accessor.estimators.methods import Choice, Method
+from robust_accessor.verbs.audit import audit
+from robust_accessor.verbs.each_slice import fit_slices
+from robust_accessor.verbs.slices import Call, SlicedTable
+
+AUDIT = Method("audit", audit, "Audit", "diagonal", 0.5, "none")
+BY_ROW, BY_CELL = ("flags", "scores"), ("cells", "cell_scores", "expected")
+
+
+def audit_slices(alpha: float) -> Call:
+    """Return a call that gives the members of ``AuditResults``, each for every value."""
+    _checks.in_range("alpha", alpha, 0, 1)
+    statistics = (*BY_ROW, *BY_CELL)
+    return Call(Choice(AUDIT, {}), lambda t: _audited(t, alpha), "row", 1, statistics, unit="none")
+
+
+def audit_flags(alpha: float, options: dict[str, Any]) -> Call:
+    def run(table: SlicedTable) -> Mask:
+        return _audited(table, alpha)[:, 0, 0] == 1
+
+    return Call(Choice(AUDIT, AUDIT.settle(options)), run, "row", 0, name="outlier", dtype=bool)
+
+
+def _audited(table: SlicedTable, alpha: float) -> Matrix:
+    check_missing(table.x, table.labels, table.missing)
+    found = np.full((*table.x.shape, len(BY_ROW) + len(BY_CELL)), np.nan)
+    members = np.split(table.sorted(np.arange(len(table.x))), table.bounds[1:-1])[: table.count]
+
+    def work(k: int) -> tuple[None, list[Warning]]:
+        frame = pd.DataFrame(table.x[members[k]])
+        with collected_warnings() as problems:
+            result = audit(frame, alpha)
+        by_row = [
+            np.repeat(getattr(result, n).to_numpy()[:, None], frame.shape[1], 1) for n in BY_ROW
+        ]
+        by_cell = [getattr(result, n).reindex(columns=frame.columns).astype(float) for n in BY_CELL]
+        found[members[k]] = np.stack([*by_row, *by_cell], axis=-1)
+        return None, problems
+
+    sizes = [np.count_nonzero(~np.isnan(table.x[rows])) for rows in members]
+    warn(*fit_slices(work, sizes).warnings(table.key_of or str, table.noun))
+    return found
