@@ -199,6 +199,14 @@ class EvaluatedModel:
             gaps = self.gaps() if rows is None and not is_used.all() else {}
             counts = np.array([gap.sum() for gap in gaps.values()])
             raise with_missing_cause(error, counts, list(gaps), is_used) from None
+        is_factor = coding.is_factor(values, apart)
+        if limits.is_past_search(method, int(np.sum(~is_factor))):
+
+            def numeric_rows(some: Indices) -> Matrix:
+                few = {code: value[some] for code, value in values.items()}
+                return coding.matrix(few, len(some), apart)[:, ~is_factor]
+
+            limits.require_searchable_rows(method, numeric_rows, count)
         x = coding.matrix(values, count, apart)
         factor = None if apart is None else coding.factor_columns(values, apart)
         if not np.isfinite([x.min(initial=0), x.max(initial=0)]).all():
@@ -210,7 +218,7 @@ class EvaluatedModel:
             y=response_of(values, self.model.formula),
             weights=None if weights is None else weights[chosen],
             clusters=None if clusters is None else pd.factorize(clusters[chosen])[0],
-            is_factor=coding.is_factor(values, apart),
+            is_factor=is_factor,
             is_used=is_used,
             coding=coding,
             extras={name: each[chosen] for name, each in self.model.extras.items()},
@@ -240,6 +248,12 @@ def _require_narrow_splines(
     method = method or REGRESSION["ols"]  # It takes the most.
     fewest = limits.require_narrow_terms(terms, widths, method.most_columns or MOST_TERMS)
     REGRESSION.require_columns(method, fewest)
+    smooth = [term[0] for term in terms if len(term) == 1 and _is_untied(splines[term[0]])]
+    limits.require_searchable(method, sum(widths[code] for code in smooth))
+
+
+def _is_untied(evaluator: Evaluator) -> bool:
+    return all(each.is_untied for each in evaluator.transforms.values())
 
 
 def _large_factor(formula: Formula, values: dict[str, Value], fewest_levels: int) -> str | None:

@@ -1,13 +1,19 @@
 """Counts a design's columns before it is built, so that one past the limits costs nothing."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from robust_accessor._errors import UnfitDataError
+from robust_accessor._types import Indices, Matrix
+from robust_accessor.estimators.linear.fit import _MOST_SEARCHED
+from robust_accessor.estimators.methods import Method
 from robust_accessor.inputs.formula.terms import MOST_TERMS, Term
 from robust_accessor.inputs.formula.values import Levels, Value
+
+# Enough rows to show a rank past the limit of the search, and to tell a tied column.
+_INSPECTED_ROWS = 300
 
 
 def width_of(value: Value) -> int:
@@ -46,6 +52,33 @@ def count_columns(terms: list[Term], values: Mapping[str, Value], apart: str | N
                     "which no method takes. Use interactions of lower order."
                 )
     return total
+
+
+def is_past_search(method: Method, continuous: int) -> bool:
+    """Tell whether a method searches, and over fewer terms. One of them may be a constant."""
+    return "subsets" in method.options and continuous > _MOST_SEARCHED + 1
+
+
+def require_searchable(method: Method, continuous: int) -> None:
+    if is_past_search(method, continuous):
+        raise ValueError(
+            f"regression method {method.name!r} takes at most {_MOST_SEARCHED} continuous terms, "
+            f"and there are {continuous}. Methods that can: 'huber', 'ols'."
+        )
+
+
+def require_searchable_rows(
+    method: Method, numeric_rows: Callable[[Indices], Matrix], count: int
+) -> None:
+    """Refuse early what a few rows prove too wide to search over. The fit decides the rest.
+
+    Tied and collinear columns do not count towards that limit.
+    """
+    x = numeric_rows(np.linspace(0, count - 1, min(count, _INSPECTED_ROWS)).astype(np.intp))
+    if np.isfinite(x).all() and (np.diff(np.sort(x, axis=0), axis=0) > 0).mean(axis=0).min() > 0.9:
+        x = x / np.abs(x).max(axis=0)
+        if is_past_search(method, int(np.linalg.matrix_rank(x - x.mean(axis=0), tol=1e-6))):
+            require_searchable(method, x.shape[1])
 
 
 def _coded_width(value: Value) -> int:

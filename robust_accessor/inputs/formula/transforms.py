@@ -35,6 +35,11 @@ class Transform:
     def is_spline(self) -> bool:
         return self._width_of is not None
 
+    @property
+    def is_untied(self) -> bool:
+        """Whether it keeps distinct values distinct. A B-spline is zero on most rows."""
+        return self._is_patsys and self._width_of is not _b_spline_width
+
     def memorize(self, *args: Any, **kwargs: Any) -> None:
         self.outline(*args, **kwargs)
         is_known, args, kwargs = self._known_rows(args, kwargs)

@@ -72,3 +72,7 @@ def test_errors_say_what_to_write(table, formula, message):
     odd = table.assign(**dict.fromkeys(["a.b", "x.new", "x.max", "max.temp", "x.1"], 1.0))
     with pytest.raises(ValueError, match=message):
         odd.robust.regress(formula, "ols")
+
+
+def test_the_keys_of_a_groupby_are_left_out(table):
+    assert table.groupby("g").robust.regress("y ~ . - k", "ols").formula == "y ~ x + z"

@@ -54,6 +54,8 @@ def large():
         *("bs(x, df=40, degree=30)", "bs(x, knots=[0], degree=10 ** 6)"),
         *("te(cr(x, df=900), cr(z, df=900))", "bs(x, df=900):bs(z, df=900)"),
         *("bs(x, df=900) + I(2 * bs(z, df=900))", "bs(x, df=900):C(id % 9)"),
+        *("cr(x, df=900)", "te(cr(x, df=20), cc(z, df=20))"),
+        f"({' + '.join(f'np.sin({k} * x + z * {k * k})' for k in range(1, 31))}) ** 2",
         *("C(id)", "C(id, Poly)", "x:C(id, Helmert)", "C(id, levels=range(10 ** 9))"),
     ],
     ids=lambda terms: f"{terms[:24]}-{len(terms)}",
