@@ -50,7 +50,7 @@ def projection(
     rejected = np.flatnonzero(~chosen.accepts)
     if len(rejected) > max(_MINORITY * len(sample.y), 2 * sample.size + 2):
         minority = search(sample.on_rows(rejected))
-        others += [minority] if 0 < minority.scale < best.scale else []
+        others += [minority._replace(loss=loss)] if 0 < minority.scale < best.scale else []
     rivals = [_determined(standard, each.coef, partial(approach, at=each)) for each in others]
     points = [Point.of(sample, each) for each in sorted(rivals, key=lambda each: each.scale)]
     return best._replace(rivals=tuple(each.fit for each in selection.distinct(chosen, points)))
@@ -85,7 +85,7 @@ def _search(whole: StandardForm, loss: Loss, subsets: int | None) -> StandardFit
     # Outliers bias the CMP a little and least squares a lot, so the truth may lie beyond the CMP.
     narrow.add([cmp + (cmp - candidates.coef[0]) / 2, *starts[::2]])
     efficient.add([*starts[1:], *(point.fit.coef for point in narrow.points)])
-    if len(efficient.points) >= _RUGGED:
+    if len(efficient.points) >= _RUGGED and efficient.points[0].fit.scale > 0:
         accepted = standard.on_rows(np.flatnonzero(efficient.points[0].accepts))
         nearby = Candidates(standard, Candidates.elemental(accepted, subsets).coef)
         efficient.add(nearby.tightest(_NEARBY_STARTS))
