@@ -133,6 +133,8 @@ class WindowAccessor:
             frame, windowing, formula, method, weights, cov_type, groups, missing, **options
         )
 
-    scatter, corr, distances = unavailable(_JOINT), unavailable(_JOINT), unavailable(_JOINT)
-    fit_location, fit_scatter = unavailable(_ONE_FIT), unavailable(_ONE_FIT)
+    scatter = corr = distances = unavailable(_JOINT)
+    fit_location = fit_scatter = pca = unavailable(_ONE_FIT)
+    audit = unavailable("it models a whole table. Use outliers to judge each value in its window.")
+    glm = unavailable("only linear models are fitted on windows. Use resample or groupby.")
     compare = unavailable("it would be a table for every row. Call regress with each method.")

@@ -227,3 +227,9 @@ def test_durations_and_dates_keep_their_type(frame, start):
 def test_alpha_is_not_passed_on_rounded_readings_in_long_windows(rng, method, noise):
     x = pd.Series(rng.normal(0, noise, 20_000).round())
     assert x.rolling(101, center=True).robust.outliers(0.003, method=method).mean() < 0.005
+
+
+@pytest.mark.parametrize("verb", ["corr", "fit_location", "pca", "audit", "glm", "compare"])
+def test_a_verb_that_windows_lack_gives_its_reason(frame, verb):
+    with pytest.raises(NotImplementedError, match=r"not available here: .*(Use|Call)"):
+        getattr(frame.rolling(20).robust, verb)()
