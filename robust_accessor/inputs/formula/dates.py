@@ -8,10 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robust_accessor._checks import listing
 from robust_accessor._types import Indices, Vector
 from robust_accessor.inputs.columns import as_days, kind_of
 
 _NEW_YEAR = {"month": 1, "day": 1, "hour": 0, "minute": 0, "second": 0, "microsecond": 0}
+_FIELDS: dict[str, Callable[[Any], Any]] = {
+    **{name: operator.attrgetter(name) for name in ("year", *_NEW_YEAR)},
+    **dict.fromkeys(("day_of_year", "dayofyear"), operator.attrgetter("dayofyr")),
+    **dict.fromkeys(("day_of_week", "dayofweek", "weekday"), operator.attrgetter("dayofwk")),
+    **dict.fromkeys(("days_in_month", "daysinmonth"), operator.attrgetter("daysinmonth")),
+    "quarter": lambda date: (date.month + 2) // 3,
+    "is_leap_year": lambda date: date.replace(month=12, day=30).dayofyr == 365,
+    "is_month_start": lambda date: date.day == 1,
+    "is_month_end": lambda date: date.day == date.daysinmonth,
+}
 _ISO_DATE = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?)?)?)?")
 
 
@@ -82,21 +93,23 @@ class _ModelDates(pd.Series):  # type: ignore[misc]
 
 
 class _Fields:
-    """The ``.dt`` of model dates, from xarray's."""
+    """The ``.dt`` of model dates."""
 
     def __init__(self, column: pd.Series) -> None:
-        import xarray as xr
+        (self._dates, self._positions), self._index = _distinct(column), column.index
 
-        dates, self._positions = _distinct(column)
-        self._fields, self._index = xr.DataArray(dates).dt, column.index
+    def __getattr__(self, name: str) -> pd.Series:
+        if name not in _FIELDS:
+            known = listing([*_FIELDS, "strftime", "month_name"], most=len(_FIELDS) + 2)
+            raise AttributeError(f"dates of a model calendar have no .dt.{name}, only {known}")
+        return self._each(_FIELDS[name])
 
-    def __getattr__(self, name: str) -> Any:
-        if not hasattr(self._fields, name):  # Older versions know day_of_year as dayofyear.
-            name = name.replace("_of_", "of")
-        if callable(found := getattr(self._fields, name)):
-            return lambda *args, **kwargs: self._on_rows(found(*args, **kwargs))
-        return self._on_rows(found)
+    def strftime(self, date_format: str) -> pd.Series:
+        return self._each(lambda date: date.strftime(date_format))
 
-    def _on_rows(self, values: Any) -> pd.Series:
-        rows = pd.Series(values.to_numpy()).reindex(self._positions)
-        return with_date_methods(rows.set_axis(self._index))
+    def month_name(self) -> pd.Series:
+        return self.strftime("%B")
+
+    def _each(self, read: Callable[[Any], Any]) -> pd.Series:
+        values = pd.Series([read(date) for date in self._dates])
+        return values.reindex(self._positions).set_axis(self._index)

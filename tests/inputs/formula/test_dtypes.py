@@ -105,7 +105,7 @@ def test_dates_are_dates_where_days_will_not_do():
     [
         *("t", "center(t)", "I(t / 365)", "C(t.dt.month)", "np.sin(t.dt.day_of_year)"),
         *("I(t > '1970-02')", "t.dt.strftime('%b')"),
-        "t.dt.floor('D').dt.day",
+        *("t.dt.quarter", "t.dt.days_in_month", "t.dt.month_name()"),
     ],
 )
 def test_model_calendars_work_as_dates_do(code):
