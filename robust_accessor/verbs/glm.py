@@ -73,9 +73,7 @@ def glm(
     """
     extras = {"offset": offset, "exposure": exposure, "trials": trials}
     settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing)
-    return GLMResults(
-        settings.fit_whole(settings.completed(make_model(frame, formula, None, groups)))
-    )
+    return GLMResults(settings.fit_whole(settings.model_of(frame, formula, groups, frame.columns)))
 
 
 def glm_groups(
@@ -94,7 +92,7 @@ def glm_groups(
     """Fit the model in each group."""
     extras = {"offset": offset, "exposure": exposure, "trials": trials}
     settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing)
-    model = settings.completed(make_model(grouping.source, formula, None, groups))
+    model = settings.model_of(grouping.source, formula, groups, grouping.values.columns)
     return GroupedGLMResults(settings.fit_groups(model, grouping))
 
 
@@ -127,7 +125,11 @@ class GLMSettings(RegressionSettings):
         _checks.one_of("cov_type", cov_type, COV_TYPES)
         return cls(choice, cov_type, missing, family=family, link=link, extras=given)
 
-    def completed(self, model: Model) -> Model:
+    def model_of(self, frame: pd.DataFrame, formula: str, groups: Any, columns: pd.Index) -> Model:
+        """Read the data. A ``.`` stands for those of the ``columns`` that have no other job."""
+        taken = [_source(each) for each in (groups, *self.extras.values())]
+        free = [name for name in columns if name not in taken]
+        model = make_model(frame, formula, None, groups, candidates=free)
         return glm_model(model, self.family, self.link, self.extras)
 
     def _fit(

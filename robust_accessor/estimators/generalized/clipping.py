@@ -51,7 +51,7 @@ def of_counts(mean: Vector, dispersion: float, power: int, corner: float) -> Cli
     places = (logs - first) * _NODES_PER_UNIT
     nodes = places.astype(np.intp)
     shares = places - nodes
-    return Clipped(*(row[nodes] + shares * np.diff(row)[nodes] for row in table))
+    return Clipped(*(row.take(nodes) + shares * np.diff(row).take(nodes) for row in table))
 
 
 def of_yes_or_no(chance: Vector, rest: Vector, corner: float) -> Clipped:

@@ -5,14 +5,15 @@ from typing import Literal, get_args
 import numpy as np
 
 from robust_accessor._errors import UnfitDataError
+from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.generalized.newton import (
     Solution,
     inverse_of,
     is_positive,
     slopes_at,
 )
-from robust_accessor.estimators.generalized.sample import Sample
 
 GLMCovType = Literal["HC", "HC0", "asymptotic", "cluster"]
 COV_TYPES = get_args(GLMCovType)
@@ -22,9 +23,7 @@ _LEAST_SHOWN = 1e-4
 
 def model_root(solution: Solution) -> Matrix:
     """Return the covariance that holds if the distribution is right, as in ``glmrob``."""
-    sample = solution.sample
-    terms = solution.equations(sample, sample.predictor(solution.coef), solution.dispersion)
-    return inverse_of(sample.gram(terms.information)) @ root_of(sample.gram(terms.variance))
+    return inverse_of(solution.information) @ root_of(solution.sample.gram(solution.terms.variance))
 
 
 def sandwich_root(solution: Solution, kind: str, clusters: Indices | None) -> Matrix:
@@ -35,27 +34,35 @@ def sandwich_root(solution: Solution, kind: str, clusters: Indices | None) -> Ma
     order, but even the only row of a level has an error.
     """
     sample, equations = solution.sample, solution.equations
-    predictor = sample.predictor(solution.coef)
-    terms = equations(sample, predictor, solution.dispersion)
+    predictor, terms = solution.predictor, solution.terms
     slopes, wide = slopes_at(sample, equations, predictor, solution.dispersion, terms)
-    hidden = sample.is_certain(solution.coef) * 1.0
+    hidden = solution.is_certain * 1.0
     if kind == "HC":
-        hidden = np.maximum(hidden, _leverages(sample, terms.information))
+        hidden = np.maximum(hidden, _leverages(solution))
     bread = sample.gram(slopes + hidden * (terms.information - slopes))
     if not is_positive(bread):
-        bread = sample.gram(terms.information)
-    inverse, scores = inverse_of(bread), sample.columns * terms.score
+        bread = solution.information
+    inverse = inverse_of(bread)
+    inflation = 1 / np.maximum(1 - hidden, _LEAST_SHOWN) if kind == "HC" else 1.0
+    if wide is None and clusters is None:
+        return inverse @ root_of(sample.gram(inflation * terms.score**2 + hidden * terms.variance))
+    scores = sample.columns * terms.score
     if wide:
         # What a clipped residual is expected to be depends on the dispersion, which has an error.
         pull = sample.columns @ wide.score_by_dispersion
         response = inverse @ (sample.columns @ wide.excess_by_predictor)
         if (rate := wide.rate - response @ pull) > 0:
             scores += np.outer(pull, (wide.excess + response @ scores) / rate)
-    if kind == "HC":
-        scores /= np.sqrt(np.maximum(1 - hidden, _LEAST_SHOWN))
-    elif clusters is not None:
+    scores *= np.sqrt(inflation)
+    if clusters is not None:
         scores = _cluster_totals(scores, clusters)
     return inverse @ root_of(scores @ scores.T + sample.gram(hidden * terms.variance))
+
+
+def predictor_variances(root: Matrix, columns: Matrix) -> Vector:
+    """Return the variance of each row's linear predictor, under the covariance with this root."""
+    blocks = (root.T @ columns[:, rows] for rows in spans(columns.shape[1], BLOCK_ROWS // 4))
+    return np.concatenate([np.einsum("ji,ji->i", block, block) for block in blocks])
 
 
 def root_of(gram: Matrix) -> Matrix:
@@ -65,9 +72,11 @@ def root_of(gram: Matrix) -> Matrix:
     return unit[:, None] * vectors * np.sqrt(np.maximum(values, 1e-16))
 
 
-def _leverages(sample: Sample, information: Vector) -> Vector:
-    solved = inverse_of(sample.gram(information)) @ sample.columns
-    return np.clip(np.einsum("ji,ji->i", solved, sample.columns) * information, 0, 1)
+def _leverages(solution: Solution) -> Vector:
+    root = root_of(inverse_of(solution.information))
+    return np.minimum(
+        predictor_variances(root, solution.sample.columns) * solution.terms.information, 1
+    )
 
 
 def _cluster_totals(scores: Matrix, clusters: Indices) -> Matrix:

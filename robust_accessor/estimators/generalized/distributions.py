@@ -55,7 +55,8 @@ class Binomial:
     dispersions = (0.0, 1.0)
 
     def variance(self, mean: Mean, dispersion: float) -> Vector:
-        return mean.value * mean.rest / mean.trials * _inflation(mean, dispersion)
+        variance = mean.value * mean.rest / mean.trials
+        return variance * _inflation(mean, dispersion) if dispersion else variance
 
     def clipped(self, mean: Mean, dispersion: float, corner: float) -> Clipped:
         if mean.trials.max() == 1:
@@ -65,6 +66,8 @@ class Binomial:
         return clipping.of_trials(mean.value / mean.trials, mean.rest / mean.trials, worth, corner)
 
     def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
+        if mean.trials.max() == 1:
+            return -2 * np.log(y * mean.value + (1 - y) * mean.rest)
         lost = scipy.special.kl_div(y, mean.value) + scipy.special.kl_div(
             mean.trials - y, mean.rest
         )

@@ -1,6 +1,6 @@
 """Runs a method on a design matrix, and takes its solution back to the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from robust_accessor.estimators.methods import Choice
 
 # A term has a part in a direction if it moves the predictor by this share of the largest part.
 _INVOLVED = 1e-4
+_FIRST_LOOK = 64
 
 
 class Response(NamedTuple):
@@ -34,18 +35,25 @@ class Response(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """What a method is given. ``x`` is the design in the user's columns, to measure leverage in."""
+    """What a method is given.
+
+    Attributes
+    ----------
+    x : The design in the user's columns, to measure leverage in.
+    searched : A sample of the rows that does not depend on their order.
+    """
 
     sample: Sample
     x: Matrix
     is_factor: Mask
     standardizer: Standardizer
+    searched: Indices
 
     def continuous_terms(self) -> Indices:
         """List the estimable columns that are no factor's and have more than two values."""
         kept = np.sort(self.standardizer.kept)
-        columns = ((j, self.x[:, j]) for j in kept[~self.is_factor[kept]])
-        return np.array([j for j, v in columns if ((v > v.min()) & (v < v.max())).any()], np.intp)
+        terms = [j for j in kept[~self.is_factor[kept]] if _has_three_values(self.x[:, j])]
+        return np.array(terms, np.intp)
 
 
 def fit_glm(
@@ -74,7 +82,7 @@ def fit_glm(
             np.ones(len(x)) if response.trials is None else response.trials,
             standard.caution,
         )
-        problem = Problem(sample, x, is_factor, standardizer)
+        problem = Problem(sample, x, is_factor, standardizer, standard.searched)
         solution = choice.method.run(problem, choice.options)
         has_constant = standard.has_intercept or _spans_a_constant(sample)
         return _record(problem, solution, cov_type, clusters, has_constant)
@@ -98,9 +106,9 @@ def _record(
         own = None if clusters is None else clusters[is_kept]
         root = covariance.sandwich_root(solution, cov_type, own)
     weights = np.zeros(len(is_kept))
-    weights[is_kept] = equations(kept, kept.predictor(solution.coef), dispersion).weights
-    predictor = sample.predictor(solution.coef)
-    mean = sample.mean(predictor)
+    weights[is_kept] = solution.terms.weights
+    everywhere = solution if is_kept.all() else replace(solution, sample=sample)
+    predictor, mean = everywhere.predictor, everywhere.mean
     errors, variances = sample.errors(mean), distribution.variance(mean, dispersion)
     plain = float(sample.family == "gamma")
     plain_variances = distribution.variance(mean, plain)
@@ -112,7 +120,7 @@ def _record(
         return np.copysign(np.where(np.isnan(sizes), np.inf, sizes), errors)
 
     plain_deviances = deviance_residuals(plain)
-    is_unbounded = _involved(standardizer, kept.open_directions(solution.coef))
+    is_unbounded = _involved(standardizer, solution.open_directions)
     return GLMFit(
         family=sample.family,
         link=sample.link_name,
@@ -136,6 +144,10 @@ def _record(
         plain_deviances=plain_deviances,
         deviances=plain_deviances if dispersion == plain else deviance_residuals(dispersion),
     )
+
+
+def _has_three_values(column: Vector) -> bool:
+    return any(((v > v.min()) & (v < v.max())).any() for v in (column[:_FIRST_LOOK], column))
 
 
 def _involved(standardizer: Standardizer, directions: Matrix) -> Mask:

@@ -1,12 +1,14 @@
 """Solves estimating equations for the coefficients and the dispersion together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.generalized.distributions import Mean
 from robust_accessor.estimators.generalized.equations import Equations, Terms
 from robust_accessor.estimators.generalized.sample import Sample
 
@@ -19,7 +21,7 @@ _NUDGE, _DISPERSION_NUDGE = 1e-6, 1e-4
 _REACH = 2.0
 # Squared steps, in standard errors. The first ends a fit whose predictors have settled too, and the
 # second one that is running off along a separating direction.
-_SETTLED, _STALLED = 1e-6, 1e-12
+_SETTLED, _STALLED = 1e-3, 1e-12
 _SETTLED_MOVE = 1e-3
 # The least rate at which the dispersion's equation is taken to fall, where Pearson's falls at 1.
 _LEAST_RATE = 0.02
@@ -28,10 +30,7 @@ _RIDGE = 1e-13
 
 @dataclass(frozen=True)
 class Solution:
-    """The root of some equations on a sample. ``is_kept`` marks its rows, if it has not all.
-
-    ``is_central`` says that the rows of high leverage were left out as a group.
-    """
+    """The root of some equations on a sample. ``is_kept`` marks its rows, if it has not all."""
 
     sample: Sample
     coef: Vector
@@ -39,7 +38,32 @@ class Solution:
     equations: Equations
     converged: bool
     is_kept: Mask | None = None
+    # Whether the rows of high leverage were left out as a group.
     is_central: bool = False
+
+    @cached_property
+    def predictor(self) -> Vector:
+        return self.sample.predictor(self.coef)
+
+    @cached_property
+    def mean(self) -> Mean:
+        return self.sample.mean(self.predictor)
+
+    @cached_property
+    def terms(self) -> Terms:
+        return self.equations(self.sample, self.predictor, self.dispersion)
+
+    @cached_property
+    def information(self) -> Matrix:
+        return self.sample.gram(self.terms.information)
+
+    @cached_property
+    def is_certain(self) -> Mask:
+        return self.sample.is_certain(self.mean)
+
+    @cached_property
+    def open_directions(self) -> Matrix:
+        return self.sample.open_directions(self.is_certain)
 
 
 class DispersionTerms(NamedTuple):
@@ -80,12 +104,15 @@ def slopes_at(
     )
 
 
-def solve(sample: Sample, equations: Equations, start: Solution | None = None) -> Solution:
+def solve(
+    whole: Sample, equations: Equations, start: Solution | None = None, is_kept: Mask | None = None
+) -> Solution:
     """Take Newton's steps, each shortened until it does not overshoot."""
+    sample = whole if is_kept is None else whole.on_rows(is_kept)
     coef = sample.start() if start is None else start.coef
     predictor = sample.predictor(coef)
     if not np.isfinite(sample.mean(predictor).value).all():
-        return solve(sample, equations)
+        return solve(whole, equations, None, is_kept)
     dispersion = _first_dispersion(sample, equations, predictor) if not start else start.dispersion
     terms, reach, growth = equations(sample, predictor, dispersion), _REACH, 0.0
     for _ in range(MOST_STEPS):
@@ -107,9 +134,14 @@ def solve(sample: Sample, equations: Equations, start: Solution | None = None) -
         room = _REACH * unit + np.abs(predictor - np.mean(predictor))
         stretch = float(np.max(np.abs(moves) / room))
         is_settled = gain < _STALLED or (gain < _SETTLED and stretch < _SETTLED_MOVE)
-        if is_settled and (not wide or growth**2 < _SETTLED / 100):
+        if is_settled and (not wide or abs(growth) < _SETTLED_MOVE):
             return Solution(
-                sample, coef + step / max(stretch, 1), dispersion, equations, converged=True
+                sample,
+                coef + step / max(stretch, 1),
+                dispersion,
+                equations,
+                converged=True,
+                is_kept=is_kept,
             )
         length = 1 / max(stretch, 1)
         for _ in range(_MOST_HALVINGS):
@@ -122,7 +154,7 @@ def solve(sample: Sample, equations: Equations, start: Solution | None = None) -
         else:
             break
         coef, predictor = coef + length * step, predictor + length * moves
-    return Solution(sample, coef, dispersion, equations, converged=False)
+    return Solution(sample, coef, dispersion, equations, converged=False, is_kept=is_kept)
 
 
 def inverse_of(gram: Matrix) -> Matrix:

@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from robust_accessor import kernels
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.common.matrices import kernel_ready
 from robust_accessor.estimators.generalized.distributions import (
     Distribution,
     FamilyName,
@@ -78,7 +80,7 @@ class Sample:
         return self.y - mean.value
 
     def gram(self, weights: Vector) -> Matrix:
-        return (self.columns * weights) @ self.columns.T
+        return kernels.linear.weighted_gram(self.columns, kernel_ready(weights))
 
     def start(self) -> Vector:
         """Fit least squares to the linked responses, drawn in so that none counts for much."""
@@ -93,23 +95,25 @@ class Sample:
             "mean. Use the log link."
         )
 
-    def is_certain(self, coef: Vector) -> Mask:
+    def is_certain(self, mean: Mean) -> Mask:
         """Mark the rows whose fitted distribution is all but a single value."""
         if self.family == "gamma":
             return np.zeros(len(self.y), bool)
-        mean = self.mean(self.predictor(coef))
         rarer = np.minimum(mean.value, mean.rest)
+        if rarer.min() ** 2 > _CERTAIN**2 * max(rarer.max(), 1):
+            return np.zeros(len(self.y), bool)
         # Beside large counts, rounding stops a mean sooner on its way to 0.
         return rarer < _CERTAIN * np.sqrt(max(np.median(rarer), 1))
 
-    def open_directions(self, coef: Vector) -> Matrix:
+    def open_directions(self, is_certain: Mask) -> Matrix:
         """Return, as columns, the directions of the coefficients that the rows do not bound.
 
         Either no row has a part in one, or it separates those that do.
         """
-        lengths = np.sqrt(np.square(self.columns) @ self.caution)
-        lengths[lengths == 0] = 1
-        gram = self.gram(self.caution * ~self.is_certain(coef)) / np.outer(lengths, lengths)
-        values, vectors = np.linalg.eigh(gram)
+        gram = self.gram(self.caution)
+        lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
+        if is_certain.any():
+            gram = self.gram(self.caution * ~is_certain)
+        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
         directions = vectors[:, values < _FLAT] / lengths[:, None]
         return directions / np.linalg.norm(directions, axis=0)

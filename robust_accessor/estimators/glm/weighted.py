@@ -1,28 +1,27 @@
 """The default: robust quasi-likelihood on the rows that agree with a fit to the central ones."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import scipy
 
-from robust_accessor._constants import NORMAL_MAD
-from robust_accessor._types import Mask, Vector
-from robust_accessor.estimators.generalized.covariance import model_root
-from robust_accessor.estimators.generalized.distributions import Counts, Mean
+from robust_accessor._types import Indices, Mask, Vector
+from robust_accessor.estimators.generalized import screening
+from robust_accessor.estimators.generalized.distributions import Counts
 from robust_accessor.estimators.generalized.equations import QuasiLikelihood
 from robust_accessor.estimators.generalized.fit import Problem
 from robust_accessor.estimators.generalized.leverage import outlyingness
 from robust_accessor.estimators.generalized.newton import Solution, solve
 from robust_accessor.estimators.generalized.sample import Sample
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 
 # The first fit clips at Huber's usual corner, so that outliers do not hide in its dispersion.
 _PILOT_CORNER = 1.345
 # At least this share of the rows is central, however skewed the predictors are.
 _LEAST_CENTRAL = 0.75
-# The chance of a clean sample losing a row as implausible is below the first, and that of its
-# losing all its rows of high leverage is about the second. Those may hold 99% of the information.
-_SCREENING_LEVEL, _TEST_LEVEL = 0.1, 1e-4
+# Past this many rows the first fit is to a sample, and the test has power to spare.
+_MANY_ROWS = 20_000
+# While no variance is this share above Poisson's, its form costs under 4% of efficiency.
+_SLIGHT_EXCESS = 0.5
 # A gain of log likelihood that would pay for a parameter by Akaike's criterion.
 _CLEAR_GAIN = 1.0
 
@@ -34,42 +33,87 @@ def weighted(problem: Problem, *, k: float = 2.5) -> Solution:
     that fit is left out. The other rows of high leverage come back if together they move the fit no
     further than chance would. Counts may be overdispersed.
     """
+    rows, pilot = _pilot(problem, k)
+    is_plausible = screening.plausible(rows.sample, pilot)
+    start = None if pilot.open_directions.size else pilot
+    if len(is_plausible) > _MANY_ROWS:
+        whole = rows.fit(is_plausible, start)
+        if not is_plausible.all():  # A fit to a sample may have misjudged some rows.
+            is_cleared = screening.plausible(rows.sample, whole) & ~is_plausible
+            whole = rows.fit(is_plausible | is_cleared, whole) if is_cleared.any() else whole
+        if whole.converged and screening.agrees_in_one_step(whole, rows.is_central):
+            return _with_best_variance(rows, whole)
+    core = rows.fit(rows.is_central & is_plausible, start)
+    whole = rows.fit(screening.plausible(rows.sample, core), core)
+    is_agreed = screening.agree(core, whole)
+    return _with_best_variance(rows, whole if is_agreed else replace(core, is_central=True))
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A sample with each row's leverage, and the corner to fit it with."""
+
+    sample: Sample
+    leverage: Vector
+    corner: float
+
+    @cached_property
+    def is_central(self) -> Mask:
+        if np.mean(is_central := self.leverage <= 1) >= _LEAST_CENTRAL:
+            return is_central
+        return self.leverage <= np.quantile(self.leverage, _LEAST_CENTRAL, method="higher")
+
+    def fit(self, is_kept: Mask, start: Solution | None) -> Solution:
+        """Fit the kept rows, and as many of the nearest others as it takes to bound the fit."""
+        sample = self.sample
+        spent = min(sample.size, int(is_kept.sum()) - 1)
+        equations = QuasiLikelihood(self.corner, not sample.is_yes_or_no, spent)
+        fit = solve(sample, equations, start, is_kept)
+        if fit.open_directions.size and sample.family == "binomial":
+            # Clipping can discount the few rows that keep the outcomes from being separated.
+            unclipped = solve(sample, replace(equations, corner=np.inf), None, is_kept)
+            fit = min(fit, unclipped, key=lambda each: each.open_directions.size)
+        if not (is_needed := ~is_kept & screening.unpredictable(sample, fit)).any():
+            return fit
+        is_near = self.leverage <= np.median(self.leverage[is_needed])
+        return self.fit(is_kept | (is_needed & is_near), None)
+
+
+def _pilot(problem: Problem, k: float) -> tuple[_Rows, Solution]:
+    """Measure the rows' leverage, and make a first fit to the central ones."""
     sample, terms = problem.sample, problem.continuous_terms()
-    corner = k * _rarity(sample)
-    leverage = outlyingness(problem.x.T[terms]) if len(terms) else np.zeros(len(sample.y))
+    count, corner = len(sample.y), k * _rarity(sample)
+    judges: Indices = np.sort(problem.searched) if count > _MANY_ROWS else np.arange(count)
+    columns = [problem.x[:, j] for j in terms]
+    leverage = outlyingness(columns, judges) if columns else np.zeros(count)
     first_corner = corner if sample.is_yes_or_no else corner * min(_PILOT_CORNER / k, 1)
-    pilot = _fit(sample, _moderate(sample, _central(leverage)), leverage, first_corner, None)
+    is_judge = np.bincount(judges, minlength=count) > 0
+    few = _Rows(sample.on_rows(is_judge), leverage[is_judge], first_corner)
+    pilot = few.fit(screening.moderate(few.sample, few.is_central), None)
     if len(terms) > 1:
         # A row can be ordinary in each column and still lie far along the fitted direction.
-        along = problem.x[:, terms] @ problem.standardizer.restore(pilot.coef)[terms]
-        leverage = np.maximum(leverage, outlyingness(np.nan_to_num(along)[None]))
-    core = _fit(sample, _central(leverage) & _plausible(sample, pilot), leverage, corner, pilot)
-    whole = _fit(sample, _plausible(sample, core), leverage, corner, core)
-    is_agreed = _agree(core, whole)
-    fit = whole if is_agreed else core
-    if sample.family == "poisson" and fit.dispersion > 0:
-        fit = _with_best_variance(sample, fit, is_agreed | _central(leverage), leverage, corner)
-    return replace(fit, is_central=not is_agreed)
+        slopes = np.zeros(problem.x.shape[1])
+        slopes[terms] = problem.standardizer.restore(pilot.coef)[terms]
+        leverage = np.maximum(leverage, outlyingness([np.nan_to_num(problem.x @ slopes)], judges))
+    return _Rows(sample, leverage, corner), pilot
 
 
-def _with_best_variance(
-    sample: Sample, fit: Solution, is_allowed: Mask, leverage: Vector, corner: float
-) -> Solution:
+def _with_best_variance(rows: _Rows, fit: Solution) -> Solution:
     """Let the counts' variance be proportional to the mean, unless they show that it grows faster.
 
     A variance that grows with the square, as in ``fit``, makes little use of the largest counts.
     """
-    linear = Counts(power=1)
-    typical = float(np.median(fit.sample.mean(fit.sample.predictor(fit.coef)).value))
-    start = replace(fit, dispersion=fit.dispersion * typical)
-    other = solve(replace(fit.sample, distribution=linear), fit.equations, start)
+    if fit.sample.family != "poisson" or fit.dispersion * fit.mean.value.max() < _SLIGHT_EXCESS:
+        return fit
+    rows = replace(rows, sample=replace(rows.sample, distribution=Counts(power=1)))
+    start = replace(fit, dispersion=fit.dispersion * float(np.median(fit.mean.value)))
+    other = solve(rows.sample, fit.equations, start, fit.is_kept)
     if not (other.converged and _log_likelihood(other) > _log_likelihood(fit) - _CLEAR_GAIN):
         return fit
-    sample = replace(sample, distribution=linear)
-    is_kept = _plausible(sample, other) & is_allowed
-    if np.array_equal(is_kept, np.asarray(fit.is_kept)):
-        return replace(other, is_kept=is_kept)
-    return _fit(sample, is_kept, leverage, corner, other)
+    is_kept = screening.plausible(rows.sample, other) & (rows.is_central | (not fit.is_central))
+    if (is_kept != fit.is_kept).any():
+        other = rows.fit(is_kept, other)
+    return replace(other, is_central=fit.is_central)
 
 
 def _rarity(sample: Sample) -> float:
@@ -85,91 +129,5 @@ def _rarity(sample: Sample) -> float:
 
 
 def _log_likelihood(fit: Solution) -> float:
-    sample = fit.sample
-    assert isinstance(sample.distribution, Counts)
-    mean = sample.mean(sample.predictor(fit.coef))
-    return sample.distribution.log_likelihood(sample.y, mean, fit.dispersion)
-
-
-def _central(leverage: Vector) -> Mask:
-    return leverage <= max(1.0, np.quantile(leverage, _LEAST_CENTRAL, method="higher"))
-
-
-def _moderate(sample: Sample, is_central: Mask) -> Mask:
-    """Mark the central rows, but for those whose response is many times too large.
-
-    Clipping alone would take a tenth of such rows for the tail of a very skewed distribution.
-    """
-    is_positive = is_central & (sample.y > 0)
-    if sample.family == "binomial" or not is_positive.any():
-        return is_central
-    rough = sample.mean(sample.predictor(sample.on_rows(is_central).start())).value
-    excess = np.log(sample.y / rough)
-    excess -= np.median(excess[is_positive])
-    spread = max(np.median(np.abs(excess[is_positive])) / NORMAL_MAD, 1)
-    return is_central & ~(excess > OUTLIER_SCALES * spread)
-
-
-def _fit(
-    sample: Sample, is_kept: Mask, leverage: Vector, corner: float, start: Solution | None
-) -> Solution:
-    """Fit the kept rows, and as many of the nearest others as it takes to bound the fit."""
-    while True:
-        kept = sample.on_rows(is_kept)
-        spent = min(sample.size, len(kept.y) - 1)
-        equations = QuasiLikelihood(corner, not sample.is_yes_or_no, spent)
-        solution = solve(kept, equations, start)
-        directions = kept.open_directions(solution.coef)
-        if directions.size and sample.family == "binomial":
-            # Clipping can discount the few rows that keep the outcomes from being separated.
-            unclipped = solve(kept, replace(equations, corner=np.inf))
-            if (fewer := kept.open_directions(unclipped.coef)).size < directions.size:
-                solution, directions = unclipped, fewer
-        parts = np.abs(directions.T @ sample.columns).max(axis=0, initial=0)
-        is_needed = ~is_kept & (parts * np.sqrt(sample.caution) > 1e-6)
-        if not is_needed.any():
-            return replace(solution, is_kept=is_kept)
-        is_kept, start = is_kept | is_needed & (leverage <= np.median(leverage[is_needed])), None
-
-
-def _plausible(sample: Sample, fit: Solution) -> Mask:
-    """Mark the rows whose response a fit can explain, allowing for its own error.
-
-    By Chernoff's bound, a tail beyond a deviance of d has a chance of at most ``exp(-d / 2)``.
-    """
-    distribution, predictor = sample.distribution, sample.predictor(fit.coef)
-    mean, observed = sample.mean(predictor), Mean(sample.y, sample.trials - sample.y, sample.trials)
-    variance = distribution.variance(mean, fit.dispersion)
-    information = np.square(sample.gradient(predictor) / np.sqrt(variance))
-    # A wild prediction must not excuse itself by its own great variance.
-    information *= np.minimum(distribution.variance(observed, fit.dispersion) / variance, 1)
-    doubt = np.square(model_root(fit).T @ sample.columns).sum(axis=0)
-    deviances = distribution.deviances(sample.y, mean, fit.dispersion)
-    limit = 2 * np.log(len(sample.y) / _SCREENING_LEVEL)
-    if fit.dispersion > 0:  # An estimated dispersion gives tails like Student's.
-        freedom = max(len(fit.sample.y) - sample.size, 1) / 2
-        limit = freedom * np.expm1(limit / freedom)
-    is_plausible = deviances / (1 + information * doubt) < limit
-    # A fit that explains under half of the rows is no judge of them.
-    return is_plausible | (np.mean(is_plausible) < 0.5)
-
-
-def _agree(core: Solution, whole: Solution) -> bool:
-    """Test, as Hausman (1978) does, whether two fits differ by no more than the added rows explain.
-
-    In the core's standard errors, the squared difference is a weighted sum of chi-squares. Its
-    weights are the shares of variance that the added rows remove.
-    """
-    assert core.is_kept is not None and whole.is_kept is not None
-    if not (whole.is_kept & ~core.is_kept).any():
-        return True
-    loose = model_root(core)
-    tight = model_root(replace(core, sample=whole.sample, equations=whole.equations))
-    solved = np.linalg.solve(loose, np.column_stack([whole.coef - core.coef, tight]))
-    if not np.isfinite(solved).all():
-        return False
-    remaining = np.linalg.svd(solved[:, 1:], compute_uv=False) ** 2
-    shares = np.clip(1 - remaining, 1 / len(core.is_kept), 1)
-    unit = shares @ shares / shares.sum()  # Satterthwaite's approximation.
-    limit = unit * scipy.special.chdtri(shares.sum() / unit, _TEST_LEVEL)
-    return whole.converged >= core.converged and bool(solved[:, 0] @ solved[:, 0] <= limit)
+    assert isinstance(fit.sample.distribution, Counts)
+    return fit.sample.distribution.log_likelihood(fit.sample.y, fit.mean, fit.dispersion)

@@ -100,6 +100,9 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     def observed_label(self) -> str:
         return self.response
 
+    def problems(self) -> list[Warning]:
+        return self.fit.problems(self.coding.names, self.response)
+
     def on_curve(self, predictors: Vector) -> Vector:
         """Take linear predictors to the scale of the response."""
         return predictors
@@ -127,14 +130,20 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
 
     def linear_predictor(self, frame: pd.DataFrame) -> Vector:
         """Return the terms' sum for new rows, without any offset."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return self.coding.new_rows(frame) @ np.nan_to_num(self.fit.params)
+        return self.coding.predict(frame, self.fit.params)
 
     def without_rows(self) -> Self:
         """Keep the estimates and their covariance, which the bootstrap must then find now."""
         emptied: dict[str, Any] = {name: np.empty(0) for name in self.by_row}
         fit: Any = replace(self.fit, cov_root=self.root, **emptied)
-        return replace(self, fit=fit, model=None, is_used=np.empty(0, bool), fitted=np.empty(0))
+        return replace(
+            self,
+            coding=self.coding.without_rows(),
+            fit=fit,
+            model=None,
+            is_used=np.empty(0, bool),
+            fitted=np.empty(0),
+        )
 
     def design(self) -> Design:
         return EvaluatedModel.of(self.data).design(self.is_used, self.methods[self.method])

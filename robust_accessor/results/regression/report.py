@@ -83,7 +83,7 @@ def model_summary(
     }
     title = f"{kind} Results: {record.methods[record.method].title}"
     shown = {name: value for name, value in facts.items() if value is not None}
-    problems = map(str, record.fit.problems(record.coding.names, record.response))
+    problems = map(str, record.problems())
     notes = notes + error_notes(record.cov_type) + [each[0].upper() + each[1:] for each in problems]
     return summarise(title, shown, [record.table(alpha, "coef")], notes)
 
