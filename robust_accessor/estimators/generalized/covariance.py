@@ -8,10 +8,9 @@ from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS
+from robust_accessor.estimators.generalized.grams import inverse_of, is_positive, root_of
 from robust_accessor.estimators.generalized.newton import (
     Solution,
-    inverse_of,
-    is_positive,
     slopes_at,
 )
 
@@ -63,13 +62,6 @@ def predictor_variances(root: Matrix, columns: Matrix) -> Vector:
     """Return the variance of each row's linear predictor, under the covariance with this root."""
     blocks = (root.T @ columns[:, rows] for rows in spans(columns.shape[1], BLOCK_ROWS // 4))
     return np.concatenate([np.einsum("ji,ji->i", block, block) for block in blocks])
-
-
-def root_of(gram: Matrix) -> Matrix:
-    """Return R with ``R @ R.T`` a positive semidefinite matrix."""
-    unit = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
-    values, vectors = np.linalg.eigh(np.nan_to_num(gram / np.outer(unit, unit)))
-    return unit[:, None] * vectors * np.sqrt(np.maximum(values, 1e-16))
 
 
 def _leverages(solution: Solution) -> Vector:

@@ -43,8 +43,14 @@ def outlyingness(columns: Sequence[Vector], judges: Indices) -> Vector:
 
 
 def _centre_and_spread(values: Vector) -> tuple[float, float]:
-    """Return the median, and the normalised MAD of the values that are not tied with it."""
+    """Return the median, and the normalised MAD of the values that are not tied with it.
+
+    Half of a spline's column may be all but 0, so the upper quartile of the sizes sets a floor.
+    """
     centre = median(values)
     sizes = np.abs(values - centre)
     sizes = sizes[sizes > LAST_BITS * abs(centre)]
-    return centre, median(sizes) / NORMAL_MAD if len(sizes) else np.inf
+    if len(sizes) == 0:
+        return centre, np.inf
+    upper = np.partition(sizes, rank := 3 * (len(sizes) - 1) // 4)[rank]
+    return centre, max(median(sizes) / NORMAL_MAD, upper / 2)

@@ -10,13 +10,14 @@ from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.generalized.distributions import Mean
 from robust_accessor.estimators.generalized.equations import Equations, Terms
+from robust_accessor.estimators.generalized.grams import inverse_of, is_positive
 from robust_accessor.estimators.generalized.sample import Sample
 
 MOST_STEPS = 200
 _MOST_HALVINGS = 40
 # The steps of the forward differences, in the predictor and in the logarithm of the dispersion.
 _NUDGE, _DISPERSION_NUDGE = 1e-6, 1e-4
-# One step moves a predictor by this much, plus its distance from the others, and the logarithm of
+# One step moves a predictor by this much, plus its own size, and the logarithm of
 # the dispersion by this much. A clipped score is flat far out, where a longer step would get lost.
 _REACH = 2.0
 # Squared steps, in standard errors. The first ends a fit whose predictors have settled too, and the
@@ -25,7 +26,6 @@ _SETTLED, _STALLED = 1e-3, 1e-12
 _SETTLED_MOVE = 1e-3
 # The least rate at which the dispersion's equation is taken to fall, where Pearson's falls at 1.
 _LEAST_RATE = 0.02
-_RIDGE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -130,8 +130,8 @@ def solve(
         gain, moves = float(step @ totals), step @ sample.columns
         if not np.isfinite([gain, dispersion]).all():
             break
-        unit = sample.link.unit(predictor)
-        room = _REACH * unit + np.abs(predictor - np.mean(predictor))
+        origin = np.mean(predictor) if sample.family == "gamma" else 0.0  # Amounts have units.
+        room = _REACH * sample.link.unit(predictor) + np.abs(predictor - origin)
         stretch = float(np.max(np.abs(moves) / room))
         is_settled = gain < _STALLED or (gain < _SETTLED and stretch < _SETTLED_MOVE)
         if is_settled and (not wide or abs(growth) < _SETTLED_MOVE):
@@ -155,24 +155,6 @@ def solve(
             break
         coef, predictor = coef + length * step, predictor + length * moves
     return Solution(sample, coef, dispersion, equations, converged=False, is_kept=is_kept)
-
-
-def inverse_of(gram: Matrix) -> Matrix:
-    """Invert a symmetric matrix. The inverse is huge where the matrix is flat or negative."""
-    unit = np.sqrt(np.abs(gram.diagonal()))
-    unit[unit == 0] = 1
-    values, vectors = np.linalg.eigh(np.nan_to_num(gram / np.outer(unit, unit)))
-    vectors /= unit[:, None]
-    return vectors / np.maximum(values, _RIDGE) @ vectors.T
-
-
-def is_positive(gram: Matrix) -> bool:
-    """Tell whether a symmetric matrix is positive definite, up to rounding."""
-    try:
-        np.linalg.cholesky(gram + np.diag(_RIDGE * gram.diagonal() + np.finfo(float).tiny))
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def _inverse_curvature(sample: Sample, terms: Terms, slopes: Vector) -> Matrix:

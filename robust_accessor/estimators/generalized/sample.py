@@ -13,6 +13,7 @@ from robust_accessor.estimators.generalized.distributions import (
     FamilyName,
     Mean,
 )
+from robust_accessor.estimators.generalized.grams import inverse_of
 from robust_accessor.estimators.generalized.links import LINKS, Link
 
 # A row that expects less than this of its rarer outcome says nothing about the coefficients.
@@ -85,9 +86,9 @@ class Sample:
     def start(self) -> Vector:
         """Fit least squares to the linked responses, drawn in so that none counts for much."""
         linked = self.link.forward(self.distribution.first_means(self.y, self.trials)) - self.offset
+        inverse = inverse_of(self.gram(np.ones(len(linked))))
         for target in (np.clip(linked, *np.quantile(linked, [0.2, 0.8])), np.median(linked)):
-            totals = self.columns @ (self.caution * target)
-            coef = np.linalg.lstsq(self.gram(self.caution), totals, rcond=_FLAT)[0]
+            coef = inverse @ (self.columns @ np.broadcast_to(target, linked.shape))
             if np.isfinite(self.mean(self.predictor(coef)).value).all():
                 return coef
         raise UnfitDataError(

@@ -10,10 +10,9 @@ from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.generalized.covariance import (
     model_root,
     predictor_variances,
-    root_of,
 )
-from robust_accessor.estimators.generalized.distributions import Mean
-from robust_accessor.estimators.generalized.newton import Solution, inverse_of
+from robust_accessor.estimators.generalized.grams import inverse_of, root_of
+from robust_accessor.estimators.generalized.newton import Solution
 from robust_accessor.estimators.generalized.sample import Sample
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 
@@ -24,6 +23,8 @@ _SCREENING_LEVEL = 0.1
 _TEST_LEVEL = 1e-4
 # With this least weight, a difference under about a seventh of a standard error always passes.
 _LEAST_SHARE = 1e-3
+# A prediction may be off by this many of its standard errors.
+_DOUBT = 3.0
 _ROUNDING = 1e-6
 
 
@@ -55,8 +56,7 @@ def plausible(sample: Sample, fit: Solution) -> Mask:
     deviances = sample.distribution.deviances(sample.y, mean, fit.dispersion)
     is_plausible = (deviances < limit) | unpredictable(sample, fit)
     if not is_plausible.all():
-        excuses = _relative_doubt(sample.on_rows(~is_plausible), fit)
-        is_plausible[~is_plausible] = deviances[~is_plausible] / (1 + excuses) < limit
+        is_plausible[~is_plausible] = _least_deviances(sample.on_rows(~is_plausible), fit) < limit
     # A fit that explains under half of the rows is no judge of them.
     return is_plausible | (np.mean(is_plausible) < 0.5)
 
@@ -104,11 +104,10 @@ def _is_by_chance(difference: Vector, loose: Matrix, tight: Matrix) -> bool:
     return bool(solved[:, 0] @ solved[:, 0] <= limit)
 
 
-def _relative_doubt(rows: Sample, fit: Solution) -> Vector:
-    """Return the variance of each row's prediction over that of its response."""
-    predictor, observed = rows.predictor(fit.coef), Mean(rows.y, rows.trials - rows.y, rows.trials)
-    variance = rows.distribution.variance(rows.mean(predictor), fit.dispersion)
-    information = np.square(rows.gradient(predictor) / np.sqrt(variance))
-    # A wild prediction must not excuse itself by its own great variance.
-    information *= np.minimum(rows.distribution.variance(observed, fit.dispersion) / variance, 1)
-    return information * predictor_variances(model_root(fit), rows.columns)
+def _least_deviances(rows: Sample, fit: Solution) -> Vector:
+    """Return each row's deviance from the nearest mean that the fit's own error allows."""
+    predictor = rows.predictor(fit.coef)
+    reach = _DOUBT * np.sqrt(predictor_variances(model_root(fit), rows.columns))
+    ends = rows.mean(predictor - reach), rows.mean(predictor + reach)
+    deviances = np.fmin(*(rows.distribution.deviances(rows.y, end, fit.dispersion) for end in ends))
+    return np.where(rows.errors(ends[0]) * rows.errors(ends[1]) < 0, 0, deviances)

@@ -59,6 +59,7 @@ def html(record: RegressionRecord) -> str:
     fit = record.fit
     facts: dict[str, Any] = {"Scale": fit.scale, "R\N{SUPERSCRIPT TWO}": fit.rsquared}
     facts |= {"Rival fits": f"{len(fit.rivals)} (see .rivals)"} if fit.rivals else {}
+    facts |= {"Variances": "unequal"} if fit.has_unequal_variances else {}
     return model_html(record, facts)
 
 
@@ -120,6 +121,11 @@ def _notes(record: RegressionRecord) -> list[str]:
             f"Much of the data supports a rival fit{f', and {others} more' if others else ''}: it "
             f"has a scale of {first.scale:.4g} and rejects {first.rejected:.0%} of the rows, "
             f"against {record.flagged / record.nobs:.0%} here. See .rivals."
+        )
+    if fit.has_unequal_variances:
+        notes.append(
+            "The residuals show unequal variances, so the sandwich (HC) was chosen automatically "
+            "for the standard errors. cov_type='asymptotic' assumes equal variances."
         )
     if record.freedom != record.df_resid:
         notes.append(f"Tests and intervals use {round(record.freedom, 1):g} degrees of freedom.")
