@@ -1,5 +1,6 @@
 """What the pictures share: axes, points that stay readable by the million, and row labels."""
 
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ ROBUST, CLASSICAL, OUTLIER, GUIDE = "tab:blue", "tab:orange", "tab:red", "0.5"
 _THINNED_FROM, _GRID, _PER_SQUARE = 5000, 200, 3
 # Axes end here, since matplotlib overflows on ranges near the largest float.
 _EDGE = 1e150
-_LABEL_INCHES = (0.5, 0.14)
+_CROWDED, PANELS_ACROSS = 500, 3
+_LETTERS_PER_INCH, _LABEL_LETTERS = 12, 24
 
 
 def pyplot() -> Any:
@@ -43,48 +45,91 @@ def drawable(values: Vector) -> Vector:
     return np.clip(values, -edge, edge)
 
 
-def draw_points(ax: Any, x: Vector, y: Vector, is_flagged: Mask, size: float = 18) -> None:
-    """Draw the rows, the flagged ones in red."""
-    shown = _distinct(x, y)
-    is_large = len(x) > _THINNED_FROM
-    style = {"s": size / 4 if is_large else size, "alpha": 0.3 if is_large else 0.75}
-    for rows, colour, label in (
-        (shown[~is_flagged[shown]], ROBUST, None),
-        (shown[is_flagged[shown]], OUTLIER, "outlier"),
+def wrapped(label: Any, width: int, lines: int = 3) -> str:
+    """Break a long name into lines, and cut what is still too long."""
+    text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    text = " ".join(text.split())
+    # An underscore is a place to break, as a hyphen is.
+    marked, start, parts = (
+        wrap(text.replace("_", "-"), max(width, 12), drop_whitespace=False),
+        0,
+        [],
+    )
+    for part in marked:
+        parts.append(text[start : start + len(part)])
+        start += len(part)
+    if len(parts) > lines:  # The end of a name often tells it from the others, so it stays.
+        rest, room = "".join(parts[lines - 1 :]), max(width, 12) // 2
+        parts = [*parts[: lines - 1], f"{rest[: room - 1]}\N{HORIZONTAL ELLIPSIS}{rest[-room:]}"]
+    return plain("\n".join(filter(None, map(str.strip, parts))))
+
+
+def title(ax: Any, text: Any) -> None:
+    ax.set_title(wrapped(text, _letters(ax)[0], 2), fontsize="medium")
+
+
+def label_axes(ax: Any, x: Any, y: Any) -> None:
+    across, up = _letters(ax)
+    ax.set(xlabel=wrapped(x, across, 2), ylabel=wrapped(y, up, 2))
+
+
+def panels(count: int, height: float, **sharing: Any) -> Any:
+    """Return a grid's first ``count`` axes."""
+    across = min(count, PANELS_ACROSS if count != 4 else 2)
+    down = -(-count // across)
+    size = (max(1.5 + 3.4 * across, 6.4), down * height)
+    axes = pyplot().subplots(
+        down, across, squeeze=False, figsize=size, layout="constrained", **sharing
+    )[1]
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return axes.ravel()[:count]
+
+
+def draw_points(
+    ax: Any, x: Vector, y: Vector, is_flagged: Mask, size: float = 18, colours: Any = ROBUST
+) -> None:
+    """Draw the rows, and over them the flagged ones as solid red diamonds."""
+    for rows, is_outlier in (
+        (np.flatnonzero(~is_flagged), False),
+        (np.flatnonzero(is_flagged), True),
     ):
-        if len(rows):
-            ax.scatter(
-                x[rows], y[rows], color=colour, label=label, lw=0, rasterized=is_large, **style
-            )
+        if len(rows) == 0:
+            continue
+        shown, is_crowded = rows[_distinct(x[rows], y[rows])], len(rows) > _CROWDED
+        own = colours if isinstance(colours, str) else colours[shown]
+        style = {"c": own, "lw": 0, "alpha": 0.35 if is_crowded else 0.7}
+        if is_outlier:
+            style = {"c": OUTLIER, "marker": "D", "edgecolors": "white", "zorder": 2.5}
+            style |= {"lw": 0 if is_crowded else 0.3, "label": "outlier"}
+        area = size * (1.5 if is_outlier else 1) / (2.5 if is_crowded else 1)
+        ax.scatter(x[shown], y[shown], s=area, rasterized=len(rows) > _THINNED_FROM, **style)
 
 
 def name_rows(
     ax: Any, x: Vector, y: Vector, index: pd.Index, extremity: Vector, count: int
 ) -> None:
-    """Name the rows of greatest positive extremity. Names that would overlap share a label."""
+    """Name the rows of greatest positive extremity, each where no other name is."""
+    from robust_accessor.results.point_labels import PointLabels
+
     _checks.whole_number("labels", count, 0)
     candidates = np.flatnonzero(extremity > 0)
-    inches = ax.bbox.size / ax.figure.dpi
-    spans = np.array([np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())]) * _LABEL_INCHES / inches
-    clusters: list[list[int]] = []
-    for row in candidates[np.argsort(-extremity[candidates], kind="stable")[:count]]:
-        for cluster in clusters:
-            if (np.abs([x[row] - x[cluster[0]], y[row] - y[cluster[0]]]) < spans).all():
-                cluster.append(row)
-                break
-        else:
-            clusters.append([row])
-    for cluster in clusters:
-        side = -1 if x[cluster[0]] > np.mean(ax.get_xlim()) else 1
-        ax.annotate(
-            ", ".join(plain(index[row]) for row in sorted(cluster)),
-            ((min if side < 0 else max)(x[cluster]), y[cluster[0]]),
-            (5 * side, 0),
-            textcoords="offset points",
-            ha="right" if side < 0 else "left",
-            va="center",
-            fontsize="small",
-        )
+    rows = candidates[np.argsort(-extremity[candidates], kind="stable")[:count]]
+    names = [wrapped(_brief(index[row]), _LABEL_LETTERS, 2) for row in rows]
+    others = _distinct(x, y)
+    ax.add_artist(
+        PointLabels(ax, names, np.column_stack([x, y])[rows], np.column_stack([x, y])[others])
+    )
+
+
+def _brief(label: Any) -> Any:
+    return label.date() if isinstance(label, pd.Timestamp) and label == label.normalize() else label
+
+
+def _letters(ax: Any) -> tuple[int, int]:
+    """Return how many letters fit along each side of the axes."""
+    across, up = ax.bbox.size / ax.figure.dpi * _LETTERS_PER_INCH
+    return int(across), int(up)
 
 
 def _distinct(x: Vector, y: Vector) -> Indices:

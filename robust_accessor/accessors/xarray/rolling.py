@@ -72,7 +72,7 @@ class RollingAccessor:
     ) -> Array:
         """Describe each window, along a new dimension ``statistic``."""
         verb = windows.describe(method, options)
-        return self._run(verb, "value", missing, keep_attrs, statistics=windows.STATISTICS)
+        return self._run(verb, "value", missing, keep_attrs, statistics=tuple(windows.STATISTICS))
 
     @explained_by(windows.zscore)
     def zscore(

@@ -6,10 +6,10 @@ import numpy as np
 
 from robust_accessor import _checks
 from robust_accessor.results import canvas
-from robust_accessor.results.canvas import GUIDE, ROBUST, plain
+from robust_accessor.results.canvas import GUIDE, ROBUST
 from robust_accessor.results.regression.grouped_record import GroupedRecord
 
-_MOST_NAMED, _PANELS_ACROSS = 40, 4
+_MOST_NAMED = 40
 
 
 def plot(record: GroupedRecord, terms: str | list[str] | None, ax: Any, alpha: float) -> Any:
@@ -23,8 +23,12 @@ def plot(record: GroupedRecord, terms: str | list[str] | None, ax: Any, alpha: f
         )
     keys, columns = record.keys, record.tidy_columns(alpha)
     named = np.arange(0, len(keys), -(-len(keys) // _MOST_NAMED))
-    axes = np.array([ax]) if ax is not None else _panels(len(chosen), len(named))
-    for number, (panel, term) in enumerate(zip(axes, chosen, strict=True)):
+    axes = (
+        np.array([ax])
+        if ax is not None
+        else canvas.panels(len(chosen), max(2.5, 1 + 0.2 * len(named)), sharey=True)
+    )
+    for panel, term in zip(axes, chosen, strict=True):
         j, places = record.terms.index(term), np.arange(len(keys))
         is_crowded = len(keys) > _MOST_NAMED
         low, high = columns["conf_low"][:, j], columns["conf_high"][:, j]
@@ -33,20 +37,10 @@ def plot(record: GroupedRecord, terms: str | list[str] | None, ax: Any, alpha: f
             columns["estimate"][:, j], places, "o", color="navy", ms=1.5 if is_crowded else 5
         )
         panel.axvline(0, color=GUIDE, linestyle="--", lw=1)
-        panel.set(xlabel=f"{plain(term)} ({1 - alpha:.0%} interval)", ylim=(len(keys) - 0.5, -0.5))
-        panel.set_yticks(named, [plain(key) for key in keys[named]])
-        if number % _PANELS_ACROSS == 0:
-            panel.set_ylabel(plain(", ".join(str(name or "group") for name in keys.names)))
+        panel.set_ylim(len(keys) - 0.5, -0.5)
+        panel.set_yticks(named, [canvas.wrapped(key, 28, 1) for key in keys[named]])
+        is_leftmost = ax is not None or panel.get_subplotspec().is_first_col()
+        names = ", ".join(str(name or "group") for name in keys.names)
+        canvas.label_axes(panel, "", names * is_leftmost)
+        panel.set_xlabel(f"{canvas.wrapped(term, 32, 2)} ({1 - alpha:.0%} interval)")
     return axes[0] if len(chosen) == 1 else axes
-
-
-def _panels(count: int, labels: int) -> Any:
-    across = min(count, _PANELS_ACROSS)
-    down = -(-count // across)
-    size = (2 + 3 * across, down * max(2.5, 1 + 0.2 * labels))
-    axes = canvas.pyplot().subplots(
-        down, across, sharey=True, squeeze=False, figsize=size, layout="constrained"
-    )[1]
-    for spare in axes.flat[count:]:
-        spare.remove()
-    return axes.ravel()[:count]

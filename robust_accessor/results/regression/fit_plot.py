@@ -1,0 +1,168 @@
+"""The picture of a fit: its lines through the data, or the partial residuals of each predictor."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor._types import Vector
+from robust_accessor.inputs.columns import as_days, as_floats, kind_of
+from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.results import canvas
+from robust_accessor.results.canvas import CLASSICAL, ROBUST, drawable
+from robust_accessor.results.regression.record import ModelRecord
+
+# Draws the rows at these places, and names the outliers.
+Show = Callable[..., None]
+
+_CURVE_POINTS, _MOST_LEVELS, _MOST_PANELS = 200, 30, 12
+# Red is kept for the outliers.
+_COLOURS = np.array([f"C{k}" for k in (0, 1, 2, 4, 5, 6, 7, 8, 9)])
+
+
+@dataclass(frozen=True)
+class _Predictor:
+    """A column that the terms use. A step is one that some factor is made of, such as a month."""
+
+    values: pd.Series
+    is_factor: bool
+    has_steps: bool
+
+    @property
+    def typical(self) -> Any:
+        ordered = self.values.dropna().sort_values()
+        return ordered.mode().iloc[0] if self.is_factor else ordered.iloc[len(ordered) // 2]
+
+    @property
+    def levels(self) -> pd.Series:
+        return self.values.drop_duplicates().sort_values()
+
+    def places(self, values: pd.Series) -> Vector:
+        if self.is_factor:
+            return pd.Index(self.levels).get_indexer(values).astype(float)
+        return as_days(values) if kind_of(values) == "date" else as_floats(values)
+
+    def grid(self, among: Any = slice(None)) -> pd.Series:
+        """Return values that span those of some rows, of the column's own type."""
+        seen = self.values[among].dropna().drop_duplicates().sort_values()
+        if self.has_steps or seen.dtype.kind not in "fiumM":
+            return seen.iloc[:: len(seen) // (5 * _CURVE_POINTS) + 1]
+        even = pd.Series(np.linspace(0, 1, _CURVE_POINTS))
+        grid = seen.iloc[0] + (seen.iloc[-1] - seen.iloc[0]) * even
+        return grid.round().astype(seen.dtype) if seen.dtype.kind in "iu" else grid
+
+
+def plot_fit(record: ModelRecord[Any], ax: Any, show: Show) -> Any:
+    predictors = _predictors(record)
+    numeric = [name for name, each in predictors.items() if not each.is_factor]
+    frame = pd.DataFrame({name: each.values for name, each in predictors.items()})
+    factors = frame.drop(columns=numeric)
+    is_few = factors.empty or len(factors.drop_duplicates()) <= len(_COLOURS)
+    if len(numeric) == 1 and is_few:
+        return _lines(record, predictors[numeric[0]], factors, canvas.one_panel(ax), show)
+    if not 1 <= len(predictors) <= _MOST_PANELS:
+        raise ValueError(
+            f"plot('fit') draws 1 to {_MOST_PANELS} predictors, and there are {len(predictors)}. "
+            "Use plot('residuals')."
+        )
+    if len(predictors) == 1 or (ax is not None and np.size(ax) == len(predictors)):
+        axes = np.ravel(canvas.one_panel(ax))
+    elif ax is None:
+        axes = canvas.panels(len(predictors), 4.2, sharey=True)
+        width = 11 * int(axes[0].figure.get_figwidth())
+        axes[0].figure.suptitle(canvas.wrapped(record.coding.formula, width, 2), fontsize="medium")
+    else:
+        raise ValueError(f"{len(predictors)} predictors need as many axes, or leave out ax=.")
+    for panel, name in zip(axes, predictors, strict=True):
+        _partial_residuals(record, predictors, name, panel, show)
+    if len(axes) == 1:
+        canvas.title(axes[0], record.coding.formula)
+    return axes[0] if len(axes) == 1 else axes
+
+
+def _predictors(record: ModelRecord[Any]) -> dict[Hashable, _Predictor]:
+    formula, frame, found = parse(record.coding.formula), record.data.frame[record.is_used], {}
+    for name in record.coding.columns:
+        uses = [code for code in formula.predictors if name in formula.expressions[code].variables]
+        if steps := [code in record.coding.levels for code in uses]:
+            values = frame[name].reset_index(drop=True)
+            is_measured = kind_of(values) in ("number", "date")
+            is_factor = not is_measured or (all(steps) and values.nunique() <= _MOST_LEVELS)
+            found[name] = _Predictor(values, is_factor, any(steps))
+    return found
+
+
+def _lines(
+    record: ModelRecord[Any], along: _Predictor, factors: pd.DataFrame, ax: Any, show: Show
+) -> Any:
+    """Draw the data with the fit, which is a line for each level if there are factors."""
+    name, numbers = along.values.name, np.zeros(len(along.values), np.intp)
+    if len(factors.columns):
+        numbers = factors.groupby(list(factors), observed=True, dropna=False).ngroup().to_numpy()
+    for number, colour in enumerate(_COLOURS[: numbers.max() + 1]):
+        level, grid = factors[numbers == number].iloc[:1], along.grid(numbers == number)
+        at = level.iloc[np.zeros(len(grid), int)].set_axis(grid.index)
+        at[name] = grid
+        rows, x = record.coding.new_rows(at), along.places(grid)
+        line, low, high = record.curve(rows)
+        band = None if len(factors.columns) or not record.cov_type else "95% band"
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0, label=band)
+        if len(factors.columns):
+            ax.plot(x, line, color="white", lw=3.5)  # So that it shows on rows of its colour.
+            ax.plot(x, line, color=colour, lw=2, label=canvas.wrapped(tuple(level.iloc[0]), 30, 2))
+        else:
+            ax.plot(x, line, color="navy", label=record.method)
+            classical = record.classical_curve(rows)
+            ax.plot(x, classical, "--", color=CLASSICAL, label=record.classical_name)
+    show(ax, drawable(along.places(along.values)), drawable(record.observed), _COLOURS[numbers])
+    heading = canvas.wrapped(tuple(factors.columns), 30, 2)
+    ax.legend(title=heading, framealpha=0.7, fontsize="small", title_fontsize="small", loc="best")
+    _label(ax, along, record.observed_label)
+    canvas.title(ax, record.coding.formula)
+    return ax
+
+
+def _partial_residuals(
+    record: ModelRecord[Any],
+    predictors: dict[Hashable, _Predictor],
+    name: Hashable,
+    ax: Any,
+    show: Show,
+) -> None:
+    """Draw the fit along one predictor with the others typical, and the residuals about it."""
+    along = predictors[name]
+    typical = pd.DataFrame({key: [each.typical] for key, each in predictors.items()})
+
+    def at(values: pd.Series) -> pd.DataFrame:
+        rows = typical.iloc[np.zeros(len(values), int)].set_axis(values.index)
+        rows[name] = values
+        return rows
+
+    grid, x = along.levels if along.is_factor else along.grid(), along.places(along.values)
+    line = record.linear_predictor(at(grid))
+    if along.is_factor:
+        x = x + np.random.default_rng(0).uniform(-0.25, 0.25, len(x))  # So that rows do not hide.
+        ax.hlines(line, along.places(grid) - 0.35, along.places(grid) + 0.35, "navy", zorder=2.4)
+    else:
+        ax.plot(along.places(grid), line, color="navy")
+    partial = record.linear_predictor(at(along.values)) + record.working_residuals
+    show(ax, drawable(x), drawable(partial), ROBUST)
+    is_leftmost = ax.get_subplotspec() is None or ax.get_subplotspec().is_first_col()
+    _label(ax, along, f"partial residual of {record.response}" * is_leftmost)
+
+
+def _label(ax: Any, along: _Predictor, ylabel: str) -> None:
+    canvas.label_axes(ax, along.values.name, ylabel)
+    if along.is_factor:
+        names = [canvas.wrapped(level, 18, 2) for level in along.levels]
+        named = np.arange(0, len(names), len(names) // _MOST_LEVELS + 1)
+        is_long = sum(len(names[k]) for k in named) > 30
+        style = {"rotation": 90 if len(named) > 6 else 40, "ha": "right"} if is_long else {}
+        ax.set_xticks(named, [names[k] for k in named], fontsize="small", **style)
+    elif along.values.dtype.kind == "M":  # matplotlib also counts dates in days since 1970.
+        from matplotlib.dates import ConciseDateFormatter
+
+        ax.xaxis_date()
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
