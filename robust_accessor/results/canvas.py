@@ -90,13 +90,10 @@ def draw_points(
     ax: Any, x: Vector, y: Vector, is_flagged: Mask, size: float = 18, colours: Any = ROBUST
 ) -> None:
     """Draw the rows, and over them the flagged ones as solid red diamonds."""
-    for rows, is_outlier in (
-        (np.flatnonzero(~is_flagged), False),
-        (np.flatnonzero(is_flagged), True),
-    ):
-        if len(rows) == 0:
+    for is_outlier in (False, True):
+        if len(rows := np.flatnonzero(is_flagged == is_outlier)) == 0:
             continue
-        shown, is_crowded = rows[_distinct(x[rows], y[rows])], len(rows) > _CROWDED
+        shown, is_crowded = _distinct(x, y, rows), len(rows) > _CROWDED
         own = colours if isinstance(colours, str) else colours[shown]
         style = {"c": own, "lw": 0, "alpha": 0.35 if is_crowded else 0.7}
         if is_outlier:
@@ -116,7 +113,7 @@ def name_rows(
     candidates = np.flatnonzero(extremity > 0)
     rows = candidates[np.argsort(-extremity[candidates], kind="stable")[:count]]
     names = [wrapped(_brief(index[row]), _LABEL_LETTERS, 2) for row in rows]
-    others = _distinct(x, y)
+    others = _distinct(x, y, np.arange(len(x)))
     ax.add_artist(
         PointLabels(ax, names, np.column_stack([x, y])[rows], np.column_stack([x, y])[others])
     )
@@ -132,12 +129,13 @@ def _letters(ax: Any) -> tuple[int, int]:
     return int(across), int(up)
 
 
-def _distinct(x: Vector, y: Vector) -> Indices:
-    """Keep a few rows in each square of a fine grid, so every isolated row is still drawn."""
-    if len(x) <= _THINNED_FROM:
-        return np.arange(len(x))
-    column, row = (((v - v.min()) / (np.ptp(v) or 1) * (_GRID - 1)).astype(np.intp) for v in (x, y))
+def _distinct(x: Vector, y: Vector, rows: Indices) -> Indices:
+    """Keep a few of the rows in each square of a fine grid, so every isolated one is drawn."""
+    if len(rows) <= _THINNED_FROM:
+        return rows
+    across, up = (
+        ((v[rows] - v.min()) / (np.ptp(v) or 1) * (_GRID - 1)).astype(int) for v in (x, y)
+    )
     slots = np.full(_GRID * _GRID * _PER_SQUARE, -1)
-    rows = np.arange(len(x))
-    slots[(column * _GRID + row) * _PER_SQUARE + rows % _PER_SQUARE] = rows
+    slots[(across * _GRID + up) * _PER_SQUARE + rows % _PER_SQUARE] = rows
     return slots[slots >= 0]
