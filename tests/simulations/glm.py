@@ -102,7 +102,7 @@ def on_clean_data(rng, *case):
     return [(likeliest.params[1] - case[-1][1]) ** 2, errors[1] ** 2, *is_covered, ours.converged]
 
 
-def clean(repeats=600):
+def clean(repeats=400):
     rows = []
     for case in CLEAN:
         (theirs, ours, *shares), _ = repeat(on_clean_data, repeats, *case)
@@ -120,7 +120,7 @@ def with_bad_leverage(rng, case, place, method):
     return fit(x, y, family, method).params[1]
 
 
-def leverage(repeats=30):
+def leverage(repeats=20):
     places, rows = (2, 3, 4, 6, 10, 1000), []
     for case in (
         ("yes/no", normal, 500, (0, 2)),

@@ -22,8 +22,8 @@ _LEAST_CENTRAL = 0.75
 _MANY_ROWS = 20_000
 # While no variance is this share above Poisson's, its form costs under 4% of efficiency.
 _SLIGHT_EXCESS = 0.5
-# A gain of log likelihood that would pay for a parameter by Akaike's criterion.
-_CLEAR_GAIN = 1.0
+# A gain of log likelihood that one parameter makes by chance about 5% of the time.
+_CLEAR_GAIN = 2.0
 
 
 def weighted(problem: Problem, *, k: float = 2.5) -> Solution:
@@ -99,16 +99,18 @@ def _pilot(problem: Problem, k: float) -> tuple[_Rows, Solution]:
 
 
 def _with_best_variance(rows: _Rows, fit: Solution) -> Solution:
-    """Let the counts' variance be proportional to the mean, unless they show that it grows faster.
+    """Let the counts' variance be proportional to the mean, if that fits clearly better.
 
-    A variance that grows with the square, as in ``fit``, makes little use of the largest counts.
+    The same goes if their overdispersion is doubtful, for a variance that grows with the square,
+    as in ``fit``, makes little use of the largest counts.
     """
     if fit.sample.family != "poisson" or fit.dispersion * fit.mean.value.max() < _SLIGHT_EXCESS:
         return fit
     rows = replace(rows, sample=replace(rows.sample, distribution=Counts(power=1)))
     start = replace(fit, dispersion=fit.dispersion * float(np.median(fit.mean.value)))
     other = solve(rows.sample, fit.equations, start, fit.is_kept)
-    if not (other.converged and _log_likelihood(other) > _log_likelihood(fit) - _CLEAR_GAIN):
+    squared, linear, poisson = map(_log_likelihood, (fit, other, replace(other, dispersion=0.0)))
+    if not (other.converged and max(linear - _CLEAR_GAIN, poisson + _CLEAR_GAIN) > squared):
         return fit
     is_kept = screening.plausible(rows.sample, other) & (rows.is_central | (not fit.is_central))
     if (is_kept != fit.is_kept).any():
