@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel, summing_kernel
+from robust_accessor.kernels.linear import dot
 from robust_accessor.kernels.selection import median_and_mad
 
 _DIGITS = 25
@@ -34,6 +35,19 @@ def project(columns: Matrix, start: int, direction: Vector, out: Vector) -> None
         a, s = columns[j, start:stop], direction[j]
         for i in range(len(out)):
             out[i] += s * a[i]
+
+
+@kernel
+def unit_rows(rows: Matrix) -> Matrix:
+    """Scale rows to length 1, leaving out those of length 0."""
+    units, kept = np.empty(rows.shape), 0
+    for row in range(len(rows)):
+        length = np.sqrt(dot(rows[row], rows[row]))
+        if length > 0.0:
+            for j in range(rows.shape[1]):
+                units[kept, j] = rows[row, j] / length
+            kept += 1
+    return units[:kept]
 
 
 @out_of_turn

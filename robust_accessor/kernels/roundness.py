@@ -7,26 +7,13 @@ from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 from robust_accessor.kernels.linear import dot
 from robust_accessor.kernels.projections import project
+from robust_accessor.kernels.softmax import soft_maximum
 
 _MEMORY = 12
 _EVALUATIONS = 1000
 _SUFFICIENT_GAIN = 1e-4
 # The barrier's weight, as a share of the temperature. It only keeps an axis from vanishing.
 BARRIER = 0.1
-
-
-@kernel
-def _soft_maximum(values: Vector, temperature: float, shares: Vector) -> float:
-    """Return a log-mean-exp, a soft minimum at a negative temperature, and each term's share."""
-    top, total, coldness = -np.inf, 0.0, 1.0 / temperature
-    for k in range(len(values)):
-        top = values[k] * coldness if values[k] * coldness > top else top
-    for k in range(len(values)):
-        shares[k] = np.exp(values[k] * coldness - top)
-        total += shares[k]
-    for k in range(len(values)):
-        shares[k] /= total
-    return temperature * (top + np.log(total / len(values)))
 
 
 @kernel
@@ -49,7 +36,8 @@ def soft_log_range(
     for k in range(count):
         logs[k] = np.log(squares[k])
     weight, trace = BARRIER * above, dot(entries, entries)
-    value = _soft_maximum(logs, above, highs) - _soft_maximum(logs, -below, lows)
+    value = above * soft_maximum(logs, 1 / above, highs)
+    value += below * soft_maximum(logs, -1 / below, lows)
     value += weight * np.log(trace / size)
     for k in range(count):
         highs[k] = 2.0 * (highs[k] - lows[k]) / squares[k]

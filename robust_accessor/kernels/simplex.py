@@ -60,6 +60,10 @@ def narrowest_band(
         point[j] = -_BOX if j < unknowns else 0.0
     coef, width = point[:unknowns], point[unknowns:]
     fitted, gaps, row = np.empty(count), np.empty(count), np.empty(size)
+    # A gap's last bits make room for its place, so that one maximum finds both.
+    bits, places = gaps.view(np.int64), 1
+    while places < count:
+        places = 2 * places + 1
     for _ in range(_STEPS_PER_UNKNOWN * size):
         first, second = width[0], width[1]
         if first + second > give_up:
@@ -70,10 +74,13 @@ def narrowest_band(
             over = residual - (second if above[k] else first)
             under = -residual - (second if below[k] else first)
             gaps[k] = over if over > under else under
-        worst, gap = -1, max(-first, -second, _FEASIBLE)
+        # The bits of positive floats have their order, and a maximum of integers vectorises.
+        top = 0
         for k in range(count):
-            if gaps[k] > gap:
-                worst, gap = k, gaps[k]
+            top = max(top, (bits[k] & ~places) | k)
+        worst, gap = -1, max(-first, -second, _FEASIBLE)
+        if gaps[top & places] > gap:
+            worst, gap = top & places, gaps[top & places]
         if gap <= _FEASIBLE:
             return coef, first + second
         for j in range(size):

@@ -13,13 +13,13 @@ _NEGLIGIBLE = -30.0
 
 
 @kernel
-def _soft_maximum(values: Vector, sign: float, shares: Vector) -> float:
-    """Return ``log(sum(exp(sign * values)))``, and fill in each term's share of the sum."""
+def soft_maximum(values: Vector, factor: float, shares: Vector) -> float:
+    """Return ``log(sum(exp(factor * values)))``, and fill in each term's share of the sum."""
     top, total = -np.inf, 0.0
     for k in range(len(values)):
-        top = sign * values[k] if sign * values[k] > top else top
+        top = factor * values[k] if factor * values[k] > top else top
     for k in range(len(values)):
-        excess = sign * values[k] - top
+        excess = factor * values[k] - top
         shares[k] = np.exp(excess) if excess > _NEGLIGIBLE else 0.0
         total += shares[k]
     for k in range(len(values)):
@@ -27,6 +27,7 @@ def _soft_maximum(values: Vector, sign: float, shares: Vector) -> float:
     return top + np.log(total)
 
 
+@out_of_turn
 @kernel
 def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
     """Minimise the soft range of the residuals by Newton's method, on ``coef`` in place.
@@ -41,7 +42,7 @@ def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
         project(columns, 0, coef, residuals)
         for k in range(count):
             residuals[k] = target[k] - residuals[k]
-        width = _soft_maximum(residuals, 1.0, highs) + _soft_maximum(residuals, -1.0, lows)
+        width = soft_maximum(residuals, 1.0, highs) + soft_maximum(residuals, -1.0, lows)
         if width > least:
             for j in range(size):
                 move[j] *= 0.5
@@ -66,18 +67,3 @@ def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
         if gain < 1e-7:
             return width - 0.5 * gain
     return np.nan
-
-
-@out_of_turn
-@kernel
-def soft_bands(columns: Matrix, target: Vector, weights: Matrix, points: Matrix) -> Vector:
-    """Solve for each row of signed weights on the residuals, from that row of ``points``."""
-    size, count = columns.shape
-    widths, scaled = np.empty(len(points)), np.empty((size + 1, count))
-    for k in range(len(points)):
-        for j in range(size + 1):
-            source = columns[j] if j < size else target
-            for i in range(count):
-                scaled[j, i] = weights[k, i] * source[i]
-        widths[k] = soft_band(scaled[:size], scaled[size], points[k])
-    return widths

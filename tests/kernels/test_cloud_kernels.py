@@ -58,6 +58,11 @@ def test_projected_spreads(rng, columns):
     assert_allclose(outlyingness, (deviations / mads[:, None]).max(axis=0), atol=1e-12)
 
 
+def test_unit_rows():
+    found = kernels.projections.unit_rows(np.array([[3.0, -4.0], [0.0, 0.0], [0.0, 2.0]]))
+    assert_allclose(found, [[0.6, -0.8], [0, 1]])
+
+
 def test_histograms_give_the_median_and_mad_to_a_fraction_of_a_bin(rng):
     x, directions = rng.normal(size=(5, 20_001)), 60 * rng.normal(size=(6, 5))
     projected = (directions @ x + 500).astype(np.float32)

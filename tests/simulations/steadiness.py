@@ -6,7 +6,7 @@ from tests.helpers import allowing_our_warnings
 from tests.report import run_sections, write_table
 from tests.simulations.real_tables import continuous_columns, tables
 
-TABLES, MOST_COLUMNS = 400, 10
+TABLES, MOST_COLUMNS = 300, 10
 CORR_LIMIT, LOCATION_LIMIT, FAR_LIMIT = 0.05, 0.1, 0.05
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from robust_accessor import kernels
+from robust_accessor._storage import Stored
 from robust_accessor._threads import single_blas
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.clouds.ellipsoids import is_singular, mahalanobis, moments
@@ -33,14 +34,22 @@ _LARGEST = float(np.finfo(float).max)
 _FRINGE_ROWS, _FRINGE_SHARE = 2, 0.1
 
 
-@dataclass(frozen=True)
-class Detector:
-    """The mean and covariance of the inliers, on the columns that the fit left free."""
+@dataclass(frozen=True, eq=False)
+class Detector(Stored):
+    """The mean and covariance of the inliers, on the columns that the fit left free.
+
+    ``inliers`` marks them among the fitted rows, and ``count`` is their number.
+    """
 
     fit: EllipsoidFit
     centre: Vector
     root: Matrix
     inliers: Mask
+    count: int
+
+    def without_rows(self) -> "Detector":
+        """Return a copy that can test new rows only."""
+        return replace(self, inliers=np.zeros(0, bool))
 
     def distances(self, x: Matrix) -> Vector:
         """Return the distances that are tested, which are infinite off a fitted hyperplane."""
@@ -53,7 +62,7 @@ class Detector:
 
         With too few inliers for a test, every finite distance passes.
         """
-        dimension, count = len(self.centre), int(self.inliers.sum())
+        dimension, count = len(self.centre), self.count
         if dimension == 0 or count <= dimension + 1:
             return _LARGEST, _LARGEST
         # Both laws are betas: of the scaled square inside the fit, and of F / (1 + F) outside.
@@ -73,7 +82,9 @@ class Detector:
 def calibrate(x: Matrix, fit: EllipsoidFit, method: Method) -> Detector:
     """Refit to the inliers of ``fit``. A method that is not robust keeps every row."""
     free = fit.free_columns(x)
-    raw = Detector(fit, fit.center[fit.free], fit.required_root[:, fit.free], np.ones(len(x), bool))
+    raw = Detector(
+        fit, fit.center[fit.free], fit.required_root[:, fit.free], np.ones(len(x), bool), len(x)
+    )
     if free.shape[1] == 0 or method.breakdown == 0:
         return raw
     with single_blas:
@@ -81,7 +92,7 @@ def calibrate(x: Matrix, fit: EllipsoidFit, method: Method) -> Detector:
         # A cluster at a moderate distance stretches even a minimax-bias fit enough to hide in it.
         # Concentration shakes it off, but also a few rows on the fringe, which are no reason.
         tight = _settle(_concentrated(raw, free), x)
-    shaken_off = plain.inliers.sum() - tight.inliers.sum()
+    shaken_off = plain.count - tight.count
     return _sparing_most(tight if shaken_off > _FRINGE_ROWS + _FRINGE_SHARE * len(x) else plain, x)
 
 
@@ -96,14 +107,12 @@ def _concentrated(start: Detector, free: Matrix) -> Detector:
     count, dimension = free.shape
     keep = (count + dimension + 1) // 2
     distances = mahalanobis(free, start.centre, start.root)
-    weights = (distances <= np.partition(distances, keep - 1)[keep - 1])[None] * 1.0
+    weights = (distances <= np.partition(distances, keep - 1)[keep - 1]) * 1.0
     with np.errstate(over="ignore"):
         rows = draw_in((free - start.centre) / np.abs(start.root).max(axis=0), FAR)
-    if np.isneginf(
-        kernels.concentration.concentrate_all(with_ones(rows), weights, 1, keep, _REFITS)[0]
-    ):
+    if kernels.concentration.concentrate(with_ones(rows), weights, 1, keep, _REFITS) == -np.inf:
         return start
-    centre, root = moments(free[weights[0] > 0])
+    centre, root = moments(free[weights > 0])
     return start if is_singular(root) else replace(start, centre=centre, root=root)
 
 
@@ -122,7 +131,7 @@ def _settle(detector: Detector, x: Matrix) -> Detector:
         centre, root = moments(free[inliers])
         if inliers.sum() <= dimension + 1 or is_singular(root):
             break
-        detector = Detector(detector.fit, centre, root * inflation, inliers)
+        detector = Detector(detector.fit, centre, root * inflation, inliers, int(inliers.sum()))
         inliers = ~detector.flags(x, _KEPT_LEVEL, fitted=True)
         if inliers.sum() < fewest or np.sum(inliers != detector.inliers) <= _SETTLED * count:
             break

@@ -40,25 +40,28 @@ def pilot_whitening(cloud: WhitenedSample) -> WhitenedSample:
 def _telling_directions(cloud: WhitenedSample, *, with_normals: bool) -> Matrix:
     rows = cloud.sample
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    poles = unit_rows(np.vstack([spread_out(rows, _POLES), rows[np.argmax(lengths)]]))
+    poles = unit_rows(np.concatenate([spread_out(rows, _POLES), rows[None, lengths.argmax()]]))
     bounded = rows / np.maximum(1.0, lengths / (3 * np.sqrt(cloud.dimension)))[:, None]
-    parts = [poles, *_skewed_and_two_sided(bounded - bounded.mean(axis=0), poles[::2])]
+    parts = [poles, _skewed_and_two_sided(bounded - bounded.mean(axis=0), poles[::2])]
     if with_normals:
         parts.append(hyperplane_normals(rows, 10 * min(cloud.dimension, 10) + 50, cloud.rng))
-    return unit_rows(np.vstack(parts))
+    return unit_rows(np.concatenate(parts))
 
 
-def _skewed_and_two_sided(rows: Matrix, starts: Matrix) -> tuple[Matrix, Matrix]:
+def _skewed_and_two_sided(rows: Matrix, starts: Matrix) -> Matrix:
     """Climb the third and fourth moments, which find a cluster that random subsets would miss."""
-    skewed = two_sided = starts
-    covariance = rows.T @ rows / len(rows)
+    # Both climbs share each array, the second in its lower half, which halves the calls.
+    climbers, half = np.concatenate([starts, starts]), len(starts)
+    normal_part = 3 / len(rows) * (rows.T @ rows)
     for _ in range(_POWER_STEPS):
-        skewed = unit_rows(np.square(skewed @ rows.T) @ rows)
-        projected = two_sided @ rows.T
-        squares = np.square(projected)
-        normal_part = 3 * squares.sum(axis=1)[:, None] * (two_sided @ covariance)
-        two_sided = unit_rows((squares * projected) @ rows - normal_part)
-    return skewed, two_sided
+        projected = climbers @ rows.T
+        powers = projected * projected
+        expected = powers[half:].sum(axis=1, keepdims=True) * (climbers[half:] @ normal_part)
+        powers[half:] *= projected[half:]
+        climbers = powers @ rows
+        climbers[half:] -= expected
+        climbers = unit_rows(climbers)
+    return climbers
 
 
 def _require_no_hyperplane(cloud: WhitenedSample, outlyingness: Vector) -> None:
@@ -80,10 +83,10 @@ def _concentrate(
 ) -> None:
     """Concentrate on the closest majority, which collapses onto a hyperplane that holds one."""
     majority = len(outlyingness) // 2 + 1
-    subset = np.zeros((1, len(outlyingness)))
-    subset[0, np.argsort(outlyingness, kind="stable")[:majority]] = 1.0
-    objectives = kernels.concentration.concentrate_all(
+    subset = np.zeros(len(outlyingness))
+    subset[np.argsort(outlyingness, kind="stable")[:majority]] = 1.0
+    objective = kernels.concentration.concentrate(
         with_ones(rows), subset, 1, majority, _CONCENTRATION_STEPS
     )
-    if objectives[0] == -np.inf:
-        replace(cloud, steps=steps).whitened(subset[0])
+    if objective == -np.inf:
+        replace(cloud, steps=steps).whitened(subset)

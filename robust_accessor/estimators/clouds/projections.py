@@ -1,4 +1,4 @@
-"""Directions through a cloud, and the median and MAD of the rows along each."""
+"""The median and MAD of a cloud's rows along many directions."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +17,7 @@ from robust_accessor.estimators.clouds.sample import (
     ScaledRows,
     WhitenedSample,
 )
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS, unit_rows
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 
 _VALUES_PER_TASK = 400_000
 # Projections are made this many at a time, so that they stay in the level-2 cache.
@@ -35,30 +35,6 @@ class Projections:
     directions: Matrix
     median: Vector
     mad: Vector
-
-    def __add__(self, other: "Projections") -> "Projections":
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        return Projections(*map(np.concatenate, pairs))
-
-
-def draw_directions(
-    rows: Matrix, count: int, rng: np.random.Generator, crowding: float = 1.0
-) -> Matrix:
-    """Draw unit directions: half uniform, half at uniform angles from the direction of a row.
-
-    In many dimensions a uniform direction is nearly orthogonal to any cluster of outliers, and
-    would never see it at the angles where it does most harm. The angles are uniform numbers to the
-    power ``crowding``.
-    """
-    directions = unit_rows(rng.standard_normal((count, rows.shape[1])))
-    poles = unit_rows(rows)
-    half = count // 2
-    poles = poles[np.linspace(0, len(poles), half, endpoint=False).astype(np.intp)]
-    across = directions[:half] - poles * np.einsum("ij,ij->i", directions[:half], poles)[:, None]
-    angles = (np.pi / 2) * ((rng.random() + np.arange(half) * 0.6180339887498949) % 1.0) ** crowding
-    directions[:half] = np.cos(angles)[:, None] * poles
-    directions[:half] += np.sin(angles)[:, None] * unit_rows(across)
-    return directions
 
 
 def project(
@@ -85,8 +61,7 @@ def project_sample(cloud: WhitenedSample, directions: Matrix) -> tuple[Projectio
     No MAD is under that of one value spread over its step.
     """
     projections, outlyingness = project(cloud.sample, directions, cloud.windows(directions) / 4)
-    _require_spread(cloud, projections)
-    return projections, outlyingness
+    return _with_spread(cloud, projections), outlyingness
 
 
 def project_all(cloud: WhitenedSample, directions: Matrix) -> Projections:
@@ -115,9 +90,7 @@ def project_all(cloud: WhitenedSample, directions: Matrix) -> Projections:
         todo = todo[is_cut | (spread < _LEAST_COVER * bins)]
         if len(todo) == 0:
             break
-    projections = Projections(directions, median, mad)
-    _require_spread(cloud, projections)
-    return projections
+    return _with_spread(cloud, Projections(directions, median, mad))
 
 
 def median_and_mad(data: ScaledRows) -> Ellipsoid:
@@ -150,7 +123,8 @@ def _tally(coordinates: Coordinates, maps: Matrix, bins: int, x: Matrix) -> NDAr
     return counts
 
 
-def _require_spread(cloud: WhitenedSample, projections: Projections) -> None:
+def _with_spread(cloud: WhitenedSample, projections: Projections) -> Projections:
+    """Pass projections on, or raise ``OnHyperplane`` if a MAD is zero."""
     normals = projections.directions @ cloud.coordinates.basis.T
     flat = np.flatnonzero(projections.mad <= cloud.tolerance(normals))
     if len(flat):
@@ -158,3 +132,4 @@ def _require_spread(cloud: WhitenedSample, projections: Projections) -> None:
         raise OnHyperplane(
             normal, float(projections.median[flat[0]] + normal @ cloud.coordinates.origin)
         )
+    return projections

@@ -3,7 +3,7 @@
 By Lemma 2.2 of Maronna, Stahel and Yohai (1992) the least range of the ratios is a linear program
 in the entries of V. Two directions fix its value, so its solution is seldom unique, and it need
 not be positive definite. Each end of the range of log ratios is therefore softened to a
-log-mean-exp, to which every direction contributes, and a slight barrier is added.
+log-sum-exp, to which every direction contributes, and a slight barrier is added.
 """
 
 from typing import NamedTuple

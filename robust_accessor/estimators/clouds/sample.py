@@ -20,11 +20,6 @@ _SAMPLE_ROWS_PER_COLUMN = 60
 STEP_VARIANCE = 1 / 12
 
 
-def fixed_design(stage: int) -> Generator:
-    """Return the source of one stage's quadrature points, which are the same for every seed."""
-    return np.random.default_rng(stage)
-
-
 class OnHyperplane(Exception):
     """More than half of the rows satisfy ``normal @ row == offset``, in standard units."""
 
@@ -157,7 +152,7 @@ class ScaledRows:
 
     def steady_cloud(self) -> WhitenedSample:
         """Like ``cloud``, with no part for the seed, and with the steps of few-valued columns."""
-        cloud = self._cloud(None, fixed_design(0))
+        cloud = self._cloud(None, np.random.default_rng(0))
         steps = coarse_steps(cloud.standard, self.units.resolution)
         return replace(cloud, steps=steps) if steps.any() else cloud
 

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from robust_accessor._constants import LAST_BITS
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.rows import Rows
-from robust_accessor.estimators.common.ties import LAST_BITS
 from robust_accessor.estimators.common.units import Units
 
 # A value that holds over 40% of a column is one of these quantiles.

@@ -40,8 +40,7 @@ def with_ones(rows: Matrix) -> Matrix:
 
 def unit_rows(rows: Matrix) -> Matrix:
     """Scale rows to length 1, leaving out those of length 0."""
-    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
-    return rows / lengths if lengths.all() else unit_rows(rows[lengths[:, 0] > 0])
+    return kernels.projections.unit_rows(kernel_ready(rows))
 
 
 def spread_out(rows: Matrix, count: int) -> Matrix:

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from robust_accessor._constants import LAST_BITS
 from robust_accessor._types import Vector
 from robust_accessor.estimators.common.matrices import median
 
 _EPSILON = float(np.finfo(float).eps)
-# Values this close, as a share of their size, are equal: a few operations round that much.
-LAST_BITS = 4 * _EPSILON
 # What cancellation leaves of zero lies this far below every real deviation, at least, and
 # within this factor of the last bit of a typical one.
 GULF, _BITS_LEFT = 1e9, 256.0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_accessor import kernels
+from robust_accessor._constants import LAST_BITS
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import (
@@ -13,7 +14,7 @@ from robust_accessor.estimators.common.matrices import (
     median,
 )
 from robust_accessor.estimators.common.order_statistics import LONG, long_median_and_mad
-from robust_accessor.estimators.common.ties import GULF, LAST_BITS, tie_width
+from robust_accessor.estimators.common.ties import GULF, tie_width
 
 # Rows are drawn in to these many MADs: to keep squares finite, and to keep a classical
 # whitening from spending all its digits on them.

@@ -8,14 +8,13 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
-from numpy.random import Generator
 
 from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.clouds.directions import draw_directions, fixed_directions
 from robust_accessor.estimators.clouds.pilot import pilot_whitening
 from robust_accessor.estimators.clouds.projections import (
     Projections,
-    draw_directions,
     median_and_mad,
     project_all,
 )
@@ -23,7 +22,6 @@ from robust_accessor.estimators.clouds.sample import (
     Ellipsoid,
     ScaledRows,
     WhitenedSample,
-    fixed_design,
 )
 from robust_accessor.estimators.clouds.subsample_location import best_candidate
 from robust_accessor.estimators.common.matrices import columns_of, spread_out, unit_rows
@@ -78,7 +76,7 @@ def _locate(
         return cloud.coordinates.restore(
             best_candidate(cloud, subsets, directions, modified=modified)
         )
-    projections = first_projections(cloud, directions, fixed_design(1) if is_steady else cloud.rng)
+    projections = first_projections(cloud, directions, is_steady=is_steady)
     point, converged = (
         most_even_point(cloud, projections) if modified else _least_outlying_point(projections)
     )
@@ -91,15 +89,21 @@ def check_options(given: Mapping[str, Any]) -> None:
         refuse(given, ("subsets",), "by algorithm='minimax', whose effort is directions=")
 
 
-def first_projections(cloud: WhitenedSample, directions: int | None, rng: Generator) -> Projections:
+def first_projections(
+    cloud: WhitenedSample, directions: int | None, *, is_steady: bool
+) -> Projections:
     """View all rows along the directions that locate the cloud."""
     dimension = cloud.dimension
-    count = directions or max(min(250 * dimension, 1000), 60 * dimension)
+    # Fixed directions can be fewer, since they add no noise from the seed.
+    of_few_columns = max(150 * dimension, 500) if is_steady else 250 * dimension
+    count = directions or max(min(of_few_columns, 1000), 60 * dimension)
     if count < 4 * dimension:
         raise ValueError(
             f"directions must be at least {4 * dimension} for {dimension} columns; got {count}."
         )
-    return project_all(cloud, draw_directions(cloud.sample, count, rng))
+    if is_steady:
+        return project_all(cloud, fixed_directions(cloud.sample, count, stage=1))
+    return project_all(cloud, draw_directions(cloud.sample, count, cloud.rng))
 
 
 def _least_outlying_point(projections: Projections) -> tuple[Vector, bool]:
@@ -131,7 +135,8 @@ def most_even_point(cloud: WhitenedSample, projections: Projections) -> tuple[Ve
     finalists = widths.argsort(kind="stable")[:_FINALISTS]
     finalists = finalists[widths[finalists] < widths[finalists[0]] + 4 * blur]
     points = points[finalists]
-    widths = kernels.softmax.soft_bands(axes, medians, (1 - 2 * sides[finalists]) / blur, points)
+    flips = zip((1 - 2 * sides[finalists]) / blur, points, strict=True)
+    widths = np.array([kernels.softmax.soft_band(axes * w, medians * w, at) for w, at in flips])
     if not (is_solved := np.isfinite(widths)).any():
         return np.zeros(cloud.dimension), False
     weights = np.maximum(1 + widths[is_solved].min() - widths[is_solved], 0)

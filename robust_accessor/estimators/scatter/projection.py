@@ -11,10 +11,10 @@ from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.clouds.directions import fixed_directions
 from robust_accessor.estimators.clouds.pilot import pilot_whitening
 from robust_accessor.estimators.clouds.projections import (
     Projections,
-    draw_directions,
     median_and_mad,
     project_all,
 )
@@ -24,7 +24,6 @@ from robust_accessor.estimators.clouds.sample import (
     Ellipsoid,
     ScaledRows,
     WhitenedSample,
-    fixed_design,
 )
 from robust_accessor.estimators.clouds.subsample_scatter import roundest_candidate
 from robust_accessor.estimators.common.matrices import unit_rows
@@ -47,9 +46,9 @@ _FEWEST, _MOST, _MOST_PROJECTED = 1000, 10_000, 200_000_000
 _SOFTNESS = Softness(above=0.25, below=1.0)
 # Angles nearer to the rows give a cluster's own direction more say, which also lowers the bias.
 _CROWDING = 1.5
-# Two columns need no such help, since their directions are dense. There only ratios within about
-# half the noise of a squared MAD are averaged.
-_TEMPERATURE, _HOTTEST = 1.3, 0.03
+# Fewer columns than this need less of it, since their directions are denser. With two, only ratios
+# within about half the noise of a squared MAD are averaged.
+_WARM_FROM, _TEMPERATURE, _HOTTEST = 5, 1.3, 0.03
 _ROUGH, _EXACT = 1e-5, 1e-10
 _VALUES_PER_BATCH = 500_000
 
@@ -80,9 +79,7 @@ def projection(
             f"directions must be at least {4 * entries} for the scatter of {data.dimension} "
             f"columns; got {directions}."
         )
-    projections = first_projections(
-        cloud, directions and directions // 2, fixed_design(1) if is_steady else cloud.rng
-    )
+    projections = first_projections(cloud, directions and directions // 2, is_steady=is_steady)
     centre, is_centred = most_even_point(cloud, projections)
     if algorithm == "subsample":
         root = roundest_candidate(cloud, subsets, partial(_spreads, cloud.sample, scale))
@@ -108,10 +105,9 @@ def _roundest_shape(
     more = more or _directions_needed(cloud, shape.misfit)
     for stage, share in enumerate(_ROUNDS, start=1):
         whitener = np.linalg.inv(shape.root)
-        count, design = int(share * more), fixed_design(1 + stage)
-        drawn = draw_directions(cloud.sample @ whitener, count, design, _CROWDING)
+        drawn = fixed_directions(cloud.sample @ whitener, int(share * more), 1 + stage, _CROWDING)
         fresh = unit_rows(drawn @ whitener.T)
-        axes = np.vstack([axes, fresh])
+        axes = np.concatenate([axes, fresh])
         spreads = np.concatenate([spreads, _spreads_of_all(cloud, scale, fresh)])
         tolerance = _EXACT if stage == len(_ROUNDS) else _ROUGH
         shape = fit_quadratic(axes, spreads, shape.root, _softness(cloud), tolerance)
@@ -120,7 +116,8 @@ def _roundest_shape(
 
 def _softness(cloud: WhitenedSample) -> Softness:
     temperature = min(_HOTTEST, _TEMPERATURE / cloud.rows.count**0.5)
-    return _SOFTNESS if cloud.dimension > 2 else Softness(temperature, temperature)
+    warmth = min(cloud.dimension - 2, _WARM_FROM - 2) / (_WARM_FROM - 2)
+    return Softness(*(max(temperature, warmth * each) for each in _SOFTNESS))
 
 
 def _directions_needed(cloud: WhitenedSample, misfit: float) -> int:

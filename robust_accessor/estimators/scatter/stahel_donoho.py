@@ -5,9 +5,10 @@ from typing import Literal
 import numpy as np
 
 from robust_accessor._constants import NORMAL_MAD
+from robust_accessor.estimators.clouds.directions import draw_directions
 from robust_accessor.estimators.clouds.ellipsoids import consistent
 from robust_accessor.estimators.clouds.pilot import pilot_whitening
-from robust_accessor.estimators.clouds.projections import draw_directions, project
+from robust_accessor.estimators.clouds.projections import project
 from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows
 from robust_accessor.estimators.common.matrices import triangle, unit_rows
 from robust_accessor.estimators.common.normal import chi2_quantile

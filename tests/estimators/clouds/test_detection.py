@@ -1,5 +1,7 @@
 """The test for outlying rows."""
 
+import pickle
+
 import numpy as np
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -21,3 +23,8 @@ def test_distances_and_limits_are_those_of_the_normal_theory(rng):
     assert_allclose(np.square(detector.limits(alpha)), [inside, outside])
     assert (detector.flags(x, alpha, fitted=True) == (squares > inside)).all()
     assert (detector.flags(x, alpha, fitted=False) == (squares > outside)).all()
+    new = 2 * rng.normal(size=(50, p))
+    without = pickle.loads(pickle.dumps(detector.without_rows()))
+    assert (
+        without.flags(new, alpha, fitted=False) == (detector.distances(new) ** 2 > outside)
+    ).all()
