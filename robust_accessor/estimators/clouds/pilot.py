@@ -20,20 +20,22 @@ _CONCENTRATION_STEPS = 25
 _INVOLVED = 1e-6
 
 
-def pilot_whitening(cloud: WhitenedSample) -> WhitenedSample:
+def pilot_whitening(cloud: WhitenedSample, *, is_steady: bool = False) -> WhitenedSample:
     """Whiten by Stahel-Donoho weights, looking again after each whitening.
 
+    Only the first look is random. If the result ``is_steady``, that look sets no later weight.
     Raises ``OnHyperplane`` on finding more than half of the rows on one.
     """
     count = len(cloud.sample)
     most = (count + cloud.dimension + 1) // 2
-    outlyingness = np.zeros(count)
+    looks = np.empty((_ROUNDS, count))
     for turn in range(_ROUNDS):
         directions = _telling_directions(cloud, with_normals=turn == 0)
-        outlyingness = np.maximum(outlyingness, project_sample(cloud, directions)[1])
+        looks[turn] = project_sample(cloud, directions)[1]
+        outlyingness = looks[1 if is_steady and turn else 0 : turn + 1].max(axis=0)
         limit = np.partition(outlyingness, most - 1)[most - 1]
         cloud = cloud.whitened((limit / np.maximum(outlyingness, limit)) ** 4)
-    _require_no_hyperplane(cloud, outlyingness)
+    _require_no_hyperplane(cloud, looks.max(axis=0))
     return cloud
 
 

@@ -71,7 +71,7 @@ def _locate(
     if data.dimension == 1:
         return median_and_mad(data)
     is_steady = modified and algorithm == "minimax"
-    cloud = pilot_whitening(data.steady_cloud() if is_steady else data.cloud())
+    cloud = pilot_whitening(data.steady_cloud() if is_steady else data.cloud(), is_steady=is_steady)
     if algorithm == "subsample":
         return cloud.coordinates.restore(
             best_candidate(cloud, subsets, directions, modified=modified)

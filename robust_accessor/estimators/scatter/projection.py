@@ -43,7 +43,7 @@ _PER_MISFIT, _PER_ENTRY = 2000, (4, 80)
 _FEWEST, _MOST, _MOST_PROJECTED = 1000, 10_000, 200_000_000
 # Tuned on the bias under a point mass, which a cold upper end lowers, and on how far the
 # correlations of public tables move with the directions, which warmth lowers.
-_SOFTNESS = Softness(above=0.25, below=1.0)
+_SOFTNESS = Softness(above=0.22, below=1.0)
 # Angles nearer to the rows give a cluster's own direction more say, which also lowers the bias.
 _CROWDING = 1.5
 # Fewer columns than this need less of it, since their directions are denser. With two, only ratios
@@ -72,7 +72,8 @@ def projection(
         return Ellipsoid(data.units.origin, spread[:, None])
     is_steady = algorithm == "minimax"
     cloud = data.steady_cloud() if is_steady else data.cloud()
-    cloud = pilot_whitening(cloud if scale == "mad" else replace(cloud, steps=None))
+    cloud = cloud if scale == "mad" else replace(cloud, steps=None)
+    cloud = pilot_whitening(cloud, is_steady=is_steady)
     entries = data.dimension * (data.dimension + 1) // 2
     if directions is not None and directions < 4 * entries:
         raise ValueError(
