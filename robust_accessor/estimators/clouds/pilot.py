@@ -15,6 +15,10 @@ from robust_accessor.estimators.common.subsets import hyperplane_normals
 _ROUNDS = 3
 _POLES = 32
 _POWER_STEPS = 4
+# From this many columns on, too few random hyperplanes are free of outliers.
+_MANY_COLUMNS = 7
+# At the normal the first step's mean is 0.68 of its start. The cap passes the larger group whole.
+_SPLITTING_STEPS, _NORMAL_PART, _CAP = 15, 0.6, 2.5
 _CONCENTRATION_STEPS = 25
 # Steps of under this many MADs across a hyperplane come from the rounding of its normal.
 _INVOLVED = 1e-6
@@ -31,6 +35,8 @@ def pilot_whitening(cloud: WhitenedSample, *, is_steady: bool = False) -> Whiten
     looks = np.empty((_ROUNDS, count))
     for turn in range(_ROUNDS):
         directions = _telling_directions(cloud, with_normals=turn == 0)
+        if is_steady and turn == 0 and cloud.dimension >= _MANY_COLUMNS:
+            directions = np.concatenate([directions, _splitting_directions(cloud.sample)])
         looks[turn] = project_sample(cloud, directions)[1]
         outlyingness = looks[1 if is_steady and turn else 0 : turn + 1].max(axis=0)
         limit = np.partition(outlyingness, most - 1)[most - 1]
@@ -64,6 +70,19 @@ def _skewed_and_two_sided(rows: Matrix, starts: Matrix) -> Matrix:
         climbers[half:] -= expected
         climbers = unit_rows(climbers)
     return climbers
+
+
+def _splitting_directions(rows: Matrix) -> Matrix:
+    """Climb toward directions along which classically whitened rows fall into two groups.
+
+    The moments miss a cluster of 25% to 45% of few rows, since single rows sway them. Each step
+    goes to the mean of a bounded function of the projections, less most of its normal part.
+    """
+    even = uneven = unit_rows(spread_out(rows, _POLES))
+    for _ in range(_SPLITTING_STEPS):
+        even = unit_rows(np.clip(even @ rows.T, -1, 1) @ rows - _NORMAL_PART * len(rows) * even)
+        uneven = unit_rows(np.minimum(np.square(uneven @ rows.T), _CAP) @ rows)
+    return np.concatenate([even, uneven])
 
 
 def _require_no_hyperplane(cloud: WhitenedSample, outlyingness: Vector) -> None:
