@@ -91,7 +91,7 @@ def even_out(
     # The first stride is the inverse of the curvature where the vectors are evenly spread.
     known, stride, length = np.int64(0), above * count / 16, 1.0
     for _ in range(_EVALUATIONS):
-        step = _descent(slope, moves, turns, known, stride)
+        step = _descent(slope, moves, turns, int(known), stride)
         gain = -dot(step, slope)
         if gain < tolerance:
             return True

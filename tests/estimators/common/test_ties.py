@@ -80,3 +80,28 @@ def test_polynomial_contrasts(rng, counts, method, is_weighted):
     found = frame.robust.regress("y ~ C(k, Poly)", method, weights=weights).params
     expected = smf.wls("y ~ C(k, Poly)", frame, weights=weights).fit().params
     assert_allclose(found, expected, atol=1e-10 if method == "ols" else 0.1)
+
+
+@pytest.mark.parametrize("kind", NEAR_TIES)
+@pytest.mark.parametrize("formula", ["y ~ a + k", "y ~ a + k - 1"])
+def test_a_nearly_tied_predictor(rng, kind, formula):
+    near, exact = tied_columns(rng, kind, others=30)
+    frame = normal_frame(rng, 100, 2).eval("y = a + 0.1 * b")
+    frame["y"] += exact - exact[-1]
+    found, expected = (frame.assign(k=k).robust.regress(formula).params for k in (near, exact))
+    assert_allclose(found, expected, rtol=1e-4, atol=1e-12)
+
+
+def test_a_predictor_that_is_constant_but_for_its_last_bit(rng):
+    frame = normal_frame(rng, 100, 2).assign(k=np.resize(NEAR_TIES["sum"], 100))
+    with pytest.warns(DegenerateDataWarning, match="'k' cannot be estimated"):
+        frame.robust.regress("b ~ a + k")
+
+
+@pytest.mark.parametrize("kind", NEAR_TIES)
+def test_a_nearly_tied_response(rng, kind):
+    frame = normal_frame(rng, 100, 1).assign(y=tied_columns(rng, kind)[0])
+    with pytest.warns(DegenerateDataWarning, match="are tied"):
+        fit = frame.robust.regress("y ~ a", weights=rng.uniform(1, 2, 100))
+    assert fit.scale == 0
+    assert fit.outliers().sum() == 15
