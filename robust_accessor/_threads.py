@@ -187,14 +187,15 @@ def _with_progress(outcomes: Iterator[Outcome], total: int) -> Iterator[Outcome]
     started = time.monotonic()
     for done, outcome in enumerate(outcomes, start=1):
         yield outcome
-        if done < total and time.monotonic() - started > _QUIET_SECONDS and _wants_progress():
+        if done < total and time.monotonic() - started > _QUIET_SECONDS and wants_progress():
             # Plain text, because tqdm's notebook widget warns where ipywidgets is absent.
             from tqdm import tqdm
 
             yield from tqdm(outcomes, "robust", total=total, initial=done, leave=False)
 
 
-def _wants_progress() -> bool:
+def wants_progress() -> bool:
+    """Tell whether someone is watching, in a notebook or terminal, unless an option says."""
     if settings["progress"] is not None:
         return settings["progress"]
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

@@ -88,6 +88,18 @@ def test_importing_is_silent_and_leaves_the_heavy_libraries_alone():
     assert python(f"import sys, robust_accessor; print({heavy} & set(sys.modules))") == "set()\n"
 
 
+def test_compiling_says_so_once_and_only_to_someone_watching(tmp_path):
+    code = (
+        "import numpy as np, robust_accessor; from robust_accessor import kernels\n"
+        "robust_accessor.set_options(progress={})\n"
+        "kernels.linear.dot(np.ones(2), np.ones(2)), kernels.linear.cholesky(np.eye(2))"
+    )
+    first, later = (python(code.format(True), NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert (first.count("\n"), later) == (1, "")
+    assert "happens once" in first
+    assert python(code.format(None), NUMBA_CACHE_DIR=str(tmp_path / "other")) == ""
+
+
 def test_kernels_run_where_no_cache_can_be_written():
     code = (
         "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = []\n"
