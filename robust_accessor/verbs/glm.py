@@ -22,7 +22,7 @@ from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.regression.glm import GLMResults
 from robust_accessor.results.regression.glm_record import GLMRecord
 from robust_accessor.results.regression.grouped import GroupedGLMResults
-from robust_accessor.verbs.regress import RegressionSettings
+from robust_accessor.verbs.formula_fits import FormulaSettings, check_clusters
 
 
 def glm(
@@ -96,8 +96,8 @@ def glm_groups(
     return GroupedGLMResults(settings.fit_groups(model, grouping))
 
 
-@dataclass(frozen=True, kw_only=True)
-class GLMSettings(RegressionSettings):
+@dataclass(frozen=True)
+class GLMSettings(FormulaSettings[GLMRecord]):
     """The checked arguments of ``glm``. ``extras`` has any offset, exposure and trials."""
 
     family: FamilyName
@@ -115,15 +115,14 @@ class GLMSettings(RegressionSettings):
         groups: Any,
         missing: Missing,
     ) -> "GLMSettings":
-        if (cov_type == "cluster") != (groups is not None):
-            raise ValueError("cov_type='cluster' and groups= go together: give both or neither.")
+        check_clusters(cov_type, groups)
         family, link = family_and_link(family)
         choice = GLM.choose(method, options)
         given = {name: each for name, each in extras.items() if each is not None}
         if cov_type is None:
             cov_type = "asymptotic" if method == "ml" else "HC"
         _checks.one_of("cov_type", cov_type, COV_TYPES)
-        return cls(choice, cov_type, missing, family=family, link=link, extras=given)
+        return cls(choice, cov_type, missing, family, link, given)
 
     def model_of(self, frame: pd.DataFrame, formula: str, groups: Any, columns: pd.Index) -> Model:
         """Read the data. A ``.`` stands for those of the ``columns`` that have no other job."""
@@ -144,17 +143,10 @@ class GLMSettings(RegressionSettings):
             clusters=design.clusters,
         )
         return GLMRecord(
-            method=self.choice.method.name,
-            options=self.choice.options,
+            **self._shared_fields(model, design),
             cov_type=self.cov_type,
-            nobs=len(design.y),
-            coding=design.coding,
             fit=fit,
-            dropped=len(design.is_used) - len(design.y),
             flagged=int(np.count_nonzero(np.abs(fit.deviances) > OUTLIER_SCALES)),
-            clusters=None if design.clusters is None else int(design.clusters.max()) + 1,
-            model=model,
-            is_used=design.is_used,
             fitted=LINKS[self.link].mean_at(fit.predictor),
             sources={name: _source(each) for name, each in self.extras.items()},
             success=model.success,

@@ -126,7 +126,7 @@ def _rarity(sample: Sample) -> float:
     if sample.family == "gamma":
         return 1.0
     counts = [sample.y, sample.trials - sample.y] if sample.family == "binomial" else [sample.y]
-    share = max(min(np.count_nonzero(each) for each in counts), 1) / len(sample.y)
+    share = max(min(int(np.count_nonzero(each)) for each in counts), 1) / len(sample.y)
     return float(np.sqrt(max(1 / share - 1, 1)))
 
 
