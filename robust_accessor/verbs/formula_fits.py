@@ -1,0 +1,138 @@
+"""Fits a formula to a whole frame, or to each of its slices, for any kind of model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor._errors import DegenerateDataWarning, warn
+from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.methods import Choice
+from robust_accessor.inputs.formula.coding import Coding
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model
+from robust_accessor.inputs.grouping import Grouping
+from robust_accessor.results.regression.grouped_record import GroupedRecord
+from robust_accessor.results.regression.record import ModelRecord
+from robust_accessor.verbs.each_slice import fit_slices
+
+Record = TypeVar("Record", bound=ModelRecord[Any])
+# A larger design is overwritten by its fit, and the few rows still needed are made again.
+_LARGE_BYTES = 4_000_000
+
+
+@dataclass(frozen=True)
+class FormulaSettings(Generic[Record]):
+    """The checked arguments of a verb, apart from the data. A subclass fits one design."""
+
+    choice: Choice
+    cov_type: str | None
+    missing: Missing
+
+    def fit_whole(self, model: Model) -> Record:
+        evaluated = EvaluatedModel.of(model, method=self.choice.method)
+        design = evaluated.design(evaluated.usable_rows(self.missing), self.choice.method)
+        lost_rows = evaluated.problems()
+        del evaluated  # On a large frame its values would double the memory of the fit.
+        is_large = design.x.nbytes > _LARGE_BYTES
+        record = self._fit(
+            model, design, partial(_remade_rows, model, design) if is_large else None
+        )
+        warn(*lost_rows, *record.problems())
+        return record
+
+    def fit_groups(self, model: Model, grouping: Grouping) -> GroupedRecord:
+        rows = tuple(grouping.rows(k) for k in range(len(grouping.keys)))
+        return replace(self.fit_each(model, rows, grouping.keys, "groups"), router=grouping.router)
+
+    def fit_each(
+        self,
+        model: Model,
+        slices: Sequence[Indices],
+        keys: pd.Index,
+        noun: str,
+        key_of: Callable[[int], Any] | None = None,
+    ) -> GroupedRecord:
+        """Fit each slice as if it stood alone. Slices may overlap, as windows do."""
+        method = self.choice.method
+        whole = EvaluatedModel.of(model, method=method)
+        is_used = whole.usable_rows(self.missing)
+        in_any = np.concatenate([np.empty(0, np.intp), *slices])
+        used = in_any[is_used[in_any]]
+        overall = whole.coding(whole.values_on(used), method) if len(used) else None
+        # A transform such as center or bs must learn from each slice's own rows.
+        is_shared = model.can_share_evaluation
+
+        def work(k: int) -> tuple[Record, list[Warning]]:
+            if is_shared:
+                design = whole.design(is_used, method, slices[k], like=overall)
+            else:
+                own = EvaluatedModel.of(model.on_rows(slices[k]))
+                design = own.design(own.usable_rows(self.missing), method)
+            record = self._fit(model, design)
+            return record, record.problems() + moved_baselines(design.coding, overall)
+
+        # A cell without data, such as land on a sea map, is no problem.
+        sizes = [len(rows) if noun == "groups" else int(is_used[rows].sum()) for rows in slices]
+        outcomes = fit_slices(work, sizes)
+        warn(*whole.problems(), *outcomes.warnings(key_of or keys.__getitem__, noun))
+        codings = [overall, *(fit.coding for fit in outcomes.fits if fit)]
+        terms = dict.fromkeys(name for coding in codings if coding for name in coding.names)
+        fits = tuple(outcomes.fits)
+        return GroupedRecord(
+            method.name,
+            self.choice.options,
+            model.formula,
+            keys,
+            tuple(terms),
+            fits,
+            None,
+            model,
+            tuple(slices),
+        )
+
+    def _fit(
+        self, model: Model, design: Design, remake_rows: Callable[[Mask], Matrix] | None = None
+    ) -> Record:
+        """Fit a design. Given ``remake_rows``, which makes rows again, it may be overwritten."""
+        raise NotImplementedError
+
+    def _shared_fields(self, model: Model, design: Design) -> dict[str, Any]:
+        """Return the fields of a record that do not depend on the fit."""
+        return {
+            "method": self.choice.method.name,
+            "options": self.choice.options,
+            "nobs": len(design.y),
+            "coding": design.coding,
+            "dropped": len(design.is_used) - len(design.y),
+            "clusters": None if design.clusters is None else int(design.clusters.max()) + 1,
+            "model": model,
+            "is_used": design.is_used,
+        }
+
+
+def check_clusters(cov_type: str | None, groups: Any) -> None:
+    if (cov_type == "cluster") != (groups is not None):
+        raise ValueError("cov_type='cluster' and groups= go together: give both or neither.")
+
+
+def moved_baselines(own: Coding, overall: Coding | None) -> list[Warning]:
+    """Report a missing first level, since the same column names then compare with another."""
+    return [
+        DegenerateDataWarning(
+            f"the baseline {levels[0]!r} of {code!r} is absent, so the factor's terms compare "
+            f"with {own.levels[code][0]!r}."
+        )
+        for code, levels in (overall.levels if overall else {}).items()
+        if own.levels.get(code, levels)[0] != levels[0]
+        and any(f"{code}[T." in name for name in (overall.names if overall else ()))
+    ]
+
+
+def _remade_rows(model: Model, design: Design, which: Mask) -> Matrix:
+    rows, coding = np.flatnonzero(design.is_used)[which], design.coding
+    values = EvaluatedModel.of(model, coding.memories).values_on(rows)
+    return coding.matrix(coding.conform(values), len(rows))
