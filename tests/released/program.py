@@ -55,9 +55,11 @@ def exact_answers():
         groups = np.arange(240) % 20 if kind == "cluster" else None
         found[f"errors {kind}"] = robust.regress("y ~ a + b", cov_type=kind, groups=groups).bse
     with robust_accessor.set_options(threads=1, progress=False):
-        fit = robust.regress("y ~ a + I(b ** POWER) + b", weights=np.arange(240) + 200)
+        fit = robust.regress("y ~ a + I(b ** POWER) + b")
     return found | {
         "fit": [*fit.params, *fit.bse, fit.scale, fit.rsquared, fit.nobs, fit.df_resid],
+        # These weights make the variances unequal, where the release's default errors were wrong.
+        "weighted": robust.regress("y ~ a + b", weights=np.arange(240) + 200).params,
         "flags": np.flatnonzero(fit.outliers(3.5)),
         "test": fit.f_test("a = 2, b = -1").fvalue,
         "prediction": fit.predict({"a": [0.5], "b": [1.0]}),
