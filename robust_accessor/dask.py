@@ -11,5 +11,7 @@ except ImportError as error:
 
 from robust_accessor.accessors.dask import frame as _frame  # noqa: F401
 from robust_accessor.accessors.dask import groups as _groups  # noqa: F401
+from robust_accessor.accessors.dask import series as _series  # noqa: F401
+from robust_accessor.accessors.dask import windows as _windows  # noqa: F401
 
 __all__: list[str] = []

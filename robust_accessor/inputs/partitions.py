@@ -1,109 +1,174 @@
-"""A dask frame as a sample at hand and sums over its partitions. Imported on first use."""
+"""A frame in partitions, as a sample at hand and sums over all of its rows."""
 
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
-import dask
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from robust_accessor._threads import serial
-from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor._types import Indices, Mask, Matrix, Vector
 
+# A frame of up to this many rows is gathered whole. Of a longer one, this many are sampled.
 SAMPLE_ROWS = 50_000
-_ROWS_PER_LEVEL = 30
-_FAN_IN = 4
-
-# Marks a partition's usable rows, and gives codes of which the sample must have every value.
-Screen = Callable[[pd.DataFrame], tuple[Mask, Sequence[Indices]]]
+ROWS_PER_LEVEL = 30
+# No method takes a factor with this many levels, and an identifier must not fill the sample.
+MOST_LEVELS = 2000
 
 
-def fold(frame: Any, work: Callable[[int, pd.DataFrame], Any], merge: Callable[..., Any]) -> Any:
-    """Make one pass. Results merge in a fixed tree, so a task that is redone changes nothing."""
-    task = dask.delayed(partial(_serially, work), traverse=False)
-    level = [task(number, part) for number, part in enumerate(frame.to_delayed())]
-    merger = dask.delayed(partial(reduce, merge), traverse=False)
-    while len(level) > 1:
-        level = [merger(level[start : start + _FAN_IN]) for start in range(0, len(level), _FAN_IN)]
-    return level[0].compute()
+class Partitions(Protocol):
+    """What a host offers of a frame that is never gathered."""
+
+    @property
+    def layout(self) -> pd.DataFrame:
+        """The declared columns and dtypes, with no rows."""
+
+    @property
+    def concat(self) -> Callable[[list[pd.DataFrame]], pd.DataFrame]:
+        """Joins partitions as loading the frame would."""
+
+    def select(self, columns: Sequence[Hashable]) -> "Partitions": ...
+
+    def fold(self, work: Callable[[int, pd.DataFrame], Any], merge: Callable[..., Any]) -> Any:
+        """Work on each numbered partition, and merge neighbours' results in a fixed order."""
+
+    def one_by_one(self, columns: list[Any]) -> Iterable[pd.DataFrame]:
+        """Fetch some columns of each partition that has rows."""
 
 
-def one_by_one(frame: Any, columns: list[Any]) -> Iterable[pd.DataFrame]:
-    """Fetch some columns a partition at a time."""
-    return (part.compute() for part in frame[columns].to_delayed())
+class Screened(NamedTuple):
+    """What a verb makes of some rows.
+
+    Attributes
+    ----------
+    counts : Whatever the verb wants added up over all rows.
+    strata : Codes for each row, of which the sample must have every value.
+    """
+
+    is_usable: Mask
+    counts: NDArray[Any]
+    strata: Sequence[Indices] = ()
+
+
+Screen = Callable[[pd.DataFrame], Screened]
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The usable rows of least random priority, with the counts of usable and of all rows."""
+    """The usable rows of least random priority, with counts over all rows."""
 
     rows: pd.DataFrame
-    priority: np.ndarray[Any, Any]
+    priority: Vector
     usable: int
     total: int
+    counts: NDArray[Any]
 
     @property
-    def is_everything(self) -> bool:
-        return len(self.rows) == self.usable
+    def is_usable(self) -> Mask:
+        """A mask with as many usable and other rows as the frame has."""
+        return np.repeat([True, False], [self.usable, self.total - self.usable])
 
 
-def draw_sample(frame: Any, screen: Screen, seed: int) -> Sample:
-    """Draw rows uniformly from all partitions in one pass, and some of every level besides."""
-    return fold(frame, partial(_sample_part, screen, seed), partial(_merge_samples, screen))
+def survey(parts: Partitions, screen: Screen, seed: int) -> Sample | pd.DataFrame:
+    """In one pass, gather a short frame whole, or else draw a sample from all partitions."""
+    sampler = _Sampler(screen, seed, parts.concat)
+    found = parts.fold(sampler.start, sampler.merge)
+    return found.rows if isinstance(found, _Unread) else found
 
 
-def _sample_part(screen: Screen, seed: int, number: int, part: pd.DataFrame) -> Sample:
-    priority = np.random.default_rng([seed, number]).random(len(part))
-    is_usable, kept = _least(screen, part, priority)
-    return Sample(part.take(kept), priority[kept], int(is_usable.sum()), len(part))
+class _Unread(NamedTuple):
+    """Partitions from a number on, which are not screened while they may be the whole frame."""
 
-
-def _merge_samples(screen: Screen, first: Sample, second: Sample) -> Sample:
-    filled = [each.rows for each in (first, second) if len(each.rows)] or [first.rows]
-    rows, priority = _joined(filled), np.concatenate([first.priority, second.priority])
-    kept = _least(screen, rows, priority)[1]
-    counts = first.usable + second.usable, first.total + second.total
-    return Sample(rows.take(kept), priority[kept], *counts)
-
-
-def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    from dask.dataframe.dispatch import concat
-
-    return concat(frames)  # Unlike pandas', it keeps a categorical whose categories differ.
-
-
-def _least(screen: Screen, rows: pd.DataFrame, priority: Any) -> tuple[Mask, Indices]:
-    is_usable, strata = screen(rows)
-    order = np.flatnonzero(is_usable)[np.argsort(priority[is_usable])]
-    is_kept = np.arange(len(order)) < SAMPLE_ROWS
-    for codes in strata:
-        ranks = pd.Series(codes[order]).groupby(codes[order]).cumcount().to_numpy()
-        is_kept |= ranks < _ROWS_PER_LEVEL
-    return is_usable, np.sort(order[is_kept])
+    number: int
+    rows: pd.DataFrame
 
 
 @dataclass(frozen=True)
-class Partitioned:
-    """The ``Rows`` of a dask frame, which ``convert`` turns into arrays a partition at a time."""
+class _Sampler:
+    screen: Screen
+    seed: int
+    concat: Callable[[list[pd.DataFrame]], pd.DataFrame]
 
-    frame: Any
+    def start(self, number: int, part: pd.DataFrame) -> Sample | _Unread:
+        unread = _Unread(number, part)
+        return unread if len(part) <= SAMPLE_ROWS else self._drawn(unread)
+
+    def merge(self, *pieces: Sample | _Unread) -> Sample | _Unread:
+        pieces = tuple(filter(_has_read_rows, pieces)) or pieces[:1]  # The others' dtypes are void.
+        unread = [each for each in pieces if isinstance(each, _Unread)]
+        if len(unread) == len(pieces):
+            return self.start(unread[0].number, self.concat([each.rows for each in unread]))
+        samples = [self._drawn(each) if isinstance(each, _Unread) else each for each in pieces]
+        rows = self.concat([each.rows for each in samples])
+        priority = np.concatenate([each.priority for each in samples])
+        # A level may be common in one partition and rare in the frame, or the other way round.
+        strata = self.screen(rows).strata
+        kept = _least(priority, np.ones(len(rows), bool), strata)
+        usable, total = sum(s.usable for s in samples), sum(s.total for s in samples)
+        counts = np.sum([each.counts for each in samples], axis=0)
+        return Sample(rows.take(kept), priority[kept], usable, total, counts)
+
+    def _drawn(self, unread: _Unread) -> Sample:
+        number, rows = unread
+        priority = np.random.default_rng([self.seed, number]).random(len(rows))
+        is_usable, counts, strata = self.screen(rows)
+        kept = _least(priority, is_usable, strata)
+        return Sample(rows.take(kept), priority[kept], int(is_usable.sum()), len(rows), counts)
+
+
+def _has_read_rows(piece: Sample | _Unread) -> bool:
+    return isinstance(piece, Sample) or len(piece.rows) > 0
+
+
+def _least(priority: Vector, is_usable: Mask, strata: Sequence[Indices]) -> Indices:
+    """Pick the usable rows of least priority, overall and in each level that those leave short."""
+    usable = priority[is_usable]
+    if len(usable) <= SAMPLE_ROWS:
+        return np.flatnonzero(is_usable)
+    is_drawn = is_usable & (priority < np.partition(usable, SAMPLE_ROWS)[SAMPLE_ROWS])
+    is_kept = is_drawn.copy()
+    for codes in strata:
+        is_short = np.bincount(codes[is_drawn], minlength=codes.max() + 1) < ROWS_PER_LEVEL
+        rare = np.flatnonzero(is_usable & is_short[codes])
+        rare = rare[np.argsort(priority[rare])]
+        by_level = pd.Series(rare).groupby(codes[rare], sort=False)
+        is_first = (by_level.cumcount() < ROWS_PER_LEVEL) & (by_level.ngroup() < MOST_LEVELS)
+        is_kept[rare[is_first.to_numpy()]] = True
+    return np.flatnonzero(is_kept)
+
+
+@dataclass(frozen=True)
+class PartitionedRows:
+    """The ``Rows`` of partitions, which ``convert`` turns into arrays one at a time."""
+
+    parts: Partitions
     convert: Callable[[pd.DataFrame], Matrix]
     at_hand: Matrix
     count: int
 
     def total(self, summarise: Callable[[Matrix], Any]) -> Any:
-        return fold(self.frame, partial(_summarise, summarise, self.convert), operator.add)
+        if len(self.at_hand) == self.count:
+            return summarise(self.at_hand)
+        return add_up(self.parts, partial(_summarise, summarise, self.convert))
+
+
+def add_up(parts: Partitions, summarise: Callable[[pd.DataFrame], Any]) -> Any:
+    """Add up what ``summarise`` makes of each partition."""
+    return parts.fold(partial(_unnumbered, summarise), _sum)
+
+
+def _sum(first: Any, *others: Any) -> Any:
+    return reduce(operator.add, others, first)
+
+
+def _unnumbered(summarise: Callable[[pd.DataFrame], Any], _: int, part: pd.DataFrame) -> Any:
+    return summarise(part)
 
 
 def _summarise(
-    summarise: Callable[[Matrix], Any], convert: Callable[..., Matrix], _: int, part: pd.DataFrame
+    summarise: Callable[[Matrix], Any], convert: Callable[..., Matrix], part: pd.DataFrame
 ) -> Any:
     return summarise(convert(part))
-
-
-def _serially(work: Callable[..., Any], *arguments: Any) -> Any:
-    with serial():
-        return work(*arguments)

@@ -1,111 +1,82 @@
-"""The default regression on a whole dask frame."""
+"""The result of a regression on a whole dask frame, whose row-wise members are lazy."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
+import dask
 import pandas as pd
 
-from robust_accessor._checks import listing
-from robust_accessor._errors import warn
-from robust_accessor._types import Indices, Mask, Matrix
-from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.estimators.linear.passes import fit_in_passes
-from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import EvaluatedModel, Model, response_of
-from robust_accessor.inputs.formula.evaluate import Evaluator, Levels, Memory, Value
-from robust_accessor.inputs.formula.parsing import parse
-from robust_accessor.inputs.formula.scope import Scope, capture_scope
-from robust_accessor.inputs.partitions import Partitioned, draw_sample, one_by_one
-from robust_accessor.results.regression.record import RegressionRecord
+from robust_accessor.accessors.dask.partitions import DaskPartitions
+from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.results.regression.model_results import check_cutoff
+from robust_accessor.results.regression.report import augmented
 from robust_accessor.results.regression.results import RegressionResults
-from robust_accessor.verbs.regress import RegressionSettings
+from robust_accessor.verbs.partitioned.regress import PartitionedFit
 
 
-def regress_partitions(frame: Any, formula: str, settings: RegressionSettings) -> RegressionResults:
-    """Learn the transforms from all rows, search on a sample, and finish with passes of sums."""
-    parsed = parse(formula)
-    scope = capture_scope(parsed, frame.columns)
-    columns = [name for name in parsed.variables if name in frame.columns]
-    frame, memories = frame[columns], {}
-    for code, expression in parsed.expressions.items():
-        evaluator = Evaluator(expression, scope, columns)
-        evaluator.learn(partial(one_by_one, frame))
-        memories[code] = evaluator.memory
-    screen = partial(_screen, formula, scope, memories, settings.missing)
-    sample = draw_sample(frame, screen, settings.choice.options["seed"])
-    evaluated = EvaluatedModel.of(Model(formula, scope, sample.rows), memories)
-    _require_same_in_every_partition(evaluated)
-    design = evaluated.design(np.ones(len(sample.rows), bool), settings.choice.method)
-    at_hand = np.column_stack([design.x, design.y])
-    rows = Partitioned(frame, partial(_table, design.coding), at_hand, sample.usable)
-    fit, flagged = fit_in_passes(rows, design.is_factor, settings.choice)
-    warn(*fit.problems(design.coding.names, parsed.response))
-    record = RegressionRecord(
-        method=settings.choice.method.name,
-        options=settings.choice.options,
-        cov_type=settings.cov_type,
-        nobs=sample.usable,
-        coding=design.coding,
-        fit=fit,
-        dropped=sample.total - sample.usable,
-        flagged=flagged,
-        clusters=None,
-        model=None,
-        is_used=np.empty(0, bool),
-        fitted=np.empty(0),
-    )
-    return RegressionResults(record)
+class LazyRegressionResults(RegressionResults):
+    """``RegressionResults`` that refer to their dask frame. A pickle leaves the frame behind."""
+
+    _fit: PartitionedFit
+    _parts: DaskPartitions
+
+    def __init__(self, fit: PartitionedFit, parts: DaskPartitions) -> None:
+        super().__init__(fit.record)
+        vars(self).update(_fit=fit, _parts=parts)
+
+    @property
+    def resid(self) -> Any:
+        """The residuals of the rows used, as a lazy Series."""
+        return self._lazily(partial(_on_used_rows, self._fit, "resid"))
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The fitted values of the rows used, as a lazy Series."""
+        return self._lazily(partial(_on_used_rows, self._fit, "fitted"))
+
+    @property
+    def weights(self) -> Any:
+        """The weight from 0 to 1 that the fit gives each row used, as a lazy Series."""
+        return self._lazily(partial(_on_used_rows, self._fit, "weight"))
+
+    def outliers(self, cutoff: float = OUTLIER_SCALES, *, alpha: float | None = None) -> Any:
+        """Flag lazily, on every row of the frame, the residuals beyond ``cutoff`` scales.
+
+        Give ``alpha`` in its place to flag about that share of clean rows.
+        """
+        check_cutoff(cutoff, alpha)
+        limit = cutoff if alpha is None else self._record.cutoff_at(alpha)
+        return self._lazily(partial(_flags, self._fit, limit))
+
+    def predict(self, exog: Any = None) -> Any:
+        """Predict for new rows, or for the rows used. Those of a dask frame give a lazy Series."""
+        if dask.is_dask_collection(exog):
+            return DaskPartitions(exog).map(self.remove_data().predict)
+        return super().predict(exog)
+
+    def augment(self) -> Any:
+        """Return the dask frame with the columns that ``RegressionResults.augment`` adds."""
+        return self._parts.map(partial(_augmented, self._fit))
+
+    def remove_data(self) -> Any:
+        """Return plain ``RegressionResults``, which know nothing of the frame."""
+        return RegressionResults(self._record)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.remove_data().__reduce__()
+
+    def _lazily(self, work: Any) -> Any:
+        return self._parts.select(self._fit.columns_in(self._parts.layout)).map(work)
 
 
-def _screen(
-    formula: str, scope: Scope, memories: dict[str, Memory], missing: Missing, part: pd.DataFrame
-) -> tuple[Mask, list[Indices]]:
-    if len(part) == 0:
-        return np.empty(0, bool), []
-    evaluated = EvaluatedModel.of(Model(formula, scope, part), memories)
-    return evaluated.usable_rows(missing), list(map(_strata, evaluated.values.values()))
+def _on_used_rows(fit: PartitionedFit, name: str, part: pd.DataFrame) -> pd.Series:
+    values, is_used = fit.row_values(part)
+    return pd.Series(values[name][is_used], part.index[is_used])
 
 
-def _strata(value: Value) -> Indices:
-    """Tell apart a factor's levels, or a column's zeros, so that no rare one is left unsampled."""
-    return value.codes if isinstance(value, Levels) else (value[:, 0] == 0).astype(np.intp)
+def _flags(fit: PartitionedFit, limit: float, part: pd.DataFrame) -> pd.Series:
+    return pd.Series(abs(fit.row_values(part)[0]["std_resid"]) > limit, part.index, name="outlier")
 
 
-def _table(coding: Coding, part: pd.DataFrame) -> Matrix:
-    """Return a partition's usable rows, in the coding of the whole."""
-    if len(part):
-        evaluated = EvaluatedModel.of(Model(coding.formula, coding.scope, part), coding.memories)
-        values = coding.conform(evaluated.values_on(evaluated.usable_rows("drop")))
-        if count := len(values[parse(coding.formula).response]):
-            return np.column_stack(
-                [coding.matrix(values, count), response_of(values, coding.formula)]
-            )
-    return np.empty((0, len(coding.names) + 1))
-
-
-def _require_same_in_every_partition(evaluated: EvaluatedModel) -> None:
-    """Refuse an expression such as ``x - x.mean()``, whose values depend on the other rows."""
-    model = evaluated.model
-    some = np.arange(len(model.frame) // 3, len(model.frame), 2)
-    if len(some) == 0:
-        return
-    again = EvaluatedModel.of(replace(model, frame=model.frame.take(some)), evaluated.memories)
-    if unstable := [
-        code
-        for code, value in evaluated.values.items()
-        if not _same(value[some], again.values[code])
-    ]:
-        raise ValueError(
-            f"{listing(unstable)} would differ from partition to partition. Compute it as a "
-            "column first, or use a transform such as center() or standardize()."
-        )
-
-
-def _same(first: Any, second: Any) -> bool:
-    if isinstance(first, Levels):
-        return bool(first.pruned().levels == second.pruned().levels) and np.array_equal(
-            first.pruned().codes, second.pruned().codes
-        )
-    return np.allclose(first, second, rtol=1e-12, atol=0, equal_nan=True)
+def _augmented(fit: PartitionedFit, part: pd.DataFrame) -> pd.DataFrame:
+    return augmented(part, fit.row_values(part)[0])

@@ -7,9 +7,8 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-import robust_accessor.dask  # noqa: F401
 from robust_accessor import DegenerateDataWarning
-from tests.accessors.xarray.test_arrays import never_computing
+from tests.accessors.dask.comparing import assert_same, both, of_parts, split
 from tests.helpers import normal_frame
 
 
@@ -34,56 +33,6 @@ def large():
     return frame
 
 
-@pytest.mark.parametrize(
-    "verb",
-    [
-        "location",
-        "scale",
-        "scatter",
-        "corr",
-        "describe",
-        "distances",
-        "outliers",
-        "zscore",
-        "winsorize",
-    ],
-)
-@pytest.mark.parametrize(
-    "group",
-    [
-        lambda f: f.groupby("g")[["a", "b"]],
-        lambda f: f.groupby(["k", "g"], dropna=False, observed=True),
-        lambda f: f.groupby("k", observed=False)["a"],
-    ],
-)
-def test_grouped_verbs_are_lazy_and_equal_pandas(small, group, verb):
-    frame = dd.from_pandas(small, npartitions=5)
-    with never_computing():
-        lazy = getattr(group(frame).robust, verb)()
-    found, expected = lazy.compute(), getattr(group(small).robust, verb)()
-    assert type(found) is type(expected)
-    assert_frame_equal(
-        pd.DataFrame(found), pd.DataFrame(expected), check_index_type=False, check_column_type=False
-    )
-
-
-def test_row_wise_results_assign_back(small):
-    frame = dd.from_pandas(small.set_axis(np.arange(400) // 2), npartitions=3)
-    flags = frame.assign(flag=frame.groupby("g").robust.outliers()).flag.compute()
-    assert flags.tolist() == small.groupby("g").robust.outliers().tolist()
-
-
-def test_grouped_regression(small):
-    def cube(x):
-        return x**3
-
-    with never_computing():
-        lazy = dd.from_pandas(small, npartitions=5).groupby("g").robust.regress("c ~ cube(a)")
-    found, expected = lazy.compute(), small.groupby("g").robust.regress("c ~ cube(a)")
-    assert_frame_equal(found.tidy(), expected.tidy())
-    assert_allclose(found.predict(small), expected.predict())
-
-
 @pytest.mark.parametrize("formula", ["y ~ a + b + g", "y ~ center(a) + bs(b, df=4) + C(g, Sum)"])
 def test_regression_on_a_whole_frame(large, formula):
     found = dd.from_pandas(large, npartitions=10).robust.regress(formula)
@@ -94,8 +43,7 @@ def test_regression_on_a_whole_frame(large, formula):
     assert_allclose(*(fit.glance()[numbers].astype(float) for fit in (found, expected)), rtol=1e-3)
     assert_allclose(found.predict(large.tail()), expected.predict(large.tail()), atol=0.05)
     assert "Rows dropped" in str(found.summary())
-    with pytest.raises(ValueError, match="keeps no rows"):
-        found.outliers()
+    assert (found.outliers().compute() == expected.outliers()).mean() > 0.9999
 
 
 def test_summaries_of_a_whole_frame(large):
@@ -107,6 +55,36 @@ def test_summaries_of_a_whole_frame(large):
     assert_allclose(frame.robust.scatter(), large.robust.scatter(), rtol=0.1, atol=0.1)
     assert (frame.robust.outliers().compute() == large.robust.outliers()).mean() > 0.995
     assert frame.robust.distances().isna().sum().compute() == 100
+
+
+@pytest.mark.parametrize("verb", ["location", "scatter", "corr", "distances", "outliers"])
+def test_a_short_frame_gets_the_joint_fit_of_pandas(rng, verb):
+    frame = np.exp(normal_frame(rng, 150, 2)).assign(tied=0, text="1,5")
+    frame.loc[:40, "b"] = np.nan
+    assert_same(*both(lambda f: getattr(f.robust, verb)(), split(frame)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("zeros", [2000, 2001])
+def test_ties_are_judged_on_all_rows(rng, sampled, zeros, seed):
+    frame = normal_frame(rng, 4000, 2).assign(coin=1.0 * (rng.permutation(4000) >= zeros))
+    found, expected = both(lambda f: f.robust.scatter(seed=seed), split(frame))
+    assert (found.coin.coin == 0) == (expected.coin.coin == 0) == (zeros > 2000)
+
+
+def test_rows_dropped_for_gaps_are_counted_in_all_partitions(rng, sampled):
+    frame = normal_frame(rng, 4000)
+    frame.loc[:1499, "b"] = frame.loc[3900:] = np.nan
+    assert_same(*both(lambda f: f.robust.location(), split(frame)), atol=0.1)
+
+
+def test_every_verb_of_pandas_is_there_or_gives_a_reason(small):
+    lazy = split(small)
+    hosts = [lazy, lazy.a, lazy.groupby("g"), lazy.groupby("g").a, lazy.rolling(3)]
+    for name in (name for name in dir(small.robust) if not name.startswith("_")):
+        assert all(callable(getattr(host.robust, name)) for host in hosts)
+    with pytest.raises(ValueError, match="map_overlap"):
+        lazy.a.rolling(3).robust.location()
 
 
 def test_empty_partitions_and_exact_fits(small):
@@ -125,8 +103,11 @@ def test_empty_partitions_and_exact_fits(small):
         (lambda r: r.location("mcd"), "method 'mcd' needs all rows in one place"),
         (lambda r: r.scatter(reweight=True), "reweight=True needs all rows"),
         (lambda r: r.regress("a ~ b", "lts"), "method 'lts' needs all rows"),
-        (lambda r: r.regress("a ~ b", cov_type="HC"), "cov_type='HC' needs all rows"),
-        (lambda r: r.describe(), "'describe' needs all rows"),
+        (lambda r: r.regress("a ~ b", cov_type="bootstrap"), "'bootstrap' needs all rows"),
+        (lambda r: r.corr("pairwise"), "method 'pairwise' needs all rows"),
+        (lambda r: r.scale("qn"), "that work on a whole dask frame: 'mad', 'huber'"),
+        (lambda r: r.scale(weights="a"), "weights= needs all rows"),
+        (lambda r: r.fit_scatter(), "needs all rows"),
         (lambda r: r.regress("a ~ I(b - b.mean())"), "differ from partition to partition"),
     ],
 )
@@ -141,8 +122,8 @@ def test_what_cannot_be_done_in_passes_is_refused(small, call, message):
 def test_a_cluster_gives_the_same_fit_though_a_worker_dies(large, small, tmp_path):
     dd.from_pandas(large, npartitions=10).to_parquet(tmp_path / "data")
     frame, marker = dd.read_parquet(tmp_path / "data"), tmp_path / "died"
-    with dask.config.set(scheduler="sync"):
-        expected = frame.robust.regress("y ~ a + b + g").params
+    expected = frame.robust.regress("y ~ a + b + g").params
+    small.loc[small.g == 20, "a"] = 1.0
 
     def die_once(part):
         import os
@@ -153,9 +134,16 @@ def test_a_cluster_gives_the_same_fit_though_a_worker_dies(large, small, tmp_pat
         return part
 
     addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **addresses) as cluster, Client(cluster):
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **addresses) as cluster,
+        dask.config.set({"dataframe.shuffle.method": "p2p"}),
+        Client(cluster),
+    ):
         found = frame.map_partitions(die_once, meta=frame._meta).robust.regress("y ~ a + b + g")
-        centres = dd.from_pandas(small, npartitions=3).groupby("g").robust.location().compute()
+        grouped = of_parts(small.iloc[:200], small.iloc[200:]).groupby("g")
+        with pytest.warns(DegenerateDataWarning, match="20.0"):
+            scores = grouped.robust.zscore().compute()
     assert marker.exists()
     assert found.params.equals(expected)
-    assert_frame_equal(centres, small.groupby("g").robust.location())
+    with pytest.warns(DegenerateDataWarning):
+        assert_frame_equal(scores, small.groupby("g").robust.zscore(), check_categorical=False)

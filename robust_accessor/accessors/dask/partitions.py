@@ -1,0 +1,92 @@
+"""A dask frame as the verbs see it: partitions to fold over, and to map lazily."""
+
+import sys
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask
+import pandas as pd
+from dask.dataframe.dispatch import concat
+
+from robust_accessor._errors import collected_warnings, warn
+from robust_accessor._threads import serial
+from robust_accessor.accessors.dask.internals import layout_of
+
+_FAN_IN = 4
+
+
+@dataclass(frozen=True)
+class DaskPartitions:
+    """The ``Partitions`` of a dask frame."""
+
+    frame: Any
+
+    @property
+    def layout(self) -> pd.DataFrame:
+        return layout_of(self.frame)
+
+    @property
+    def concat(self) -> Callable[[list[pd.DataFrame]], pd.DataFrame]:
+        return concatenated
+
+    def select(self, columns: Sequence[Hashable]) -> "DaskPartitions":
+        is_all = list(columns) == list(self.frame.columns)
+        return self if is_all else DaskPartitions(self.frame[list(dict.fromkeys(columns))])
+
+    def fold(self, work: Callable[[int, pd.DataFrame], Any], merge: Callable[..., Any]) -> Any:
+        return self.fold_lazily(work, merge).compute()
+
+    def fold_lazily(
+        self, work: Callable[[int, pd.DataFrame], Any], merge: Callable[..., Any]
+    ) -> Any:
+        """Plan one pass. Results merge in a fixed tree, so a redone task changes nothing."""
+        task, merger = (as_task(each) for each in (work, merge))
+        level = [task(number, part) for number, part in enumerate(self.frame.to_delayed())]
+        while len(level) > 1:
+            level = [merger(*level[at : at + _FAN_IN]) for at in range(0, len(level), _FAN_IN)]
+        return level[0]
+
+    def one_by_one(self, columns: list[Any]) -> Iterable[pd.DataFrame]:
+        fetched = (part.compute() for part in self.select(columns).frame.to_delayed())
+        return (part for part in fetched if len(part))
+
+    def map(self, work: Callable[[pd.DataFrame], Any]) -> Any:
+        """Apply a function to each partition, lazily. It keeps some or all of the rows."""
+        meta = layout_after(work, self.layout)
+        return self.frame.map_partitions(
+            partial(on_worker, work), meta=meta, enforce_metadata=False
+        )
+
+
+def as_task(work: Callable[..., Any]) -> Any:
+    return dask.delayed(partial(on_worker, work), name="robust", traverse=False)
+
+
+def on_worker(work: Callable[..., Any], *arguments: Any) -> Any:
+    """Run on one thread, since dask has the others, and send warnings to the user's process."""
+    with serial(), collected_warnings() as problems:
+        outcome = work(*arguments)
+    for problem in problems:
+        _report(problem)
+    return outcome
+
+
+def layout_after(work: Callable[[pd.DataFrame], Any], layout: pd.DataFrame) -> Any:
+    """Call on no rows, which checks the arguments at once and gives the result's layout."""
+    with collected_warnings():
+        return work(layout).iloc[:0]
+
+
+def _report(problem: Warning) -> None:
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):  # Raised outside a cluster's worker.
+            distributed.get_worker()
+            return distributed.warn(problem)
+    return warn(problem)
+
+
+def concatenated(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return concat(list(frames))  # Unlike pandas', it keeps a categorical whose categories differ.

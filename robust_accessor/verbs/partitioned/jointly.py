@@ -1,0 +1,113 @@
+"""The joint verbs on partitions, for the methods that need only counts of most rows."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_accessor._errors import UnfitDataError, warn
+from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.clouds.detection import Detector, calibrate
+from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.common.screening import Missing, on_all_rows, rows_where
+from robust_accessor.estimators.families import LOCATION
+from robust_accessor.estimators.methods import Family
+from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.inputs.columns import with_missing_cause
+from robust_accessor.inputs.partitions import Partitions
+from robust_accessor.verbs.jointly import fit_whole
+from robust_accessor.verbs.partitioned import by_column
+from robust_accessor.verbs.partitioned.limits import require_passes
+from robust_accessor.verbs.partitioned.table import Scoring, Summary, Table, read_table
+from robust_accessor.verbs.skew import skew_problems
+from robust_accessor.verbs.slices import Call
+
+
+def location(call: Call, parts: Partitions, missing: Missing) -> Summary:
+    require_passes(call.choice, ["mpm", "mp", *by_column.able_methods(COLUMN_LOCATION)])
+    if call.choice.method.name in COLUMN_LOCATION:
+        return by_column.location(call, parts, missing)
+    table, fit = _fit(call, parts, missing, LOCATION)
+    return Summary(call, table, np.array(fit.center))
+
+
+def scatter(call: Call, parts: Partitions, missing: Missing) -> Summary:
+    table, fit = _fit_scatter(call, parts, missing)
+    return Summary(call, table, fit.scatter)
+
+
+def corr(call: Call, parts: Partitions, missing: Missing) -> Summary:
+    table, fit = _fit_scatter(call, parts, missing)
+    return Summary(call, table, fit.corr)
+
+
+def distances(call: Call, parts: Partitions, missing: Missing) -> Scoring:
+    table, fit = _fit_scatter(call, parts, missing)
+    return Scoring(call, table, partial(_on_complete_rows, fit.distances))
+
+
+def outliers(call: Call, parts: Partitions, missing: Missing, alpha: float) -> Scoring:
+    is_column_wise = call.choice.method.name in COLUMN_LOCATION
+    found = (by_column.outliers if is_column_wise else _distant_rows)(call, parts, missing, alpha)
+    at_hand = found.table.at_hand
+    warn(*skew_problems(at_hand, found.score(at_hand.x), alpha))
+    return found
+
+
+def _distant_rows(call: Call, parts: Partitions, missing: Missing, alpha: float) -> Scoring:
+    """Flag rows. The test's refit to the inliers uses the rows at hand."""
+    table, fit = _fit_scatter(call, parts, missing)
+    x = rows_where(table.at_hand.x, np.isfinite(table.at_hand.x).all(axis=1))
+    test = _DistanceTest(calibrate(x, fit, call.choice.method), x, alpha)
+    return Scoring(call, table, partial(_on_complete_rows, test))
+
+
+def _fit_scatter(call: Call, parts: Partitions, missing: Missing) -> tuple[Table, EllipsoidFit]:
+    require_passes(call.choice, ["projection"], scale="mad")
+    return _fit(call, parts, missing, SCATTER)
+
+
+def _fit(
+    call: Call, parts: Partitions, missing: Missing, family: Family
+) -> tuple[Table, EllipsoidFit]:
+    choice = call.choice
+    table = read_table(parts, missing, choice.options["seed"], jointly=True)
+    if (sample := table.sample) is None:
+        return table, fit_whole(table.at_hand, family, choice)[0]
+    family.require_columns(choice.method, len(table.labels))
+    gaps = sample.counts[0]
+    try:
+        fit = fit_joint(table.rows if len(sample.rows) < sample.usable else table.at_hand.x, choice)
+    except UnfitDataError as error:
+        raise with_missing_cause(error, gaps, table.labels, sample.is_usable) from None
+    warn(*fit.problems(table.labels))
+    return table, fit
+
+
+class _DistanceTest:
+    """Tests rows that come without their positions. An inlier is known by its distance."""
+
+    def __init__(self, detector: Detector, fitted: Matrix, alpha: float) -> None:
+        distances = detector.distances(fitted)
+        order = np.argsort(distances)
+        distances, limits = (
+            distances[order],
+            np.where(detector.inliers[order], *detector.limits(alpha)),
+        )
+        changes = np.flatnonzero(limits[1:] != limits[:-1])
+        self._detector = detector
+        self._borders: Vector = distances[changes] / 2 + distances[changes + 1] / 2
+        self._limits: Vector = limits[np.append(0, changes + 1)]
+
+    def __call__(self, x: Matrix) -> Mask:
+        distances = self._detector.distances(x)
+        return distances > self._limits[self._borders.searchsorted(distances)]
+
+
+def _on_complete_rows(score: Callable[[Matrix], NDArray[Any]], x: Matrix) -> NDArray[Any]:
+    is_complete = np.isfinite(x).all(axis=1)
+    return on_all_rows(score(rows_where(x, is_complete)), is_complete)

@@ -1,0 +1,121 @@
+"""A formula on partitions, each of which must get the values that it has in the whole frame."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor.inputs.columns import kind_of
+from robust_accessor.inputs.formula.coding import Coding
+from robust_accessor.inputs.formula.design import EvaluatedModel, response_of
+from robust_accessor.inputs.formula.evaluate import Evaluator
+from robust_accessor.inputs.formula.model import Model, with_index_levels
+from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.row_by_row import require_same_in_parts
+from robust_accessor.inputs.formula.scope import Scope
+from robust_accessor.inputs.formula.transforms import Memory
+from robust_accessor.inputs.formula.values import Levels, Value
+from robust_accessor.inputs.partitions import Partitions, Screened, add_up
+
+_COMPANY_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class PartitionedModel:
+    """A formula, with what its stateful transforms have learnt from all rows."""
+
+    formula: str
+    scope: Scope
+    memories: dict[str, Memory] = field(default_factory=dict)
+
+    def learnt_from(self, parts: Partitions) -> "PartitionedModel":
+        """Show stateful transforms their columns, a partition at a time."""
+        memories, columns = {}, self.framed(parts.layout).columns
+        for code, expression in parse(self.formula).expressions.items():
+            evaluator = Evaluator(expression, self.scope, columns)
+            evaluator.learn(partial(self._one_by_one, parts))
+            memories[code] = evaluator.memory
+        return replace(self, memories=memories)
+
+    def framed(self, part: pd.DataFrame) -> pd.DataFrame:
+        return with_index_levels(part, parse(self.formula).variables)
+
+    def on(self, part: pd.DataFrame) -> Model:
+        return Model(self.formula, self.scope, self.framed(part))
+
+    def evaluate(self, part: pd.DataFrame, factors: Collection[str] = ()) -> EvaluatedModel:
+        model = self.on(part)
+        values = {
+            code: evaluate_in_part(model.evaluator(code).recall(memory), model, code in factors)
+            for code, memory in self.memories.items()
+        }
+        return EvaluatedModel(model, values, self.memories)
+
+    def screen(self, part: pd.DataFrame) -> Screened:
+        """Count for each expression its gaps, its infinities and the rows that it loses."""
+        evaluated = self.evaluate(part)
+        values, gaps, lost = evaluated.values, evaluated.gaps(), evaluated.lost_rows()
+        is_usable = ~np.any(list(gaps.values()), axis=0)
+        counts = [
+            (np.count_nonzero(gaps[code]), _count_infinite(value, is_usable), lost.get(code, 0))
+            for code, value in values.items()
+        ]
+        return Screened(is_usable, np.transpose(counts), list(_strata(values.values())))
+
+    def require_same_in_parts(
+        self, parts: Partitions, codes: list[str], rows: pd.DataFrame
+    ) -> None:
+        """Try these expressions on every partition, alone and among some of the ``rows``."""
+        if codes:
+            company = self.framed(rows.iloc[:: len(rows) // _COMPANY_ROWS + 1])
+            add_up(parts, partial(self._try_in_company, codes, company))
+
+    def _try_in_company(self, codes: list[str], company: pd.DataFrame, part: pd.DataFrame) -> int:
+        part = self.framed(part)
+        for code in codes:
+            evaluator = Evaluator(parse(self.formula).expressions[code], self.scope, part.columns)
+            require_same_in_parts(evaluator.recall(self.memories[code]), part, company)
+        return len(part)
+
+    def _one_by_one(self, parts: Partitions, names: list[Any]) -> Iterator[pd.DataFrame]:
+        columns = [name for name in names if name in parts.layout.columns]
+        return map(self.framed, parts.one_by_one(columns))
+
+
+def evaluate_in_part(evaluator: Evaluator, model: Model, is_factor: bool = False) -> Value:
+    """Evaluate, but leave it to the whole frame whether a column of text really holds numbers."""
+    column = model.frame[evaluator.columns[0]] if evaluator.is_column else None
+    is_text = isinstance(column, pd.Series) and kind_of(column) == "text"
+    return evaluator(model.frame, as_factor=is_factor or is_text)
+
+
+def coded_rows(coding: Coding, part: pd.DataFrame) -> tuple[Matrix, Mask]:
+    """Return a partition's usable rows ``[x, y]`` in the coding of the whole, and their mask."""
+    is_used = np.zeros(len(part), bool)
+    if len(part):
+        model = PartitionedModel(coding.formula, coding.scope, coding.memories)
+        evaluated = model.evaluate(part, coding.levels)
+        is_used = ~np.any(list(evaluated.gaps().values()), axis=0)
+    rows = np.empty((np.count_nonzero(is_used), len(coding.names) + 1), order="F")
+    if len(rows):
+        values = coding.conform(evaluated.values_on(is_used))
+        rows[:, :-1] = coding.matrix(values, len(rows))
+        rows[:, -1] = response_of(values, coding.formula)
+    return rows, is_used
+
+
+def _count_infinite(value: Value, is_usable: Mask) -> int:
+    return 0 if isinstance(value, Levels) else np.count_nonzero(np.isinf(value).any(1) & is_usable)
+
+
+def _strata(values: Iterable[Value]) -> Iterator[Indices]:
+    """Tell apart a factor's levels, or a column's zeros, so that no rare one is left unsampled."""
+    for value in values:
+        if isinstance(value, Levels):
+            yield np.maximum(value.codes, 0)
+        elif (is_zero := value[:, 0] == 0).any():
+            yield is_zero.astype(np.intp)

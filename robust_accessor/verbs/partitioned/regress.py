@@ -1,0 +1,133 @@
+"""The default regression on partitions: learn the transforms, search a sample, finish in passes."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor._checks import one_of, picked
+from robust_accessor._errors import UnfitDataError, warn
+from robust_accessor._types import Mask, Matrix
+from robust_accessor.estimators.columns.estimate import zscores
+from robust_accessor.estimators.common.screening import infinite_values, missing_values, on_all_rows
+from robust_accessor.estimators.linear.passes import fit_in_passes
+from robust_accessor.estimators.linear.representative import Plane
+from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES, Loss
+from robust_accessor.inputs.columns import with_missing_cause
+from robust_accessor.inputs.formula.coding import Coding
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, lost_row_problems
+from robust_accessor.inputs.formula.model import make_model
+from robust_accessor.inputs.formula.parsing import expand_dot, parse
+from robust_accessor.inputs.formula.row_by_row import require_row_by_row
+from robust_accessor.inputs.formula.scope import capture_scope
+from robust_accessor.inputs.partitions import PartitionedRows, Partitions, Sample, survey
+from robust_accessor.results.regression.record import ROW_VALUES, RegressionRecord
+from robust_accessor.verbs.partitioned.limits import needs_memory, require_passes
+from robust_accessor.verbs.partitioned.model import PartitionedModel, coded_rows
+from robust_accessor.verbs.regress import RegressionSettings
+
+_NEED_ALL_ROWS = ("bootstrap", "cluster", "HAC")
+
+
+@dataclass(frozen=True)
+class PartitionedFit:
+    """A fit without rows, which can work out its values for any partition.
+
+    Attributes
+    ----------
+    coding : The record's, still with any Series from outside the frame.
+    plane : That of an exact fit, on which residuals are 0.
+    """
+
+    record: RegressionRecord
+    coding: Coding
+    plane: Plane | None
+
+    def columns_in(self, layout: pd.DataFrame) -> list[Any]:
+        return [name for name in self.coding.columns if name in layout.columns]
+
+    def row_values(self, part: pd.DataFrame) -> tuple[dict[str, Any], Mask]:
+        """Return what ``RegressionRecord.row_values`` has for these rows, and which are used."""
+        fit, (rows, is_used) = self.record.fit, coded_rows(self.coding, part)
+        with np.errstate(all="ignore"):
+            fitted = rows[:, :-1] @ np.nan_to_num(fit.params)
+            resid = rows[:, -1] - fitted
+            if self.plane:
+                resid[self.plane.holds(rows)] = 0.0
+                weights = (resid == 0) * 1.0
+            else:
+                weights = Loss("bisquare", fit.corner or np.inf).weights(resid, fit.scale)
+        scores = zscores(resid, 0.0, fit.scale)
+        used = (fitted, resid, scores, weights, np.abs(scores) > OUTLIER_SCALES)
+        pairs = zip(ROW_VALUES, used, strict=True)
+        return {name: on_all_rows(values, is_used) for name, values in pairs}, is_used
+
+
+def regress(parts: Partitions, formula: str, settings: RegressionSettings) -> PartitionedFit:
+    require_passes(settings.choice, ["projection"])
+    if settings.cov_type in _NEED_ALL_ROWS:
+        raise needs_memory(f"cov_type={settings.cov_type!r}")
+    one_of("missing", settings.missing, ("drop", "raise"))
+    layout = parts.layout
+    parsed = parse(expand_dot(formula, layout.columns))
+    names = [*layout.columns, *(name for name in layout.index.names if name is not None)]
+    scope = capture_scope(parsed, names)
+    doubtful = require_row_by_row(parsed, scope, names)
+    parts = parts.select([name for name in parsed.variables if name in layout.columns])
+    model = PartitionedModel(parsed.text, scope).learnt_from(parts)
+    found = survey(parts, model.screen, settings.choice.options["seed"])
+    model.require_same_in_parts(parts, doubtful, found.rows if isinstance(found, Sample) else found)
+    if isinstance(found, Sample):
+        record, rows = _fit_in_passes(parts, model, found, settings)
+    else:
+        record = settings.fit_whole(make_model(found, parsed.text, None, None, scope))
+        rows = coded_rows(record.coding, found)[0]
+    plane = Plane.of(rows, record.fit.params) if record.fit.scale == 0 else None
+    return PartitionedFit(record.without_rows(), record.coding, plane)
+
+
+def _fit_in_passes(
+    parts: Partitions, model: PartitionedModel, sample: Sample, settings: RegressionSettings
+) -> tuple[RegressionRecord, Matrix]:
+    """Return the fit to all rows, and the coded rows of the sample."""
+    codes, (gaps, infinities, lost) = list(model.memories), sample.counts
+    if settings.missing == "raise" and gaps.any():
+        raise missing_values(picked(codes, gaps > 0))
+    if infinities.any():
+        raise infinite_values(picked(codes, infinities > 0))
+    try:
+        design = _design(model, sample, settings)
+    except UnfitDataError as error:
+        raise with_missing_cause(error, gaps, codes, sample.is_usable) from None
+    at_hand = np.column_stack([design.x, design.y])
+    rows = PartitionedRows(parts, partial(_usable_rows, design.coding), at_hand, sample.usable)
+    fit, flagged = fit_in_passes(rows, design.is_factor, settings.choice, str(settings.errors))
+    record = RegressionRecord(
+        method=settings.choice.method.name,
+        options=settings.choice.options,
+        cov_type=fit.cov_type,
+        nobs=sample.usable,
+        coding=design.coding,
+        fit=fit,
+        dropped=sample.total - sample.usable,
+        flagged=flagged,
+        clusters=None,
+        model=None,
+        is_used=np.empty(0, bool),
+        fitted=np.empty(0),
+    )
+    lost_rows = {code: int(count) for code, count in zip(codes, lost, strict=True) if count}
+    warn(*lost_row_problems(lost_rows), *record.problems())
+    return record, at_hand
+
+
+def _design(model: PartitionedModel, sample: Sample, settings: RegressionSettings) -> Design:
+    method = settings.choice.method
+    evaluated = EvaluatedModel.of(model.on(sample.rows), model.memories, method=method)
+    return evaluated.design(np.ones(len(sample.rows), bool), method)
+
+
+def _usable_rows(coding: Coding, part: pd.DataFrame) -> Matrix:
+    return coded_rows(coding, part)[0]

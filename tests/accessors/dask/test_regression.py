@@ -1,0 +1,142 @@
+"""The regression of a whole dask frame, against that of the loaded frame."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from robust_accessor import RegressionResults
+from tests.accessors.dask.comparing import (
+    assert_same,
+    assert_same_error,
+    both,
+    of_parts,
+    split,
+)
+from tests.accessors.xarray.test_arrays import never_computing
+
+ROWS = 4000
+TIMES = pd.date_range("2020", periods=ROWS, freq="h", name="time")
+OUTSIDE = pd.Series(np.sin(np.arange(ROWS)), TIMES[::-1])
+
+
+@pytest.fixture
+def frame(rng):
+    frame = pd.DataFrame({"x": rng.normal(size=ROWS), "u": np.arange(1.0, ROWS + 1)})
+    frame["f"] = np.repeat(["q", "7", "r", "p"], [1500, 1000, 1460, 40])
+    frame["y"] = 1 + 2 * frame.x + (frame.f == "r") + rng.normal(size=ROWS)
+    frame.loc[100:199, "y"] += 30
+    frame.loc[300:310, "x"] = np.nan
+    return frame.set_axis(TIMES)
+
+
+def assert_same_fit(lazy, formula, **arguments):
+    found, expected = both(lambda f: f.robust.regress(formula, **arguments), lazy)
+    assert found.params.isna().equals(expected.params.isna())
+    assert not ((found.params - expected.params).abs() > 0.03 * expected.bse + 1e-9).any()
+    assert_allclose(found.bse, expected.bse, rtol=0.01)
+    assert (found.cov_type, found.formula) == (expected.cov_type, expected.formula)
+    counts = ["nobs", "n_dropped", "converged"]
+    assert_same(found.glance()[counts], expected.glance()[counts])
+    assert found.scale == pytest.approx(expected.scale, rel=2e-3)
+    return found, expected
+
+
+def squared(values):
+    return np.asarray(values) ** 2
+
+
+def relative(values):
+    return np.asarray(values) / np.max(np.asarray(values))
+
+
+def capped(values):
+    return np.minimum(np.asarray(values), np.nanquantile(np.asarray(values), 0.9999))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y ~ .",
+        "y ~ x + time + C(time.dt.hour < 6)",
+        "y ~ center(time) + standardize(x) + C(f, Treatment('p'))",
+        "y ~ np.log(x + 2) + squared(u)",
+        "y ~ I(x - OUTSIDE) + x:f",
+    ],
+)
+def test_formulas(frame, either_way, formula):
+    found, expected = assert_same_fit(split(frame), formula)
+    assert_same(found.resid.compute(), expected.resid, atol=0.02, check_freq=False)
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["I(u / u.max())", "I(u - u.min())", "x.shift()", "relative(u)", "capped(x)", "pd.cut(u, 3)"],
+)
+def test_a_statistic_of_a_partition_is_refused(frame, either_way, term):
+    with pytest.raises(ValueError, match="differ from partition to partition"):
+        split(frame).robust.regress(f"y ~ {term}")
+
+
+def test_an_outside_array_is_refused(frame):
+    values = np.arange(ROWS // 4)  # noqa: F841 (as long as each partition)
+    with pytest.raises(ValueError, match="outside the frame"):
+        split(frame).robust.regress("y ~ I(x * values)")
+
+
+def test_errors_are_those_of_pandas(frame, either_way):
+    frame.iloc[-1, frame.columns.get_loc("y")] = np.nan
+    lazy = split(frame.assign(empty=np.nan, price=["1,5"] * 10 + ["2,5"] * (ROWS - 10)))
+    assert_same_error(lambda f: f.robust.regress("y ~ x", missing="raise"), lazy)
+    assert_same_error(lambda f: f.robust.regress("y ~ np.log(u - 1)"), lazy)
+    assert_same_error(lambda f: f.robust.regress("y ~ x + empty"), lazy)
+    assert_same_error(lambda f: f.robust.regress("y ~ xx"), lazy)
+    with pytest.raises(ValueError, match="holds numbers as text"):
+        lazy.robust.regress("y ~ price")
+
+
+def test_unknown_categories_and_empty_partitions(frame, either_way):
+    parts = [frame.iloc[rows] for rows in (slice(0), slice(1500), slice(0), slice(1500, None))]
+    assert_same_fit(of_parts(*(part.astype({"f": "category"}) for part in parts)), "y ~ x + f")
+
+
+def test_numbers_as_text_in_a_later_partition(frame, either_way):
+    last = frame.iloc[3000:].astype({"x": object})
+    last.iloc[5, 0] = "n/a"
+    with pytest.raises(ValueError, match="holds numbers as text"):
+        of_parts(frame.iloc[:3000], last).robust.regress("y ~ x")
+
+
+def test_row_wise_members_are_lazy_and_equal_pandas(frame):
+    lazy = split(frame)
+    fit, expected = lazy.robust.regress("y ~ x + f"), lazy.compute().robust.regress("y ~ x + f")
+    for member in (
+        lambda fit: fit.resid,
+        lambda fit: fit.fittedvalues,
+        lambda fit: fit.predict(),
+        lambda fit: fit.weights,
+        lambda fit: fit.outliers(),
+        lambda fit: fit.outliers(alpha=0.2),
+        lambda fit: fit.augment(),
+    ):
+        with never_computing():
+            found = member(fit)
+        assert_same(found.compute(), member(expected), atol=1e-9)
+    assert len(fit.resid) == fit.nobs
+    assert len(lazy[fit.outliers()]) == fit.glance().n_outliers[0]
+    assert lazy.assign(resid=fit.resid).resid.isna().sum().compute() == 11
+
+
+def test_a_pickle_holds_neither_the_graph_nor_the_rows(frame, either_way):
+    fit = split(frame).robust.regress("y ~ x + f")
+    packed = pickle.dumps(fit)
+    assert len(packed) < 10_000
+    assert b"dask" not in packed
+    copy = pickle.loads(packed)
+    assert type(copy) is type(fit.remove_data()) is RegressionResults
+    assert str(copy.summary()) == str(fit.summary())
+    assert_same(copy.predict(frame), fit.predict(split(frame)).compute())
+    with pytest.raises(ValueError, match="keeps no rows"):
+        copy.outliers()
