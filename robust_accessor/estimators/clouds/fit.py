@@ -24,10 +24,6 @@ from robust_accessor.estimators.common.units import FAR, Units, measure_units
 from robust_accessor.estimators.methods import Choice, Method
 
 _MOST_SAMPLES = 12
-_FOR_FEW_ROWS = (
-    " The scatter methods 'mrcd' and 'ogk' need fewer rows, and 'pairwise' and 'cellmcd' also use "
-    "rows that have gaps."
-)
 
 
 class _Plane(NamedTuple):
@@ -60,7 +56,7 @@ def fit_joint(x: Matrix | Rows, choice: Choice) -> EllipsoidFit:
     if rows.count < (needed := rows_needed(method, dimension)):
         raise UnfitDataError(
             f"method {method.name!r} needs at least {needed} complete rows for {dimension} "
-            f"columns, and there are {rows.count}." + (_FOR_FEW_ROWS if dimension > 2 else "")
+            f"columns, and there are {rows.count}."
         )
     with single_blas:
         units = measure_units(at_hand)
