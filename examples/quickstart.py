@@ -4,16 +4,20 @@ import statsmodels.api as sm
 
 import robust_accessor  # noqa: F401
 
+
+def show(title, result):
+    print(f"\n{title}\n{result}", flush=True)
+
+
 states = sm.datasets.statecrime.load_pandas().data[["murder", "poverty", "single", "urban"]]
+formula = "murder ~ poverty + single"
 
 print("The first calls after an install compile their loops, which takes half a minute.")
-print("\nLocation\n", states.robust.location().round(2), sep="", flush=True)
-print("\nScatter\n", states.robust.scatter().round(2), sep="")
-print("\nOutlying states\n", states[states.robust.outliers()], sep="", flush=True)
+show("The centre, in place of mean()", states.robust.location().round(2))
+show("The scatter, in place of cov()", states.robust.scatter().round(2))
+show("The states that lie far from the rest", states[states.robust.outliers()])
+show("A regression", states.robust.regress(formula).summary())
+show("Its coefficients beside those of least squares", states.robust.compare(formula).round(2))
 
-formula = "murder ~ poverty + single"
-print("\n", states.robust.regress(formula).summary(), sep="")
-print("\nBeside least squares\n", states.robust.compare(formula).round(2), sep="")
-
-setting = states.urban.gt(50).map({True: "urban", False: "rural"}).rename("setting")
-print("\nLocation by group\n", states.groupby(setting).robust.location().round(2), sep="")
+findings = states.robust.audit().tidy()
+show("The values that the rest of their row does not explain", findings.round(1).to_string())
