@@ -16,9 +16,11 @@ from robust_accessor.estimators.common.screening import (
     check_missing,
     complete_rows,
 )
+from robust_accessor.estimators.components.fit import ROBPCA, fit_components
 from robust_accessor.estimators.methods import Choice, Family, Method
 from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.estimators.standardized.detection import HeldOutDetector, calibrate_held_out
+from robust_accessor.estimators.standardized.distance_law import KEPT_LEVEL
 from robust_accessor.estimators.standardized.fit import fit_standardized
 from robust_accessor.estimators.standardized.record import PairwiseFit, StandardizedFit
 
@@ -26,6 +28,7 @@ AnyFit: TypeAlias = EllipsoidFit | StandardizedFit | PairwiseFit
 AnyDetector: TypeAlias = Detector | HeldOutDetector
 
 _DROPPED_IN_SILENCE = 0.2
+_FEWEST_PROJECTED = 10
 
 
 def usable_rows(x: Matrix, names: Sequence[Any], missing: Missing, method: Method) -> Mask:
@@ -54,7 +57,19 @@ def detector_of(x: Matrix, fit: AnyFit, method: Method) -> AnyDetector:
     """Calibrate a test for outlying rows on the rows of a fit."""
     if isinstance(fit, EllipsoidFit):
         return calibrate(x, fit, method)
-    return calibrate_held_out(x, fit, method)
+    return calibrate_held_out(x, fit, method, _suspects(x[:, fit.free]))
+
+
+def _suspects(x: Matrix) -> Mask:
+    """Mark the rows of a wide table that ROBPCA flags.
+
+    A tight cluster adds one dimension where as many other rows add one each. So a wide scatter
+    fits it best of all, and only projections show it.
+    """
+    if not _FEWEST_PROJECTED <= len(x) <= 2 * x.shape[1] or not np.isfinite(x).all():
+        return np.zeros(len(x), bool)
+    choice = Choice(ROBPCA, ROBPCA.settle({"scale": True}))
+    return fit_components(x, None, choice)[1].flags(KEPT_LEVEL)
 
 
 def dropped_rows(x: Matrix, is_used: Mask, names: Sequence[Any]) -> list[Warning]:

@@ -66,7 +66,7 @@ def fill_gaps(rows: Matrix, precision: Matrix, covariance: Matrix) -> None:
     gaps, factor, solved = np.empty(size, np.intp), np.empty((size, size)), np.empty(size)
     inverse = np.empty((size, size))
     for i in range(len(rows)):
-        count = _condition(rows[i], np.intp(-1), precision, gaps, factor, solved)
+        count = _condition(rows[i], -1, precision, gaps, factor, solved)
         for a in range(count - 1, -1, -1):
             mean = solved[a] / factor[a, a]
             rows[i, gaps[a]] = mean

@@ -36,7 +36,7 @@ def pca(
     >>> rng = np.random.default_rng(0)
     >>> df = pd.DataFrame(rng.normal(size=(100, 1)) * [3, 4] + rng.normal(0, 0.1, (100, 2)))
     >>> df.iloc[:10] = [40, -30]
-    >>> pca(df).loadings.round(1)
+    >>> df.robust.pca().loadings.round(1)
        PC1
     0  0.6
     1  0.8

@@ -1,5 +1,8 @@
 """What ``fit_scatter`` returns."""
 
+import pickle
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,3 +46,49 @@ def test_principal_components(frame, corr):
     assert pca.explained_variance_ratio.sum() == pytest.approx(1)
     assert_allclose((pca.scores**2 / pca.explained_variance).sum(axis=1), fit.distances() ** 2)
     assert fit.pca(2).scores.columns.tolist() == ["PC1", "PC2"]
+
+
+@pytest.mark.parametrize("method", ["projection", "classical", "pairwise", "cellmcd", "mrcd"])
+def test_without_its_rows_it_still_scores_new_ones(frame, method):
+    frame = frame.rename("row {}".format)
+    frame.iloc[0], frame.iloc[1, 1] = 50, np.nan
+    fit = frame.robust.fit_scatter(method)
+    stored = pickle.dumps(fit.remove_data())
+    assert b"row 7" not in stored
+    assert frame.iloc[7, 0].tobytes() not in stored
+    assert stored.count(b"robust_accessor") == 1
+    bare = pickle.loads(stored)
+    assert bare.distances(frame).equals(fit.distances())
+    assert bare.outliers(0.2, data=frame).equals(fit.outliers(0.2, data=frame))
+    assert str(bare.summary()) == str(fit.summary())
+    assert bare.pca().loadings.equals(fit.pca().loadings)
+    for call in (bare.distances, bare.outliers, bare.plot):
+        with pytest.raises(ValueError, match=r"remove_data\(\) left out"):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("method", "shape", "gaps", "across"),
+    [
+        ("projection", (30, 3), 0, "classical distance"),
+        ("ogk", (30, 3), 0, "classical distance"),
+        ("cellmcd", (60, 4), 0.2, "row number"),
+        ("mrcd", (30, 50), 0, "row number"),
+    ],
+)
+def test_the_line_of_the_plot_parts_the_flagged_rows(rng, method, shape, gaps, across):
+    frame = pd.DataFrame(rng.standard_t(2, shape)).mask(rng.random(shape) < gaps)
+    fit = frame.robust.fit_scatter(method)
+    ax = fit.plot()
+    passed, flagged = (each.get_offsets()[:, 1] for each in ax.collections)
+    assert passed.max() < ax.lines[0].get_ydata()[0] < flagged.min()
+    assert (len(flagged), ax.get_xlabel()) == (fit.outliers().sum(), across)
+    plt.close(ax.figure)
+
+
+def test_each_pair_is_drawn_from_the_rows_that_have_it(frame):
+    frame.iloc[:10, 0] = frame.iloc[10:30, 2] = np.nan
+    axes = frame.robust.fit_scatter("pairwise").plot("pairs")
+    counts = [sum(len(each.get_offsets()) for each in ax.collections) for ax in axes.flat]
+    assert counts == [70, 0, 50, 60]
+    plt.close(axes[0, 0].figure)

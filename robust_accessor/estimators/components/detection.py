@@ -36,17 +36,19 @@ class SubspaceDetector(Stored):
     freedom: float
     held_out: Matrix
 
-    def flags(self, alpha: float, rows: Matrix | None = None) -> Mask:
-        """Test the fitted rows, or new ones, sharing the level between the two distances."""
-        within, across = self.held_out if rows is None else self.subspace.squared_distances(rows)
-        if self.across is None:
-            is_off = across > 0
-        else:
+    def limits(self, alpha: float) -> Vector:
+        """Return the limits of both squared distances, which share the level."""
+        across = 0.0
+        if self.across is not None:
             alpha = -np.expm1(np.log1p(-alpha) / 2)
-            scores = self.across.scores(np.maximum(across - self.shift, 0), self.freedom)
-            is_off = scores > self.across.limit(alpha)
-        scores = self.within.scores(within, len(self.subspace.axes))
-        return is_off | (scores > self.within.limit(alpha))
+            across = self.shift + float(self.across.squares(self.across.limit(alpha), self.freedom))
+        within = self.within.squares(self.within.limit(alpha), len(self.subspace.axes))
+        return np.array([within, across])
+
+    def flags(self, alpha: float, rows: Matrix | None = None) -> Mask:
+        """Test the fitted rows, or new ones."""
+        squares = self.held_out if rows is None else self.subspace.squared_distances(rows)
+        return np.any(self.limits(alpha) < squares.T, axis=1)
 
     def without_rows(self) -> "SubspaceDetector":
         """Keep what testing new rows takes."""
@@ -57,10 +59,12 @@ def calibrate_components(rows: Matrix, inliers: Mask, count: int) -> SubspaceDet
     """Refit ``count`` components until the inliers settle. The rows' order sets the folds."""
     for _ in range(_REFITS):
         subspace, held_out = _cross_validated(rows, inliers, count)
-        within, across, shift, freedom = DistanceLaw.of(held_out[0], count), None, 0.0, 1.0
+        within = DistanceLaw.of(held_out[0], count, inliers)
+        across, shift, freedom = None, 0.0, 1.0
         if np.median(held_out[1]) > 0:
             shift, freedom, least_spread = _shifted_chi_square(rows[inliers], subspace)
-            across = DistanceLaw.of(np.maximum(held_out[1] - shift, 0), freedom, least_spread)
+            excess = np.maximum(held_out[1] - shift, 0)
+            across = DistanceLaw.of(excess, freedom, inliers, least_spread)
         detector = SubspaceDetector(subspace, within, across, shift, freedom, held_out)
         before, inliers = inliers, ~detector.flags(KEPT_LEVEL)
         if np.array_equal(inliers, before) or 2 * inliers.sum() < len(rows):

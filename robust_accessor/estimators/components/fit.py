@@ -43,11 +43,11 @@ def fit_components(
         order = _invariant_order(rows)
         rows, basis = _in_own_span(rows[order])
         problem = Problem(rows, components, choice.generator())
-        subspace, is_regular, limit = choice.method.run(problem, choice.options)
+        subspace, is_regular = choice.method.run(problem, choice.options)
         detector = calibrate_components(rows, is_regular, len(subspace.axes))
         rest = subspace.squared_distances(rows[is_regular])[1].mean()
         signed, refit = _signed(subspace.embedded(basis)), detector.subspace.embedded(basis)
-    fit = ComponentsFit(units, signed, float(rest), limit**0.5 * units.size, count)
+    fit = ComponentsFit(units, signed, float(rest), count)
     return fit, replace(detector, subspace=refit, held_out=detector.held_out[:, np.argsort(order)])
 
 

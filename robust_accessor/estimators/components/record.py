@@ -57,18 +57,11 @@ class CommonUnits(Stored):
 
 @dataclass(frozen=True, eq=False)
 class ComponentsFit(Stored):
-    """A subspace in some units.
-
-    Attributes
-    ----------
-    rest : The regular rows' mean squared distance from it, in those units.
-    orthogonal_limit : The distance from it at which rows stop being regular, in the data's.
-    """
+    """A subspace in some units, and the regular rows' mean squared distance from it, ``rest``."""
 
     units: CommonUnits
     subspace: Subspace
     rest: float
-    orthogonal_limit: float
     nobs: int
 
     @property

@@ -39,8 +39,8 @@ class Problem(NamedTuple):
 
 def robpca(
     problem: Problem, *, support: float = 0.75, directions: int = 250
-) -> tuple[Subspace, Mask, float]:
-    """Return the leading components, the regular rows, and their largest squared distance across.
+) -> tuple[Subspace, Mask]:
+    """Return the leading components, and the rows that are regular within and across them.
 
     The least outlying rows give a first subspace, and those close to it a second. Within that,
     the minimum covariance determinant gives the centre and the axes.
@@ -51,7 +51,8 @@ def robpca(
     outlyingness = _outlyingness(rows, share, directions, rng)
     is_central = outlyingness <= np.partition(outlyingness, keep - 1)[keep - 1]
     first = _principal(rows[is_central])
-    count = _count_components(first.spreads, components)
+    _require_span(len(first.spreads), components)
+    count = components or _enough_components(first.spreads)
     across = _leading(first, count).squared_distances(rows)[1]
     second = _principal(rows[across <= _orthogonal_limit(across, share)])
     second = _leading(second if len(second.axes) >= count else first, count)
@@ -61,9 +62,12 @@ def robpca(
     found = Subspace(
         second.center + centre * second.spreads @ second.axes, turn @ second.axes, spreads
     )
+    if components is None:  # A component that only outliers held up has now lost its variance.
+        count = _enough_components(spreads, np.square(first.spreads[count:]).sum())
+        found = _leading(found, count)
     within, across = found.squared_distances(rows)
-    limit = _orthogonal_limit(across, share)
-    return found, (across <= limit) & (within <= chi2_quantile(_COVERAGE, count)), limit
+    is_close = across <= _orthogonal_limit(across, share)
+    return found, is_close & (within <= chi2_quantile(_COVERAGE, count))
 
 
 def _outlyingness(rows: Matrix, share: float, directions: int, rng: Generator) -> Vector:
@@ -122,17 +126,20 @@ def _leading(subspace: Subspace, count: int) -> Subspace:
     return Subspace(subspace.center, subspace.axes[:count], subspace.spreads[:count])
 
 
-def _count_components(spreads: Vector, asked: int | None) -> int:
-    if len(spreads) == 0:
+def _require_span(dimensions: int, components: int | None) -> None:
+    if dimensions == 0:
         raise UnfitDataError("most rows are equal, so there are no principal components.")
-    if asked is not None and asked > len(spreads):
+    if components is not None and components > dimensions:
         raise UnfitDataError(
-            f"n_components is {asked}, but the regular rows span only {len(spreads)} dimensions."
+            f"n_components is {components}, but the regular rows span only {dimensions} dimensions."
         )
+
+
+def _enough_components(spreads: Vector, rest: float = 0.0) -> int:
     variances = np.square(spreads)
-    enough = np.searchsorted(np.cumsum(variances), _EXPLAINED * variances.sum()) + 1
+    enough = np.searchsorted(np.cumsum(variances), _EXPLAINED * (variances.sum() + rest)) + 1
     sizeable = np.count_nonzero(variances >= _LEAST_SHARE_OF_FIRST * variances[0])
-    return asked or min(int(enough), int(sizeable), _MOST_COMPONENTS)
+    return min(int(enough), int(sizeable), _MOST_COMPONENTS)
 
 
 def _mcd(scores: Matrix, keep: int, guess: Mask, rng: Generator) -> tuple[Vector, Matrix]:

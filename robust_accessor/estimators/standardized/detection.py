@@ -42,12 +42,20 @@ class HeldOutDetector(Stored):
 
     def flags(self, x: Matrix, alpha: float, *, fitted: bool) -> Mask:
         """Test the rows that were ``fitted``, or new ones, at the level ``alpha``."""
+        distances, limit = self.tested(x, alpha, fitted=fitted)
+        return distances > limit
+
+    def tested(self, x: Matrix, alpha: float, *, fitted: bool) -> tuple[Vector, float]:
+        """Return the distances that are tested, as if no row had gaps, and their limit."""
+        distances, dimension = self.refit.distances(x), len(self.refit.free)
         if self.law is None:
-            return np.zeros(len(x), bool)
-        with np.errstate(over="ignore"):
-            squares = np.square(self.refit.distances(x)) + (self.optimism if fitted else 0.0)
+            return distances, np.inf
         cells = _cell_counts(x[:, self.refit.free])
-        return (cells > 0) & (self.law.scores(squares, cells.clip(1)) > self.law.limit(alpha))
+        with np.errstate(over="ignore"):
+            squares = np.square(distances) + (self.optimism if fitted else 0.0)
+        squares = self.law.squares(self.law.scores(squares, cells.clip(1)), dimension)
+        limit = self.law.squares(self.law.limit(alpha), dimension)
+        return np.where(cells > 0, np.sqrt(squares), 0.0), float(np.sqrt(limit))
 
     def without_rows(self) -> "HeldOutDetector":
         """Keep what testing new rows takes."""
@@ -55,9 +63,9 @@ class HeldOutDetector(Stored):
 
 
 def calibrate_held_out(
-    x: Matrix, fit: StandardizedFit | PairwiseFit, method: Method
+    x: Matrix, fit: StandardizedFit | PairwiseFit, method: Method, is_suspect: Mask
 ) -> HeldOutDetector:
-    """Refit to the inliers of ``fit``."""
+    """Refit to the inliers of ``fit``, at first without the suspect rows."""
     refit = fit.invertible if isinstance(fit, PairwiseFit) else fit
     optimism = np.zeros(len(x))
     if method.takes_gaps:
@@ -72,6 +80,7 @@ def calibrate_held_out(
     with single_blas, np.errstate(over="ignore"):
         squares = np.square(refit.distances(x))
         scores = DistanceLaw.of(squares, cells).scores(squares, cells)
+        scores[is_suspect[has_cells]] = np.inf
         inliers = scores <= max(np.median(scores), np.sort(scores)[_FEWEST_INLIERS - 1])
         for _ in range(_REFITS):
             refit, own = _refitted(refit, x[inliers])
@@ -112,12 +121,14 @@ def _refitted(fit: StandardizedFit, x: Matrix) -> tuple[StandardizedFit, Vector]
     else:
         mean, scale = z.mean(axis=0), _scale(z.var(axis=0, ddof=1))
         shape = Spectrum.of_root((z - mean) / (scale * np.sqrt(count - 1)))
-    weight = _shrinkage(shape, count)
+    # Only this share of the rows has any one pair of cells, and each of them weighs the more.
+    paired = np.mean(~np.isnan(z)) ** 2
+    weight = _shrinkage(shape, paired * count)
     centre, unit = fit.center.copy(), fit.unit.copy()
     centre[fit.free] += mean * unit[fit.free]
     unit[fit.free] *= scale
     refit = StandardizedFit(centre, unit, fit.free, shape.shrunk(weight), True, count)
-    return refit, _optimism(refit.shape, (z - mean) / scale, weight)
+    return refit, _optimism(refit.shape, (z - mean) / scale, weight) / paired
 
 
 def _scale(variances: Vector) -> Vector:
@@ -125,7 +136,7 @@ def _scale(variances: Vector) -> Vector:
     return np.sqrt(np.where(variances > LEAST_VARIANCE, variances, 1.0))
 
 
-def _shrinkage(correlations: Spectrum, count: int) -> float:
+def _shrinkage(correlations: Spectrum, count: float) -> float:
     """Return the identity's weight, by Chen, Wiesel, Eldar and Hero (2010).
 
     It fades where rows outnumber columns, since it hides rows that break a tight relation.

@@ -7,7 +7,7 @@ import scipy
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._storage import Stored
-from robust_accessor._types import Vector
+from robust_accessor._types import Mask, Vector
 from robust_accessor.estimators.common.matrices import median
 from robust_accessor.estimators.standardized.margins import inlier_moments
 
@@ -31,16 +31,20 @@ class DistanceLaw(Stored):
 
     @classmethod
     def of(
-        cls, squares: Vector, dimensions: Vector | float, least_spread: float = 1.0
+        cls,
+        squares: Vector,
+        dimensions: Vector | float,
+        trusted: Mask | slice = slice(None),
+        least_spread: float = 1.0,
     ) -> "DistanceLaw":
-        """Fit robustly to held-out rows, which may have different numbers of cells.
+        """Fit robustly to held-out rows, starting from the median and MAD of the ``trusted``.
 
         Unequal weights only widen a chi-square, so a spread under 1 is chance or light tails,
         unless the ``dimensions`` are an estimate that may be too low.
         """
-        unit = median(squares / (dimensions * (1 - 2 / (9 * dimensions)) ** 3)) or 1.0
+        unit = median((squares / (dimensions * (1 - 2 / (9 * dimensions)) ** 3))[trusted]) or 1.0
         scores = cls(unit, 0.0, 1.0, 0).scores(squares, dimensions)
-        first = max(median(np.abs(scores)) / NORMAL_MAD, least_spread) or 1.0
+        first = max(median(np.abs(scores[trusted])) / NORMAL_MAD, least_spread) or 1.0
         (centre,), (spread,) = inlier_moments(scores[:, None] / first)
         return cls(unit, first * centre, max(first * spread, least_spread), len(squares))
 
@@ -50,6 +54,14 @@ class DistanceLaw(Stored):
         with np.errstate(over="ignore"):
             normal = (np.cbrt(squares / self.unit / dimensions) - 1 + variance) / np.sqrt(variance)
         return (np.minimum(normal, _LARGEST_SCORE) - self.centre) / self.spread
+
+    def squares(self, scores: Vector | float, dimensions: float) -> Vector:
+        """Undo ``scores``."""
+        variance = 2 / (9 * dimensions)
+        normal = np.multiply(scores, self.spread) + self.centre
+        with np.errstate(over="ignore"):
+            roots = np.maximum(normal * np.sqrt(variance) + 1 - variance, 0)
+            return roots**3 * dimensions * self.unit
 
     def limit(self, alpha: float) -> float:
         """Return the score that a share ``alpha`` of clean rows exceeds."""

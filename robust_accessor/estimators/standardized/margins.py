@@ -47,7 +47,7 @@ def measure_margins(x: Matrix) -> Margins:
     width, is_finite = x.shape[1], np.isfinite(x)
     z, is_tied = np.full(x.shape, np.nan, order="F"), np.ones(width, bool)
     origin, unit = np.full(width, np.nan), np.ones(width)
-    is_whole = is_finite.all(axis=0)
+    is_whole = np.count_nonzero(is_finite, axis=0) == len(x)
     batches = [np.flatnonzero(is_whole), *np.argwhere(~is_whole & is_finite.any(axis=0))]
     with np.errstate(over="ignore"):
         for columns in filter(len, batches):

@@ -29,25 +29,25 @@ def plot(record: PCARecord, kind: str, ax: Any, labels: int) -> Any:
 
 
 def _outlier_map(record: PCARecord, ax: Any) -> tuple[Vector, Vector]:
-    """Set the distance from the subspace against that within it, with ROBPCA's own cut-offs."""
-    within, across = record.rows.distances.T
+    """Set the distance from the subspace against that within it, both as they are tested."""
+    within, across = np.sqrt(record.detector.held_out)
+    limits, size = np.sqrt(record.detector.limits(_LEVEL)), record.fit.units.size
     count = len(record.fit.shares)
-    limit = np.sqrt(chi2_quantile(1 - _LEVEL, count))
-    ax.set_title(f"Outlier map, {count} component{'s' * (count > 1)}")
+    canvas.title(ax, f"Outlier map, {count} component{'s' * (count > 1)}")
     if not across.any():
-        ax.axhline(limit, color=GUIDE, ls="--", lw=1)
+        ax.axhline(limits[0], color=GUIDE, ls="--", lw=1)
         ax.set(xlabel="row number", ylabel="score distance")
         return np.flatnonzero(record.rows.is_used).astype(float), within
-    ax.axvline(limit, color=GUIDE, ls="--", lw=1)
-    ax.axhline(record.fit.orthogonal_limit, color=GUIDE, ls="--", lw=1)
+    ax.axvline(limits[0], color=GUIDE, ls="--", lw=1)
+    ax.axhline(limits[1] * size, color=GUIDE, ls="--", lw=1)
     ax.set(xlabel="score distance", ylabel="orthogonal distance")
-    return within, across
+    return within, across * size
 
 
 def _scores(record: PCARecord, ax: Any) -> tuple[Vector, Vector]:
     scores, shares = record.rows.scores, record.fit.shares
     names = [f"PC{k + 1} ({share:.0%})" for k, share in enumerate(shares[:2])]
-    ax.set_title("Scores")
+    canvas.title(ax, "Scores")
     if len(shares) == 1:
         ax.set(xlabel="row number", ylabel=names[0])
         return np.flatnonzero(record.rows.is_used).astype(float), scores[:, 0]
@@ -64,6 +64,6 @@ def _scree(shares: Vector, ax: Any) -> Any:
     ax.plot(numbers, shares.cumsum(), "o-", color=GUIDE, label="together")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.set(xlabel="component", ylabel="share of robust variance", ylim=(0, 1.03))
-    ax.set_title("Explained variance")
+    canvas.title(ax, "Explained variance")
     ax.legend(frameon=False)
     return ax

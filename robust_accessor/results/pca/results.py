@@ -29,10 +29,9 @@ class PCAResults(Results[PCARecord]):
     Examples
     --------
     >>> import numpy as np, pandas as pd, robust_accessor
-    >>> from robust_accessor.verbs.pca import pca
     >>> rng = np.random.default_rng(0)
     >>> df = pd.DataFrame(rng.normal(size=(50, 1)) + rng.normal(0, 0.1, (50, 80)))
-    >>> fit = pca(df)
+    >>> fit = df.robust.pca()
     >>> fit
     <PCAResults: 1 component of 80 columns, 50 rows, 99% of the variance>
     >>> fit.outliers(data=pd.DataFrame([np.ones(80), np.linspace(-1, 1, 80)])).tolist()
@@ -128,8 +127,8 @@ class PCAResults(Results[PCARecord]):
         Parameters
         ----------
         kind : {"distances", "scores", "scree"}
-            The map of orthogonal against score distances with the paper's 97.5% cut-offs, the
-            first two scores, or each component's share of the variance.
+            The map of orthogonal against score distances, as ``outliers`` measures them and with
+            its cut-offs; the first two scores; or each component's share of the variance.
         ax : matplotlib Axes, optional
         labels : int
             How many of the most outlying rows to name.

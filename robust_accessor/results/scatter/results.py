@@ -114,6 +114,8 @@ class ScatterResults(Results[ScatterRecord]):
         ----------
         kind : {"distances", "pairs"}
             Robust against classical distances, or pairs of columns with both 97.5% ellipses.
+            The robust distances and their line are those of ``outliers``. With gaps, or more
+            columns than rows, they are drawn against the row's number.
         ax : matplotlib Axes, optional
             Where to draw a picture of one panel.
         labels : int
@@ -133,6 +135,18 @@ class ScatterResults(Results[ScatterRecord]):
             return summarise(title, facts, [self._margins()], notes)
         notes = ["The second table has the correlations. No intervals are given for a scatter."]
         return summarise(title, facts, [self._margins(), self.corr], notes)
+
+    def remove_data(self) -> "ScatterResults":
+        """Return a copy without the rows, to pickle and share. It still scores new rows.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, robust_accessor
+        >>> df = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)))
+        >>> df.robust.fit_scatter().remove_data().outliers(data=df.head(2) + 9).tolist()
+        [True, True]
+        """
+        return ScatterResults(self._record.without_rows())
 
     def __repr__(self) -> str:
         return (
