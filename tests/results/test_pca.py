@@ -1,0 +1,71 @@
+"""What ``pca`` returns."""
+
+import pickle
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.wide_data import spectra
+
+
+@pytest.fixture
+def frame(rng):
+    frame = spectra(rng, 50, 6).set_axis([*"abcde", "<f>"], axis=1).rename("row {}".format)
+    frame.iloc[0, 0], frame.iloc[1, 2] = 90, np.nan
+    return frame
+
+
+def test_the_parts_agree(frame):
+    fit = frame.assign(note="x").robust.pca(2)
+    centred = frame - fit.location
+    assert_allclose(fit.loadings.T @ fit.loadings, np.eye(2), atol=1e-12)
+    assert_allclose(fit.scores, centred @ fit.loadings)
+    assert_allclose(fit.transform(frame.iloc[:, ::-1]), fit.scores)
+    within = np.linalg.norm(fit.scores / np.sqrt(fit.explained_variance), axis=1)
+    assert_allclose(fit.score_distances, within)
+    across = np.linalg.norm(centred - fit.scores @ fit.loadings.T, axis=1)
+    assert_allclose(fit.orthogonal_distances, across)
+    assert fit.outliers()[:2].to_dict() == {"row 0": True, "row 1": False}
+    with pytest.raises(ValueError, match="no column 'a'"):
+        fit.transform(frame.drop(columns="a"))
+
+
+def test_it_prints(frame):
+    fit = frame.robust.pca(2)
+    assert repr(fit).startswith("<PCAResults: 2 components of 6 columns, 49 rows, ")
+    for text in (str(fit), fit._repr_html_()):
+        assert "Rows dropped: 1" in text
+        assert f"{fit.explained_variance['PC2']:.4g}" in text
+    assert "&lt;f&gt;" in fit.summary().as_html()
+
+
+def test_it_pickles_with_or_without_its_rows(frame):
+    fit = frame.robust.pca(2)
+    assert pickle.loads(pickle.dumps(fit)).outliers().equals(fit.outliers())
+    stored = pickle.dumps(fit.remove_data())
+    assert b"row 7" not in stored
+    assert stored.count(b"robust_accessor") == 1
+    bare = pickle.loads(stored)
+    assert bare.distances(frame).equals(fit.distances())
+    assert bare.outliers(data=frame).equals(fit.outliers(data=frame))
+    assert str(bare) == str(fit)
+    with pytest.raises(ValueError, match=r"remove_data\(\) left out"):
+        bare.outliers()
+
+
+@pytest.mark.parametrize("count", [1, 2, 6])
+@pytest.mark.parametrize("kind", ["distances", "scores"])
+def test_plots_draw_every_row_and_name_the_worst(frame, kind, count):
+    ax = frame.robust.pca(count).plot(kind, labels=1)
+    assert sum(len(points.get_offsets()) for points in ax.collections) == 49
+    assert [text.get_text() for text in ax.texts] == ["row 0"]
+    plt.close(ax.figure)
+
+
+def test_the_scree_plot(frame):
+    fit = frame.robust.pca(3)
+    ax = fit.remove_data().plot("scree")
+    assert_allclose([bar.get_height() for bar in ax.patches], fit.explained_variance_ratio)
+    plt.close(ax.figure)
