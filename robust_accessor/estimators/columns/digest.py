@@ -8,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from robust_accessor import kernels
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.matrices import kernel_ready
 
 _EDGES = 8192
 
@@ -36,33 +38,13 @@ class Grid:
         is_open[np.clip(cells[:, None] + [-1, 0, 1], 0, len(self.edges))] = True
         return Grid(self.edges, is_open)
 
-    @property
-    def half_widths(self) -> Vector:
-        """Those of the bounded cells. A whole width might overflow."""
-        return np.maximum(np.diff(self.edges / 2), np.finfo(float).smallest_subnormal)
-
     def digest(self, column: Vector) -> "Digest":
         """Sum up some of the column's values, without those that are NaN."""
-        values = np.sort(column)
-        values = values[: values.searchsorted(np.nan)]
-        below, up_to = (values.searchsorted(self.edges, side) for side in ("left", "right"))
-        # The runs of sorted values are, in turn, in a cell and at an edge.
-        runs = np.diff(np.column_stack([below, up_to]).ravel(), prepend=0, append=len(values))
-        is_kept = np.repeat(
-            np.column_stack([self.is_open, 0 * self.is_open]).ravel()[:-1] > 0, runs
-        )
-        sums = np.zeros((3, len(self.edges) - 1))
-        sums[0] = sizes = np.diff(up_to) - runs[3::2]
-        if len(filled := np.flatnonzero(sizes)):
-            spans = np.diff(up_to)
-            places = values[up_to[0] : up_to[-1]] / 2
-            places -= np.repeat(self.edges[:-1] / 2, spans)
-            places /= np.repeat(self.half_widths, spans)
-            places = np.append(places, 0.0)
-            ends = np.column_stack([up_to[filled], below[filled + 1]]).ravel() - up_to[0]
-            sums[1, filled] = np.add.reduceat(places, ends)[::2]
-            sums[2, filled] = np.add.reduceat(np.square(places, out=places), ends)[::2]
-        return Digest(runs[1::2], sums, *np.unique(values[is_kept], return_counts=True))
+        at_edges, sums = np.zeros(len(self.edges), np.intp), np.zeros((len(self.is_open), 3))
+        kept = np.empty(len(column))
+        arrays = kernel_ready(column), kernel_ready(self.edges), np.array(self.is_open)
+        count = kernels.digests.tally_cells(*arrays, at_edges, sums, kept)
+        return Digest(at_edges, sums, *np.unique(kept[:count], return_counts=True))
 
 
 @dataclass(frozen=True)
@@ -72,7 +54,7 @@ class Digest:
     Attributes
     ----------
     at_edges : How many values equal each edge.
-    sums : For each bounded cell, the sums of 1, u and u squared, with u from 0 to 1 across it.
+    sums : For each closed cell, the sums of 1, u and u squared, with u from 0 to 1 across it.
     values, repeats : The distinct values in open cells, and how often each occurs.
     """
 
@@ -88,21 +70,19 @@ class Digest:
 
     def stand_in(self, grid: Grid) -> "StandIn":
         """Put two weighted points in each closed cell, with its count, mean and variance."""
-        cells = np.flatnonzero(~grid.is_open[1:-1] & (self.sums[0] > 0))
-        count, first, second = self.sums[:, cells]
-        low, high, half_width = grid.edges[cells], grid.edges[cells + 1], grid.half_widths[cells]
+        cells = np.flatnonzero(self.sums[:, 0])
+        count, first, second = self.sums[cells].T
+        low, high = grid.edges[cells - 1], grid.edges[cells]
         mean = first / count
         variance = np.maximum(second / count - mean**2, 0)
         # Equal weights would fit best, but could put a point outside the cell.
         down = np.clip(np.sqrt(variance), variance / np.maximum(1 - mean, 1e-300), mean)
         up = np.divide(variance, down, out=np.zeros(len(cells)), where=down > 0)
         share = np.divide(up, up + down, out=np.full(len(cells), 0.5), where=up > 0)
-        points = [
-            np.clip(2 * (low / 2 + u * half_width), low, high) for u in (mean - down, mean + up)
-        ]
+        points = [np.clip((1 - u) * low + u * high, low, high) for u in (mean - down, mean + up)]
         values = np.concatenate([grid.edges, self.values, *points])
         weights = np.concatenate([self.at_edges, self.repeats, count * share, count * (1 - share)])
-        sources = np.concatenate([np.full(len(values) - 2 * len(cells), -1), cells + 1, cells + 1])
+        sources = np.concatenate([np.full(len(values) - 2 * len(cells), -1), cells, cells])
         order = np.argsort(values, kind="stable")
         order = order[weights[order] > 0]
         return StandIn(values[order], weights[order], sources[order])

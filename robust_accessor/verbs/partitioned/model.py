@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,11 @@ from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.formula.row_by_row import require_same_in_parts
 from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.transforms import Memory
-from robust_accessor.inputs.formula.values import Levels, Value
+from robust_accessor.inputs.formula.values import Levels, Value, is_missing
 from robust_accessor.inputs.partitions import Partitions, Screened, add_up
 
 _COMPANY_ROWS = 2000
+_RESPONSE = "~"  # No expression has this code.
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class PartitionedModel:
         """Count for each expression its gaps, its infinities and the rows that it loses."""
         evaluated = self.evaluate(part)
         values, gaps, lost = evaluated.values, evaluated.gaps(), evaluated.lost_rows()
-        is_usable = ~np.any(list(gaps.values()), axis=0)
+        is_usable = ~reduce(np.logical_or, gaps.values())
         counts = [
             (np.count_nonzero(gaps[code]), _count_infinite(value, is_usable), lost.get(code, 0))
             for code, value in values.items()
@@ -99,13 +100,14 @@ def coded_rows(coding: Coding, part: pd.DataFrame) -> tuple[Matrix, Mask]:
     if len(part):
         model = PartitionedModel(coding.formula, coding.scope, coding.memories)
         evaluated = model.evaluate(part, coding.levels)
-        is_used = ~np.any(list(evaluated.gaps().values()), axis=0)
-    rows = np.empty((np.count_nonzero(is_used), len(coding.names) + 1), order="F")
-    if len(rows):
-        values = coding.conform(evaluated.values_on(is_used))
-        rows[:, :-1] = coding.matrix(values, len(rows))
-        rows[:, -1] = response_of(values, coding.formula)
-    return rows, is_used
+        is_used = ~reduce(np.logical_or, map(is_missing, evaluated.values.values()))
+    if not is_used.any():
+        return np.empty((0, len(coding.names) + 1)), is_used
+    values = coding.conform(evaluated.values_on(is_used))
+    # The response is made as one more term, which spares a copy of them all.
+    values[_RESPONSE] = response_of(values, coding.formula)[:, None]
+    with_response = replace(coding, blocks=(*coding.blocks, ((_RESPONSE, None),)))
+    return with_response.matrix(values, np.count_nonzero(is_used)), is_used
 
 
 def _count_infinite(value: Value, is_usable: Mask) -> int:

@@ -109,6 +109,40 @@ def test_numbers_as_text_in_a_later_partition(frame, either_way):
         of_parts(frame.iloc[:3000], last).robust.regress("y ~ x")
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("zeros", [0.498, 0.502])
+def test_ties_of_the_response_are_judged_on_all_rows(frame, sampled, rng, zeros, seed):
+    frame = frame.dropna()
+    frame = frame.assign(y=frame.y.mask(rng.permutation(len(frame)) < zeros * len(frame), 0.0))
+    found, expected = both(lambda f: f.robust.regress("y ~ x", seed=seed), split(frame))
+    assert (found.scale == 0) == (expected.scale == 0) == (zeros > 0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_plane_that_holds_just_under_half_is_no_exact_fit(frame, sampled, rng, seed):
+    frame = frame.dropna()
+    on_plane = rng.permutation(len(frame)) < 0.497 * len(frame)
+    frame = frame.assign(y=frame.y.mask(on_plane, 1 + 2 * frame.x))
+    assert split(frame).robust.regress("y ~ x", seed=seed).scale > 0
+
+
+def test_terms_that_few_rows_tell_apart_are_not_collinear(frame, sampled):
+    frame["twin"], frame["five"] = frame.x, 5.0
+    frame.iloc[[2000, 2001], -2] += 3
+    frame.iloc[[1000, 3000], -1] += 3
+    found, _ = both(lambda f: f.robust.regress("y ~ x + twin + five + I(2 * x)"), split(frame))
+    assert found.params.isna().tolist() == [False, False, False, False, True]
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+def test_an_exact_fit_flags_the_rows_off_its_plane(frame, either_way, offset):
+    frame["y"] = offset + 0.1 + frame.u / 3 + (frame.u % 10 == 0) / 10
+    found, expected = both(lambda f: f.robust.regress("y ~ u"), split(frame))
+    assert found.glance().n_outliers[0] == expected.glance().n_outliers[0] == ROWS // 10
+    assert_same(found.outliers().compute(), expected.outliers())
+    assert_same(found.weights.compute(), expected.weights)
+
+
 def test_row_wise_members_are_lazy_and_equal_pandas(frame):
     lazy = split(frame)
     fit, expected = lazy.robust.regress("y ~ x + f"), lazy.compute().robust.regress("y ~ x + f")
