@@ -102,7 +102,7 @@ def on_clean_data(rng, *case):
     return [(likeliest.params[1] - case[-1][1]) ** 2, errors[1] ** 2, *is_covered, ours.converged]
 
 
-def clean(repeats=400):
+def clean(repeats=300):
     rows = []
     for case in CLEAN:
         (theirs, ours, *shares), _ = repeat(on_clean_data, repeats, *case)

@@ -12,10 +12,11 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 from scipy.special import expit
 
-from robust_accessor import DegenerateDataWarning
+from robust_accessor import ConvergenceWarning, DegenerateDataWarning
 from tests.helpers import dataset
 
 families, links = sm.families, sm.families.links
+pytestmark = pytest.mark.filterwarnings("ignore:The .* link function does not respect")
 
 
 @pytest.fixture
@@ -32,7 +33,6 @@ def df(rng):
     ).set_axis(rng.permutation(240) + 1000)
 
 
-@pytest.mark.filterwarnings("ignore:The .* link function does not respect")
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")
 @pytest.mark.parametrize(
     ("response", "family"),
@@ -187,6 +187,13 @@ def test_a_level_of_zeros_is_named_and_harms_no_other_term(df, response, family,
     assert fit.pvalues["g[T.c]"] > 0.5
 
 
+def test_an_identity_link_that_runs_into_zero_warns():
+    frame = pd.DataFrame({"x": np.arange(12.0), "y": [0, 0, 0, 0, 0, 0, 1, 2, 4, 8, 16, 32]})
+    with pytest.warns(ConvergenceWarning, match="use the log link"):
+        fit = frame.robust.glm("y ~ x", families.Poisson(links.Identity()))
+    assert not fit.converged
+
+
 def test_a_collinear_term_is_nan_and_a_single_row_has_an_error(df):
     df.loc[df.index[0], ["g", "count"]] = "z", 9
     with pytest.warns(DegenerateDataWarning, match=r"'I\(2 \* x\)' cannot be estimated"):
@@ -218,7 +225,7 @@ def test_a_pickle_keeps_everything(df):
 
 
 @pytest.mark.parametrize("kind", ["outliers", "residuals", "qq", "fit"])
-def test_plots_draw_every_row(df, kind):
+def test_plots_are_labelled_and_on_the_scale_of_a_chance(df, kind):
     ax = df.robust.glm("hits ~ x", "binomial", trials="n").plot(kind)
     assert "hits" in ax.get_ylabel()
     assert kind != "fit" or -0.2 < ax.get_ylim()[0] < ax.get_ylim()[1] < 1.2

@@ -121,6 +121,7 @@ def _record(
 
     plain_deviances = deviance_residuals(plain)
     is_unbounded = _involved(standardizer, solution.open_directions)
+    is_at_edge = kept.link.has_units and solution.is_certain.any()
     return GLMFit(
         family=sample.family,
         link=sample.link_name,
@@ -128,7 +129,7 @@ def _record(
         dispersion=dispersion,
         power=distribution.power if isinstance(distribution, Counts) else None,
         scale=float(np.median(np.nan_to_num(variances / plain_variances, nan=np.inf))),
-        converged=solution.converged and not is_unbounded.any(),
+        converged=solution.converged and not (is_unbounded.any() or is_at_edge),
         cov_root=None if root is None else standardizer.restore_root(root),
         corner=equations.corner if isinstance(equations, QuasiLikelihood) else None,
         has_constant=has_constant,

@@ -135,14 +135,10 @@ def solve(
         stretch = float(np.max(np.abs(moves) / room))
         is_settled = gain < _STALLED or (gain < _SETTLED and stretch < _SETTLED_MOVE)
         if is_settled and (not wide or abs(growth) < _SETTLED_MOVE):
-            return Solution(
-                sample,
-                coef + step / max(stretch, 1),
-                dispersion,
-                equations,
-                converged=True,
-                is_kept=is_kept,
-            )
+            if sample.link.has_units and stretch > _SETTLED_MOVE:
+                break  # It is running into a mean of 0, where the link ends.
+            coef = coef + step / max(stretch, 1)
+            return Solution(sample, coef, dispersion, equations, converged=True, is_kept=is_kept)
         length = 1 / max(stretch, 1)
         for _ in range(_MOST_HALVINGS):
             terms = equations(sample, predictor + length * moves, dispersion)

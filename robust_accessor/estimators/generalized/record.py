@@ -11,7 +11,7 @@ from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.generalized.distributions import EXACT, FamilyName
-from robust_accessor.estimators.generalized.newton import MOST_STEPS
+from robust_accessor.estimators.generalized.links import LINKS
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,9 @@ class GLMFit(Stored):
             )
             problems.append(DegenerateDataWarning(message))
         elif not self.converged:
-            message = f"the fit of {response!r} did not converge within {MOST_STEPS} steps."
+            message = f"the fit of {response!r} did not converge."
+            if LINKS[self.link].has_units:
+                message += f" With the {self.link} link a mean may run into 0: use the log link."
             problems.append(ConvergenceWarning(message))
         if self.family == "gamma" and self.dispersion <= EXACT:
             message = (

@@ -33,16 +33,11 @@ def weighted(problem: Problem, *, k: float = 2.5) -> Solution:
     that fit is left out. The other rows of high leverage come back if together they move the fit no
     further than chance would. Counts may be overdispersed.
     """
-    rows, pilot = _pilot(problem, k)
+    rows, few, pilot = _pilot(problem, k)
     is_plausible = screening.plausible(rows.sample, pilot)
     start = None if pilot.open_directions.size else pilot
-    if len(is_plausible) > _MANY_ROWS:
-        whole = rows.fit(is_plausible, start)
-        if not is_plausible.all():  # A fit to a sample may have misjudged some rows.
-            is_cleared = screening.plausible(rows.sample, whole) & ~is_plausible
-            whole = rows.fit(is_plausible | is_cleared, whole) if is_cleared.any() else whole
-        if whole.converged and screening.agrees_in_one_step(whole, rows.is_central):
-            return _with_best_variance(rows, whole)
+    if len(is_plausible) > _MANY_ROWS and (fit := _shortcut(rows, few, is_plausible, start)):
+        return _with_best_variance(rows, fit)
     core = rows.fit(rows.is_central & is_plausible, start)
     whole = rows.fit(screening.plausible(rows.sample, core), core)
     is_agreed = screening.agree(core, whole)
@@ -79,8 +74,8 @@ class _Rows:
         return self.fit(is_kept | (is_needed & is_near), None)
 
 
-def _pilot(problem: Problem, k: float) -> tuple[_Rows, Solution]:
-    """Measure the rows' leverage, and make a first fit to the central ones."""
+def _pilot(problem: Problem, k: float) -> tuple[_Rows, _Rows, Solution]:
+    """Return all the rows, those sampled, and a first fit to the central ones among these."""
     sample, terms = problem.sample, problem.continuous_terms()
     count, corner = len(sample.y), k * _rarity(sample)
     judges: Indices = np.sort(problem.searched) if count > _MANY_ROWS else np.arange(count)
@@ -95,7 +90,21 @@ def _pilot(problem: Problem, k: float) -> tuple[_Rows, Solution]:
         slopes = np.zeros(problem.x.shape[1])
         slopes[terms] = problem.standardizer.restore(pilot.coef)[terms]
         leverage = np.maximum(leverage, outlyingness([np.nan_to_num(problem.x @ slopes)], judges))
-    return _Rows(sample, leverage, corner), pilot
+    return _Rows(sample, leverage, corner), few, pilot
+
+
+def _shortcut(
+    rows: _Rows, few: _Rows, is_plausible: Mask, pilot: Solution | None
+) -> Solution | None:
+    """Fit many rows once, where a sample or one Newton step settles the test of the far rows."""
+    if pilot and not screening.agree(pilot, few.fit(screening.plausible(few.sample, pilot), pilot)):
+        return replace(rows.fit(rows.is_central & is_plausible, pilot), is_central=True)
+    whole = rows.fit(is_plausible, pilot)
+    if not is_plausible.all():  # A fit to a sample may have misjudged some rows.
+        is_cleared = screening.plausible(rows.sample, whole) & ~is_plausible
+        whole = rows.fit(is_plausible | is_cleared, whole) if is_cleared.any() else whole
+    is_agreed = whole.converged and screening.agrees_in_one_step(whole, rows.is_central)
+    return whole if is_agreed else None
 
 
 def _with_best_variance(rows: _Rows, fit: Solution) -> Solution:

@@ -107,6 +107,15 @@ def test_a_level_whose_rows_all_have_high_leverage_is_fitted(rng):
     assert_allclose(fit(x, y, "poisson", "weighted").params, [1, 0.5, 1], atol=0.4)
 
 
+@pytest.mark.parametrize(("bad", "place"), [(2500, 3), (40, 2.5), (1, 1e4)])
+def test_bad_leverage_is_found_among_many_rows_whether_or_not_the_sample_shows_it(rng, bad, place):
+    x, y, family = draw(rng, "Poisson", normal, 25_000, (1, 0.5))
+    x[:bad, 1], y[:bad] = place, 0
+    result = fit(x, y, family, "weighted")
+    assert not result.weights[:bad].any()
+    assert_allclose(result.params, (1, 0.5), atol=0.015)
+
+
 @pytest.mark.parametrize("is_spoiled", [False, True])
 def test_many_rows_with_rare_events_lose_none_to_the_sample(rng, is_spoiled):
     x, y, family = draw(rng, "yes/no", five_normal, 30_000, (-7, 1))
