@@ -17,6 +17,12 @@ SANDWICH_POWERS = {"HC": 1.0, "HC0": 0.0, "HC1": 0.0, "HC2": 0.5, "HC3": 1.0}
 _TRACE = 1e-10
 # A row whose leverage is this close to 1 is fitted exactly.
 _EXACT = 1e-8
+# Satterthwaite's 2 for the curvature's relative variance, doubled for the scores' own noise.
+_NOISE_FACTOR = 4.0
+# No direction counts for a larger relative variance, so that one rare level cannot set the freedom.
+_NOISIEST = 0.25
+# Fitting a level and a trend takes about this many windows' worth of variance from the residuals.
+_WINDOWS_LOST = 3.0
 
 
 class WeightedRows(NamedTuple):
@@ -77,27 +83,40 @@ class Moments(Summable):
 
 @dataclass(frozen=True)
 class SandwichSums(Summable):
-    """The curvature of the loss, and the covariance of the summed scores."""
+    """The curvature of the loss, the covariance of the summed scores, and the curvature's noise."""
 
     curvature: Matrix
     meat: Matrix
+    noise: Matrix
 
     @classmethod
     def of(cls, kind: str, whitener: Matrix, rows: WeightedRows) -> "SandwichSums":
         """Sum over independent rows. ``whitener`` is the inverse root of all rows' information."""
-        scores = rows.scores
+        weights, scores = rows.weights, rows.scores
+        whitened = whitener.T @ (rows.columns * np.sqrt(weights))
+        leverages = np.einsum("ji,ji->i", whitened, whitened)
         if power := SANDWICH_POWERS[kind]:
-            weighted = whitener.T @ (rows.columns * np.sqrt(rows.weights))
-            rest = 1 - np.einsum("ji,ji->i", weighted, weighted)
             # A row that is fitted exactly, like the only one of its level, shows nothing of its
             # variance. A robust fit takes the typical one, and least squares follows statsmodels.
-            unseen = 0.0 if rows.loss.kind == "squares" else rows.scale
+            rest, unseen = 1 - leverages, 0.0 if rows.loss.kind == "squares" else rows.scale
             scores = np.where(rest > _EXACT, scores / np.maximum(rest, _EXACT) ** power, unseen)
-        return cls(rows.curvature(), kernels.linear.weighted_gram(rows.columns, scores * scores))
+        # Rows on the shoulder of psi take curvature away, and it is chance which rows those are.
+        shoulders = (weights - rows.loss.slopes(weights)) ** 2 / np.maximum(weights, _TRACE)
+        return cls(
+            rows.curvature(),
+            kernels.linear.weighted_gram(rows.columns, scores * scores),
+            kernels.linear.weighted_gram(rows.columns, shoulders * leverages),
+        )
 
-    def root(self) -> Matrix:
+    def freedom(self, information: Matrix) -> float:
+        """Return Satterthwaite's degrees of freedom, from the noise of the curvature.
+
+        They are few where the rows of most leverage have the largest variance.
+        """
         bread = inverse_root(self.curvature)
-        return bread @ (bread.T @ kernels.linear.cholesky(self.meat))
+        steps = bread @ (bread.T @ kernels.linear.cholesky(information))
+        variances = np.linalg.eigvalsh(steps.T @ self.noise @ steps).clip(_TRACE, _NOISIEST)
+        return float(len(steps) ** 2 / (_NOISE_FACTOR * variances.sum()))
 
 
 def cluster_root(rows: WeightedRows, clusters: Indices) -> Matrix:
@@ -110,7 +129,7 @@ def cluster_root(rows: WeightedRows, clusters: Indices) -> Matrix:
         # With its bread estimated too, CR1 is too narrow. This is the factor of the jackknife
         # for clusters of equal leverage.
         factor *= groups / max(groups - min(size, groups // 10 + 1), 1)
-    return SandwichSums(rows.curvature(), factor * totals @ totals.T).root()
+    return sandwich_root(rows.curvature(), factor * totals @ totals.T)
 
 
 def serial_root(rows: WeightedRows, lags: int) -> Matrix:
@@ -121,7 +140,14 @@ def serial_root(rows: WeightedRows, lags: int) -> Matrix:
     """
     running = np.pad(rows.columns * rows.scores, ((0, 0), (lags + 1, lags))).cumsum(axis=1)
     totals = running[:, lags + 1 :] - running[:, : -lags - 1]
-    return SandwichSums(rows.curvature(), totals @ totals.T / (lags + 1)).root()
+    factor = 1 if rows.loss.kind == "squares" else 1 + _WINDOWS_LOST * (lags + 1) / len(rows.weights)
+    return sandwich_root(rows.curvature(), factor * totals @ totals.T / (lags + 1))
+
+
+def sandwich_root(curvature: Matrix, meat: Matrix) -> Matrix:
+    """Return the covariance of an M-estimate, given that of its summed scores."""
+    bread = inverse_root(curvature)
+    return bread @ (bread.T @ kernels.linear.cholesky(meat))
 
 
 def inverse_root(gram: Matrix) -> Matrix:

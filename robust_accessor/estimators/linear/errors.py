@@ -63,7 +63,9 @@ class ErrorSums(Summable):
             information = total(WeightedRows.information)
         sums = total(partial(SandwichSums.of, kind, covariance.inverse_root(information)))
         factor = count / (count - len(information)) if kind == "HC1" else 1.0
-        return Errors(sums.root() * factor**0.5, kind, freedom)
+        if freedom is not None:
+            freedom = min(freedom, sums.freedom(information))
+        return Errors(covariance.sandwich_root(sums.curvature, factor * sums.meat), kind, freedom)
 
 
 def errors_in_memory(
@@ -85,7 +87,7 @@ def errors_in_memory(
         return Errors(zeros, "asymptotic" if kind == AUTOMATIC else kind)
     rows = WeightedRows(standard.columns, residuals, weights, solution.scale, solution.loss)
     if kind == "HAC":
-        return _serial_errors(rows, math.isqrt(len(weights)) if maxlags is None else maxlags)
+        return _serial_errors(rows, math.isqrt(len(weights)) // 2 if maxlags is None else maxlags)
     if clusters is not None:
         if clusters.max() == 0:
             raise UnfitDataError("cov_type='cluster' needs at least 2 clusters, and there is 1.")
