@@ -57,7 +57,7 @@ def regress(
     missing : {"drop", "raise"}
     **options
         Those of the method, such as ``seed`` or ``efficiency``. With ``cov_type="HAC"`` also
-        ``maxlags``, the farthest lag that counts: by default the square root of the number of rows.
+        ``maxlags``, the farthest lag that counts: by default half the root of the number of rows.
 
     Examples
     --------

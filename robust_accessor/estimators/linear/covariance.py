@@ -140,7 +140,9 @@ def serial_root(rows: WeightedRows, lags: int) -> Matrix:
     """
     running = np.pad(rows.columns * rows.scores, ((0, 0), (lags + 1, lags))).cumsum(axis=1)
     totals = running[:, lags + 1 :] - running[:, : -lags - 1]
-    factor = 1 if rows.loss.kind == "squares" else 1 + _WINDOWS_LOST * (lags + 1) / len(rows.weights)
+    factor = (
+        1 if rows.loss.kind == "squares" else 1 + _WINDOWS_LOST * (lags + 1) / len(rows.weights)
+    )
     return sandwich_root(rows.curvature(), factor * totals @ totals.T / (lags + 1))
 
 

@@ -26,7 +26,7 @@ from robust_accessor.estimators.linear.standardize import Standardizer, standard
 from robust_accessor.estimators.methods import Choice, Method
 
 # Every subset costs the cube of the columns searched over. Factor columns are not among them.
-_MOST_SEARCHED = 100
+MOST_SEARCHED = 100
 # A residual beyond this many units may be that of a row which was drawn in.
 _SHRUNK = 1e12
 
@@ -128,9 +128,9 @@ def solve(standard: StandardForm, choice: Choice) -> tuple[StandardFit, bool]:
     method = choice.method
     if standard.size == 0:
         raise UnfitDataError("every term is zero on these rows, so there is nothing to fit.")
-    if "subsets" in method.options and standard.size - standard.factors > _MOST_SEARCHED:
+    if "subsets" in method.options and standard.size - standard.factors > MOST_SEARCHED:
         raise ValueError(
-            f"regression method {method.name!r} takes at most {_MOST_SEARCHED} continuous terms, "
+            f"regression method {method.name!r} takes at most {MOST_SEARCHED} continuous terms, "
             f"and there are {standard.size - standard.factors}. Methods that can: 'huber', 'ols'."
         )
     solution = method.run(standard, choice.options)

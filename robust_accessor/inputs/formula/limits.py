@@ -7,7 +7,7 @@ import numpy as np
 
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Matrix
-from robust_accessor.estimators.linear.fit import _MOST_SEARCHED
+from robust_accessor.estimators.linear.fit import MOST_SEARCHED
 from robust_accessor.estimators.methods import Method
 from robust_accessor.inputs.formula.terms import MOST_TERMS, Term
 from robust_accessor.inputs.formula.values import Levels, Value
@@ -56,13 +56,13 @@ def count_columns(terms: list[Term], values: Mapping[str, Value], apart: str | N
 
 def is_past_search(method: Method, continuous: int) -> bool:
     """Tell whether a method searches, and over fewer terms. One of them may be a constant."""
-    return "subsets" in method.options and continuous > _MOST_SEARCHED + 1
+    return "subsets" in method.options and continuous > MOST_SEARCHED + 1
 
 
 def require_searchable(method: Method, continuous: int) -> None:
     if is_past_search(method, continuous):
         raise ValueError(
-            f"regression method {method.name!r} takes at most {_MOST_SEARCHED} continuous terms, "
+            f"regression method {method.name!r} takes at most {MOST_SEARCHED} continuous terms, "
             f"and there are {continuous}. Methods that can: 'huber', 'ols'."
         )
 
