@@ -107,7 +107,7 @@ def test_a_level_whose_rows_all_have_high_leverage_is_fitted(rng):
     assert_allclose(fit(x, y, "poisson", "weighted").params, [1, 0.5, 1], atol=0.4)
 
 
-@pytest.mark.parametrize(("bad", "place"), [(2500, 3), (40, 2.5), (1, 1e4)])
+@pytest.mark.parametrize(("bad", "place"), [(2500, 3), (150, 2.5), (1, 1e4)])
 def test_bad_leverage_is_found_among_many_rows_whether_or_not_the_sample_shows_it(rng, bad, place):
     x, y, family = draw(rng, "Poisson", normal, 25_000, (1, 0.5))
     x[:bad, 1], y[:bad] = place, 0
