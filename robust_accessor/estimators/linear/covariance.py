@@ -70,7 +70,9 @@ class Moments(Summable):
             weight, gram = rows.weights.sum(), rows.information()
         else:
             weight, gram = count, kernels.linear.weighted_gram(rows.columns, np.ones(count))
-        return cls(count, weight, scores @ scores, slopes.sum(), slopes @ slopes, gram)
+        return cls(
+            count, weight, float(scores @ scores), slopes.sum(), float(slopes @ slopes), gram
+        )
 
     def asymptotic_root(self) -> Matrix:
         """Huber's (1981) covariance with his small-sample factor."""

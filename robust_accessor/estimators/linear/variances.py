@@ -46,7 +46,7 @@ class Spreads(Summable):
         return cls(
             used.sum(),
             roots.sum(),
-            roots @ roots,
+            float(roots @ roots),
             features,
             np.concatenate([squares, squares]),
             products,

@@ -95,6 +95,10 @@ class InParts(InMemory):
         super().__init__(table[:2500])
         object.__setattr__(self, "parts", np.array_split(table, 3))
 
+    @property
+    def count(self):
+        return sum(map(len, self.parts))
+
     def total(self, summarise):
         first, second, third = map(summarise, self.parts)
         return first + second + third
@@ -113,6 +117,7 @@ def test_passes_give_the_errors_and_rivals_of_a_fit_in_memory(rng, fan, kind):
     errors = [np.linalg.norm(fit.cov_root, axis=1) for fit in (found, expected)]
     assert_allclose(*errors, rtol=1e-3)
     [rival], [expected_rival] = found.rivals, expected.rivals
-    assert_allclose(rival.params, expected_rival.params, atol=0.01)
+    # A rival stays as the sample of 2,500 rows found it, with a standard error near 0.03.
+    assert_allclose(rival.params, expected_rival.params, atol=0.1)
     assert rival.scale == pytest.approx(expected_rival.scale, rel=0.1)
     assert rival.rejected == pytest.approx(expected_rival.rejected, abs=0.01)
