@@ -28,7 +28,8 @@ def fit_whole(table: SlicedTable, family: Family, choice: Choice) -> tuple[AnyFi
         gaps = np.isnan(table.x[~is_used]).sum(axis=0)
         cause = with_missing_cause(error, gaps, table.labels, is_used)
         raise UnfitDataError(f"{cause}{joint.cure(table.x)}") from None
-    warn(*fit.problems(table.labels))
+    dropped = joint.dropped_rows(table.x, is_used, table.labels)
+    warn(*joint.merged([*dropped, *fit.problems(table.labels)]))
     return fit, is_used
 
 

@@ -14,6 +14,7 @@ from robust_accessor.estimators.clouds.fit import fit_joint
 from robust_accessor.estimators.clouds.record import EllipsoidFit
 from robust_accessor.estimators.common.screening import Missing, on_all_rows, rows_where
 from robust_accessor.estimators.families import LOCATION
+from robust_accessor.estimators.joint import many_dropped, merged
 from robust_accessor.estimators.methods import Family
 from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
@@ -79,12 +80,13 @@ def _fit(
     if (sample := table.sample) is None:
         return table, fit_whole(table.at_hand, family, choice)[0]
     family.require_columns(choice.method, len(table.labels))
-    gaps = sample.counts[0]
+    gaps, _, (empty, *_) = sample.counts
     try:
         fit = fit_joint(table.rows if len(sample.rows) < sample.usable else table.at_hand.x, choice)
     except UnfitDataError as error:
         raise with_missing_cause(error, gaps, table.labels, sample.is_usable) from None
-    warn(*fit.problems(table.labels))
+    dropped = many_dropped(gaps - empty, table.labels, sample.usable, sample.total - empty)
+    warn(*merged([*dropped, *fit.problems(table.labels)]))
     return table, fit
 
 

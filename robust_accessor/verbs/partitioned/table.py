@@ -106,17 +106,18 @@ def values_of(labels: list[Any], part: pd.DataFrame) -> Matrix:
 
 
 def _screen(labels: list[Any], jointly: bool, part: pd.DataFrame) -> Screened:
-    """Count each column's gaps, and its infinities in the rows that a joint method would use."""
+    """Count each column's gaps, its infinities in a joint method's rows, and empty rows."""
     x = values_of(labels, part)
     is_complete = np.isfinite(x).all(axis=1)
     others = x[~is_complete]
     is_gap = np.isnan(others)
     infinities = np.isinf(others[~is_gap.any(axis=1) & jointly]).sum(axis=0)
-    return Screened(is_complete | (not jointly), np.array([is_gap.sum(axis=0), infinities]))
+    empty = np.full(len(labels), is_gap.all(axis=1).sum())
+    return Screened(is_complete | (not jointly), np.array([is_gap.sum(axis=0), infinities, empty]))
 
 
 def _require_valid(sample: Sample, labels: pd.Index, missing: Missing) -> None:
-    gaps, infinities = sample.counts
+    gaps, infinities, _ = sample.counts
     if missing == "raise" and gaps.any():
         raise missing_values(picked(labels, gaps > 0))
     if infinities.any():
