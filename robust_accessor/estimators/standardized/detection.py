@@ -13,6 +13,7 @@ import scipy
 from robust_accessor._storage import Stored
 from robust_accessor._threads import single_blas
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.units import HUGE
 from robust_accessor.estimators.methods import Method
 from robust_accessor.estimators.standardized.distance_law import KEPT_LEVEL, DistanceLaw
 from robust_accessor.estimators.standardized.margins import WILD
@@ -112,7 +113,7 @@ def _wild_cells(z: Matrix, shape: Spectrum) -> Mask:
 
 def _refitted(fit: StandardizedFit, x: Matrix) -> tuple[StandardizedFit, Vector]:
     """Return the mean and shrunken covariance of the rows, and each one's optimism."""
-    z, count = fit.standardize(x), len(x)
+    z, count = fit.standardize(x).clip(-HUGE, HUGE), len(x)
     if np.isnan(z).any():
         mean, covariance = fit.shape.em_step(z)
         covariance *= count / (count - 1)

@@ -9,11 +9,11 @@ from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Vector
 from robust_accessor.estimators.common.matrices import median
+from robust_accessor.estimators.common.units import HUGE
 from robust_accessor.estimators.standardized.margins import inlier_moments
 
 # Rows beyond this level are left out of the next refit.
 KEPT_LEVEL = 0.005
-_LARGEST_SCORE = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,7 @@ class DistanceLaw(Stored):
         unless the ``dimensions`` are an estimate that may be too low.
         """
         unit = median((squares / (dimensions * (1 - 2 / (9 * dimensions)) ** 3))[trusted]) or 1.0
+        unit = min(unit, HUGE)  # Most rows may be infinitely far.
         scores = cls(unit, 0.0, 1.0, 0).scores(squares, dimensions)
         first = max(median(np.abs(scores[trusted])) / NORMAL_MAD, least_spread) or 1.0
         (centre,), (spread,) = inlier_moments(scores[:, None] / first)
@@ -53,7 +54,7 @@ class DistanceLaw(Stored):
         variance = 2 / (9 * dimensions)
         with np.errstate(over="ignore"):
             normal = (np.cbrt(squares / self.unit / dimensions) - 1 + variance) / np.sqrt(variance)
-        return (np.minimum(normal, _LARGEST_SCORE) - self.centre) / self.spread
+        return (np.minimum(normal, HUGE) - self.centre) / self.spread
 
     def squares(self, scores: Vector | float, dimensions: float) -> Vector:
         """Undo ``scores``."""

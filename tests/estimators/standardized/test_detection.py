@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from robust_accessor.estimators.standardized.spectrum import Spectrum
-from tests.helpers import dataset, row_numbers
+from tests.helpers import allowing_our_warnings, dataset, row_numbers
 from tests.wide_data import correlated, spectra, with_gaps
 
 METHODS = ["pairwise", "cellmcd", "mrcd", "ogk"]
@@ -51,6 +51,17 @@ def test_a_tight_cluster_that_the_scatter_takes_in(rng):
     frame = spectra(rng, 60, 400)
     frame[:9] = frame[:9] / 10 + 3
     assert frame.robust.outliers(method="mrcd")[:9].all()
+
+
+@pytest.mark.parametrize("method", ["pairwise", "mrcd", "ogk"])
+@pytest.mark.parametrize("columns", [8, 60])
+def test_an_enormous_cell_in_every_row(rng, method, columns):
+    frame = correlated(rng, 40, columns).mask(np.tile(np.eye(8, columns), (5, 1)) > 0, 1e300)
+    with allowing_our_warnings():
+        fit = frame.robust.fit_scatter(method)
+    assert np.isfinite(fit.scatter).all(axis=None)
+    assert fit.outliers().all() or method != "pairwise"
+    assert fit.distances().notna().all()
 
 
 def test_ogk_is_not_reweighted_on_too_few_rows(rng):
