@@ -6,9 +6,13 @@ from typing import Any
 import pandas as pd
 
 from robust_accessor import _checks
+from robust_accessor.estimators.glm.table import GLM
 from robust_accessor.estimators.regression.table import REGRESSION
 from robust_accessor.inputs.grouping import Grouping
+from robust_accessor.verbs.glm import glm, glm_groups
 from robust_accessor.verbs.regress import regress, regress_groups
+
+_GLM_COUNTERPARTS = {"ols": "ml", "projection": "weighted"}
 
 
 def compare(
@@ -22,11 +26,13 @@ def compare(
     """Set the coefficients of several methods of ``regress`` side by side.
 
     Each option goes to those of the methods that have it. With ``errors=True`` each method has two
-    columns, ``estimate`` and ``std_error``.
+    columns, ``estimate`` and ``std_error``. With ``family=`` the methods are those of ``glm``,
+    where ``"ols"`` stands for ``"ml"`` and ``"projection"`` for ``"weighted"``.
     """
     _checks.flag("errors", errors)
+    verb = glm if "family" in arguments else regress
     shared = _share_options(methods, arguments).items()
-    fits = {name: regress(frame, formula, name, **own) for name, own in shared}
+    fits = {name: verb(frame, formula, method=name, **own) for name, own in shared}
     return pd.DataFrame(_columns(fits, errors))
 
 
@@ -40,8 +46,9 @@ def compare_groups(
 ) -> pd.DataFrame:
     """Compare within each group, in a row for each group and term."""
     _checks.flag("errors", errors)
+    verb = glm_groups if "family" in arguments else regress_groups
     shared = _share_options(methods, arguments).items()
-    fits = {name: regress_groups(grouping, formula, name, **own) for name, own in shared}
+    fits = {name: verb(grouping, formula, method=name, **own) for name, own in shared}
     return pd.DataFrame(
         {
             label: table.rename_axis(columns="term").stack(future_stack=True)
@@ -62,9 +69,12 @@ def _columns(fits: dict[str, Any], errors: bool) -> dict[Any, Any]:
 
 def _share_options(methods: Sequence[str], options: dict[str, Any]) -> dict[Any, dict[str, Any]]:
     """Withhold from each of several methods the options that only the others have."""
-    chosen = [
-        REGRESSION.look_up(name) for name in ([methods] if isinstance(methods, str) else methods)
-    ]
+    names = [methods] if isinstance(methods, str) else methods
+    if "family" in options:
+        chosen = [GLM.look_up(_GLM_COUNTERPARTS.get(name, name)) for name in names]
+        options = {n: v for n, v in options.items() if n != "weights" or v is not None}
+    else:
+        chosen = [REGRESSION.look_up(name) for name in names]
     if not chosen:
         raise ValueError("methods must name at least one method.")
     claimed = {name for method in chosen for name in method.options}

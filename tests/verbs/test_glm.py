@@ -238,6 +238,14 @@ def test_on_the_titanic_it_is_near_maximum_likelihood():
     assert (np.abs(fit.params - likeliest.params) < 0.2 * likeliest.bse).all()
 
 
+def test_on_mtcars_one_clipped_row_does_not_inflate_the_errors():
+    table = dataset("mtcars", "datasets").robust.compare(
+        "am ~ wt + hp", family="binomial", errors=True
+    )
+    assert_allclose(table["weighted"], table["ml"], rtol=0.5)
+    assert table.loc["wt", ("ml", "estimate")] == pytest.approx(-8.08348)  # As R's glm has it.
+
+
 def test_on_foodstamp_the_household_without_income_is_left_out():
     frame = dataset("foodstamp")
     fit = frame.robust.glm("participation ~ tenancy + suppl_income + np.log1p(income)", "binomial")

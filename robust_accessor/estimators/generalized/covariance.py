@@ -39,7 +39,8 @@ def sandwich_root(solution: Solution, kind: str, clusters: Indices | None) -> Ma
     if kind == "HC":
         hidden = np.maximum(hidden, _leverages(solution))
     bread = sample.gram(slopes + hidden * (terms.information - slopes))
-    if not is_positive(bread):
+    # One clipped yes/no outcome can cancel the curvature of many, and no such row is overdispersed.
+    if (sample.is_yes_or_no and terms.weights.min() < 1) or not is_positive(bread):
         bread = solution.information
     inverse = inverse_of(bread)
     inflation = 1 / np.maximum(1 - hidden, _LEAST_SHOWN) if kind == "HC" else 1.0
