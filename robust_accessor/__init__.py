@@ -26,7 +26,7 @@ from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.results.scatter.results import ScatterResults
 from robust_accessor.verbs.anova import anova
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AuditResults",

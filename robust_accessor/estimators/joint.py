@@ -5,12 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from robust_accessor._checks import listing, picked
-from robust_accessor._errors import DegenerateDataWarning
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.clouds.detection import Detector, calibrate
 from robust_accessor.estimators.clouds.fit import fit_joint
 from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.common.gaps import costly_gaps
 from robust_accessor.estimators.common.screening import (
     Missing,
     check_missing,
@@ -27,7 +26,6 @@ from robust_accessor.estimators.standardized.record import PairwiseFit, Standard
 AnyFit: TypeAlias = EllipsoidFit | StandardizedFit | PairwiseFit
 AnyDetector: TypeAlias = Detector | HeldOutDetector
 
-_DROPPED_IN_SILENCE = 0.2
 _FEWEST_PROJECTED = 10
 
 
@@ -83,15 +81,7 @@ def dropped_rows(x: Matrix, is_used: Mask, names: Sequence[Any]) -> list[Warning
 
 def many_dropped(gaps: Indices, names: Sequence[Any], used: int, total: int) -> list[Warning]:
     """Do the same from counts of the rows, and of each column's gaps."""
-    if (lost := total - used) <= _DROPPED_IN_SILENCE * total:
-        return []
-    worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps >= gaps.max() / 2)]
-    message = (
-        f"missing values cost {lost} of {total} rows ({lost / total:.0%}), most of them in "
-        f"{listing(picked(names, worst))}. The rows that are left may not be typical. Leave such "
-        "columns out, or call dropna() to accept the loss."
-    )
-    return [DegenerateDataWarning(message + _able(total, len(names), has_gaps=True))]
+    return costly_gaps(gaps, names, total - used, total, _able(total, len(names), has_gaps=True))
 
 
 def merged(problems: Sequence[Warning]) -> list[Warning]:

@@ -51,7 +51,8 @@ def where(table: SlicedTable, which: Mask) -> str:
     if table.key_of is None:
         return columns
     slices = np.flatnonzero(which.any(axis=1)).tolist()
-    return f"{columns}, in {count_slices(slices, table.count, table.key_of, table.noun)}"
+    places = count_slices(slices, table.count, table.key_of, table.noun)
+    return places if table.noun == "rows" else f"{columns}, in {places}"
 
 
 def count_in_slices(table: SlicedTable, marks: Mask) -> NDArray[np.intp]:

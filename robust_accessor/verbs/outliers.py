@@ -65,7 +65,7 @@ def outliers(
 
     def run(table: SlicedTable) -> Mask:
         flags = flags_of(table)
-        warn(*skew_problems(table, flags, alpha))
+        warn(*skew_problems(table, flags, alpha, choice.method))
         return flags
 
     return Call(choice, run, "row", 0, name="outlier", dtype=bool)

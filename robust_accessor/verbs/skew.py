@@ -5,6 +5,7 @@ import scipy
 
 from robust_accessor._checks import listing, picked
 from robust_accessor._types import Indices, Mask, Vector
+from robust_accessor.estimators.methods import Method
 from robust_accessor.verbs.slices import SlicedTable
 
 # "Far more than alpha", and the level at which neither that nor a skewness is put down to chance.
@@ -13,16 +14,21 @@ _EXCESS, _CHANCE = 3.0, 1e-4
 _SKEWED = 0.4
 
 
-def skew_problems(table: SlicedTable, flags: Mask, alpha: float) -> list[Warning]:
+def skew_problems(table: SlicedTable, flags: Mask, alpha: float, method: Method) -> list[Warning]:
     """Judge skewness on the unflagged rows, which a cluster of outliers leaves alone."""
-    count, flagged = np.count_nonzero(~np.isnan(table.x).all(axis=1)), np.count_nonzero(flags)
+    has_values, takes_gaps = (
+        ~np.isnan(table.x),
+        method.takes_gaps or method.equivariance == "column-wise",
+    )
+    is_judged = has_values.any(axis=1) if takes_gaps else has_values.all(axis=1)
+    count, flagged = np.count_nonzero(is_judged), np.count_nonzero(flags)
     if (
         flagged <= _EXCESS * alpha * count
         or scipy.special.bdtrc(flagged - 1, count, alpha) > _CHANCE
     ):
         return []
     slices = np.repeat(np.arange(table.count), np.diff(table.bounds))
-    is_kept = ~table.sorted(flags)
+    is_kept = table.sorted(is_judged & ~flags)
     is_skewed = [_is_skewed(table.sorted(x)[is_kept], slices[is_kept]) for x in table.x.T]
     if not any(is_skewed):
         return []

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -10,11 +11,15 @@ import xarray as xr
 
 import robust_accessor
 import robust_accessor.dask
+import robust_accessor.sklearn
+from robust_accessor.accessors.registry import unavailable
+from robust_accessor.estimators.glm.table import GLM
 from robust_accessor.results.location import LocationTest
 from robust_accessor.results.scatter import PrincipalComponents
 from tests.helpers import FAMILIES
 
 PINNED = Path(__file__).with_name("public_api.txt")
+RELEASED = Path(__file__).with_name("public_api_0_1_0.txt")
 
 
 def accessors():
@@ -29,6 +34,10 @@ def accessors():
         "DataArray": array,
         "Dataset": array.to_dataset(name="a"),
         "xarray.GroupBy": array.groupby("x"),
+        "DataTree": xr.DataTree(),
+        "xarray.Rolling": array.rolling(x=1),
+        "xarray.Coarsen": array.coarsen(x=1),
+        "xarray.Weighted": array.weighted(array),
         "dask.DataFrame": lazy,
         "dask.Series": lazy.a,
         "dask.GroupBy": lazy.groupby("a"),
@@ -47,7 +56,12 @@ def described(name, member):
 
 def public_api():
     classes = accessors() | {each.__name__: each for each in (LocationTest, PrincipalComponents)}
-    for module in (robust_accessor, robust_accessor.estimators, robust_accessor.theory):
+    for module in (
+        robust_accessor,
+        robust_accessor.estimators,
+        robust_accessor.theory,
+        robust_accessor.sklearn,
+    ):
         for name in module.__all__:
             yield described(f"{module.__name__}.{name}", member := getattr(module, name))
             if inspect.isclass(member) and not issubclass(member, Warning):
@@ -59,14 +73,31 @@ def public_api():
         )
         own = (each for each in kind.__mro__ if each.__module__.startswith("robust_accessor"))
         for name in sorted({*fields, *(name for each in own for name in vars(each))}):
-            if not name.startswith("_"):
+            if not name.startswith(("_", "set_score_request")) and not isinstance(
+                getattr(kind, name, None), unavailable
+            ):
                 yield described(f"{prefix}.{name}", getattr(kind, name, None))
-    for family, table in FAMILIES.items():
+    for family, table in (FAMILIES | {"glm": GLM}).items():
         yield from (f"{family} method {name}: {method.options}" for name, method in table.items())
 
 
 def test_the_public_api_is_the_pinned_one():
     assert sorted(public_api()) == sorted(PINNED.read_text().splitlines())
+
+
+def test_all_that_the_first_release_offered_is_still_there():
+    now = dict(map(_name_and_arguments, public_api()))
+    for name, arguments in map(_name_and_arguments, RELEASED.read_text().splitlines()):
+        assert name in now
+        positional = re.split(r", \*", arguments)[0]
+        assert now[name].startswith(positional), name
+        assert set(arguments.split(", ")) <= set(now[name].split(", ")) | {""}, name
+
+
+def _name_and_arguments(line):
+    """Split at the bracket. A method's options are all keywords."""
+    name, bracket, arguments = re.match(r"([^({]*)([({]?)(.*?)[)}]?$", line).groups()
+    return name, ", *, " * (bracket == "{") + arguments
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ def _on_each_row(
         if isinstance(weights, dict):
             weights = pd.Series(weights)
         weights = np.tile(read_weights(pd.DataFrame(index=labels), call, weights), count)
-    columns = Columns.of(stacked.to_frame("the replicates"), call, numeric_only)
+    columns = Columns.of(stacked.to_frame(), call, numeric_only)
     slices = np.arange(count + 1) * width, None, frame.index.__getitem__, "rows"
     x = columns.numbers.values
     values = call.run(SlicedTable(x, columns.numbers.labels, missing, *slices, weights=weights))

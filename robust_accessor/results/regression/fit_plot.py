@@ -117,6 +117,10 @@ def _lines(
             classical = record.classical_curve(rows)
             ax.plot(x, classical, "--", color=CLASSICAL, label=record.classical_name)
     show(ax, drawable(along.places(along.values)), drawable(record.observed), _COLOURS[numbers])
+    observed = drawable(record.observed)  # A fit that left out far rows may run far off there.
+    reach = np.ptp(observed) / 2 or 1.0
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(max(bottom, observed.min() - reach), min(top, observed.max() + reach))
     heading = canvas.wrapped(tuple(factors.columns), 30, 2)
     ax.legend(title=heading, framealpha=0.7, fontsize="small", title_fontsize="small", loc="best")
     _label(ax, along, record.observed_label)

@@ -55,7 +55,7 @@ def outliers(call: Call, parts: Partitions, missing: Missing, alpha: float) -> S
     is_column_wise = call.choice.method.name in COLUMN_LOCATION
     found = (by_column.outliers if is_column_wise else _distant_rows)(call, parts, missing, alpha)
     at_hand = found.table.at_hand
-    warn(*skew_problems(at_hand, found.score(at_hand.x), alpha))
+    warn(*skew_problems(at_hand, found.score(at_hand.x), alpha, call.choice.method))
     return found
 
 
