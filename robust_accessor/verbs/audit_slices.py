@@ -48,6 +48,6 @@ def _audited(table: SlicedTable, alpha: float) -> Matrix:
         found[members[k]] = np.stack([*by_row, *by_cell], axis=-1)
         return None, problems
 
-    sizes = [np.count_nonzero(~np.isnan(table.x[rows])) for rows in members]
+    sizes = [int(np.sum(~np.isnan(table.x[rows]))) for rows in members]
     warn(*fit_slices(work, sizes).warnings(table.key_of or str, table.noun))
     return found

@@ -76,6 +76,7 @@ def _on_rows(results: list[Any], order: Any, codes: xr.Variable, data: Array) ->
             *(name for name in data.dims if name in found.dims), ...
         ).assign_attrs(values.attrs)
 
+    found: Array
     if isinstance(joined, xr.DataArray):
         found = unsorted(joined)
     else:

@@ -118,7 +118,7 @@ def on_nodes(
         dim = resolve_dims(xr.Dataset(coords={n: range(k) for n, k in sizes.items()}), dim, None)
     found = {}
     for path, data in datasets.items():
-        own = dim if dim in (None, ...) else [name for name in dim if name in data.dims]  # type: ignore[union-attr]
+        own = dim if dim in (None, ...) else [name for name in dim if name in data.dims]
         found[path] = work(data, own) if own != [] and takes(data) else _without_unused(data, own)
     if not any(map(takes, datasets.values())):
         raise ValueError("no node of the tree has the variables and dimensions that this needs.")

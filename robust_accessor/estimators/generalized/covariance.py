@@ -10,7 +10,7 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.generalized.grams import inverse_of, is_positive, root_of
 from robust_accessor.estimators.generalized.newton import (
-    Solution,
+    StandardGLMFit,
     slopes_at,
 )
 
@@ -20,12 +20,12 @@ COV_TYPES = get_args(GLMCovType)
 _LEAST_SHOWN = 1e-4
 
 
-def model_root(solution: Solution) -> Matrix:
+def model_root(solution: StandardGLMFit) -> Matrix:
     """Return the covariance that holds if the distribution is right, as in ``glmrob``."""
     return inverse_of(solution.information) @ root_of(solution.sample.gram(solution.terms.variance))
 
 
-def sandwich_root(solution: Solution, kind: str, clusters: Indices | None) -> Matrix:
+def sandwich_root(solution: StandardGLMFit, kind: str, clusters: Indices | None) -> Matrix:
     """Return the covariance that holds whatever the variances are.
 
     A row of leverage h has bent the fit towards itself, and shows only 1 - h of its variance.
@@ -65,7 +65,7 @@ def predictor_variances(root: Matrix, columns: Matrix) -> Vector:
     return np.concatenate([np.einsum("ji,ji->i", block, block) for block in blocks])
 
 
-def _leverages(solution: Solution) -> Vector:
+def _leverages(solution: StandardGLMFit) -> Vector:
     root = root_of(inverse_of(solution.information))
     return np.minimum(
         predictor_variances(root, solution.sample.columns) * solution.terms.information, 1

@@ -11,7 +11,7 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.generalized import covariance
 from robust_accessor.estimators.generalized.distributions import DISTRIBUTIONS, Counts, FamilyName
 from robust_accessor.estimators.generalized.equations import QuasiLikelihood
-from robust_accessor.estimators.generalized.newton import Solution
+from robust_accessor.estimators.generalized.newton import StandardGLMFit
 from robust_accessor.estimators.generalized.record import GLMFit
 from robust_accessor.estimators.generalized.sample import Sample
 from robust_accessor.estimators.linear.fit import require_rows
@@ -34,7 +34,7 @@ class Response(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Problem:
+class StandardGLM:
     """What a method is given.
 
     Attributes
@@ -82,15 +82,15 @@ def fit_glm(
             np.ones(len(x)) if response.trials is None else response.trials,
             standard.caution,
         )
-        problem = Problem(sample, x, is_factor, standardizer, standard.searched)
+        problem = StandardGLM(sample, x, is_factor, standardizer, standard.searched)
         solution = choice.method.run(problem, choice.options)
         has_constant = standard.has_intercept or _spans_a_constant(sample)
         return _record(problem, solution, cov_type, clusters, has_constant)
 
 
 def _record(
-    problem: Problem,
-    solution: Solution,
+    problem: StandardGLM,
+    solution: StandardGLMFit,
     cov_type: str | None,
     clusters: Indices | None,
     has_constant: bool,

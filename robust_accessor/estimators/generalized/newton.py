@@ -29,7 +29,7 @@ _LEAST_RATE = 0.02
 
 
 @dataclass(frozen=True)
-class Solution:
+class StandardGLMFit:
     """The root of some equations on a sample. ``is_kept`` marks its rows, if it has not all."""
 
     sample: Sample
@@ -105,8 +105,11 @@ def slopes_at(
 
 
 def solve(
-    whole: Sample, equations: Equations, start: Solution | None = None, is_kept: Mask | None = None
-) -> Solution:
+    whole: Sample,
+    equations: Equations,
+    start: StandardGLMFit | None = None,
+    is_kept: Mask | None = None,
+) -> StandardGLMFit:
     """Take Newton's steps, each shortened until it does not overshoot."""
     sample = whole if is_kept is None else whole.on_rows(is_kept)
     coef = sample.start() if start is None else start.coef
@@ -138,7 +141,9 @@ def solve(
             if sample.link.has_units and stretch > _SETTLED_MOVE:
                 break  # It is running into a mean of 0, where the link ends.
             coef = coef + step / max(stretch, 1)
-            return Solution(sample, coef, dispersion, equations, converged=True, is_kept=is_kept)
+            return StandardGLMFit(
+                sample, coef, dispersion, equations, converged=True, is_kept=is_kept
+            )
         length = 1 / max(stretch, 1)
         for _ in range(_MOST_HALVINGS):
             terms = equations(sample, predictor + length * moves, dispersion)
@@ -150,7 +155,7 @@ def solve(
         else:
             break
         coef, predictor = coef + length * step, predictor + length * moves
-    return Solution(sample, coef, dispersion, equations, converged=False, is_kept=is_kept)
+    return StandardGLMFit(sample, coef, dispersion, equations, converged=False, is_kept=is_kept)
 
 
 def _inverse_curvature(sample: Sample, terms: Terms, slopes: Vector) -> Matrix:

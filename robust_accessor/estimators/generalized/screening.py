@@ -12,7 +12,7 @@ from robust_accessor.estimators.generalized.covariance import (
     predictor_variances,
 )
 from robust_accessor.estimators.generalized.grams import inverse_of, root_of
-from robust_accessor.estimators.generalized.newton import Solution
+from robust_accessor.estimators.generalized.newton import StandardGLMFit
 from robust_accessor.estimators.generalized.sample import Sample
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 
@@ -43,7 +43,7 @@ def moderate(sample: Sample, is_central: Mask) -> Mask:
     return is_central & ~(excess > OUTLIER_SCALES * spread)
 
 
-def plausible(sample: Sample, fit: Solution) -> Mask:
+def plausible(sample: Sample, fit: StandardGLMFit) -> Mask:
     """Mark the rows whose response a fit can explain, allowing for its own error.
 
     By Chernoff's bound, a tail beyond a deviance of d has a chance of at most ``exp(-d / 2)``.
@@ -61,13 +61,13 @@ def plausible(sample: Sample, fit: Solution) -> Mask:
     return is_plausible | (np.mean(is_plausible) < 0.5)
 
 
-def unpredictable(sample: Sample, fit: Solution) -> Mask:
+def unpredictable(sample: Sample, fit: StandardGLMFit) -> Mask:
     """Mark the rows that have a part in a direction which the fit's own rows do not bound."""
     parts = np.abs(fit.open_directions.T @ sample.columns).max(axis=0, initial=0)
     return parts * np.sqrt(sample.caution) > _ROUNDING
 
 
-def agree(core: Solution, whole: Solution) -> bool:
+def agree(core: StandardGLMFit, whole: StandardGLMFit) -> bool:
     """Test whether two fits differ by no more than the rows added to the first can explain."""
     assert core.is_kept is not None and whole.is_kept is not None
     if not (whole.is_kept & ~core.is_kept).any():
@@ -77,7 +77,7 @@ def agree(core: Solution, whole: Solution) -> bool:
     return is_near and whole.converged >= core.converged
 
 
-def agrees_in_one_step(whole: Solution, is_central: Mask) -> bool:
+def agrees_in_one_step(whole: StandardGLMFit, is_central: Mask) -> bool:
     """Test as ``agree`` does, with one Newton step in place of the fit to the central rows."""
     sample, terms, is_central = whole.sample, whole.terms, is_central[whole.is_kept]
     if is_central.all():
@@ -104,7 +104,7 @@ def _is_by_chance(difference: Vector, loose: Matrix, tight: Matrix) -> bool:
     return bool(solved[:, 0] @ solved[:, 0] <= limit)
 
 
-def _least_deviances(rows: Sample, fit: Solution) -> Vector:
+def _least_deviances(rows: Sample, fit: StandardGLMFit) -> Vector:
     """Return each row's deviance from the nearest mean that the fit's own error allows."""
     predictor = rows.predictor(fit.coef)
     reach = _DOUBT * np.sqrt(predictor_variances(model_root(fit), rows.columns))

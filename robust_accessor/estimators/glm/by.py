@@ -6,13 +6,13 @@ import numpy as np
 
 from robust_accessor._types import Vector
 from robust_accessor.estimators.generalized.equations import Terms
-from robust_accessor.estimators.generalized.fit import Problem
-from robust_accessor.estimators.generalized.newton import Solution, solve
+from robust_accessor.estimators.generalized.fit import StandardGLM
+from robust_accessor.estimators.generalized.newton import StandardGLMFit, solve
 from robust_accessor.estimators.generalized.sample import Sample
 from robust_accessor.estimators.glm.ml import ml
 
 
-def by(problem: Problem, *, k: float = 0.5) -> Solution:
+def by(problem: StandardGLM, *, k: float = 0.5) -> StandardGLMFit:
     """Minimise a bounded function of the rows' log likelihoods, which is linear up to ``k``."""
     if not problem.sample.is_yes_or_no:
         raise ValueError(

@@ -3,11 +3,11 @@
 import numpy as np
 
 from robust_accessor.estimators.generalized.equations import QuasiLikelihood
-from robust_accessor.estimators.generalized.fit import Problem
-from robust_accessor.estimators.generalized.newton import Solution, solve
+from robust_accessor.estimators.generalized.fit import StandardGLM
+from robust_accessor.estimators.generalized.newton import StandardGLMFit, solve
 
 
-def ml(problem: Problem) -> Solution:
+def ml(problem: StandardGLM) -> StandardGLMFit:
     """Solve the likelihood equations. Only the gamma family has a dispersion, Pearson's."""
     sample = problem.sample
     return solve(sample, QuasiLikelihood(np.inf, sample.family == "gamma", spent=sample.size))

@@ -9,9 +9,9 @@ from robust_accessor._types import Indices, Mask, Vector
 from robust_accessor.estimators.generalized import screening
 from robust_accessor.estimators.generalized.distributions import Counts
 from robust_accessor.estimators.generalized.equations import QuasiLikelihood
-from robust_accessor.estimators.generalized.fit import Problem
+from robust_accessor.estimators.generalized.fit import StandardGLM
 from robust_accessor.estimators.generalized.leverage import outlyingness
-from robust_accessor.estimators.generalized.newton import Solution, solve
+from robust_accessor.estimators.generalized.newton import StandardGLMFit, solve
 from robust_accessor.estimators.generalized.sample import Sample
 
 # The first fit clips at Huber's usual corner, so that outliers do not hide in its dispersion.
@@ -26,7 +26,7 @@ _SLIGHT_EXCESS = 0.5
 _CLEAR_GAIN = 2.0
 
 
-def weighted(problem: Problem, *, k: float = 2.5) -> Solution:
+def weighted(problem: StandardGLM, *, k: float = 2.5) -> StandardGLMFit:
     """Clip the Pearson residuals at ``k``, and give no weight to rows that contradict the rest.
 
     The rows of low leverage are fitted first. Any row whose response is all but impossible under
@@ -58,7 +58,7 @@ class _Rows:
             return is_central
         return self.leverage <= np.quantile(self.leverage, _LEAST_CENTRAL, method="higher")
 
-    def fit(self, is_kept: Mask, start: Solution | None) -> Solution:
+    def fit(self, is_kept: Mask, start: StandardGLMFit | None) -> StandardGLMFit:
         """Fit the kept rows, and as many of the nearest others as it takes to bound the fit."""
         sample = self.sample
         spent = min(sample.size, int(is_kept.sum()) - 1)
@@ -74,7 +74,7 @@ class _Rows:
         return self.fit(is_kept | (is_needed & is_near), None)
 
 
-def _pilot(problem: Problem, k: float) -> tuple[_Rows, _Rows, Solution]:
+def _pilot(problem: StandardGLM, k: float) -> tuple[_Rows, _Rows, StandardGLMFit]:
     """Return all the rows, those sampled, and a first fit to the central ones among these."""
     sample, terms = problem.sample, problem.continuous_terms()
     count, corner = len(sample.y), k * _rarity(sample)
@@ -94,8 +94,8 @@ def _pilot(problem: Problem, k: float) -> tuple[_Rows, _Rows, Solution]:
 
 
 def _shortcut(
-    rows: _Rows, few: _Rows, is_plausible: Mask, pilot: Solution | None
-) -> Solution | None:
+    rows: _Rows, few: _Rows, is_plausible: Mask, pilot: StandardGLMFit | None
+) -> StandardGLMFit | None:
     """Fit many rows once, where a sample or one Newton step settles the test of the far rows."""
     if pilot and not screening.agree(pilot, few.fit(screening.plausible(few.sample, pilot), pilot)):
         return replace(rows.fit(rows.is_central & is_plausible, pilot), is_central=True)
@@ -107,7 +107,7 @@ def _shortcut(
     return whole if is_agreed else None
 
 
-def _with_best_variance(rows: _Rows, fit: Solution) -> Solution:
+def _with_best_variance(rows: _Rows, fit: StandardGLMFit) -> StandardGLMFit:
     """Let the counts' variance be proportional to the mean, if that fits clearly better.
 
     The same goes if their overdispersion is doubtful, for a variance that grows with the square,
@@ -139,6 +139,6 @@ def _rarity(sample: Sample) -> float:
     return float(np.sqrt(max(1 / share - 1, 1)))
 
 
-def _log_likelihood(fit: Solution) -> float:
+def _log_likelihood(fit: StandardGLMFit) -> float:
     assert isinstance(fit.sample.distribution, Counts)
     return fit.sample.distribution.log_likelihood(fit.sample.y, fit.mean, fit.dispersion)

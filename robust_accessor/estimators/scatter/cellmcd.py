@@ -11,7 +11,7 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.normal import chi2_quantile, truncation_factor
 from robust_accessor.estimators.scatter.pairwise import pairwise
 from robust_accessor.estimators.standardized.margins import WILD, Margins
-from robust_accessor.estimators.standardized.record import Estimate
+from robust_accessor.estimators.standardized.record import ScatterEstimate
 from robust_accessor.estimators.standardized.spectrum import Spectrum
 
 _COVERAGE, _LEAST_VARIANCE = 0.99, 1e-4
@@ -25,7 +25,7 @@ def fewest_rows(columns: int) -> int:
     return max(3 * columns, 4)
 
 
-def cellmcd(data: Margins, *, support: float = 0.75) -> Estimate:
+def cellmcd(data: Margins, *, support: float = 0.75) -> ScatterEstimate:
     """Maximise the normal likelihood of the cells that are kept, less a penalty for each other one.
 
     ``support`` is the least share of each column's present cells that is kept.
@@ -55,7 +55,7 @@ def cellmcd(data: Margins, *, support: float = 0.75) -> Estimate:
     # Flagging cuts the tails off each cell's residual, whose variance is put back.
     lost = (_truncation(support) - 1) / fit.shape.precision.diagonal()
     shape = Spectrum.of_matrix(fit.shape.power(1) + np.diag(lost))
-    return Estimate(start.center + start.scale * fit.centre, start.scale, shape, converged)
+    return ScatterEstimate(start.center + start.scale * fit.centre, start.scale, shape, converged)
 
 
 @dataclass

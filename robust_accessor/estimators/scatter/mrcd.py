@@ -12,7 +12,7 @@ from robust_accessor.estimators.common.matrices import spread_out
 from robust_accessor.estimators.common.normal import truncation_factor
 from robust_accessor.estimators.scatter.ogk import pairwise_axes
 from robust_accessor.estimators.standardized.margins import Margins
-from robust_accessor.estimators.standardized.record import Estimate
+from robust_accessor.estimators.standardized.record import ScatterEstimate
 from robust_accessor.estimators.standardized.spectrum import LEAST_VARIANCE, Spectrum
 from robust_accessor.estimators.univariate.table import SCALE
 
@@ -23,7 +23,7 @@ _START_QUANTILES = 2000
 _MOST_STEPS = 500
 
 
-def mrcd(data: Margins, *, support: float = 0.75) -> Estimate:
+def mrcd(data: Margins, *, support: float = 0.75) -> ScatterEstimate:
     """Find the share ``support`` of the rows whose covariance, shrunk, has the least determinant.
 
     The columns are scaled by Qn, and the identity gets the least weight that brings the condition
@@ -44,7 +44,7 @@ def mrcd(data: Margins, *, support: float = 0.75) -> Estimate:
         if own <= weight
     ]
     centre, shape = min(fits, key=lambda fit: fit[1].log_determinant)
-    return Estimate(centre * scale, scale, shape)
+    return ScatterEstimate(centre * scale, scale, shape)
 
 
 def _starting_axes(z: Matrix) -> Iterator[Matrix]:

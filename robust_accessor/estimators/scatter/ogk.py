@@ -13,14 +13,14 @@ from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import columns_of
 from robust_accessor.estimators.common.normal import chi2_quantile, truncation_factor
 from robust_accessor.estimators.standardized.margins import Margins
-from robust_accessor.estimators.standardized.record import Estimate
+from robust_accessor.estimators.standardized.record import ScatterEstimate
 from robust_accessor.estimators.standardized.spectrum import LEAST_VARIANCE, Spectrum
 
 _PASSES, _COVERAGE = 2, 0.9
 _THREADED_FROM_CELLS = 20_000
 
 
-def ogk(data: Margins, *, reweight: bool | None = None) -> Estimate:
+def ogk(data: Margins, *, reweight: bool | None = None) -> ScatterEstimate:
     """Take robust variances along the eigenvectors of the robust covariances of all pairs.
 
     ``reweight`` refits to the rows inside the 90% ellipsoid, which may be only half of them. So
@@ -46,7 +46,7 @@ def ogk(data: Margins, *, reweight: bool | None = None) -> Estimate:
         centre = inliers.mean(axis=0)
         factor = truncation_factor(_COVERAGE, dimension)
         root = (inliers - centre) * np.sqrt(factor / (len(inliers) - 1))
-    return Estimate(centre, np.ones(dimension), Spectrum.of_root(root).floored())
+    return ScatterEstimate(centre, np.ones(dimension), Spectrum.of_root(root).floored())
 
 
 def pairwise_axes(rows: Matrix) -> Matrix:

@@ -12,7 +12,7 @@ from robust_accessor.estimators.standardized.margins import (
     inlier_moments,
     moments_where,
 )
-from robust_accessor.estimators.standardized.record import Estimate
+from robust_accessor.estimators.standardized.record import ScatterEstimate
 
 # The paper's b, q1 and q2. Its c is WILD.
 _CORNER, _HEIGHT, _RATE = 1.5, 1.540793, 0.8622731
@@ -21,7 +21,7 @@ _HERMITE_TERMS, _GRID = 200, 4001
 _ROUNDING = 1e-11
 
 
-def pairwise(data: Margins) -> Estimate:
+def pairwise(data: Margins) -> ScatterEstimate:
     """Correlate each pair of columns on the rows in which neither cell is missing or wild.
 
     A coarse column is not wrapped, so two 0/1 columns get Pearson's correlation. Where those rows
@@ -40,7 +40,7 @@ def pairwise(data: Margins) -> Estimate:
         by_ranks = _pearson(ranks.astype(float), is_present)
         pairs[block] = np.where(np.isnan(pairs[block]), by_ranks, pairs[block])
     np.fill_diagonal(pairs, 1.0)
-    return Estimate(centre, scale, pairs)
+    return ScatterEstimate(centre, scale, pairs)
 
 
 def _centres_and_scales(data: Margins) -> tuple[Vector, Vector]:

@@ -7,12 +7,16 @@ from robust_accessor._threads import single_blas
 from robust_accessor._types import Matrix
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.estimators.standardized.margins import measure_margins
-from robust_accessor.estimators.standardized.record import Estimate, PairwiseFit, StandardizedFit
+from robust_accessor.estimators.standardized.record import (
+    PairwiseFit,
+    ScatterEstimate,
+    StandardizedFit,
+)
 from robust_accessor.estimators.standardized.spectrum import Spectrum
 
 
 def fit_standardized(x: Matrix, choice: Choice) -> StandardizedFit | PairwiseFit:
-    """Estimate location and scatter. The rows are finite, unless the method takes gaps."""
+    """ScatterEstimate location and scatter. The rows are finite, unless the method takes gaps."""
     method, (count, dimension) = choice.method, x.shape
     if count < (needed := method.fewest_rows(dimension)):
         raise UnfitDataError(
@@ -25,11 +29,11 @@ def fit_standardized(x: Matrix, choice: Choice) -> StandardizedFit | PairwiseFit
         margins = measure_margins(np.asfortranarray(x))
         is_kept = ~(margins.is_constant if method.takes_any_column else margins.is_tied)
         if is_kept.any():
-            estimate: Estimate = method.run(margins[is_kept], choice.options)
+            estimate: ScatterEstimate = method.run(margins[is_kept], choice.options)
         else:
             nothing = np.empty((0, 0))
             shape = nothing if method.takes_any_column else Spectrum(nothing, np.empty(0))
-            estimate = Estimate(np.empty(0), np.empty(0), shape)
+            estimate = ScatterEstimate(np.empty(0), np.empty(0), shape)
     centre, unit = margins.origin.copy(), np.zeros(dimension)
     centre[is_kept] += margins.unit[is_kept] * estimate.center
     unit[is_kept] = margins.unit[is_kept] * estimate.scale

@@ -15,7 +15,7 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.standardized.spectrum import LEAST_VARIANCE, Spectrum
 
 
-class Estimate(NamedTuple):
+class ScatterEstimate(NamedTuple):
     """What a method returns, in the units of its margins.
 
     ``shape`` is the scatter of the columns divided by ``scale``, or their correlations by pairs.
