@@ -11,23 +11,39 @@ from robust_accessor.estimators.audit.table import LEVEL_ROWS
 _LARGEST_SHARE = 0.28
 # Gaps are measured by the reach of the rest, from their middle to their edge. Tuned on public
 # tables, and not round, so that rounded data never fall exactly on a limit.
-_GULF, _GAP = 2.17, 0.53
+_GULF, _GAP = 2.87, 0.53
 _FAR_CLUSTER = 4.47
 _CHANCE = 0.002
+_SIZEABLE, _DIFFERENCE = 15, 0.4
+_SMALLEST_SHARE = 0.06
 
 
-def detached_cells(scaled: Matrix, margins: Margins, labels: list[Vector]) -> Mask:
-    """Find values beyond a gap on either scale, unless a label marks them as a subgroup."""
+def detached_cells(scaled: Matrix, margins: Margins, labels: list[Vector], straight: Matrix) -> Mask:
+    """Find values beyond a gap on either scale, unless they are those of a real subgroup.
+
+    A subgroup shows in a label, or else it is sizeable and differs in other columns too. Past a
+    gulf, only a label will do.
+    """
     is_detached = np.zeros(scaled.shape[1:], bool)
     for j in np.flatnonzero(margins.has_shape):
         for scale in (STRAIGHT, RAW):
             column = scaled[scale, :, j]
-            values, _ = thinned(column[np.abs(column) < np.inf])
+            values, _ = thinned(column[np.isfinite(column)])
             for side, ordered in ((1, values), (-1, -values[::-1])):
-                edge = _cluster_edge(ordered, margins.step[j])
-                edge = min(edge, _gulf_edge(ordered)) if scale == STRAIGHT else edge
-                is_detached[:, j] |= side * column > edge
+                is_member = side * column > _cluster_edge(ordered, margins.step[j])
+                if is_member.sum() < _SIZEABLE or not _differs(is_member, np.delete(straight, j, 1)):
+                    is_detached[:, j] |= is_member
+                if scale == STRAIGHT:
+                    is_detached[:, j] |= side * column > _gulf_edge(ordered)
     return is_detached & ~_in_subgroups(is_detached, labels)
+
+
+def _differs(is_member: Mask, others: Matrix) -> bool:
+    """Say whether some rows' mean in any column is clearly and significantly off that of all."""
+    deviations = np.nan_to_num(others.clip(-3, 3))
+    deviations -= deviations.mean(axis=0)
+    limit = max(_DIFFERENCE, 3.5 / np.sqrt(is_member.sum())) * deviations.std(axis=0)
+    return bool(np.any(np.abs(deviations[is_member].mean(axis=0)) > limit))
 
 
 def _reach(values: Vector, ends: Vector) -> Vector:
@@ -52,7 +68,7 @@ def _cluster_edge(values: Vector, step: float) -> float:
     the gap, against those in the cluster's first half, have an F distribution.
     """
     count = len(values)
-    sizes = np.arange(max(3, count // 40), int(_LARGEST_SHARE * count) + 1)
+    sizes = np.arange(max(3, int(_SMALLEST_SHARE * count)), int(_LARGEST_SHARE * count) + 1)
     spanned = 1 + sizes // 10
     starts = count - sizes + spanned // 2
     ends, middles = starts - spanned, values[count - (sizes + 1) // 2]

@@ -25,11 +25,12 @@ from robust_accessor.estimators.audit.table import Table, sample_rows
 _ROUGH_PASSES, _FINE_PASSES = (0.75, 0.85), (0.95, 0.95)
 # Tuned on public tables with planted errors: scores past which a cell is left out of the first
 # guess, of the margins, and of the tails.
-_OUT_OF_START, _OUT_OF_MARGINS, _OUT_OF_TAILS = 4.0, 4.0, 8.0
+_OUT_OF_START, _OUT_OF_MARGINS, _OUT_OF_TAILS = 4.0, 4.0, 6.0
 _LEAST_TAIL = 1.0
 _SIDED = 0.5
+_TAIL_EFFICIENCY = 0.75
 _RID = 1.0
-_COND = 1
+_COND = 0
 
 
 def fit_audit(table: Table, alpha: float) -> AuditModel:
@@ -46,7 +47,9 @@ def fit_audit(table: Table, alpha: float) -> AuditModel:
         return AuditModel(judged, np.inf, None)
     # Student's t allows for spreads that were estimated; Sidak's rule for a row's many cells.
     per_cell = -np.expm1(np.log1p(-alpha) / len(judged))
-    cutoff = -float(scipy.special.stdtrit(min(count, len(sample)), per_cell / 2))
+    learnt = min(count, len(sample))
+    freedom = _TAIL_EFFICIENCY * learnt**2 / (learnt + len(judged))
+    cutoff = -float(scipy.special.stdtrit(freedom, per_cell / 2))
     with single_blas:
         return AuditModel(judged, cutoff, _fit_rows(table, table.numbers[:, judged], sample))
 
@@ -55,7 +58,8 @@ def _fit_rows(table: Table, numbers: Matrix, sample: Matrix) -> RowModel:
     x, part = numbers[sample], table.take(sample)
     margins = fit_margins(x)
     labels = [*np.where(part.codes < 0, np.nan, part.codes).T, *x.T[~margins.has_shape]]
-    is_detached = detached_cells(margins.scaled(x), margins, labels)
+    scaled = margins.scaled(x)
+    is_detached = detached_cells(scaled, margins, labels, scaled[STRAIGHT])
     margins = fit_margins(x, is_detached) if is_detached.any() else margins
     predictors = fit_predictors(table, numbers, margins, sample)
     rows = predictors.beside(margins.scaled(x), part)
@@ -65,7 +69,7 @@ def _fit_rows(table: Table, numbers: Matrix, sample: Matrix) -> RowModel:
     judge, sizes = _refine(margins, rows, is_unfit, sizes, _ROUGH_PASSES, is_fine=False)
     if _COND:
         errors = rows[..., : x.shape[1]] - judge(rows, np.isnan(rows[STRAIGHT])).forecast.centres
-        is_detached |= detached_cells(errors, margins, labels) & (sizes > SUSPECT)
+        is_detached |= detached_cells(errors, margins, labels, scaled[STRAIGHT]) & (sizes > SUSPECT)
         is_unfit |= is_detached
     margins = fit_margins(x, is_detached | (sizes > _OUT_OF_MARGINS))
     predictors = fit_predictors(table, numbers, margins, sample)

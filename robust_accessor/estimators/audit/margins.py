@@ -18,8 +18,9 @@ _BENDS = np.array([0.5, 1, 2, 4, 8, 16, 40, 100, 300, 1000])
 _LARGEST = 1e100
 # The rest were tuned on public tables with planted errors.
 _BEND_PENALTY = 0.003
-_END, _SHOULDER = 0.02, 0.15
+_END, _SHOULDER = 0.01, 0.15
 _STEEPEST_END = 4.0
+_EASE = 0.5
 _FLOOR = 0.2
 _TIED = 1.0
 
@@ -69,9 +70,11 @@ class Margins(Stored):
         y = straight * self.spread[STRAIGHT] + self.centre[STRAIGHT]
         span = np.log1p(self.bend)
         inner = np.clip(y, 0, 1)
-        u = np.expm1(inner * span) / self.bend
-        slope = np.where(y == inner, (u + 1 / self.bend) * span, 1 / np.where(y < 0, *self.slopes))
-        raw = (u + (y - inner) * slope - self.centre[RAW]) / self.spread[RAW]
+        beyond = np.minimum(np.abs(y - inner) * span * _EASE, np.log(_LARGEST) / 2)
+        u, end_slope = np.expm1(inner * span) / self.bend, np.where(y < 0, *self.slopes)
+        slope = np.where(y == inner, (u + 1 / self.bend) * span, np.exp(beyond) / end_slope)
+        u += np.copysign(np.expm1(beyond), y) / (end_slope * span * _EASE)
+        raw = (u - self.centre[RAW]) / self.spread[RAW]
         return raw, slope * self.spread[STRAIGHT] / self.spread[RAW]
 
     def take(self, columns: Indices) -> "Margins":
@@ -117,8 +120,9 @@ def thinned(values: Vector) -> tuple[Vector, Vector]:
 
 
 def _straighten(u: Matrix, bend: Any, slopes: Matrix) -> Matrix:
-    inner = np.clip(u, 0, 1)
-    return np.log1p(bend * inner) / np.log1p(bend) + (u - inner) * np.where(u < 0, *slopes)
+    inner, span = np.clip(u, 0, 1), np.log1p(bend)
+    beyond = (u - inner) * np.where(u < 0, *slopes) * span * _EASE
+    return (np.log1p(bend * inner) + np.copysign(np.log1p(np.abs(beyond)), beyond) / _EASE) / span
 
 
 def _fit_column(column: Vector) -> tuple[Any, ...]:

@@ -13,9 +13,10 @@ from robust_accessor.estimators.audit.mixture import Mixture
 # Tuned on public tables with planted errors.
 SUSPECT = 3.3
 FAR = 8.0
-_STRAIGHT_SHARE = 0.6
+_STRAIGHT_SHARE = 0.7
 _MARGINAL_BLAME = 2.0
 _MUTED = 4.0
+_MUTE_FEW = 1
 _ROUNDS = 4
 _BROKEN_IDENTITY = 10.0
 _TIGHT = 0.1
@@ -46,6 +47,8 @@ class Forecast:
         roots = np.copysign(np.sqrt(np.abs(z)), z)
         root = _STRAIGHT_SHARE * roots[STRAIGHT] + (1 - _STRAIGHT_SHARE) * roots[RAW]
         scores = root * np.abs(root)
+        if _MUTE_FEW:
+            scores = np.where(self.margins.has_shape, scores, np.copysign(_muted(abs(scores)), scores))
         is_tight = spreads[RAW] < _TIGHT
         if is_tight.any():
             limits = np.maximum(_BROKEN_IDENTITY * spreads[RAW], 2 * self.margins.step)
