@@ -7,15 +7,15 @@ from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.audit.margins import RAW, STRAIGHT, Margins, thinned
 from robust_accessor.estimators.audit.table import LEVEL_ROWS
 
-# A larger share of the rows is taken for a real subgroup.
-_LARGEST_SHARE = 0.28
-# Gaps are measured by the reach of the rest, from their middle to their edge. Tuned on public
-# tables, and not round, so that rounded data never fall exactly on a limit.
+# A smaller cluster cannot mask itself, and a larger one is taken for a real subgroup.
+_SMALLEST_SHARE, _LARGEST_SHARE = 0.06, 0.28
+# The rest were tuned on public tables. Limits are not round, so that rounded data never hit them.
+# Gaps are measured by the reach of the other values, from their middle to their edge.
 _GULF, _GAP = 2.87, 0.53
-_FAR_CLUSTER = 4.47
-_CHANCE = 0.002
+# A cluster lies this many spreads out, and a long tail would look like it this seldom.
+_FAR_CLUSTER, _CHANCE = 4.47, 0.002
+# A subgroup has this many rows, whose mean in another column is this many spreads off.
 _SIZEABLE, _DIFFERENCE = 15, 0.4
-_SMALLEST_SHARE = 0.06
 
 
 def detached_cells(scaled: Matrix, margins: Margins, labels: list[Vector], straight: Matrix) -> Mask:

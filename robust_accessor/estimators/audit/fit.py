@@ -5,7 +5,7 @@ import scipy
 
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import single_blas
-from robust_accessor._types import Mask, Matrix
+from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.audit.clusters import detached_cells
 from robust_accessor.estimators.audit.margins import (
     FEWEST_ROWS,
@@ -22,14 +22,14 @@ from robust_accessor.estimators.audit.table import Table, sample_rows
 
 # The share of errors that sets the spreads rises pass by pass. Starting low keeps many wrong
 # values from masking each other; ending high keeps a heavy tail from being taken for errors.
-_ROUGH_PASSES, _FINE_PASSES = (0.75, 0.85), (0.95, 0.95)
+_ROUGH_PASSES, _FINE_PASSES = (0.75, 0.85), (0.85, 0.95)
 # Tuned on public tables with planted errors: scores past which a cell is left out of the first
 # guess, of the margins, and of the tails.
 _OUT_OF_START, _OUT_OF_MARGINS, _OUT_OF_TAILS = 4.0, 4.0, 6.0
-_LEAST_TAIL = 1.0
-_SIDED = 0.5
+# A side's tail is measured mostly on that side, and steadied by the other.
+_OWN_SIDE = 0.9
+# Degrees of freedom for each row, tuned on clean normal tables of 40 rows and up.
 _TAIL_EFFICIENCY = 0.75
-_RID = 1.0
 _COND = 0
 
 
@@ -54,7 +54,7 @@ def fit_audit(table: Table, alpha: float) -> AuditModel:
         return AuditModel(judged, cutoff, _fit_rows(table, table.numbers[:, judged], sample))
 
 
-def _fit_rows(table: Table, numbers: Matrix, sample: Matrix) -> RowModel:
+def _fit_rows(table: Table, numbers: Matrix, sample: Indices) -> RowModel:
     x, part = numbers[sample], table.take(sample)
     margins = fit_margins(x)
     labels = [*np.where(part.codes < 0, np.nan, part.codes).T, *x.T[~margins.has_shape]]
@@ -109,7 +109,7 @@ def _refine(
         noise = known.variances.mean(axis=1) if noise is None else noise
         # A ridge in proportion to each column's own noise steadies a wide table, and yet leaves
         # an identity between columns exact.
-        extra = known.uncertainty + _RID * width / count * noise[:, None] * np.eye(width)
+        extra = known.uncertainty + width / count * noise[:, None] * np.eye(width)
         filled = np.where(is_hidden, known.centres, rows)
         mixture, shares = fit_mixture(filled, extra, may_split=is_fine)
         left_out = mixture.predict(rows, is_hidden, shares)
@@ -130,7 +130,7 @@ def _tails(z: Matrix, share: float, is_fine: bool) -> Matrix:
         return np.concatenate([both, both]).clip(1e-3)
     below, above = _quantiles(z, [(1 - share) / 2, (1 + share) / 2]) / normal
     sides = np.stack([-below, above]).clip(0)
-    return np.sqrt(_SIDED * sides**2 + (1 - _SIDED) * both**2).clip(_LEAST_TAIL)
+    return np.sqrt(_OWN_SIDE * sides**2 + (1 - _OWN_SIDE) * both**2).clip(1)
 
 
 def _quantiles(z: Matrix, levels: list[float]) -> Matrix:

@@ -16,13 +16,15 @@ FEW_VALUES = 10
 _LEVELS = np.linspace(0.05, 0.95, 19)
 _BENDS = np.array([0.5, 1, 2, 4, 8, 16, 40, 100, 300, 1000])
 _LARGEST = 1e100
+_NO_BEND = 1e-9
 # The rest were tuned on public tables with planted errors.
-_BEND_PENALTY = 0.003
+_BEND_PENALTY = 0.001
+# The share of values past each end, and the share inside it that shows how sharply they stop.
 _END, _SHOULDER = 0.01, 0.15
 _STEEPEST_END = 4.0
-_EASE = 0.5
-_FLOOR = 0.2
-_TIED = 1.0
+# The curvature past the ends, relative to that between them.
+_OUTER_BEND = 0.5
+_FLOOR = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Margins(Stored):
     """Maps columns to a straightened and a raw scale, each with centre 0 and spread 1.
 
     The straightened scale is a shifted logarithm between ``low`` and ``low + width``. Past these
-    ends it is linear, and steep where the data stop sharply.
+    ends it goes on more gently curved, and steeply where the data stop sharply.
 
     Attributes
     ----------
@@ -70,10 +72,10 @@ class Margins(Stored):
         y = straight * self.spread[STRAIGHT] + self.centre[STRAIGHT]
         span = np.log1p(self.bend)
         inner = np.clip(y, 0, 1)
-        beyond = np.minimum(np.abs(y - inner) * span * _EASE, np.log(_LARGEST) / 2)
+        beyond = np.minimum(np.abs(y - inner) * span * _OUTER_BEND, np.log(_LARGEST) / 2)
         u, end_slope = np.expm1(inner * span) / self.bend, np.where(y < 0, *self.slopes)
         slope = np.where(y == inner, (u + 1 / self.bend) * span, np.exp(beyond) / end_slope)
-        u += np.copysign(np.expm1(beyond), y) / (end_slope * span * _EASE)
+        u += np.copysign(np.expm1(beyond), y) / (end_slope * span * _OUTER_BEND)
         raw = (u - self.centre[RAW]) / self.spread[RAW]
         return raw, slope * self.spread[STRAIGHT] / self.spread[RAW]
 
@@ -108,7 +110,7 @@ def _varies(values: Vector) -> bool:
     return bool(high > low and high / 2 - low / 2 > 2 * np.spacing(max(-low, high)))
 
 
-def sorted_quantiles(values: Vector, levels: Any) -> Vector:
+def _quantiles(values: Vector, levels: Any) -> Vector:
     return np.interp(np.multiply(levels, len(values) - 1), np.arange(len(values)), values)
 
 
@@ -121,8 +123,8 @@ def thinned(values: Vector) -> tuple[Vector, Vector]:
 
 def _straighten(u: Matrix, bend: Any, slopes: Matrix) -> Matrix:
     inner, span = np.clip(u, 0, 1), np.log1p(bend)
-    beyond = (u - inner) * np.where(u < 0, *slopes) * span * _EASE
-    return (np.log1p(bend * inner) + np.copysign(np.log1p(np.abs(beyond)), beyond) / _EASE) / span
+    beyond = (u - inner) * np.where(u < 0, *slopes) * span * _OUTER_BEND
+    return (np.log1p(bend * inner) + np.copysign(np.log1p(np.abs(beyond)), beyond) / _OUTER_BEND) / span
 
 
 def _fit_column(column: Vector) -> tuple[Any, ...]:
@@ -133,28 +135,27 @@ def _fit_column(column: Vector) -> tuple[Any, ...]:
     if len(distinct) < FEW_VALUES:
         return _fit_few_values(column, distinct, step)
     trim = max(_END, 1 / (len(values) - 1))
-    low, high = sorted_quantiles(values, [trim, 1 - trim])
+    low, high = _quantiles(values, [trim, 1 - trim])
     bend = _best_bend(
-        (sorted_quantiles(values, np.clip(_LEVELS, trim, 1 - trim)) - low) / (high - low)
+        (_quantiles(values, np.clip(_LEVELS, trim, 1 - trim)) - low) / (high - low)
     )
     low, width = (low, high - low) if bend > 0 else (high, low - high)
     bend, levels = abs(bend), [0.1, 0.5, 0.9, trim + _SHOULDER, 1 - trim - _SHOULDER]
-    u = (sorted_quantiles(values if width > 0 else values[::-1], levels) - low) / width
+    u = (_quantiles(values if width > 0 else values[::-1], levels) - low) / width
     slopes = bend / np.log1p(bend) / np.array([1, 1 + bend])
     both = np.stack([_straighten(u, bend, slopes), u])
     spread = (both[:, 2] - both[:, 0]) / (2 * scipy.special.ndtri(0.9))
     # At a sharp end, go on at the pace at which normal scores rise over the last few values.
     rise = spread[STRAIGHT] * np.ptp(scipy.special.ndtri([trim, trim + _SHOULDER]))
     shoulders = np.array([both[STRAIGHT, 3], 1 - both[STRAIGHT, 4]])
-    slopes *= np.clip(rise / np.maximum(shoulders, rise / _STEEPEST_END), _FLATTEST, None)
+    slopes *= np.clip(rise / np.maximum(shoulders, rise / _STEEPEST_END), 1, None)
     step /= abs(width) * spread[RAW]
+    # A value that fills much of a column makes the others look more certain than they are.
     tied = np.unique(column, return_counts=True)[1].max() / len(column)
-    floor = max(_FLOOR, step / 2, _TIED * tied)
+    floor = max(_FLOOR, step / 2, tied)
     return low, width, bend, slopes, both[:, 1], np.copysign(spread, width), step, floor, True
 
 
-_FLATTEST = 1.0
-_NO_BEND = 1e-9
 
 
 def _best_bend(quantiles: Vector) -> float:
@@ -170,6 +171,7 @@ def _best_bend(quantiles: Vector) -> float:
 
 def _fit_few_values(column: Vector, distinct: Vector, step: float) -> tuple[Any, ...]:
     """Leave the scale alone, with a floor so high that only a value off the scale is flagged."""
+    # Off the scale is past a gap of over three steps; pi is a limit that rounded data cannot hit.
     runs = np.concatenate([[0], np.cumsum(np.diff(distinct) > np.pi * step)])
     run_of = runs[distinct.searchsorted(column)]
     counts = np.bincount(run_of)

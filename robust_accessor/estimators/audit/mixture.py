@@ -14,9 +14,10 @@ from robust_accessor.estimators.audit.margins import STRAIGHT
 _MOST_COMPONENTS = 10
 _ROWS_PER_COMPONENT = 20
 _EM_STEPS = 3
+# None to speak of on the raw scale, where sums and differences hold exactly.
 _RIDGES = np.array([0.01, 1e-9])
-_PRIOR = 1.0
-_AIC = 0.5
+# The log likelihood that each further parameter must gain.
+_PENALTY = 0.5
 
 
 class Prediction(NamedTuple):
@@ -91,7 +92,7 @@ def fit_mixture(filled: Matrix, extra: Matrix, *, may_split: bool) -> tuple[Mixt
         several = _split(straight[0].clip(-4, 4), components)
         for _ in range(_EM_STEPS):
             several, fit = _expect(straight, _maximise(straight, several, extra[:1])[0])
-        if fit - single > _AIC * (len(several) - 1) * (width + 1) * (width + 2) / 2:
+        if fit - single > _PENALTY * (len(several) - 1) * (width + 1) * (width + 2) / 2:
             memberships = several
     return _maximise(filled, memberships, extra)
 
@@ -135,7 +136,7 @@ def _maximise(filled: Matrix, memberships: Matrix, extra: Matrix) -> tuple[Mixtu
     sizes = memberships.sum(axis=1)
     means = memberships @ filled / sizes[:, None]
     sums = _gram((filled[:, None] - means[:, :, None]) * np.sqrt(memberships)[:, :, None])
-    prior = _PRIOR * (width + 4)
+    prior = width + 4
     sums += prior / count * sums.sum(axis=1, keepdims=True)
     covariances = sums / (sizes + prior)[:, None, None] + extra[:, None]
     shares = memberships.T * (1 + prior / count) / (sizes + prior)

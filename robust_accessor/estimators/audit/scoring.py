@@ -10,17 +10,17 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.audit.margins import RAW, STRAIGHT, Margins
 from robust_accessor.estimators.audit.mixture import Mixture
 
-# Tuned on public tables with planted errors.
-SUSPECT = 3.3
-FAR = 8.0
+# Tuned on public tables with planted errors. A cell predicts no other once its score is past
+# SUSPECT, or once it is FAR out in its own column.
+SUSPECT, FAR = 3.3, 8.0
 _STRAIGHT_SHARE = 0.7
 _MARGINAL_BLAME = 2.0
 _MUTED = 4.0
-_MUTE_FEW = 1
-_ROUNDS = 4
-_BROKEN_IDENTITY = 10.0
-_TIGHT = 0.1
 _WHOLE_ROW = 0.6
+# A column is nearly a function of the others if its spread given them is below the first. Then a
+# value is suspect at the second times that spread.
+_TIGHT, _BROKEN_IDENTITY = 0.1, 10.0
+_ROUNDS = 4
 _BISECTIONS = 24
 
 
@@ -47,8 +47,8 @@ class Forecast:
         roots = np.copysign(np.sqrt(np.abs(z)), z)
         root = _STRAIGHT_SHARE * roots[STRAIGHT] + (1 - _STRAIGHT_SHARE) * roots[RAW]
         scores = root * np.abs(root)
-        if _MUTE_FEW:
-            scores = np.where(self.margins.has_shape, scores, np.copysign(_muted(abs(scores)), scores))
+        if not self.margins.has_shape.all():
+            scores = np.where(self.margins.has_shape, scores, np.copysign(_muted(root**2), root))
         is_tight = spreads[RAW] < _TIGHT
         if is_tight.any():
             limits = np.maximum(_BROKEN_IDENTITY * spreads[RAW], 2 * self.margins.step)

@@ -39,6 +39,13 @@ class AuditResults(Public[AuditRecord]):
         return self._record.auditor.alpha
 
     @property
+    def cutoff(self) -> float | pd.Series:
+        """The score past which a row or a cell is flagged; a Series by group if there are any."""
+        auditor = self._record.auditor
+        cutoffs = [np.nan if model is None else model.cutoff for model in auditor.models]
+        return cutoffs[0] if auditor.keys is None else pd.Series(cutoffs, auditor.keys, float)
+
+    @property
     def flags(self) -> pd.Series:
         """Whether each row has a flagged cell, or is odd as a whole."""
         rows = self._record.required_rows

@@ -1,0 +1,82 @@
+"""The audit as an outlier detector for scikit-learn."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OutlierMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from robust_accessor._sklearn.settings import feature_names
+from robust_accessor._types import Indices, Vector
+from robust_accessor.results.audit.results import AuditResults
+from robust_accessor.verbs.audit import audit
+
+# Scorers refuse an infinite score.
+_WORST = 1e300
+
+
+class AuditDetector(OutlierMixin, BaseEstimator):  # type: ignore[misc]
+    """Flag the rows that have a wrong value, as ``df.robust.audit()`` does.
+
+    It takes gaps and infinities, and in a DataFrame also categories, text and dates, so it needs
+    no imputer, scaler or encoder before it.
+
+    Parameters
+    ----------
+    alpha : float
+        The most that is flagged of clean normal rows. Unlike ``contamination``, it is no quota.
+
+    Attributes
+    ----------
+    audit_ : AuditResults
+        The audit of the training rows, after ``remove_data()``.
+    offset_ : float
+        ``decision_function`` is ``score_samples`` less this.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).normal(size=(200, 2))
+    >>> AuditDetector().fit(x).predict([[0, np.nan], [0, 50]]).tolist()
+    [1, -1]
+    """
+
+    def __init__(self, alpha: float = 0.025) -> None:
+        self.alpha = alpha
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Learn what is usual from rows that may have errors. ``y`` is not used."""
+        self.audit_ = audit(self._frame(X, reset=True), self.alpha).remove_data()
+        self.offset_ = -min(self.audit_.cutoff, _WORST / 2)
+        return self
+
+    def explain(self, X: ArrayLike) -> AuditResults:
+        """Return the audit of these rows, whose ``tidy()`` says which values are wrong."""
+        check_is_fitted(self)
+        return self.audit_.check(self._frame(X, reset=False))
+
+    def score_samples(self, X: ArrayLike) -> Vector:
+        """Return the rows' scores, negated so that lower is odder. A row of gaps gets 0."""
+        return -np.nan_to_num(self.explain(X).scores.to_numpy()).clip(max=_WORST)
+
+    def decision_function(self, X: ArrayLike) -> Vector:
+        """Return scores that are negative for the flagged rows."""
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: ArrayLike) -> Indices:
+        """Return -1 for each flagged row, and 1 for the others."""
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+    def _frame(self, X: Any, *, reset: bool) -> pd.DataFrame:
+        if isinstance(X, pd.DataFrame):
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            return X.set_axis(feature_names(self), axis=1)
+        x = validate_data(self, X, reset=reset, dtype=float, ensure_all_finite=False)
+        return pd.DataFrame(x, columns=feature_names(self))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

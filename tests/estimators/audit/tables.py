@@ -1,0 +1,33 @@
+"""Tables for the tests of the audit."""
+
+import numpy as np
+import pandas as pd
+
+from robust_accessor.verbs import audit as verb
+
+
+def audit(frame, alpha=0.025):
+    return verb.audit(frame, alpha)
+
+
+def normal(rows, columns, correlation=0.0, seed=0):
+    rng = np.random.default_rng(seed)
+    common, own = rng.normal(size=(rows, 1)), rng.normal(size=(rows, columns))
+    values = np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own
+    return pd.DataFrame(values).add_prefix("x")
+
+
+def people(rows=300):
+    rng = np.random.default_rng(0)
+    is_man = rng.random(rows) < 0.5
+    height = rng.normal(164 + 13 * is_man, 6.5)
+    return pd.DataFrame(
+        {
+            "name": [f"person {k}" for k in range(rows)],
+            "sex": np.where(is_man, "m", "f"),
+            "height": height.round(),
+            "weight": (rng.lognormal(np.log(23), 0.1, rows) * (height / 100) ** 2).round(1),
+            "income": rng.lognormal(10, 0.6, rows).round(),
+            "rating": rng.integers(1, 6, rows),
+        }
+    )
