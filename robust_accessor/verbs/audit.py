@@ -39,13 +39,12 @@ def audit(frame: pd.DataFrame | pd.Series, alpha: float) -> AuditResults:
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd
-    >>> from robust_accessor.verbs.audit import audit
+    >>> import numpy as np, pandas as pd, robust_accessor
     >>> rng = np.random.default_rng(0)
     >>> height = rng.normal(170, 9, 100).round()
     >>> df = pd.DataFrame({"height": height, "weight": (height - rng.normal(100, 6, 100)).round()})
     >>> df.loc[7] = 65, 172
-    >>> audit(df, 0.001).tidy()[["row", "column", "value", "hint"]]
+    >>> df.robust.audit(alpha=0.001).tidy()[["row", "column", "value", "hint"]]
        row  column  value                 hint
     0    7  height   65.0  swapped with weight
     1    7  weight  172.0  swapped with height

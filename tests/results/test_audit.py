@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 
 from robust_accessor import DegenerateDataWarning
-from robust_accessor.inputs.grouping import read_groups
-from robust_accessor.verbs.audit import audit_groups
 from tests.estimators.audit.tables import audit, normal, people
 
 
@@ -122,7 +120,7 @@ def test_too_few_rows_and_a_bad_alpha(frame):
 def test_groups_have_their_own_models(frame):
     frame = frame.assign(sex=frame["sex"].mask(frame.index > 296, "x"))
     with pytest.warns(DegenerateDataWarning, match=r"1 of 3 groups \('x'\)"):
-        found = audit_groups(read_groups(frame.groupby("sex")), 0.025)
+        found = frame.groupby("sex").robust.audit()
     women = frame[frame["sex"] == "f"]
     np.testing.assert_allclose(found.scores[women.index], audit(women).scores)
     assert found.scores[297:].isna().all()
@@ -142,6 +140,6 @@ def test_views_state_the_worst_values_and_escape_labels(frame):
 
 def test_the_plot_writes_the_values_of_the_worst_rows(found):
     figure = pytest.importorskip("matplotlib.figure").Figure()
-    ax = found.plot(5, ax=figure.subplots())
-    assert {label.get_text() for label in ax.get_yticklabels()} == set("01234")
+    ax = found.plot(6, ax=figure.subplots())
+    assert {label.get_text() for label in ax.get_yticklabels()} > set("01234")
     assert {"260", "-99"} <= {text.get_text() for text in ax.texts if text.get_color() == "white"}

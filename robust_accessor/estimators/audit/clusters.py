@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.audit.margins import RAW, STRAIGHT, Margins, thinned
 from robust_accessor.estimators.audit.table import LEVEL_ROWS
@@ -14,15 +15,16 @@ _SMALLEST_SHARE, _LARGEST_SHARE = 0.06, 0.28
 _GULF, _GAP = 2.87, 0.53
 # A cluster lies this many spreads out, and a long tail would look like it this seldom.
 _FAR_CLUSTER, _CHANCE = 4.47, 0.002
+# A gap this many times a cluster's own width sets it apart, however near it is.
+_CROWDED = 9.7
 # A subgroup has this many rows, whose mean in another column is this many spreads off.
 _SIZEABLE, _DIFFERENCE = 15, 0.4
 
 
-def detached_cells(scaled: Matrix, margins: Margins, labels: list[Vector], straight: Matrix) -> Mask:
-    """Find values beyond a gap on either scale, unless they are those of a real subgroup.
+def detached_cells(scaled: Matrix, margins: Margins, straight: Matrix) -> Mask:
+    """Find values, or errors of prediction, beyond a gap on either scale.
 
-    A subgroup shows in a label, or else it is sizeable and differs in other columns too. Past a
-    gulf, only a label will do.
+    Short of a gulf, a sizeable cluster that differs in other columns too is a real subgroup.
     """
     is_detached = np.zeros(scaled.shape[1:], bool)
     for j in np.flatnonzero(margins.has_shape):
@@ -31,11 +33,13 @@ def detached_cells(scaled: Matrix, margins: Margins, labels: list[Vector], strai
             values, _ = thinned(column[np.isfinite(column)])
             for side, ordered in ((1, values), (-1, -values[::-1])):
                 is_member = side * column > _cluster_edge(ordered, margins.step[j])
-                if is_member.sum() < _SIZEABLE or not _differs(is_member, np.delete(straight, j, 1)):
+                if is_member.sum() < _SIZEABLE or not _differs(
+                    is_member, np.delete(straight, j, 1)
+                ):
                     is_detached[:, j] |= is_member
                 if scale == STRAIGHT:
                     is_detached[:, j] |= side * column > _gulf_edge(ordered)
-    return is_detached & ~_in_subgroups(is_detached, labels)
+    return is_detached
 
 
 def _differs(is_member: Mask, others: Matrix) -> bool:
@@ -76,8 +80,11 @@ def _cluster_edge(values: Vector, step: float) -> float:
     upper_spread = values[ends * 84 // 100] - values[ends // 2]
     spread = np.maximum(upper_spread, (values[ends * 84 // 100] - values[ends * 16 // 100]) / 2)
     is_far = middles - values[ends // 2] > _FAR_CLUSTER * np.maximum(spread, step)
-    found = np.flatnonzero(is_far & (gaps > _GAP * _reach(values, ends)))
-    ratios = (gaps * sizes / spanned * np.log(2) / (middles - values[starts] + step))[found]
+    widths = middles - values[starts]
+    # Values in too large a unit are not far, but crowd together near 0. True zeros are tied.
+    is_crowded = (widths > 0) & (gaps > _CROWDED * (widths + step))
+    found = np.flatnonzero(is_crowded | (is_far & (gaps > _GAP * _reach(values, ends))))
+    ratios = (gaps * sizes / spanned * np.log(2) / (widths + step))[found]
     chances = scipy.special.fdtrc(2 * spanned[found], sizes[found], ratios)
     if chances.min(initial=1) > _CHANCE:
         return np.inf
@@ -85,14 +92,18 @@ def _cluster_edge(values: Vector, step: float) -> float:
     return values[ends[best]] + gaps[best] / np.e
 
 
-def _in_subgroups(is_detached: Mask, labels: list[Vector]) -> Mask:
-    """Find the rows whose label accounts for a detached cell, as most with that label have one."""
-    is_explained = np.zeros_like(is_detached)
-    columns = np.flatnonzero(is_detached.sum(axis=0) >= LEVEL_ROWS)
+def in_subgroups(is_odd: Mask, straight: Matrix, labels: list[Vector]) -> Mask:
+    """Find the odd cells that a label accounts for: most rows with that label are like them."""
+    is_explained = np.zeros_like(is_odd)
+    columns = np.flatnonzero(is_odd.sum(axis=0) >= LEVEL_ROWS)
     for label in labels if len(columns) else ():
-        levels, codes, counts = np.unique(label, return_inverse=True, return_counts=True)
+        levels, codes = np.unique(label, return_inverse=True)
         for j in columns:
-            found = np.bincount(codes, is_detached[:, j])
-            is_subgroup = (found >= LEVEL_ROWS) & (found > counts / 2) & ~np.isnan(levels)
-            is_explained[:, j] |= is_subgroup[codes]
+            is_finite = np.isfinite(straight[:, j])
+            odd, counts = (np.bincount(codes, w & is_finite) for w in (is_odd[:, j], True))
+            for level in np.flatnonzero((odd >= LEVEL_ROWS) & (odd > counts / 2) & ~np.isnan(levels)):
+                rows = np.flatnonzero((codes == level) & is_finite)
+                offsets = np.abs(straight[rows, j] - np.median(straight[rows, j]))
+                limit = _FAR_CLUSTER * max(np.median(offsets) / NORMAL_MAD, 1)
+                is_explained[rows, j] |= offsets < limit
     return is_explained

@@ -6,7 +6,8 @@ import scipy
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import single_blas
 from robust_accessor._types import Indices, Mask, Matrix
-from robust_accessor.estimators.audit.clusters import detached_cells
+from robust_accessor.estimators.audit.clusters import detached_cells, in_subgroups
+from robust_accessor.estimators.audit.hints import column_totals, is_total
 from robust_accessor.estimators.audit.margins import (
     FEWEST_ROWS,
     STRAIGHT,
@@ -14,10 +15,10 @@ from robust_accessor.estimators.audit.margins import (
     fit_margins,
     varying_columns,
 )
-from robust_accessor.estimators.audit.mixture import first_guess, fit_mixture
+from robust_accessor.estimators.audit.mixture import Mixture, first_guess, fit_mixture
 from robust_accessor.estimators.audit.model import AuditModel, RowModel
-from robust_accessor.estimators.audit.predictors import fit_predictors
-from robust_accessor.estimators.audit.scoring import SUSPECT, Judge, WholeRows
+from robust_accessor.estimators.audit.predictors import Predictors, fit_predictors
+from robust_accessor.estimators.audit.scoring import SUSPECT, Judge, Judgement, WholeRows
 from robust_accessor.estimators.audit.table import Table, sample_rows
 
 # The share of errors that sets the spreads rises pass by pass. Starting low keeps many wrong
@@ -30,7 +31,8 @@ _OUT_OF_START, _OUT_OF_MARGINS, _OUT_OF_TAILS = 4.0, 4.0, 6.0
 _OWN_SIDE = 0.9
 # Degrees of freedom for each row, tuned on clean normal tables of 40 rows and up.
 _TAIL_EFFICIENCY = 0.75
-_COND = 0
+_LEAST_ROUGH_TAIL = 0.2
+_WARM_UPS = 2
 
 
 def fit_audit(table: Table, alpha: float) -> AuditModel:
@@ -55,45 +57,46 @@ def fit_audit(table: Table, alpha: float) -> AuditModel:
 
 
 def _fit_rows(table: Table, numbers: Matrix, sample: Indices) -> RowModel:
+    """Fit one normal to find the gross errors, then the margins and a mixture without them."""
     x, part = numbers[sample], table.take(sample)
     margins = fit_margins(x)
-    labels = [*np.where(part.codes < 0, np.nan, part.codes).T, *x.T[~margins.has_shape]]
     scaled = margins.scaled(x)
-    is_detached = detached_cells(scaled, margins, labels, scaled[STRAIGHT])
-    margins = fit_margins(x, is_detached) if is_detached.any() else margins
-    predictors = fit_predictors(table, numbers, margins, sample)
-    rows = predictors.beside(margins.scaled(x), part)
-    is_unfit = is_detached | ~np.isfinite(x)
-    marginal = np.abs(rows[STRAIGHT, :, : x.shape[1]])
-    sizes = np.where(marginal > _OUT_OF_START, np.inf, 0)
-    judge, sizes = _refine(margins, rows, is_unfit, sizes, _ROUGH_PASSES, is_fine=False)
-    if _COND:
-        errors = rows[..., : x.shape[1]] - judge(rows, np.isnan(rows[STRAIGHT])).forecast.centres
-        is_detached |= detached_cells(errors, margins, labels, scaled[STRAIGHT]) & (sizes > SUSPECT)
-        is_unfit |= is_detached
-    margins = fit_margins(x, is_detached | (sizes > _OUT_OF_MARGINS))
-    predictors = fit_predictors(table, numbers, margins, sample)
-    rows = predictors.beside(margins.scaled(x), part)
-    judge, sizes = _refine(margins, rows, is_unfit, sizes, _FINE_PASSES, is_fine=True)
-    is_clean = ~(is_detached | (sizes > _OUT_OF_TAILS)).any(axis=1)
+    labels = [*np.where(part.codes < 0, np.nan, part.codes).T, *x.T[~margins.has_shape]]
+
+    def unexplained(is_odd: Mask) -> Mask:
+        return is_odd & ~in_subgroups(is_odd, scaled[STRAIGHT], labels)
+
+    def coded(margins: Margins) -> tuple[Predictors, Matrix]:
+        predictors = fit_predictors(table, numbers, margins, sample)
+        return predictors, predictors.beside(margins.scaled(x), part)
+
+    is_unfit = unexplained(detached_cells(scaled, margins, scaled[STRAIGHT]))
+    is_unfit |= is_total(x, column_totals(numbers)) & margins.has_shape
+    margins = fit_margins(x, is_unfit) if is_unfit.any() else margins
+    _, rows = coded(margins)
+    judged = rows[..., : x.shape[1]]
+    sizes = np.where(unexplained(np.abs(judged[STRAIGHT]) > _OUT_OF_START), np.inf, 0)
+    judge, found = _refine(margins, rows, is_unfit | ~np.isfinite(x), sizes, is_fine=False)
+
+    sizes, errors = np.abs(found.scores), judged - found.forecast.centres
+    is_unfit |= unexplained(detached_cells(errors, margins, judged[STRAIGHT]))
+    margins = fit_margins(x, is_unfit | (sizes > _OUT_OF_MARGINS))
+    predictors, rows = coded(margins)
+    judge, found = _refine(margins, rows, is_unfit | ~np.isfinite(x), sizes, is_fine=True)
+
+    sizes = np.abs(found.scores)
+    is_clean = ~(is_unfit | (sizes > _OUT_OF_TAILS)).any(axis=1)
     whole = WholeRows.fit(sizes[is_clean], rows[STRAIGHT, is_clean], margins)
     return RowModel(predictors, judge, whole)
 
 
 def _refine(
-    margins: Margins,
-    rows: Matrix,
-    is_unfit: Mask,
-    sizes: Matrix,
-    passes: tuple[float, ...],
-    *,
-    is_fine: bool,
-) -> tuple[Judge, Matrix]:
+    margins: Margins, rows: Matrix, is_unfit: Mask, sizes: Matrix, *, is_fine: bool
+) -> tuple[Judge, Judgement]:
     """Alternate between fitting without the suspect cells, and scoring each row as if left out.
 
-    ``sizes`` are the cells' absolute scores so far; the new ones are returned.
+    ``sizes`` are the cells' absolute scores so far.
     """
-    _, count, width = rows.shape
     judged = is_unfit.shape[1]
 
     def hiding(cells: Mask) -> Mask:
@@ -101,25 +104,37 @@ def _refine(
         is_hidden[:, :judged] |= is_unfit | cells
         return is_hidden
 
-    mixture = first_guess(rows, hiding(sizes > SUSPECT))
-    noise = None
-    for share in passes:
+    is_hidden = hiding(sizes > SUSPECT)
+    mixture = first_guess(rows, is_hidden)
+    noise = 1 / np.diagonal(mixture.precisions[:, 0], axis1=1, axis2=2)
+    for _ in range(_WARM_UPS if is_fine else 0):
+        mixture, _, _, noise = _step(mixture, rows, is_hidden, noise, may_split=False)
+    for share in _FINE_PASSES if is_fine else _ROUGH_PASSES:
         is_hidden = hiding(sizes > SUSPECT)
-        known = mixture.predict(rows, is_hidden)
-        noise = known.variances.mean(axis=1) if noise is None else noise
-        # A ridge in proportion to each column's own noise steadies a wide table, and yet leaves
-        # an identity between columns exact.
-        extra = known.uncertainty + width / count * noise[:, None] * np.eye(width)
-        filled = np.where(is_hidden, known.centres, rows)
-        mixture, shares = fit_mixture(filled, extra, may_split=is_fine)
-        left_out = mixture.predict(rows, is_hidden, shares)
-        errors = rows - left_out.centres
-        noise = np.square(np.where(is_hidden, 0, errors)).sum(axis=1) / (~is_hidden).sum(0).clip(1)
-        z = (errors / np.sqrt(left_out.variances))[..., :judged]
-        z[:, is_unfit | (sizes > _OUT_OF_TAILS)] = np.nan
+        mixture, shares, z, noise = _step(mixture, rows, is_hidden, noise, may_split=is_fine)
+        z = np.where(is_unfit | (sizes > _OUT_OF_TAILS), np.nan, z[..., :judged])
         judge = Judge(margins, mixture, _tails(z, share, is_fine))
-        sizes = np.abs(judge(rows, hiding(is_unfit), shares).scores)
-    return judge, sizes
+        found = judge(rows, hiding(is_unfit), shares)
+        sizes = np.abs(found.scores)
+    return judge, found
+
+
+def _step(
+    mixture: Mixture, rows: Matrix, is_hidden: Mask, noise: Matrix, *, may_split: bool
+) -> tuple[Mixture, Matrix, Matrix, Matrix]:
+    """Take a step of EM. Also return the rows' shares, and z-scores and noise when left out."""
+    count, width = is_hidden.shape
+    filled, is_partial = rows.copy(), is_hidden.any(axis=1)
+    known = mixture.predict(rows[:, is_partial], is_hidden[is_partial])
+    filled[:, is_hidden] = known.centres[:, is_hidden[is_partial]]
+    # A ridge in proportion to each column's own noise steadies a wide table, and yet leaves an
+    # identity between columns exact.
+    extra = known.uncertainty * is_partial.mean() + width / count * noise[:, None] * np.eye(width)
+    mixture, shares = fit_mixture(filled, extra, may_split=may_split)
+    left_out = mixture.predict(rows, is_hidden, shares)
+    errors = rows - left_out.centres
+    noise = np.square(np.where(is_hidden, 0, errors)).sum(axis=1) / (~is_hidden).sum(axis=0).clip(1)
+    return mixture, shares, errors / np.sqrt(left_out.variances), noise
 
 
 def _tails(z: Matrix, share: float, is_fine: bool) -> Matrix:
@@ -127,10 +142,12 @@ def _tails(z: Matrix, share: float, is_fine: bool) -> Matrix:
     normal = scipy.special.ndtri((1 + share) / 2)
     both = _quantiles(np.abs(z), [share]) / normal
     if not is_fine:
-        return np.concatenate([both, both]).clip(1e-3)
+        return np.concatenate([both, both]).clip(_LEAST_ROUGH_TAIL)
     below, above = _quantiles(z, [(1 - share) / 2, (1 + share) / 2]) / normal
     sides = np.stack([-below, above]).clip(0)
-    return np.sqrt(_OWN_SIDE * sides**2 + (1 - _OWN_SIDE) * both**2).clip(1)
+    # A tail is at least normal, with an allowance for the slopes that were estimated.
+    least = 1 + z.shape[2] / sum(z.shape[1:])
+    return np.sqrt(np.maximum(_OWN_SIDE * sides**2 + (1 - _OWN_SIDE) * both**2, least))
 
 
 def _quantiles(z: Matrix, levels: list[float]) -> Matrix:

@@ -42,8 +42,8 @@ def find_hints(
     hints[np.isin(values, _CODES)] = CODE
     partners = _partners(x, forecast, rows, columns, misfit(x[rows].T).T, cutoff)
     hints[partners >= 0] = SWAP
-    is_total = _is_total(x[rows], totals)[np.arange(len(rows)), columns]
-    hints[is_total], partners[is_total] = TOTAL, -1
+    is_sum = is_total(x[rows], totals)[np.arange(len(rows)), columns]
+    hints[is_sum], partners[is_sum] = TOTAL, -1
     return hints, partners
 
 
@@ -63,7 +63,7 @@ def _partners(
     return np.where(np.isfinite(worse.min(axis=1)), worse.argmin(axis=1), -1)
 
 
-def _is_total(x: Matrix, totals: Vector) -> Mask:
+def is_total(x: Matrix, totals: Vector) -> Mask:
     """Find totals. A lone value can be half of its column's sum by chance, so ask for company."""
     with np.errstate(invalid="ignore"):
         is_half = np.abs(x - totals / 2) < _TOTAL_TOLERANCE / 2 * np.abs(totals / 2)

@@ -18,10 +18,10 @@ _BENDS = np.array([0.5, 1, 2, 4, 8, 16, 40, 100, 300, 1000])
 _LARGEST = 1e100
 _NO_BEND = 1e-9
 # The rest were tuned on public tables with planted errors.
-_BEND_PENALTY = 0.001
+_BEND_PENALTY, _CHANCE_BEND = 0.001, 0.4
 # The share of values past each end, and the share inside it that shows how sharply they stop.
 _END, _SHOULDER = 0.01, 0.15
-_STEEPEST_END = 4.0
+_STEEPEST_END, _CHANCE_STEEPNESS = 4.0, 4.0
 # The curvature past the ends, relative to that between them.
 _OUTER_BEND = 0.5
 _FLOOR = 0.15
@@ -124,7 +124,9 @@ def thinned(values: Vector) -> tuple[Vector, Vector]:
 def _straighten(u: Matrix, bend: Any, slopes: Matrix) -> Matrix:
     inner, span = np.clip(u, 0, 1), np.log1p(bend)
     beyond = (u - inner) * np.where(u < 0, *slopes) * span * _OUTER_BEND
-    return (np.log1p(bend * inner) + np.copysign(np.log1p(np.abs(beyond)), beyond) / _OUTER_BEND) / span
+    return (
+        np.log1p(bend * inner) + np.copysign(np.log1p(np.abs(beyond)), beyond) / _OUTER_BEND
+    ) / span
 
 
 def _fit_column(column: Vector) -> tuple[Any, ...]:
@@ -136,9 +138,7 @@ def _fit_column(column: Vector) -> tuple[Any, ...]:
         return _fit_few_values(column, distinct, step)
     trim = max(_END, 1 / (len(values) - 1))
     low, high = _quantiles(values, [trim, 1 - trim])
-    bend = _best_bend(
-        (_quantiles(values, np.clip(_LEVELS, trim, 1 - trim)) - low) / (high - low)
-    )
+    bend = _best_bend((_quantiles(values, np.clip(_LEVELS, trim, 1 - trim)) - low) / (high - low), len(values))
     low, width = (low, high - low) if bend > 0 else (high, low - high)
     bend, levels = abs(bend), [0.1, 0.5, 0.9, trim + _SHOULDER, 1 - trim - _SHOULDER]
     u = (_quantiles(values if width > 0 else values[::-1], levels) - low) / width
@@ -147,6 +147,7 @@ def _fit_column(column: Vector) -> tuple[Any, ...]:
     spread = (both[:, 2] - both[:, 0]) / (2 * scipy.special.ndtri(0.9))
     # At a sharp end, go on at the pace at which normal scores rise over the last few values.
     rise = spread[STRAIGHT] * np.ptp(scipy.special.ndtri([trim, trim + _SHOULDER]))
+    rise /= 1 + _CHANCE_STEEPNESS / np.sqrt(len(values))
     shoulders = np.array([both[STRAIGHT, 3], 1 - both[STRAIGHT, 4]])
     slopes *= np.clip(rise / np.maximum(shoulders, rise / _STEEPEST_END), 1, None)
     step /= abs(width) * spread[RAW]
@@ -156,9 +157,7 @@ def _fit_column(column: Vector) -> tuple[Any, ...]:
     return low, width, bend, slopes, both[:, 1], np.copysign(spread, width), step, floor, True
 
 
-
-
-def _best_bend(quantiles: Vector) -> float:
+def _best_bend(quantiles: Vector, count: int) -> float:
     """Return the bend that makes quantiles look most normal; negative for a mirrored column."""
     bends = np.concatenate([[_NO_BEND], _BENDS, -_BENDS])
     u = np.where(bends[:, None] > 0, quantiles, 1 - quantiles).clip(0)
@@ -166,7 +165,7 @@ def _best_bend(quantiles: Vector) -> float:
     shapes -= shapes.mean(axis=1, keepdims=True)
     normal = scipy.special.ndtri(_LEVELS)
     misfit = 1 - (shapes @ normal) ** 2 / np.square(shapes).sum(axis=1) / (normal @ normal)
-    return bends[np.argmin(misfit + _BEND_PENALTY * np.log1p(np.abs(bends)))]
+    return bends[np.argmin(misfit + (_BEND_PENALTY + _CHANCE_BEND / count) * np.log1p(np.abs(bends)))]
 
 
 def _fit_few_values(column: Vector, distinct: Vector, step: float) -> tuple[Any, ...]:

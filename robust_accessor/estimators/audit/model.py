@@ -8,7 +8,7 @@ import numpy as np
 from robust_accessor._storage import Stored
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.audit.hints import column_totals, find_hints
+from robust_accessor.estimators.audit.hints import column_totals, find_hints, is_total
 from robust_accessor.estimators.audit.margins import STRAIGHT
 from robust_accessor.estimators.audit.predictors import Predictors
 from robust_accessor.estimators.audit.scoring import Forecast, Judge, WholeRows
@@ -50,10 +50,14 @@ class FlaggedCells(Stored):
 
 @dataclass(frozen=True, eq=False)
 class Findings(Stored):
-    """Scores and expected values, which are NaN where there is nothing to go on."""
+    """Scores and expected values, which are NaN where there is nothing to go on.
+
+    ``is_total`` marks the flagged rows that add up the others.
+    """
 
     scores: Vector
     flags: Mask
+    is_total: Mask
     cell_scores: Matrix
     expected: Matrix
     flagged: FlaggedCells
@@ -63,16 +67,17 @@ class Findings(Stored):
         cls, shape: tuple[int, int], parts: Sequence[tuple[Indices, Indices, "Findings"]]
     ) -> "Findings":
         """Put together what was found in some rows and columns of a table."""
-        scores, flags = np.full(shape[0], np.nan), np.zeros(shape[0], bool)
+        scores, (flags, totals) = np.full(shape[0], np.nan), np.zeros((2, shape[0]), bool)
         cell_scores, expected = np.full(shape, np.nan), np.full(shape, np.nan)
         flagged = [FlaggedCells.unexplained(*np.empty((2, 0), np.intp))]
         for rows, columns, part in parts:
             scores[rows] = np.fmax(scores[rows], part.scores)
             flags[rows] |= part.flags
+            totals[rows] |= part.is_total
             cells = np.ix_(rows, columns)
             cell_scores[cells], expected[cells] = part.cell_scores, part.expected
             flagged.append(part.flagged.placed(rows, columns))
-        return cls(scores, flags, cell_scores, expected, FlaggedCells.joined(flagged))
+        return cls(scores, flags, totals, cell_scores, expected, FlaggedCells.joined(flagged))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +98,9 @@ class RowModel(Stored):
         scores = np.maximum(worst, self.whole.scores(sizes, rows[STRAIGHT], margins))
         flagged = _explain(x, forecast, sizes > cutoff, cutoff, totals)
         expected = margins.restore(forecast.expected())
-        return Findings(scores, scores > cutoff, cell_scores, expected, flagged)
+        flags, are_totals = scores > cutoff, np.zeros(len(x), bool)
+        are_totals[flags] = (is_total(x[flags], totals) & margins.has_shape).any(axis=1)
+        return Findings(scores, flags, are_totals, cell_scores, expected, flagged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +132,8 @@ def _infinities(x: Matrix) -> Findings:
     cell_scores = np.where(np.isfinite(x), 0.0, x)
     scores = np.fmax.reduce(np.abs(cell_scores), axis=1, initial=np.nan)
     flagged = FlaggedCells.unexplained(*np.nonzero(np.isinf(x)))
-    return Findings(scores, scores > 0, cell_scores, np.full(x.shape, np.nan), flagged)
+    never, unknown = np.zeros(len(x), bool), np.full(x.shape, np.nan)
+    return Findings(scores, scores > 0, never, cell_scores, unknown, flagged)
 
 
 def _explain(

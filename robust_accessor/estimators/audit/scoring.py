@@ -16,7 +16,7 @@ SUSPECT, FAR = 3.3, 8.0
 _STRAIGHT_SHARE = 0.7
 _MARGINAL_BLAME = 2.0
 _MUTED = 4.0
-_WHOLE_ROW = 0.6
+_WHOLE_ROW = 0.8
 # A column is nearly a function of the others if its spread given them is below the first. Then a
 # value is suspect at the second times that spread.
 _TIGHT, _BROKEN_IDENTITY = 0.1, 10.0

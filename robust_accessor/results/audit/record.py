@@ -12,7 +12,7 @@ from robust_accessor._errors import DegenerateDataWarning, warn
 from robust_accessor._storage import Stored
 from robust_accessor._threads import serial
 from robust_accessor._types import Indices, Mask, Matrix
-from robust_accessor.estimators.audit.hints import SWAP
+from robust_accessor.estimators.audit.hints import SWAP, TOTAL
 from robust_accessor.estimators.audit.model import AuditModel, Findings
 from robust_accessor.inputs.columns import as_floats, snapshot
 from robust_accessor.inputs.grouping import positions_in, route
@@ -94,7 +94,7 @@ class AuditedRows(Stored):
                 "low": np.append(cells.low, blank),
                 "high": np.append(cells.high, blank),
                 "score": np.append(found.cell_scores[place], found.scores[whole]),
-                "hint": pd.Series([*hints, *[""] * len(whole)], dtype=str),
+                "hint": pd.Series([*hints, *np.where(found.is_total[whole], TOTAL, "")], dtype=str),
             }
         )
         return table.take(np.lexsort([rows, -table["score"].abs()])).reset_index(drop=True)

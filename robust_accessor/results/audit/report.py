@@ -99,14 +99,14 @@ def _statements(record: AuditRecord) -> list[tuple[str, str]]:
         return []
     statements = []
     for cell in record.rows.tidy().head(_SHOWN).itertuples():
+        hint = f" Hint: {cell.hint}." if cell.hint else ""
         if np.isnan(cell.value):
-            statements.append((f"Row {cell.row}", "is odd as a whole; no one value is to blame."))
+            statements.append((f"Row {cell.row}", f"is odd as a whole, in no one value.{hint}"))
             continue
         digits = _digits(cell.expected, cell.high - cell.low)
         expected, low, high = (figure(v, digits) for v in (cell.expected, cell.low, cell.high))
         name = "the value" if cell.column is None else cell.column
         rest = f"Expected about {expected} ({low} to {high})." if np.isfinite(cell.expected) else ""
-        hint = f" Hint: {cell.hint}." if cell.hint else ""
         place = f"Row {cell.row}: {name} is {figure(cell.value, max(digits, 6))}."
         statements.append((place, rest + hint))
     return statements

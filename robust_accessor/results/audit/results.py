@@ -20,14 +20,13 @@ class AuditResults(Public[AuditRecord]):
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd
-    >>> from robust_accessor.verbs.audit import audit
+    >>> import numpy as np, pandas as pd, robust_accessor
     >>> rng = np.random.default_rng(0)
     >>> height = rng.normal(170, 9, 100).round()
     >>> df = pd.DataFrame({"height": height, "weight": (height - rng.normal(100, 6, 100)).round()})
     >>> df.loc[7, "weight"] *= 10
-    >>> found = audit(df, 0.025)
-    >>> found.tidy().loc[0, ["row", "column", "hint"]].tolist()[1:]
+    >>> found = df.robust.audit()
+    >>> found.tidy().loc[0, ["column", "hint"]].tolist()
     ['weight', '10 times too large']
     >>> found.check(pd.DataFrame({"height": [180, 1.8], "weight": [80, 80]})).flags.tolist()
     [False, True]

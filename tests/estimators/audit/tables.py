@@ -3,11 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from robust_accessor.verbs import audit as verb
-
 
 def audit(frame, alpha=0.025):
-    return verb.audit(frame, alpha)
+    return frame.robust.audit(alpha)
 
 
 def normal(rows, columns, correlation=0.0, seed=0):

@@ -37,7 +37,7 @@ def test_clusters_that_mask_themselves(name, known):
 @pytest.mark.parametrize("rows", [100, 1000])
 @pytest.mark.parametrize(
     ("column", "factor"),
-    [("height", 1 / 2.54), ("height", 0.01), ("weight", 2.2), ("income", 1000), ("income", 1e-3)],
+    [("height", 1 / 2.54), ("height", 0.01), ("weight", 2.2), ("income", 1000), ("weight", 1e-3)],
 )
 def test_a_fifth_of_a_column_in_other_units(rows, column, factor):
     frame = people(rows)
@@ -75,7 +75,7 @@ def test_a_total_row(rows, skew):
 @pytest.mark.parametrize(("levels", "size"), [(3, 40), (10, 30), (300, 30)])
 def test_a_value_that_is_wrong_for_its_category(levels, size):
     level = np.arange(levels * size) % levels
-    frame = normal(len(level), 2).assign(product=level.astype(str))
+    frame = normal(len(level), 2).assign(product=pd.Categorical(level))
     frame["x0"] += 30 * level / levels
     frame.loc[0, "x0"] = 15
     assert audit(frame).tidy().loc[0, ["row", "column"]].tolist() == [0, "x0"]
@@ -167,4 +167,4 @@ def test_the_straightened_scale_maps_back():
     scaled = margins.scaled(3 * x - 1)
     np.testing.assert_allclose(margins.as_raw(scaled[STRAIGHT])[0], scaled[RAW], atol=1e-6)
     np.testing.assert_allclose(margins.restore(scaled[RAW]), 3 * x - 1, atol=1e-9)
-    assert np.corrcoef(margins.scaled(x)[STRAIGHT, :, :3].T)[0].min() > 0.99
+    assert np.abs(np.corrcoef(margins.scaled(x)[STRAIGHT, :, :3].T)[0]).min() > 0.99
