@@ -46,7 +46,9 @@ def test_a_share_takes_the_row_out_of_the_fit():
     mixture = Mixture.of(np.ones(1), np.zeros((1, 1, 4)), (x.T @ x / 12)[None, None])
     found = mixture.predict(x[None], np.zeros(x.shape, bool), np.full((12, 1), 1 / 12))
     centre, variance, _ = conditional(x[0], [0, 1, 2], 3, np.zeros(4), x[1:].T @ x[1:] / 12)
-    np.testing.assert_allclose([found.centres[0, 0, 3], found.variances[0, 0, 3]], [centre, variance])
+    np.testing.assert_allclose(
+        [found.centres[0, 0, 3], found.variances[0, 0, 3]], [centre, variance]
+    )
 
 
 def test_the_uncertainty_is_the_covariance_of_hidden_cells():

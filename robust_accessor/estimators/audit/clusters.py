@@ -101,7 +101,9 @@ def in_subgroups(is_odd: Mask, straight: Matrix, labels: list[Vector]) -> Mask:
         for j in columns:
             is_finite = np.isfinite(straight[:, j])
             odd, counts = (np.bincount(codes, w & is_finite) for w in (is_odd[:, j], True))
-            for level in np.flatnonzero((odd >= LEVEL_ROWS) & (odd > counts / 2) & ~np.isnan(levels)):
+            for level in np.flatnonzero(
+                (odd >= LEVEL_ROWS) & (odd > counts / 2) & ~np.isnan(levels)
+            ):
                 rows = np.flatnonzero((codes == level) & is_finite)
                 offsets = np.abs(straight[rows, j] - np.median(straight[rows, j]))
                 limit = _FAR_CLUSTER * max(np.median(offsets) / NORMAL_MAD, 1)

@@ -10,6 +10,7 @@ from robust_accessor.estimators.audit.clusters import detached_cells, in_subgrou
 from robust_accessor.estimators.audit.hints import column_totals, is_total
 from robust_accessor.estimators.audit.margins import (
     FEWEST_ROWS,
+    FLOOR,
     STRAIGHT,
     Margins,
     fit_margins,
@@ -31,7 +32,9 @@ _OUT_OF_START, _OUT_OF_MARGINS, _OUT_OF_TAILS = 4.0, 4.0, 6.0
 _OWN_SIDE = 0.9
 # Degrees of freedom for each row, tuned on clean normal tables of 40 rows and up.
 _TAIL_EFFICIENCY = 0.75
-_LEAST_ROUGH_TAIL = 0.2
+# Errors that are in the fit inflate its spreads, but a row with gaps must not look wrong.
+_LEAST_ROUGH_TAIL = 0.3
+# Steps that wear off the first guess's ridge, which would hide a broken identity.
 _WARM_UPS = 2
 
 
@@ -79,7 +82,9 @@ def _fit_rows(table: Table, numbers: Matrix, sample: Indices) -> RowModel:
     judge, found = _refine(margins, rows, is_unfit | ~np.isfinite(x), sizes, is_fine=False)
 
     sizes, errors = np.abs(found.scores), judged - found.forecast.centres
-    is_unfit |= unexplained(detached_cells(errors, margins, judged[STRAIGHT]))
+    # The errors of a coarse or much tied column fall into clusters by themselves.
+    is_smooth = margins.floor <= FLOOR
+    is_unfit |= unexplained(detached_cells(errors, margins, judged[STRAIGHT]) & is_smooth)
     margins = fit_margins(x, is_unfit | (sizes > _OUT_OF_MARGINS))
     predictors, rows = coded(margins)
     judge, found = _refine(margins, rows, is_unfit | ~np.isfinite(x), sizes, is_fine=True)
@@ -114,6 +119,8 @@ def _refine(
         mixture, shares, z, noise = _step(mixture, rows, is_hidden, noise, may_split=is_fine)
         z = np.where(is_unfit | (sizes > _OUT_OF_TAILS), np.nan, z[..., :judged])
         judge = Judge(margins, mixture, _tails(z, share, is_fine))
+        # A suspect cell was not in the fit, so there is nothing of it to take out.
+        shares[(sizes > SUSPECT).any(axis=1)] = 0
         found = judge(rows, hiding(is_unfit), shares)
         sizes = np.abs(found.scores)
     return judge, found
@@ -132,9 +139,11 @@ def _step(
     extra = known.uncertainty * is_partial.mean() + width / count * noise[:, None] * np.eye(width)
     mixture, shares = fit_mixture(filled, extra, may_split=may_split)
     left_out = mixture.predict(rows, is_hidden, shares)
-    errors = rows - left_out.centres
-    noise = np.square(np.where(is_hidden, 0, errors)).sum(axis=1) / (~is_hidden).sum(axis=0).clip(1)
-    return mixture, shares, errors / np.sqrt(left_out.variances), noise
+    z = (rows - left_out.centres) / np.sqrt(left_out.variances)
+    # Weighing by precision keeps the large errors of rows with gaps from ruling the mean.
+    precisions = np.sum(1 / left_out.variances, axis=1, where=~is_hidden, initial=1e-9)
+    noise = np.square(np.where(is_hidden, 0, z)).sum(axis=1) / precisions
+    return mixture, shares, z, noise
 
 
 def _tails(z: Matrix, share: float, is_fine: bool) -> Matrix:

@@ -24,7 +24,7 @@ _END, _SHOULDER = 0.01, 0.15
 _STEEPEST_END, _CHANCE_STEEPNESS = 4.0, 4.0
 # The curvature past the ends, relative to that between them.
 _OUTER_BEND = 0.5
-_FLOOR = 0.15
+FLOOR = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +138,9 @@ def _fit_column(column: Vector) -> tuple[Any, ...]:
         return _fit_few_values(column, distinct, step)
     trim = max(_END, 1 / (len(values) - 1))
     low, high = _quantiles(values, [trim, 1 - trim])
-    bend = _best_bend((_quantiles(values, np.clip(_LEVELS, trim, 1 - trim)) - low) / (high - low), len(values))
+    bend = _best_bend(
+        (_quantiles(values, np.clip(_LEVELS, trim, 1 - trim)) - low) / (high - low), len(values)
+    )
     low, width = (low, high - low) if bend > 0 else (high, low - high)
     bend, levels = abs(bend), [0.1, 0.5, 0.9, trim + _SHOULDER, 1 - trim - _SHOULDER]
     u = (_quantiles(values if width > 0 else values[::-1], levels) - low) / width
@@ -153,7 +155,7 @@ def _fit_column(column: Vector) -> tuple[Any, ...]:
     step /= abs(width) * spread[RAW]
     # A value that fills much of a column makes the others look more certain than they are.
     tied = np.unique(column, return_counts=True)[1].max() / len(column)
-    floor = max(_FLOOR, step / 2, tied)
+    floor = max(FLOOR, step / 2, tied)
     return low, width, bend, slopes, both[:, 1], np.copysign(spread, width), step, floor, True
 
 
@@ -165,7 +167,9 @@ def _best_bend(quantiles: Vector, count: int) -> float:
     shapes -= shapes.mean(axis=1, keepdims=True)
     normal = scipy.special.ndtri(_LEVELS)
     misfit = 1 - (shapes @ normal) ** 2 / np.square(shapes).sum(axis=1) / (normal @ normal)
-    return bends[np.argmin(misfit + (_BEND_PENALTY + _CHANCE_BEND / count) * np.log1p(np.abs(bends)))]
+    return bends[
+        np.argmin(misfit + (_BEND_PENALTY + _CHANCE_BEND / count) * np.log1p(np.abs(bends)))
+    ]
 
 
 def _fit_few_values(column: Vector, distinct: Vector, step: float) -> tuple[Any, ...]:

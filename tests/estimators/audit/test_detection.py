@@ -144,7 +144,9 @@ def test_order_and_units_do_not_matter(rows):
     frame.loc[::17, "income"] = np.nan
     frame.loc[::41, "weight"] *= 10
     other = frame.assign(
-        height=frame["height"] * 1e-12, weight=32 - 1.8 * frame["weight"], rating=frame["rating"] / 7
+        height=frame["height"] * 1e-12,
+        weight=32 - 1.8 * frame["weight"],
+        rating=frame["rating"] / 7,
     )
     found, again = audit(frame), audit(other.sample(frac=1, random_state=0).iloc[:, ::-1])
     pd.testing.assert_series_equal(again.flags.sort_index(), found.flags, check_index_type=False)

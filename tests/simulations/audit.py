@@ -1,0 +1,172 @@
+"""How well the audit and its peers find errors that are planted in public tables.
+
+Run ``python -m tests.simulations.audit``. The section ``ddc`` needs RobPy.
+"""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from sklearn.ensemble import IsolationForest
+from sklearn.metrics import average_precision_score
+from sklearn.neighbors import LocalOutlierFactor
+
+from tests.estimators.audit.tables import normal
+from tests.report import repeat, run_sections, write_table
+from tests.simulations.real_tables import continuous_columns, generator_for, tables
+
+TABLES, DDC_TABLES = 100, 30
+HEADER = [
+    "method",
+    "average precision",
+    "errors flagged",
+    "other rows flagged",
+    "tables with over a tenth flagged",
+    "right cell named",
+]
+SLIPS = (
+    lambda value, row, column, rng: value * 10,
+    lambda value, row, column, rng: value / 10,
+    lambda value, row, column, rng: -value,
+    lambda value, row, column, rng: rng.choice([0, -99, 999]),
+    lambda value, row, column, rng: rng.choice(row),
+    lambda value, row, column, rng: rng.choice(column),
+)
+
+
+def plant(table, share, rng):
+    """Spoil one cell in a share of the rows. Return the values, and each row's cell or -1."""
+    clean, spreads = table.to_numpy(), table.std().to_numpy()
+    eligible = table.columns.get_indexer(continuous_columns(table))
+    values, planted = clean.copy(), np.full(len(table), -1)
+    for i in rng.permutation(len(table))[: max(3, round(share * len(table)))]:
+        for j in rng.choice(eligible, 50):
+            slip = SLIPS[rng.integers(len(SLIPS))]
+            wrong = slip(clean[i, j], clean[i, eligible], clean[:, j], rng)
+            if abs(wrong - clean[i, j]) > 2 * spreads[j]:
+                values[i, j], planted[i] = wrong, j
+                break
+    return pd.DataFrame(values, columns=table.columns), planted
+
+
+def audit(table):
+    found = table.robust.audit()
+    return found.scores, found.flags, found.cell_scores.abs()
+
+
+def local_outlier_factor(table):
+    model = LocalOutlierFactor()
+    flags = model.fit_predict(_standardised(table)) < 0
+    return -model.negative_outlier_factor_, flags, None
+
+
+def isolation_forest(table):
+    scores = -IsolationForest(random_state=0).fit(x := _standardised(table)).decision_function(x)
+    return scores, scores > 0, None
+
+
+def box_plot_fences(table):
+    first, third = table.quantile(0.25), table.quantile(0.75)
+    cells = np.maximum(first - table, table - third) / (third - first).replace(0, np.nan)
+    return cells.max(axis=1), cells.max(axis=1) > 1.5, cells
+
+
+def deviating_cells(table):
+    """RobPy's DDC, given only the columns in which errors can be, since it refuses tied ones."""
+    from robpy.outliers import DDC
+
+    columns = continuous_columns(table)
+    model = DDC().fit(table[columns])
+    cells = pd.DataFrame(np.abs(model.standardized_residuals_), columns=columns)
+    flags = np.asarray(model.cellwise_outliers_).any(axis=1)
+    return cells.max(axis=1), flags, cells.reindex(columns=table.columns)
+
+
+def _standardised(table):
+    spreads = table.quantile(0.75) - table.quantile(0.25)
+    return ((table - table.median()) / spreads.mask(spreads == 0, table.std())).fillna(0).to_numpy()
+
+
+@cache
+def _spoiled(count, share):
+    return [plant(table, share, generator_for(name)) for name, table in _tables(count)]
+
+
+@cache
+def _tables(count):
+    return list(tables(count))
+
+
+def _measure(detector, spoiled):
+    found = []
+    for table, planted in spoiled:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error" if detector is audit else "ignore", RuntimeWarning)
+            scores, flags, cells = detector(table)
+        is_error, flags = planted >= 0, np.asarray(flags)
+        named = None if cells is None else cells.fillna(0).to_numpy().argmax(axis=1)
+        found.append(
+            [
+                average_precision_score(is_error, np.nan_to_num(scores)),
+                flags[is_error].mean(),
+                flags[~is_error].mean(),
+                flags[~is_error].mean() > 0.1,
+                np.nan if named is None else np.mean((named == planted)[is_error]),
+            ]
+        )
+    return np.array(found, float)
+
+
+def _compare(name, detectors, spoiled, note):
+    found = {label: _measure(detector, spoiled) for label, detector in detectors.items()}
+    rows = []
+    for label, figures in found.items():
+        precision, *shares = figures.mean(axis=0)
+        rows.append(
+            [label, f"{precision:.2f}", *("-" if np.isnan(s) else f"{s:.1%}" for s in shares)]
+        )
+    ours, peer, *_ = (figures[:, 0] for figures in found.values())
+    note += (
+        f" In average precision, {list(found)[1]} is ahead by over 0.02 on "
+        f"{np.sum(peer > ours + 0.02)} tables, and the audit on {np.sum(ours > peer + 0.02)}."
+    )
+    write_table(name, HEADER, rows, note)
+
+
+def planted():
+    detectors = {
+        "`audit()`": audit,
+        "the local outlier factor": local_outlier_factor,
+        "an isolation forest": isolation_forest,
+        "box-plot fences": box_plot_fences,
+    }
+    for name, share in (("audit_errors", 0.02), ("audit_many_errors", 0.15)):
+        note = f"Means over {TABLES} tables, with errors in {share:.0%} of the rows."
+        _compare(name, detectors, _spoiled(TABLES, share), note)
+
+
+def ddc():
+    small = [pair for pair in _spoiled(TABLES, 0.02) if pair[0].size <= 10_000][:DDC_TABLES]
+    note = (
+        f"The first {len(small)} of those tables that have at most 10,000 cells, with errors in 2%."
+    )
+    _compare("audit_ddc", {"`audit()`": audit, "RobPy's DDC": deviating_cells}, small, note)
+
+
+def clean():
+    def flagged(rng, rows, columns, correlation):
+        frame = normal(rows + 500, columns, correlation, seed=rng)
+        flags = frame[:rows].robust.audit().check(frame).flags
+        return flags[:rows].mean(), flags[rows:].mean()
+
+    lines = []
+    for rows, columns in ((40, 1), (40, 10), (40, 60), (200, 5), (2000, 10)):
+        means = [repeat(flagged, max(2400 // rows, 10), rows, columns, r)[0] for r in (0, 0.8)]
+        lines.append([f"{rows:,} x {columns}", *(f"{m:.1%}" for m in np.concatenate(means))])
+    header = ["table", "independent columns", "new rows", "correlation 0.8", "new rows"]
+    write_table("audit_clean", header, lines, "Rows flagged at `alpha=0.025`, in 10 to 60 samples.")
+
+
+if __name__ == "__main__":
+    run_sections(planted, ddc, clean)
