@@ -1,0 +1,77 @@
+"""The linear algebra under the estimators' formulas, for dense columns.
+
+``estimators.absorbed`` registers the same operations by group sums, for a large factor.
+"""
+
+from functools import singledispatch
+
+import numpy as np
+import scipy
+
+from robust_accessor import kernels
+from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.matrices import kernel_ready
+
+
+@singledispatch
+def block(columns: Matrix, rows: slice) -> Matrix:
+    """Return the columns on a span of rows, ready for a kernel."""
+    return kernel_ready(columns[:, rows])
+
+
+@singledispatch
+def gram(columns: Matrix, weights: Vector) -> Matrix:
+    """Return ``X' W X``."""
+    return kernels.linear.weighted_gram(columns, weights)
+
+
+@singledispatch
+def weighted_fits(columns: Matrix, targets: Matrix, weights: Vector) -> Matrix:
+    """Return a row of least-squares coefficients for each row of ``targets``."""
+    factor = kernels.linear.cholesky(gram(columns, weights))
+    scores = (targets * weights) @ columns.T
+    return np.array([kernels.linear.cholesky_solve(factor, each) for each in scores])
+
+
+@singledispatch
+def squared_lengths(columns: Matrix) -> Vector:
+    """Return the sum of squares of each row of the design."""
+    return np.einsum("ji,ji->i", columns, columns)
+
+
+@singledispatch
+def leverages(columns: Matrix, whitener: Matrix, weights: Vector) -> Vector:
+    """Return the hat values, given the inverse root of all rows' ``X' W X``."""
+    return squared_lengths(whitener.T @ (columns * np.sqrt(weights)))
+
+
+@singledispatch
+def cluster_gram(columns: Matrix, scores: Vector, clusters: Indices) -> Matrix:
+    """Return the sum of the outer products of the clusters' total scores."""
+    totals = np.array([np.bincount(clusters, column * scores) for column in columns])
+    return totals @ totals.T
+
+
+@singledispatch
+def inverse_root(gram: Matrix) -> Matrix:
+    """Return R with ``R @ R.T`` the inverse, which is huge where the matrix is flat."""
+    factor = kernels.linear.cholesky(gram)
+    if factor.diagonal().all():
+        return scipy.linalg.lapack.dtrtri(factor.T)[0]
+    unit = np.sqrt(np.maximum(np.abs(gram.diagonal()), 1e-300))
+    values, vectors = np.linalg.eigh(gram / unit / unit[:, None])
+    return vectors / np.sqrt(np.maximum(values, 1e-16)) / unit[:, None]
+
+
+@singledispatch
+def sandwich_root(curvature: Matrix, meat: Matrix) -> Matrix:
+    """Return the covariance of an M-estimate, given that of its summed scores."""
+    bread = inverse_root(curvature)
+    return bread @ (bread.T @ kernels.linear.cholesky(meat))
+
+
+@singledispatch
+def sandwich_eigenvalues(curvature: Matrix, meat: Matrix, other: Matrix) -> Vector:
+    """Return the eigenvalues of the sandwich times another symmetric matrix."""
+    root = sandwich_root(curvature, meat)
+    return np.linalg.eigvalsh(root.T @ other @ root)
