@@ -34,7 +34,7 @@ class FormulaSettings(Generic[Record]):
 
     def fit_whole(self, model: Model) -> Record:
         evaluated = EvaluatedModel.of(model, method=self.choice.method)
-        design = evaluated.design(evaluated.usable_rows(self.missing), self.choice.method)
+        design = self._whole_design(evaluated)
         lost_rows = evaluated.problems()
         del evaluated  # On a large frame its values would double the memory of the fit.
         is_large = design.x.nbytes > _LARGE_BYTES
@@ -93,6 +93,9 @@ class FormulaSettings(Generic[Record]):
             model,
             tuple(slices),
         )
+
+    def _whole_design(self, evaluated: EvaluatedModel) -> Design:
+        return evaluated.design(evaluated.usable_rows(self.missing), self.choice.method)
 
     def _fit(
         self, model: Model, design: Design, remake_rows: Callable[[Mask], Matrix] | None = None

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.linear import algebra
+from robust_accessor.estimators.linear.algebra import inverse_root, sandwich_root
 from robust_accessor.estimators.linear.standard_form import Loss
 from robust_accessor.estimators.linear.summable import Summable
 
@@ -47,8 +47,8 @@ class WeightedRows(NamedTuple):
         return self._gram(self.loss.slopes(self.weights))
 
     def _gram(self, weights: Vector) -> Matrix:
-        lengths = np.einsum("ji,ji->i", self.columns, self.columns)
-        return kernels.linear.weighted_gram(self.columns, weights + _TRACE / np.maximum(lengths, 1))
+        lengths = algebra.squared_lengths(self.columns)
+        return algebra.gram(self.columns, weights + _TRACE / np.maximum(lengths, 1))
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Moments(Summable):
         if rows.loss.kind == "bisquare":
             weight, gram = rows.weights.sum(), rows.information()
         else:
-            weight, gram = count, kernels.linear.weighted_gram(rows.columns, np.ones(count))
+            weight, gram = count, algebra.gram(rows.columns, np.ones(count))
         return cls(
             count, weight, float(scores @ scores), slopes.sum(), float(slopes @ slopes), gram
         )
@@ -95,8 +95,7 @@ class SandwichSums(Summable):
     def of(cls, kind: str, whitener: Matrix, rows: WeightedRows) -> "SandwichSums":
         """Sum over independent rows. ``whitener`` is the inverse root of all rows' information."""
         weights, scores = rows.weights, rows.scores
-        whitened = whitener.T @ (rows.columns * np.sqrt(weights))
-        leverages = np.einsum("ji,ji->i", whitened, whitened)
+        leverages = algebra.leverages(rows.columns, whitener, weights)
         if power := SANDWICH_POWERS[kind]:
             # A row that is fitted exactly, like the only one of its level, shows nothing of its
             # variance. A robust fit takes the typical one, and least squares follows statsmodels.
@@ -106,8 +105,8 @@ class SandwichSums(Summable):
         shoulders = (weights - rows.loss.slopes(weights)) ** 2 / np.maximum(weights, _TRACE)
         return cls(
             rows.curvature(),
-            kernels.linear.weighted_gram(rows.columns, scores * scores),
-            kernels.linear.weighted_gram(rows.columns, shoulders * leverages),
+            algebra.gram(rows.columns, scores * scores),
+            algebra.gram(rows.columns, shoulders * leverages),
         )
 
     def freedom(self, information: Matrix) -> float:
@@ -115,23 +114,20 @@ class SandwichSums(Summable):
 
         They are few where the rows of most leverage have the largest variance.
         """
-        bread = inverse_root(self.curvature)
-        steps = bread @ (bread.T @ kernels.linear.cholesky(information))
-        variances = np.linalg.eigvalsh(steps.T @ self.noise @ steps).clip(_TRACE, _NOISIEST)
-        return float(len(steps) ** 2 / (_NOISE_FACTOR * variances.sum()))
+        variances = algebra.sandwich_eigenvalues(self.curvature, information, self.noise)
+        return float(len(variances) ** 2 / _NOISE_FACTOR / variances.clip(_TRACE, _NOISIEST).sum())
 
 
 def cluster_root(rows: WeightedRows, clusters: Indices) -> Matrix:
     """Return the covariance that holds when errors are correlated within clusters."""
-    scores, (size, count) = rows.scores, rows.columns.shape
-    totals = np.array([np.bincount(clusters, column * scores) for column in rows.columns])
-    groups = totals.shape[1]
+    size, count, groups = len(rows.columns), len(clusters), int(clusters.max()) + 1
     factor = groups / (groups - 1) * (count - 1) / (count - size)
     if rows.loss.kind != "squares":
         # With its bread estimated too, CR1 is too narrow. This is the factor of the jackknife
         # for clusters of equal leverage.
         factor *= groups / max(groups - min(size, groups // 10 + 1), 1)
-    return sandwich_root(rows.curvature(), factor * totals @ totals.T)
+    meat = algebra.cluster_gram(rows.columns, rows.scores, clusters)
+    return sandwich_root(rows.curvature(), factor * meat)
 
 
 def serial_root(rows: WeightedRows, lags: int) -> Matrix:
@@ -146,19 +142,3 @@ def serial_root(rows: WeightedRows, lags: int) -> Matrix:
         1 if rows.loss.kind == "squares" else 1 + _WINDOWS_LOST * (lags + 1) / len(rows.weights)
     )
     return sandwich_root(rows.curvature(), factor * totals @ totals.T / (lags + 1))
-
-
-def sandwich_root(curvature: Matrix, meat: Matrix) -> Matrix:
-    """Return the covariance of an M-estimate, given that of its summed scores."""
-    bread = inverse_root(curvature)
-    return bread @ (bread.T @ kernels.linear.cholesky(meat))
-
-
-def inverse_root(gram: Matrix) -> Matrix:
-    """Return R with ``R @ R.T`` the inverse, which is huge where the matrix is flat."""
-    factor = kernels.linear.cholesky(gram)
-    if factor.diagonal().all():
-        return scipy.linalg.lapack.dtrtri(factor.T)[0]
-    unit = np.sqrt(np.maximum(np.abs(gram.diagonal()), 1e-300))
-    values, vectors = np.linalg.eigh(gram / unit / unit[:, None])
-    return vectors / np.sqrt(np.maximum(values, 1e-16)) / unit[:, None]

@@ -5,11 +5,13 @@ it stays wherever the start left it, however far off.
 """
 
 from dataclasses import replace
+from functools import singledispatch
 
 import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.linear import algebra
 from robust_accessor.estimators.linear.factors import nearly_l1
 from robust_accessor.estimators.linear.standard_form import StandardFit, StandardForm
 
@@ -17,6 +19,7 @@ from robust_accessor.estimators.linear.standard_form import StandardFit, Standar
 _OPEN = 1e-12
 
 
+@singledispatch
 def open_directions(standard: StandardForm, is_held: Mask) -> Matrix:
     """Return columns that span the changes of coefficients which move none of the held rows."""
     gram = kernels.linear.weighted_gram(standard.columns, is_held * standard.caution)
@@ -27,8 +30,13 @@ def open_directions(standard: StandardForm, is_held: Mask) -> Matrix:
 def refit_open(standard: StandardForm, coef: Vector, is_held: Mask, directions: Matrix) -> Vector:
     """Fit the open directions to the rows that are not held, by L1."""
     others = standard.on_rows(np.flatnonzero(~is_held))
-    rest = replace(others, columns=directions.T @ others.columns, y=others.residuals(coef))
-    return coef + directions @ nearly_l1(rest)
+    return coef + directions @ nearly_l1(along(others, coef, directions))
+
+
+@singledispatch
+def along(standard: StandardForm, coef: Vector, directions: Matrix) -> StandardForm:
+    """Return the regression of a fit's residuals on its changes in these directions."""
+    return replace(standard, columns=directions.T @ standard.columns, y=standard.residuals(coef))
 
 
 def determined_start(standard: StandardForm, fit: StandardFit) -> Vector | None:
@@ -43,14 +51,23 @@ def determined_start(standard: StandardForm, fit: StandardFit) -> Vector | None:
     forgotten = fit.coef - directions @ (fit.coef @ directions)
     coef = refit_open(standard, forgotten, is_held, directions)
     # L1 may stop between two rows that disagree, so go on to the nearest row in each direction.
-    reach = directions.T @ standard.columns[:, ~is_held]
-    misses, lengths = standard.residuals(coef)[~is_held], np.square(reach).sum(axis=0)
-    least = _OPEN * np.square(standard.columns[:, ~is_held]).sum(axis=0)
+    others = standard.on_rows(np.flatnonzero(~is_held))
+    rest, least = along(others, coef, directions), _OPEN * algebra.squared_lengths(others.columns)
+    return coef + directions @ through_nearest(rest.columns, rest.y, least)
+
+
+@singledispatch
+def through_nearest(reach: Matrix, misses: Vector, least: Vector) -> Vector:
+    """Fit the nearest rows exactly, one for each column. Both arrays are overwritten.
+
+    A row whose squared length has fallen to ``least`` can be moved no more.
+    """
+    coef, lengths = np.zeros(len(reach)), np.square(reach).sum(axis=0)
     while (is_movable := lengths > least).any():
         row = np.where(is_movable, np.abs(misses), np.inf).argmin()
         step = reach[:, row] / lengths[row]
         moves = step @ reach
-        coef += misses[row] * (directions @ step)
+        coef += misses[row] * step
         misses -= misses[row] * moves
         reach -= np.outer(reach[:, row], moves)
         lengths = np.square(reach).sum(axis=0)

@@ -12,12 +12,12 @@ import numpy as np
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready
-from robust_accessor.estimators.linear import covariance
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS
+from robust_accessor.estimators.linear import algebra, covariance
 from robust_accessor.estimators.linear.covariance import Moments, SandwichSums, WeightedRows
 from robust_accessor.estimators.linear.standard_form import Loss, StandardFit, StandardForm
 from robust_accessor.estimators.linear.summable import Summable
-from robust_accessor.estimators.linear.variances import Spreads
+from robust_accessor.estimators.linear.variances import Spreads, term_spreads
 
 # The kind that is the sandwich if the residuals contradict equal variances, and else asymptotic.
 AUTOMATIC = "auto"
@@ -46,7 +46,7 @@ class ErrorSums(Summable):
     @classmethod
     def of(cls, to_terms: Matrix, rows: WeightedRows) -> "ErrorSums":
         """Sum over these rows. The variances are tested against ``to_terms @ columns``."""
-        spreads = Spreads.of(to_terms @ rows.columns, rows.residuals, rows.scale)
+        spreads = term_spreads(rows.columns, to_terms, rows.residuals, rows.scale)
         return cls(Moments.of(rows), spreads)
 
     def errors(
@@ -61,11 +61,11 @@ class ErrorSums(Summable):
             return Errors(self.moments.asymptotic_root(), kind, freedom)
         if loss.kind == "huber":  # Its asymptotic formula has the rows unweighted.
             information = total(WeightedRows.information)
-        sums = total(partial(SandwichSums.of, kind, covariance.inverse_root(information)))
+        sums = total(partial(SandwichSums.of, kind, algebra.inverse_root(information)))
         factor = count / (count - len(information)) if kind == "HC1" else 1.0
         if freedom is not None:
             freedom = min(freedom, sums.freedom(information))
-        return Errors(covariance.sandwich_root(sums.curvature, factor * sums.meat), kind, freedom)
+        return Errors(algebra.sandwich_root(sums.curvature, factor * sums.meat), kind, freedom)
 
 
 def errors_in_memory(
@@ -83,7 +83,7 @@ def errors_in_memory(
     if kind is None or kind == "bootstrap":
         return Errors()
     if solution.scale == 0 or solution.loss is None:
-        zeros = np.zeros((standard.size, standard.size))
+        zeros = np.broadcast_to(0.0, (standard.size, standard.size))
         return Errors(zeros, "asymptotic" if kind == AUTOMATIC else kind)
     rows = WeightedRows(standard.columns, residuals, weights, solution.scale, solution.loss)
     if kind == "HAC":
@@ -99,7 +99,7 @@ def errors_in_memory(
 
 def _total(rows: WeightedRows, summarise: Callable[[WeightedRows], Any]) -> Any:
     def on_block(block: slice) -> Any:
-        columns = kernel_ready(rows.columns[:, block])
+        columns = algebra.block(rows.columns, block)
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
             return summarise(
                 WeightedRows(

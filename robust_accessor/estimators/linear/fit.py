@@ -52,6 +52,7 @@ def fit_design(
     clusters: Indices | None = None,
     maxlags: int | None = None,
     remake_rows: Callable[[Mask], Matrix] | None = None,
+    standardize: Callable[..., tuple[StandardForm, Standardizer]] = standardize,
 ) -> LinearFit:
     """Fit finite rows with positive weights. A ``cov_type`` that has a formula is computed too.
 

@@ -5,7 +5,7 @@ Reweighting reaches the same fixed point, but takes several times as many passes
 
 import operator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial, reduce, singledispatch
 
 import numpy as np
 import scipy
@@ -65,6 +65,7 @@ class Equations(Summable):
         return at._replace(coef=coef, scale=float(at.scale * np.exp(growth)), converged=is_still)
 
 
+@singledispatch
 def finish(
     standard: StandardForm,
     start: Vector,
@@ -82,6 +83,7 @@ def finish(
     return standard.reweight(start, loss, scale=scale, tolerance=tolerance)
 
 
+@singledispatch
 def approach(standard: StandardForm, start: Vector, at: StandardFit) -> StandardFit:
     """Come near the fixed point with the loss and scale of ``at``, mostly in one pass.
 

@@ -103,7 +103,7 @@ def standardize(
 
     def factorise(span: slice) -> Matrix:
         rows = scaling(*part(span))[:, :-1]
-        shrinkage[span] = _ORDINARY / np.maximum(np.abs(rows).max(axis=1), _ORDINARY)
+        shrinkage[span] = row_shrinkage(np.abs(rows).max(axis=1))
         return triangle(rows * shrinkage[span, None])
 
     uppers = list(thread_map(factorise, blocks))
@@ -112,10 +112,11 @@ def standardize(
     kept = independent_columns(upper, scaling.x.resolution)
     kept = kept[kinds[kept].argsort(kind="stable")]
     factors = int(np.count_nonzero(kinds[kept] != SEARCHED))
-    basis = _basis(upper[:, kept] / np.sqrt(len(y)), int(np.count_nonzero(kinds[kept] == DUMMY)))
-    if len(far := (shrinkage < _FAR).nonzero()[0]) and len(kept) > factors + 1:
-        far_rows = scaling(*part(spread_out(far, _MOST_FAR_ROWS)))
-        basis[:, factors:] = _aligned(basis[:, factors:], far_rows[:, kept])
+    basis = orthogonal_basis(
+        upper[:, kept] / np.sqrt(len(y)), int(np.count_nonzero(kinds[kept] == DUMMY))
+    )
+    if len(far := far_rows(shrinkage)) and len(kept) > factors + 1:
+        basis[:, factors:] = aligned(basis[:, factors:], scaling(*part(far))[:, kept])
     standardizer, rng = Standardizer(scaling, kept, basis), choice.generator()
 
     columns = kernel_ready(x.T[: len(kept)]) if overwrite_x else np.empty((len(kept), len(y)))
@@ -132,7 +133,7 @@ def standardize(
         factors=factors,
         has_intercept=scaling.has_intercept,
         caution=np.square(shrinkage, out=shrinkage),
-        searched=_searched_rows(columns[max(factors, scaling.has_intercept) :], response, rng),
+        searched=searched_rows(columns[max(factors, scaling.has_intercept) :], response, rng),
         floor=float(scaling.y.resolution[0] + scaling.x.resolution[kept].max(initial=0)),
         freedom=float(len(y) - len(kept)),
         rng=rng,
@@ -140,7 +141,17 @@ def standardize(
     return standard, standardizer
 
 
-def _basis(design: Matrix, dummies: int) -> Matrix:
+def row_shrinkage(sizes: Vector) -> Vector:
+    """Return the factors that bring rows of these sizes, in MADs, among the ordinary ones."""
+    return _ORDINARY / np.maximum(sizes, _ORDINARY)
+
+
+def far_rows(shrinkage: Vector) -> Indices:
+    """List some of the rows that would spoil the normal equations."""
+    return spread_out((shrinkage < _FAR).nonzero()[0], _MOST_FAR_ROWS)
+
+
+def orthogonal_basis(design: Matrix, dummies: int) -> Matrix:
     """Orthogonalise each column against those before it, but keep dummy columns sparse."""
     if design.shape[1] == 0:
         return np.empty((0, 0))
@@ -149,16 +160,16 @@ def _basis(design: Matrix, dummies: int) -> Matrix:
     return basis
 
 
-def _aligned(basis: Matrix, far_rows: Matrix) -> Matrix:
+def aligned(basis: Matrix, far: Matrix) -> Matrix:
     """Turn the columns so that far rows lie along few of them.
 
     A row that is huge in two columns makes them look collinear in any fit that gives it weight.
     Huge in one, it only changes that column's scale.
     """
-    return basis @ np.linalg.svd(triangle(far_rows @ basis))[2].T
+    return basis @ np.linalg.svd(triangle(far @ basis))[2].T
 
 
-def _searched_rows(columns: Matrix, y: Vector, rng: Generator) -> Indices:
+def searched_rows(columns: Matrix, y: Vector, rng: Generator) -> Indices:
     def rows(span: slice) -> Matrix:
         return np.concatenate([columns[:, span], y[None, span]]).T
 

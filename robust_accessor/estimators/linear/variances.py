@@ -5,7 +5,9 @@ the term's distance from its median. That root is nearly normal, so the test kee
 rare level or a skewed term, where one of squared residuals would not.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import singledispatch
 
 import numpy as np
 
@@ -34,15 +36,21 @@ class Spreads(Summable):
     products: Vector
 
     @classmethod
-    def of(cls, terms: Matrix, residuals: Vector, scale: float) -> "Spreads":
+    def of(
+        cls,
+        terms: Matrix,
+        residuals: Vector,
+        scale: float,
+        product: Callable[[Matrix, Matrix], Matrix] = np.matmul,
+    ) -> "Spreads":
         """Sum over rows. ``terms`` has a row for each term, in robust units, and is overwritten."""
         sizes = np.abs(residuals) / scale
         is_used = sizes < _WIDEST
         used, roots = is_used * 1.0, np.sqrt(np.where(is_used, sizes, 0.0))
         pair = np.array([used, roots]).T
-        signed = np.clip(terms, -_FARTHEST, _FARTHEST, out=terms) @ pair
-        features, products = np.concatenate([signed, np.abs(terms, out=terms) @ pair]).T
-        squares = np.square(terms, out=terms) @ used
+        signed = product(np.clip(terms, -_FARTHEST, _FARTHEST, out=terms), pair)
+        features, products = np.concatenate([signed, product(np.abs(terms, out=terms), pair)]).T
+        squares = product(np.square(terms, out=terms), used)
         return cls(
             used.sum(),
             roots.sum(),
@@ -62,3 +70,9 @@ class Spreads(Summable):
         covariations = self.products - self.features * self.root / self.count
         squared_z = covariations[varies] ** 2 / (variations[varies] * variance)
         return bool(squared_z.max() > _normal.quantile(_LEVEL / (2 * varies.sum())) ** 2)
+
+
+@singledispatch
+def term_spreads(columns: Matrix, to_terms: Matrix, residuals: Vector, scale: float) -> Spreads:
+    """Sum for the terms ``to_terms @ columns``."""
+    return Spreads.of(to_terms @ columns, residuals, scale)
