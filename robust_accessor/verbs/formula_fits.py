@@ -18,6 +18,7 @@ from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.regression.grouped_record import GroupedRecord
 from robust_accessor.results.regression.record import ModelRecord
 from robust_accessor.verbs.each_slice import fit_slices
+from robust_accessor.verbs.formula_gaps import formula_gaps
 
 Record = TypeVar("Record", bound=ModelRecord[Any])
 # A larger design is overwritten by its fit, and the few rows still needed are made again.
@@ -35,7 +36,7 @@ class FormulaSettings(Generic[Record]):
     def fit_whole(self, model: Model) -> Record:
         evaluated = EvaluatedModel.of(model, method=self.choice.method)
         design = self._whole_design(evaluated)
-        lost_rows = evaluated.problems()
+        lost_rows = evaluated.problems() + formula_gaps(evaluated)
         del evaluated  # On a large frame its values would double the memory of the fit.
         is_large = design.x.nbytes > _LARGE_BYTES
         record = self._fit(
@@ -78,7 +79,8 @@ class FormulaSettings(Generic[Record]):
         # A cell without data, such as land on a sea map, is no problem.
         sizes = [len(rows) if noun == "groups" else int(is_used[rows].sum()) for rows in slices]
         outcomes = fit_slices(work, sizes)
-        warn(*whole.problems(), *outcomes.warnings(key_of or keys.__getitem__, noun))
+        lost_rows = whole.problems() + formula_gaps(whole, _in_filled(slices, in_any, is_used))
+        warn(*lost_rows, *outcomes.warnings(key_of or keys.__getitem__, noun))
         codings = [overall, *(fit.coding for fit in outcomes.fits if fit)]
         terms = dict.fromkeys(name for coding in codings if coding for name in coding.names)
         fits = tuple(outcomes.fits)
@@ -133,6 +135,13 @@ def moved_baselines(own: Coding, overall: Coding | None) -> list[Warning]:
         if own.levels.get(code, levels)[0] != levels[0]
         and any(f"{code}[T." in name for name in (overall.names if overall else ()))
     ]
+
+
+def _in_filled(slices: Sequence[Indices], in_any: Indices, is_used: Mask) -> Indices:
+    """List once each row of the slices that have a usable row. ``in_any`` joins all slices."""
+    owners = np.repeat(np.arange(len(slices)), [len(rows) for rows in slices])
+    is_filled = np.bincount(owners[is_used[in_any]], minlength=len(slices)) > 0
+    return np.flatnonzero(np.bincount(in_any[is_filled[owners]]))
 
 
 def _remade_rows(model: Model, design: Design, which: Mask) -> Matrix:

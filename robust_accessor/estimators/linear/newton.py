@@ -99,8 +99,9 @@ def _by_newton(
     standard: StandardForm, start: Vector, loss: Loss, held_scale: float, tolerance: float
 ) -> StandardFit:
     sample, blocks = standard.sample(), spans(len(standard.y), BLOCK_ROWS)
+    freedom = standard.freedom * len(sample.y) / len(standard.y)
     scale = held_scale or kernels.reweighting.m_scale(
-        sample.residuals(start), sample.freedom, 0.0, sample.floor
+        sample.residuals(start), freedom, 0.0, sample.floor
     )
     found = StandardFit(start, scale, False, loss)
     for _ in range(_MOST_PASSES):
