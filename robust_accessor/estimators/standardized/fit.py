@@ -16,7 +16,7 @@ from robust_accessor.estimators.standardized.spectrum import Spectrum
 
 
 def fit_standardized(x: Matrix, choice: Choice) -> StandardizedFit | PairwiseFit:
-    """ScatterEstimate location and scatter. The rows are finite, unless the method takes gaps."""
+    """Estimate location and scatter. The rows are finite, unless the method takes gaps."""
     method, (count, dimension) = choice.method, x.shape
     if count < (needed := method.fewest_rows(dimension)):
         raise UnfitDataError(
