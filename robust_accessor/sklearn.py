@@ -8,7 +8,8 @@ except ImportError as error:
         "(it is the extra robust-accessor[sklearn])."
     ) from error
 
+from robust_accessor._sklearn.audit import AuditDetector
 from robust_accessor._sklearn.covariance import RobustCovariance
 from robust_accessor._sklearn.regressor import RobustRegressor
 
-__all__ = ["RobustCovariance", "RobustRegressor"]
+__all__ = ["AuditDetector", "RobustCovariance", "RobustRegressor"]

@@ -143,3 +143,9 @@ def test_the_plot_writes_the_values_of_the_worst_rows(found):
     ax = found.plot(6, ax=figure.subplots())
     assert {label.get_text() for label in ax.get_yticklabels()} > set("01234")
     assert {"260", "-99"} <= {text.get_text() for text in ax.texts if text.get_color() == "white"}
+
+
+def test_a_long_tail_is_not_put_down_to_a_power_of_ten():
+    tidy = audit(np.exp(2 * normal(2000, 2))).tidy()
+    assert len(tidy) > 10
+    assert tidy["hint"].str.contains("times").mean() < 0.1

@@ -6,7 +6,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from robust_accessor._sklearn.audit import AuditDetector
+from robust_accessor.sklearn import AuditDetector
 from tests.estimators.audit.tables import audit, people
 
 

@@ -9,6 +9,8 @@ SWAP, TOTAL, SIGN, CODE = "swapped", "total of the other rows", "wrong sign", "c
 _NINES = 10.0 ** np.arange(2, 10) - 1
 _CODES = np.concatenate([_NINES, -_NINES, [0, -1, -9, 999.9, -99.9, -999.9, -32768, 32767, 65535]])
 _POWERS = np.array([power for power in range(-9, 10) if power])
+# A range is narrow if it lies within this factor of the expected value.
+_NARROW = 2.5
 # A printed total adds up values that were rounded afterwards.
 _TOTAL_TOLERANCE = 2e-3
 
@@ -32,13 +34,16 @@ def find_hints(
         return np.nan_to_num(np.abs(own.scores(own.margins.scaled(candidates))), nan=np.inf)
 
     with np.errstate(over="ignore"):
-        undone = np.vstack([-values, values / 10.0 ** _POWERS[:, None]])
-    misfits = misfit(undone)
-    # Any value fits a range around 0 once it is divided past the column's last digit.
-    misfits[(misfits > cutoff) | (np.abs(undone) < own.margins.resolution)] = np.inf
-    best = np.argmin(misfits + np.abs([1, *_POWERS])[:, None], axis=0)
-    names = np.array([SIGN, *map(_power_hint, _POWERS.tolist())], object)
-    hints = np.where(np.isfinite(misfits.min(axis=0)), names[best], "")
+        powers = misfit(values / 10.0 ** _POWERS[:, None])
+        centres = own.margins.restore(own.expected())
+        is_narrow = (misfit(np.vstack([centres / _NARROW, centres * _NARROW])) > cutoff).all(axis=0)
+    as_is, negated = misfit(np.vstack([values, -values]))
+    # Some power of ten takes any value into a wide range, so there ask for more.
+    is_telling = (np.sum(powers <= cutoff / 2, axis=0) == 1) & (as_is > 1.5 * cutoff)
+    fits = np.where(is_narrow, powers.min(axis=0) <= cutoff, is_telling)
+    names = np.array(list(map(_power_hint, _POWERS.tolist())), object)
+    hints = np.where(fits, names[powers.argmin(axis=0)], "")
+    hints[(negated <= cutoff) & (~fits | (negated < powers.min(axis=0)))] = SIGN
     hints[np.isin(values, _CODES)] = CODE
     partners = _partners(x, forecast, rows, columns, misfit(x[rows].T).T, cutoff)
     hints[partners >= 0] = SWAP

@@ -18,7 +18,8 @@ _BENDS = np.array([0.5, 1, 2, 4, 8, 16, 40, 100, 300, 1000])
 _LARGEST = 1e100
 _NO_BEND = 1e-9
 # The rest were tuned on public tables with planted errors.
-_BEND_PENALTY, _CHANCE_BEND = 0.001, 0.4
+# A bend costs more in a small sample, where skew comes by chance.
+_BEND_PENALTY, _CHANCE_BEND = 0.003, 0.4
 # The share of values past each end, and the share inside it that shows how sharply they stop.
 _END, _SHOULDER = 0.01, 0.15
 _STEEPEST_END, _CHANCE_STEEPNESS = 4.0, 4.0
@@ -54,11 +55,6 @@ class Margins(Stored):
     step: Vector
     floor: Vector
     has_shape: Mask
-
-    @property
-    def resolution(self) -> Vector:
-        """The step in the data's units."""
-        return self.step * self.spread[RAW] * self.width
 
     def scaled(self, x: Matrix) -> Matrix:
         """Return the values on both scales, stacked along a new first axis."""
@@ -167,9 +163,8 @@ def _best_bend(quantiles: Vector, count: int) -> float:
     shapes -= shapes.mean(axis=1, keepdims=True)
     normal = scipy.special.ndtri(_LEVELS)
     misfit = 1 - (shapes @ normal) ** 2 / np.square(shapes).sum(axis=1) / (normal @ normal)
-    return bends[
-        np.argmin(misfit + (_BEND_PENALTY + _CHANCE_BEND / count) * np.log1p(np.abs(bends)))
-    ]
+    sizes = np.log1p(np.abs(bends))
+    return bends[np.argmin(misfit + (_BEND_PENALTY + _CHANCE_BEND / count) * sizes)]
 
 
 def _fit_few_values(column: Vector, distinct: Vector, step: float) -> tuple[Any, ...]:

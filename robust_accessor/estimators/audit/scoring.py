@@ -13,7 +13,8 @@ from robust_accessor.estimators.audit.mixture import Mixture
 # Tuned on public tables with planted errors. A cell predicts no other once its score is past
 # SUSPECT, or once it is FAR out in its own column.
 SUSPECT, FAR = 3.3, 8.0
-_STRAIGHT_SHARE = 0.7
+# The raw scale has less say in a column that spans orders of magnitude.
+_RAW_SHARE, _HALVING_BEND = 0.3, 300.0
 _MARGINAL_BLAME = 2.0
 _MUTED = 4.0
 _WHOLE_ROW = 0.8
@@ -45,7 +46,8 @@ class Forecast:
         spreads = np.where(errors < 0, *self.spreads)
         z = errors / np.sqrt(spreads**2 + self.margins.floor**2)
         roots = np.copysign(np.sqrt(np.abs(z)), z)
-        root = _STRAIGHT_SHARE * roots[STRAIGHT] + (1 - _STRAIGHT_SHARE) * roots[RAW]
+        share = _RAW_SHARE / (1 + self.margins.bend / _HALVING_BEND)
+        root = (1 - share) * roots[STRAIGHT] + share * roots[RAW]
         scores = root * np.abs(root)
         if not self.margins.has_shape.all():
             scores = np.where(self.margins.has_shape, scores, np.copysign(_muted(root**2), root))
