@@ -21,7 +21,7 @@ FROM_A_SMALLER_SCALE = 0.02
 def case(request):
     data, expected = dataset(request.param), R["regression"][request.param]
     formula = on_all_others(data, expected["response"])
-    return lambda method: data.robust.regress(formula, method), expected
+    return lambda method, **options: data.robust.regress(formula, method, **options), expected
 
 
 def test_s_and_mm(case):
@@ -43,7 +43,7 @@ def test_lts_is_no_worse(case):
 
 def test_huber_regression(case):
     fit, expected = case
-    huber = fit("huber")
+    huber = fit("huber", cov_type="asymptotic")
     assert_allclose((huber.params - expected["huber"]) / huber.bse, 0, atol=ROUNDED_CONSTANTS)
     assert_allclose([huber.scale], expected["huber_scale"], rtol=ROUNDED_CONSTANTS)
     # MASS divides the variance of psi' by n - 1, and Huber and statsmodels by n.

@@ -82,7 +82,7 @@ class EllipsoidFit(Stored):
             found.append(
                 f"more than half of the values are equal in {listing(picked(names, self.tied))}"
                 "; the location is that value, the scatter is singular, and distances leave such "
-                "columns out"
+                "columns out (the scatter method 'pairwise' keeps them)"
             )
         if len(self.normals):
             related = np.flatnonzero(self.normals.any(axis=0))

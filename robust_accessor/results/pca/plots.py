@@ -53,7 +53,9 @@ def _scores(record: PCARecord, ax: Any) -> tuple[Vector, Vector]:
         return np.flatnonzero(record.rows.is_used).astype(float), scores[:, 0]
     angles = np.linspace(0, 2 * np.pi, 200)
     radii = np.sqrt(chi2_quantile(1 - _LEVEL, 2) * record.fit.variances[:2])
-    ax.plot(*drawable(radii[:, None] * [np.cos(angles), np.sin(angles)]), "--", color=GUIDE, lw=1)
+    ellipse = drawable(radii[:, None] * [np.cos(angles), np.sin(angles)])
+    ax.plot(*ellipse, ":", color=GUIDE, lw=1, label="97.5% of a normal cloud, for scale")
+    ax.legend(fontsize="small", framealpha=0.7)
     ax.set(xlabel=names[0], ylabel=names[1])
     return scores[:, 0], scores[:, 1]
 

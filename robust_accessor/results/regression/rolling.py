@@ -85,6 +85,10 @@ class RollingRegressionResults(Results[GroupedRecord]):
             raise ValueError(f"window {position} was not fitted: it is too short or degenerate.")
         return RegressionResults(cast(RegressionRecord, self._record.member(position % count)))
 
+    def remove_data(self) -> "RollingRegressionResults":
+        """Return a copy without the rows, to pickle and share. A ``window`` still predicts."""
+        return RollingRegressionResults(self._record.without_rows())
+
     def __repr__(self) -> str:
         fitted = len(self._record.fitted)
         return f"<RollingRegressionResults: {self.formula!r}, {self.method}, {fitted} windows>"
