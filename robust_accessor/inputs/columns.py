@@ -18,6 +18,7 @@ from robust_accessor.inputs.text import numbers_as_text, require_sound_layout
 Kind = Literal["number", "date", "text", "factor", "complex"]
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+_FOR_TIMES = " location, scale and describe take times, on a frame with numeric_only=False."
 _DATES = frozenset({"date", "datetime", "datetime64", "period", "timedelta", "timedelta64"})
 
 
@@ -109,7 +110,7 @@ def numeric_columns(frame: pd.DataFrame) -> Numbers:
     if len(positions) == 0:
         dtypes = listing(dict.fromkeys(map(str, frame.dtypes))) or "none"
         cause = trouble or f"the dtypes are {dtypes}"
-        cure = " Column-wise verbs take dates with numeric_only=False." * ("date" in kinds)
+        cure = _FOR_TIMES * ("date" in kinds)
         raise ValueError(f"there are no numeric columns: {cause}.{cure}")
     if trouble:
         count = sum(map(bool, troubles))

@@ -14,6 +14,7 @@ from robust_accessor.inputs.pandas_internals import (
     grouper_of,
     has_selection,
     outer_groupby,
+    parent_frame,
     resampling_rule,
     value_columns,
 )
@@ -69,11 +70,11 @@ def _from_groupby(grouped: Any) -> Grouping:
     sizes = indexed.size()
     small = np.uint16 if len(sizes) < np.iinfo(np.uint16).max else np.intp  # Sorts by radix.
     numbers = _group_numbers(grouped).fillna(len(sizes)).to_numpy().astype(small)
-    values, whole = _as_frame(value_columns(grouped)), _as_frame(grouped.obj)
+    values, whole = _as_frame(value_columns(grouped)), _as_frame(parent_frame(grouped))
     if (sorter := getattr(grouper_of(grouped), "indexer", None)) is not None:
         back = np.argsort(sorter)  # A time Grouper has sorted the rows.
         numbers, values, whole = numbers[back], values.take(back), whole.take(back)
-    source = values if has_selection(grouped) else whole
+    source = values if has_selection(grouped) or grouped.obj.ndim == 1 else whole
     order = np.argsort(numbers, kind="stable")[: sizes.sum()]
     return Grouping(
         source,

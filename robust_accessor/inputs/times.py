@@ -1,6 +1,8 @@
 """Dates and durations as floats, and estimates as dates and durations again."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -80,3 +82,13 @@ def _as_numpy(column: pd.Series) -> tuple[NDArray[Any], Any]:
         column = (pd.to_timedelta if is_duration else pd.to_datetime)(column)
     zone = getattr(column.dtype, "tz", None)
     return (column if zone is None else column.dt.tz_convert(None)).to_numpy(), zone
+
+
+def refuse_known_sizes(options: Mapping[str, Any]) -> None:
+    """Refuse a number for times, since its meaning would hang on their resolution."""
+    for name in ("scale", "center"):
+        if isinstance(options.get(name), Real):
+            raise ValueError(
+                f"{name}= has no unit, and these are dates or durations. Make numbers of them "
+                "first, as with .dt.total_seconds()."
+            )

@@ -16,7 +16,7 @@ from robust_accessor.inputs.columns import (
 )
 from robust_accessor.inputs.convertible import columns_for
 from robust_accessor.inputs.formula.design import per_row
-from robust_accessor.inputs.times import TimeScale, times_as_numbers
+from robust_accessor.inputs.times import TimeScale, refuse_known_sizes, times_as_numbers
 from robust_accessor.verbs.slices import Call
 from robust_accessor.verbs.weights import checked_weights
 
@@ -32,6 +32,8 @@ class Columns:
     def of(cls, frame: pd.DataFrame, call: Call, numeric_only: bool) -> "Columns":
         flag("numeric_only", numeric_only)
         frame, times = (frame, {}) if numeric_only else times_as_numbers(frame)
+        if times:
+            refuse_known_sizes(call.choice.options)
         numbers = columns_for(frame, call.choice.method)
         return cls(numbers, [times.get(position) for position in numbers.positions.tolist()])
 

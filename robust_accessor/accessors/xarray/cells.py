@@ -13,6 +13,7 @@ from robust_accessor._checks import listing, suggestion
 from robust_accessor._threads import serial
 from robust_accessor.accessors.xarray.values import as_numbers, result_dtype
 from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.inputs.times import refuse_known_sizes
 from robust_accessor.verbs.slices import Call, SlicedTable
 from robust_accessor.verbs.weights import checked_weights
 
@@ -77,6 +78,8 @@ def on_cells(
     out_dims = [*dims * (call.per == "row"), *columns[: call.column_axes], *new_sizes]
     out_shape = [(dict(data.sizes) | new_sizes)[name] for name in out_dims]
     length, is_lazy = math.prod(data.sizes[name] for name in dims), data.chunks is not None
+    if data.dtype.kind in "mM":
+        refuse_known_sizes(call.choice.options)
     dtype = result_dtype(data, call.unit, call.dtype)
     numbers, key_of = cell_numbers(data, dims + columns)
 

@@ -144,11 +144,14 @@ class RollingAccessor:
             if isinstance(data, xr.DataArray):
                 return on_array(data)
             along = {n: each for n, each in data.data_vars.items() if rolling.dim[0] in each.dims}
-            others = {n: a for n, a in along.items() if a.dtype.kind not in "fiu"}
-            warn_of_left_out({name: f"is of dtype {a.dtype}" for name, a in others.items()})
-            found = data.drop_vars(others).assign(
-                {n: on_array(a) for n, a in along.items() if n not in others}
-            )
+            left_out = {
+                n: f"is of dtype {a.dtype}" for n, a in along.items() if a.dtype.kind not in "fiu"
+            }
+            if layout.get("dtype") is bool:  # Beside flags, other variables would pass for flags.
+                left_out |= {name: "lacks the dimension" for name in data if name not in along}
+            warn_of_left_out(left_out)
+            rolled = {name: on_array(each) for name, each in along.items() if name not in left_out}
+            found = data.drop_vars(left_out).assign(rolled)
         found.attrs = kept_attrs(data.attrs, keep_attrs)
         return found
 

@@ -40,7 +40,8 @@ def test_times_give_times(seconds, kind):
     assert described[["count", "min", "outliers"]].tolist() == [30, times.min(), 1]
     assert isinstance(described["scale"], pd.Timedelta)
     by_half = times.groupby(times.index % 2).robust.location("median")
-    assert (by_half - times.groupby(times.index % 2).median()).abs().max() < SECOND / 1e6
+    known = times.dropna()  # The grouped median of pandas 2.2 counts NaT.
+    assert (by_half - known.groupby(known.index % 2).median()).abs().max() < SECOND / 1e6
 
 
 @pytest.mark.parametrize("convert", [lambda t: t.astype(object), lambda t: t.dt.date])
@@ -65,6 +66,8 @@ def test_a_frame_takes_times_on_request(seconds):
     assert_allclose(grouped.wait / SECOND, grouped.x, atol=1)
     with pytest.raises(ValueError, match="numeric_only=False"):
         frame[["wait"]].robust.scale()
+    with pytest.raises(ValueError, match="scale= has no unit"):
+        frame.wait.robust.location(scale=5.0)
 
 
 @pytest.fixture
@@ -111,6 +114,7 @@ def test_whole_weights_repeat_rows(survey):
     assert_frame_equal(survey.groupby("g").robust.scale(weights="w"), by_group)
     assert_frame_equal(survey.groupby("g")[["x"]].robust.scale(weights="w"), by_group)
     assert_series_equal(survey.groupby("g").x.robust.scale(weights=survey.w), by_group.x)
+    assert_series_equal(survey.groupby("g").x.robust.scale(weights="w"), by_group.x)
 
 
 def test_weights_across_a_row(replicates):

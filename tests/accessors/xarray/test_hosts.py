@@ -80,6 +80,7 @@ def test_times_give_times(array, is_lazy):
     assert_array_equal(dates.robust.outliers("time"), array.robust.outliers("time"))
 
 
+@pytest.mark.filterwarnings("ignore:Converting non-nanosecond")  # As older xarray does.
 def test_the_middle_of_model_dates():
     days = xr.date_range("2000-02-29", periods=3, calendar="360_day", use_cftime=True)
     dates = xr.DataArray(np.array(days), dims="x")
