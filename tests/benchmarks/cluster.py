@@ -15,14 +15,14 @@ from tests.report import write_table
 WORKERS, LIMIT, PART_ROWS, COLUMNS = 2, 750e6, 250_000, 10
 
 
-def cluster():
+def cluster(parts=None):
     import dask.dataframe as dd
     from distributed import Client, LocalCluster
 
     import robust_accessor.dask  # noqa: F401
-    from robust_accessor.inputs import partitions
+    from robust_accessor.accessors.dask.partitions import DaskPartitions
 
-    parts = int(np.ceil(3 * WORKERS * LIMIT / (8 * PART_ROWS * (COLUMNS + 1))))
+    parts = parts or int(np.ceil(3 * WORKERS * LIMIT / (8 * PART_ROWS * (COLUMNS + 1))))
     with tempfile.TemporaryDirectory() as folder:
         for k in range(parts):
             spoiled(PART_ROWS, COLUMNS, seed=k).to_parquet(
@@ -31,10 +31,10 @@ def cluster():
         size = sum(path.stat().st_size for path in Path(folder).iterdir())
         frame = dd.read_parquet(folder)
         calls = {
-            "regression": lambda: frame.robust.regress(on_all_others(frame, "y")),
-            "Huber's location": lambda: frame.robust.location("huber"),
-            "location": frame.drop(columns="y").robust.location,
-            "scatter": frame.drop(columns="y").robust.scatter,
+            "a plain sum": lambda data: data.sum().compute(),
+            "regression": lambda data: data.robust.regress(on_all_others(data, "y")),
+            "Huber's location": lambda data: data.robust.location("huber"),
+            "location": lambda data: data.drop(columns="y").robust.location(),
         }
         options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": LIMIT}
         rows = []
@@ -42,17 +42,27 @@ def cluster():
             LocalCluster(n_workers=WORKERS, threads_per_worker=1, **options) as local,
             Client(local) as client,
         ):
+            times = []
             for name, call in calls.items():
+                call(frame.partitions[: 2 * WORKERS])  # So that each worker has its kernels.
+                counting = mock.patch.object(
+                    DaskPartitions, "fold", autospec=True, side_effect=DaskPartitions.fold
+                )
                 started = time.perf_counter()
-                with mock.patch.object(partitions, "fold", wraps=partitions.fold) as passes:
-                    call()
-                elapsed, peak = time.perf_counter() - started, max(client.run(_peak_bytes).values())
-                rows.append([name, passes.call_count, shown(elapsed), f"{peak / 1e6:.0f} MB"])
+                with counting as fold:
+                    call(frame)
+                times.append(time.perf_counter() - started)
+                ratio, peak = times[-1] / times[0], max(client.run(_peak_bytes).values())
+                passes = max(fold.call_count, 1)
+                rows.append(
+                    [name, passes, shown(times[-1]), f"{ratio:.1f}", f"{peak / 1e6:.0f} MB"]
+                )
     note = (
         f"{parts * PART_ROWS:,} rows of {COLUMNS + 1} columns, {size / 1e9:.1f} GB of Parquet, on "
         f"{WORKERS} workers of {LIMIT / 1e6:.0f} MB each. {machine()}"
     )
-    write_table("cluster", ["Fit", "Passes", "Time", "Peak memory of a worker so far"], rows, note)
+    header = ["Call", "Passes", "Time", "Times the sum", "Peak memory of a worker so far"]
+    write_table("cluster", header, rows, note)
 
 
 def _peak_bytes():

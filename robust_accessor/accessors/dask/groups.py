@@ -18,7 +18,7 @@ from robust_accessor.accessors.dask.partitions import (
     as_task,
     concatenated,
 )
-from robust_accessor.accessors.dask.shuffling import Shuffled
+from robust_accessor.accessors.dask.shuffling import Shuffled, by_row
 from robust_accessor.accessors.registry import explained_by, register_on, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -165,19 +165,19 @@ class DaskGroupByAccessor:
         pick = partial(_exemplars, by_group, plan)
         exemplars = DaskPartitions(frame).fold_lazily(pick, partial(_pooled_exemplars, plan))
         fits = Shuffled(frame, by_group.by).delayed(partial(_fit_part, by_group, plan), exemplars)
-        return as_task(partial(_joined, results))(*fits)
+        return as_task(partial(_joined, results, plan, by_group.read(layout_of(frame))))(*fits)
 
     def _summary(self, verb: str, **arguments: Any) -> Any:
-        call, shuffled, meta = self._prepare(verb, arguments)
-        parts = shuffled.map(call, meta).repartition(npartitions=1)
+        call, frame, meta = self._prepare(verb, arguments)
+        parts = Shuffled(frame, call.groups.by).map(call, meta).repartition(npartitions=1)
         arrange = partial(_sorted, len(call.groups.by))
         return parts.map_partitions(arrange, meta=meta, enforce_metadata=False)
 
     def _by_row(self, verb: str, **arguments: Any) -> Any:
-        call, shuffled, meta = self._prepare(verb, arguments)
-        return shuffled.map_rows(call, meta)
+        call, frame, meta = self._prepare(verb, arguments)
+        return by_row(frame, call.groups.by, call, meta)
 
-    def _prepare(self, verb: str, arguments: dict[str, Any]) -> tuple[GroupedCall, Shuffled, Any]:
+    def _prepare(self, verb: str, arguments: dict[str, Any]) -> tuple[GroupedCall, Any, Any]:
         groups, frame = ByGroup.of(self._grouped), self._grouped.obj
         if "seed" in arguments:
             arguments["seed"] = integer_seed(arguments["seed"])
@@ -190,7 +190,7 @@ class DaskGroupByAccessor:
                 )
             frame = groups.narrowed(frame, [*groups.selected, *weights])
         call = GroupedCall(groups, verb, arguments, is_whole=frame.npartitions == 1)
-        return call, Shuffled(frame, groups.by), call.layout_from(layout_of(frame))
+        return call, frame, call.layout_from(layout_of(frame))
 
 
 def _column_names(**arguments: Any) -> list[Any]:
@@ -214,13 +214,16 @@ def _pooled_exemplars(plan: GroupedFormula, *exemplars: pd.DataFrame) -> pd.Data
 
 def _fit_part(
     by_group: ByGroup, plan: GroupedFormula, part: pd.DataFrame, exemplars: pd.DataFrame
-) -> PartFits:
-    both = [each for each in (part, exemplars) if len(each)] or [part]
-    return plan.fit_part(by_group.read(part), concatenated(both))
+) -> PartFits | None:
+    if not len(part):
+        return None
+    both = concatenated([part, exemplars]) if len(exemplars) else part
+    return plan.fit_part(by_group.read(part), both)
 
 
-def _joined(results: type, *parts: PartFits) -> Any:
-    return results(joined(parts))
+def _joined(results: type, plan: GroupedFormula, layout: Grouping, *parts: PartFits | None) -> Any:
+    filled = [part for part in parts if part]
+    return results(joined(filled or [plan.fit_part(layout, layout.source)]))
 
 
 def _sorted(keys: int, table: Any) -> Any:

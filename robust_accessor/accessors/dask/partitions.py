@@ -33,8 +33,10 @@ class DaskPartitions:
         return concatenated
 
     def select(self, columns: Sequence[Hashable]) -> "DaskPartitions":
-        is_all = list(columns) == list(self.frame.columns)
-        return self if is_all else DaskPartitions(self.frame[list(dict.fromkeys(columns))])
+        """Keep the frame's own order, since any other would copy each partition."""
+        wanted = set(columns)
+        kept = [name for name in self.frame.columns if name in wanted]
+        return self if len(kept) == len(self.frame.columns) else DaskPartitions(self.frame[kept])
 
     def fold(self, work: Callable[[int, pd.DataFrame], Any], merge: Callable[..., Any]) -> Any:
         return self.fold_lazily(work, merge).compute()

@@ -16,7 +16,7 @@ import pandas as pd
 from dask.dataframe.utils import has_known_categories
 
 from robust_accessor._types import Indices
-from robust_accessor.accessors.dask.internals import layout_of
+from robust_accessor.accessors.dask.internals import aligned_with, layout_of
 from robust_accessor.accessors.dask.partitions import as_task, on_worker
 from robust_accessor.inputs.columns import as_floats, kind_of
 from robust_accessor.verbs.partitioned.limits import mixed_column
@@ -96,8 +96,7 @@ class Shuffled:
         restored = home.map_partitions(
             partial(_at_home, packing), meta=meta, enforce_metadata=False, clear_divisions=True
         )
-        # With the frame's own divisions, the result can be assigned back to it.
-        parts = restored.to_delayed(optimize_graph=True)
+        parts = restored.to_delayed(optimize_graph=False)  # Optimising could fuse partitions.
         return dask.dataframe.from_delayed(parts, meta, self._frame.divisions, verify_meta=False)
 
     def delayed(self, work: Callable[..., Any], *more: Any) -> list[Any]:
@@ -115,6 +114,15 @@ class Shuffled:
             clear_divisions=True,
             align_dataframes=False,
         )
+
+
+def by_row(frame: Any, keys: list[Any], work: Callable[[pd.DataFrame], Any], meta: Any) -> Any:
+    """Apply a row-wise function to whole groups, with a result that can be assigned back."""
+    return aligned_with(frame, partial(_by_row, keys, work, meta), meta)
+
+
+def _by_row(keys: list[Any], work: Callable[[pd.DataFrame], Any], meta: Any, frame: Any) -> Any:
+    return Shuffled(frame, keys).map_rows(work, meta)
 
 
 def _witnesses(frame: Any, packing: _Packing) -> Any:

@@ -2,7 +2,7 @@
 
 Between the points at which it ranks or clips, an estimator needs only counts, sums and squares.
 The first pass makes a digest of each column, and so finds those points roughly. The next keeps
-the values near them exactly. The biweight and tau, which weigh smoothly, are right to 1e-8 scales.
+the values near them exactly. The biweight and tau, which weigh smoothly, are right to third order.
 """
 
 from collections.abc import Sequence

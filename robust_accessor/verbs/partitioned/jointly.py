@@ -62,7 +62,7 @@ def outliers(call: Call, parts: Partitions, missing: Missing, alpha: float) -> S
 def _distant_rows(call: Call, parts: Partitions, missing: Missing, alpha: float) -> Scoring:
     """Flag rows. The test's refit to the inliers uses the rows at hand."""
     table, fit = _fit_scatter(call, parts, missing)
-    x = rows_where(table.at_hand.x, np.isfinite(table.at_hand.x).all(axis=1))
+    x = rows_where(table.at_hand.x, np.all(np.isfinite(table.at_hand.x), axis=1))
     test = _DistanceTest(calibrate(x, fit, call.choice.method), x, alpha)
     return Scoring(call, table, partial(_on_complete_rows, test))
 
@@ -78,7 +78,9 @@ def _fit(
     choice = call.choice
     table = read_table(parts, missing, choice.options["seed"], jointly=True)
     if (sample := table.sample) is None:
-        return table, fit_whole(table.at_hand, family, choice)[0]
+        fit = fit_whole(table.at_hand, family, choice)[0]
+        assert isinstance(fit, EllipsoidFit)
+        return table, fit
     family.require_columns(choice.method, len(table.labels))
     gaps, _, (empty, *_) = sample.counts
     try:
@@ -111,5 +113,5 @@ class _DistanceTest:
 
 
 def _on_complete_rows(score: Callable[[Matrix], NDArray[Any]], x: Matrix) -> NDArray[Any]:
-    is_complete = np.isfinite(x).all(axis=1)
+    is_complete = np.all(np.isfinite(x), axis=1)
     return on_all_rows(score(rows_where(x, is_complete)), is_complete)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,13 +59,12 @@ class PartitionedModel:
     def screen(self, part: pd.DataFrame) -> Screened:
         """Count for each expression its gaps, its infinities and the rows that it loses."""
         evaluated = self.evaluate(part)
-        values, gaps, lost = evaluated.values, evaluated.gaps(), evaluated.lost_rows()
-        is_usable = ~reduce(np.logical_or, gaps.values())
+        is_usable, lost = _is_complete(evaluated), evaluated.lost_rows()
         counts = [
-            (np.count_nonzero(gaps[code]), _count_infinite(value, is_usable), lost.get(code, 0))
-            for code, value in values.items()
+            (*_gaps_and_infinities(value, is_usable), lost.get(code, 0))
+            for code, value in evaluated.values.items()
         ]
-        return Screened(is_usable, np.transpose(counts), list(_strata(values.values())))
+        return Screened(is_usable, np.transpose(counts), list(_strata(evaluated.values.values())))
 
     def require_same_in_parts(
         self, parts: Partitions, codes: list[str], rows: pd.DataFrame
@@ -100,18 +99,35 @@ def coded_rows(coding: Coding, part: pd.DataFrame) -> tuple[Matrix, Mask]:
     if len(part):
         model = PartitionedModel(coding.formula, coding.scope, coding.memories)
         evaluated = model.evaluate(part, coding.levels)
-        is_used = ~reduce(np.logical_or, map(is_missing, evaluated.values.values()))
+        is_used = _is_complete(evaluated)
     if not is_used.any():
         return np.empty((0, len(coding.names) + 1)), is_used
     values = coding.conform(evaluated.values_on(is_used))
     # The response is made as one more term, which spares a copy of them all.
     values[_RESPONSE] = response_of(values, coding.formula)[:, None]
     with_response = replace(coding, blocks=(*coding.blocks, ((_RESPONSE, None),)))
-    return with_response.matrix(values, np.count_nonzero(is_used)), is_used
+    return with_response.matrix(values, int(is_used.sum())), is_used
 
 
-def _count_infinite(value: Value, is_usable: Mask) -> int:
-    return 0 if isinstance(value, Levels) else np.count_nonzero(np.isinf(value).any(1) & is_usable)
+def _is_complete(evaluated: EvaluatedModel) -> Mask:
+    is_complete = np.ones(len(evaluated.model.frame), bool)
+    for value in evaluated.values.values():
+        if not _is_finite(value):
+            is_complete &= ~is_missing(value)
+    return is_complete
+
+
+def _gaps_and_infinities(value: Value, is_usable: Mask) -> tuple[int, int]:
+    if _is_finite(value):
+        return 0, 0
+    is_infinite = np.False_ if isinstance(value, Levels) else np.isinf(value).any(axis=1)
+    return int(is_missing(value).sum()), int((is_infinite & is_usable).sum())
+
+
+def _is_finite(value: Value) -> bool:
+    """Recognise the usual case by a sum, which takes no memory."""
+    with np.errstate(all="ignore"):
+        return not isinstance(value, Levels) and bool(np.isfinite(value.sum()))
 
 
 def _strata(values: Iterable[Value]) -> Iterator[Indices]:

@@ -108,7 +108,7 @@ def values_of(labels: list[Any], part: pd.DataFrame) -> Matrix:
 def _screen(labels: list[Any], jointly: bool, part: pd.DataFrame) -> Screened:
     """Count each column's gaps, its infinities in a joint method's rows, and empty rows."""
     x = values_of(labels, part)
-    is_complete = np.isfinite(x).all(axis=1)
+    is_complete = np.all(np.isfinite(x), axis=1)
     others = x[~is_complete]
     is_gap = np.isnan(others)
     infinities = np.isinf(others[~is_gap.any(axis=1) & jointly]).sum(axis=0)
@@ -126,4 +126,4 @@ def _require_valid(sample: Sample, labels: pd.Index, missing: Missing) -> None:
 
 def _complete_values(labels: list[Any], part: pd.DataFrame) -> Matrix:
     x = values_of(labels, part)
-    return rows_where(x, np.isfinite(x).all(axis=1))
+    return rows_where(x, np.all(np.isfinite(x), axis=1))

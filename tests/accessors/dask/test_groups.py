@@ -71,6 +71,28 @@ def test_row_wise_results_assign_back(small):
     assert flags.tolist() == small.groupby("g").robust.outliers().tolist()
 
 
+def test_row_wise_results_keep_their_rows_where_labels_repeat_in_every_partition(small):
+    parts = (small.iloc[at : at + 100].reset_index(drop=True) for at in range(0, 400, 100))
+    lazy = of_parts(*parts)
+    scores, flags = lazy.groupby("g").a.robust.zscore(), lazy.groupby("g").robust.outliers(0.2)
+    expected = small.assign(z=small.groupby("g").a.robust.zscore())
+    assert_allclose(lazy.assign(z=scores).z.compute(), expected.z)
+    assert_allclose(lazy.assign(z=scores).partitions[2].z.compute(), expected.z[200:300])
+    assert_allclose(scores.head(), expected.z.head())
+    assert_allclose(lazy[flags].b.compute(), small.b[small.groupby("g").robust.outliers(0.2)])
+    assert len(scores) == 400
+
+
+@pytest.mark.parametrize("is_indexed", [False, True])
+def test_row_wise_results_follow_parquet_partitions_that_dask_fuses(small, tmp_path, is_indexed):
+    split(small, 8).to_parquet(tmp_path, write_index=is_indexed)
+    lazy = dd.read_parquet(tmp_path, calculate_divisions=is_indexed)
+    scores, expected = lazy.groupby("g").a.robust.zscore(), small.groupby("g").a.robust.zscore()
+    assert_allclose(scores.compute(), expected)
+    assert_allclose(lazy.assign(z=scores).compute().z, expected)
+    assert_allclose((lazy.b + scores).compute(), small.b + expected)
+
+
 def test_objects_and_unknown_categories_are_those_of_the_loaded_frame(levels):
     levels = levels.iloc[:300].assign(note=pd.Series([None] * 240 + ["seen"] * 60, dtype=object))
     levels.loc[:149, "f"] = levels.f.replace("p", "r")
@@ -101,6 +123,7 @@ def cube(x):
     [
         "c ~ a + f",
         "c ~ . - f",
+        "c ~ pd.qcut(a, 3, labels=False)",
         "c ~ cube(a) + t",
         "c ~ np.log(a + 1) + I(b - b.mean())",
         "c ~ center(a) + C(f, Treatment('p'))",
