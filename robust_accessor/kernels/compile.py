@@ -1,11 +1,21 @@
-"""How a Python function becomes a kernel."""
+"""How a Python function becomes a kernel.
 
+Numba optimises and assembles a function on its own, and again inside each of its callers, so a
+deep tree of calls compiles its leaves many times. Here a kernel that another one calls is only
+translated. The kernel that Python calls then optimises the whole tree once.
+"""
+
+import gc
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import cached_property, partial, update_wrapper
+from typing import Any, TypeVar, cast
 
-from numba import njit
+import numba
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.extending import typeof_impl
 
 from robust_accessor._threads import wants_progress
 
@@ -13,24 +23,100 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Unchecked division lets loops vectorise; no kernel is called through a C pointer.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_REORDERS = {"reassoc", "contract", "nsz"}
 _NOTICE = "robust-accessor is compiling this method. That takes some seconds, and happens once."
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, with strict IEEE arithmetic."""
-    return _compile(function, fastmath=False)
+    return cast(Function, _Kernel(function, fastmath=False, _nrt=True))
 
 
 def summing_kernel(function: Function) -> Function:
     """Compile with freedom to reorder sums, which vectorises them. NaN and inf keep working."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return cast(Function, _Kernel(function, fastmath=_REORDERS, _nrt=True))
 
 
-def _compile(function: Function, fastmath: bool | set[str]) -> Function:
-    try:
-        return njit(cache=True, fastmath=fastmath, **_OPTIONS)(function)
-    except RuntimeError:  # Numba found no folder it may write to, so each process compiles.
-        return njit(cache=False, fastmath=fastmath, **_OPTIONS)(function)
+def bare_kernel(function: Function) -> Function:
+    """Compile a ``kernel`` that makes no array, and so is spared the counting of references."""
+    return cast(Function, _Kernel(function, fastmath=False, _nrt=False))
+
+
+def bare_summing_kernel(function: Function) -> Function:
+    """Compile a ``summing_kernel`` that makes no array."""
+    return cast(Function, _Kernel(function, fastmath=_REORDERS, _nrt=False))
+
+
+class _Kernel:
+    """A function that is compiled in one way for Python, and in another for other kernels."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        update_wrapper(self, function)
+        self._compile = partial(numba.njit, function, **options, **_OPTIONS)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.whole(*arguments)
+
+    @cached_property
+    def whole(self) -> Any:
+        compiler = _WholeCompiler if _IS_TESTED else Compiler
+        try:
+            return self._compile(cache=True, pipeline_class=compiler)
+        except RuntimeError:  # Numba found no folder it may write to, so each process compiles.
+            return self._compile(pipeline_class=compiler)
+
+    @cached_property
+    def part(self) -> Any:
+        compiler = _PartCompiler if _IS_TESTED else Compiler
+        return self._compile(no_cpython_wrapper=True, pipeline_class=compiler)
+
+
+@typeof_impl.register(_Kernel)  # type: ignore[untyped-decorator]
+def _as_part(called: _Kernel, context: Any) -> Any:
+    return typeof_impl(called.part, context)
+
+
+# The classes below leave out steps inside Numba, and were tested up to this version. A later one
+# compiles in its ordinary way, which takes longer and gives the same kernels.
+_IS_TESTED = numba.version_info.short <= (0, 68)
+
+
+class _WholeLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = str(self.codegen.target_data)
+
+
+class _PartLibrary(_WholeLibrary):
+    def _optimize_final_module(self) -> None:
+        return None
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _WholeCompiler(Compiler):  # type: ignore[misc]
+    library: type = _WholeLibrary
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        # Compiling makes millions of objects, and each collection would visit them all.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
+class _PartCompiler(_WholeCompiler):
+    library = _PartLibrary
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        # Numba files each function under a built-in of its own, which here nothing ever calls.
+        self.state.targetctx = self.state.targetctx.subtarget(get_executable=lambda *_: [].clear)
+        return super().compile_extra(func)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
