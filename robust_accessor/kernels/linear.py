@@ -1,18 +1,23 @@
-"""Weighted least squares, written out because LAPACK's overhead dwarfs problems this small."""
+"""Weighted least squares, written out because LAPACK's overhead dwarfs problems this small.
+
+A ``system`` holds normal equations: the upper triangle of ``X' W X``, with ``X' W r`` beside it.
+Loops along rows count in unsigned integers, since a test for negative ones stops vectorising.
+"""
 
 import numpy as np
+from numpy import uint64
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.kernels.compile import kernel, summing_kernel
+from robust_accessor.kernels.compile import bare_kernel, bare_summing_kernel, kernel
 
 # A pass over many rows takes them this many at a time, so that its scratch stays in the cache.
 CACHED_ROWS = 4096
-_BLOCK = 256
+BLOCK = 256
 # A Cholesky pivot below this share of its diagonal entry is rounding error.
 _SINGULAR = 1e-13
 
 
-@summing_kernel
+@bare_summing_kernel
 def dot(left: Vector, right: Vector) -> float:
     """Return the inner product."""
     total = 0.0
@@ -21,36 +26,114 @@ def dot(left: Vector, right: Vector) -> float:
     return total
 
 
-@summing_kernel
-def weighted_gram(columns: Matrix, weights: Vector) -> Matrix:
-    """Return ``X' W X``, in blocks that fit the cache, skipping the zeros of sparse columns."""
+@bare_summing_kernel
+def fill_residuals(columns: Matrix, target: Vector, coef: Vector, out: Vector) -> None:
+    """Subtract a fit from the target."""
     size, count = columns.shape
-    gram = np.zeros((size, size))
-    weighted, nonzero = np.empty(_BLOCK), np.empty(_BLOCK, np.uint64)
-    for start in range(0, count, _BLOCK):
-        stop = min(start + _BLOCK, count)
-        block_weights = weights[start:stop]
-        for j in range(size):
-            column = columns[j, start:stop]
-            filled = 0
-            for i in range(len(column)):
-                weighted[i] = block_weights[i] * column[i]
-                filled += weighted[i] != 0.0
-            if 16 * filled > len(column):
-                for k in range(j, size):
-                    gram[j, k] += dot(weighted[: len(column)], columns[k, start:stop])
-            elif filled:
-                filled = 0
-                for i in range(len(column)):
-                    nonzero[filled] = i
-                    filled += weighted[i] != 0.0
-                for k in range(j, size):
-                    other = columns[k, start:stop]
-                    for i in range(filled):
-                        gram[j, k] += weighted[nonzero[i]] * other[nonzero[i]]
+    for start in range(0, count, CACHED_ROWS):
+        rows = range(uint64(start), uint64(min(start + CACHED_ROWS, count)))
+        for i in rows:
+            out[i] = target[i]
+        # Four columns to a pass save three of every four loads and stores of the sum.
+        for j in range(0, size, 4):
+            b, c, d = min(j + 1, size - 1), min(j + 2, size - 1), min(j + 3, size - 1)
+            s, t = coef[j], coef[b] * (j + 1 < size)
+            u, v = coef[c] * (j + 2 < size), coef[d] * (j + 3 < size)
+            for i in rows:
+                out[i] -= (
+                    s * columns[j, i] + t * columns[b, i] + u * columns[c, i] + v * columns[d, i]
+                )
+
+
+@bare_summing_kernel
+def fill_system(
+    columns: Matrix, weights: Vector, residuals: Vector, system: Matrix, weighted: Vector
+) -> None:
+    """Sum the normal equations, skipping the zeros of sparse columns. ``weighted`` is scratch."""
+    size, count = columns.shape
     for j in range(size):
+        for k in range(size + 1):
+            system[j, k] = 0.0
+    for start in range(0, count, BLOCK):
+        first, length = uint64(start), uint64(min(BLOCK, count - start))
+        for j in range(size):
+            filled, square, score = 0, 0.0, 0.0
+            for i in range(length):
+                value = columns[j, first + i]
+                weighted[i] = product = weights[first + i] * value
+                filled += product != 0.0
+                square += product * value
+                score += product * residuals[first + i]
+            system[j, j] += square
+            system[j, size] += score
+            if 16 * filled > length:
+                for k in range(j + 1, size):
+                    total = 0.0
+                    for i in range(length):
+                        total += weighted[i] * columns[k, first + i]
+                    system[j, k] += total
+            elif filled:
+                for i in range(length):
+                    if weighted[i] != 0.0:
+                        for k in range(j + 1, size):
+                            system[j, k] += weighted[i] * columns[k, first + i]
+
+
+@bare_kernel
+def solve_system(system: Matrix, solution: Vector) -> None:
+    """Solve with 0 for each unknown that is left open, and leave Cholesky's factor in place.
+
+    That is upper triangular, with a zero row wherever a variable adds nothing.
+    """
+    size = len(system)
+    for j in range(size):
+        least, rest = _SINGULAR * abs(system[j, j]), range(uint64(j), uint64(size + 1))
         for k in range(j):
-            gram[j, k] = gram[k, j]
+            share = system[k, j]
+            if share != 0.0:
+                for i in rest:
+                    system[j, i] -= share * system[k, i]
+        is_kept, root = system[j, j] > least, np.sqrt(system[j, j])
+        for i in rest:
+            system[j, i] = system[j, i] / root if is_kept else 0.0
+    for j in range(size - 1, -1, -1):
+        left = system[j, size]
+        for k in range(j + 1, size):
+            left -= system[j, k] * solution[k]
+        solution[j] = left / system[j, j] if system[j, j] > 0.0 else 0.0
+
+
+@bare_kernel
+def fill_systems(
+    columns: Matrix, weights: Matrix, residuals: Matrix, systems: Matrix, scratch: Vector
+) -> None:
+    """Sum the normal equations of each slice, with both triangles."""
+    for s in range(len(columns)):
+        fill_system(columns[s], weights[s], residuals[s], systems[s], scratch)
+        for j in range(systems.shape[1]):
+            for k in range(j):
+                systems[s, j, k] = systems[s, k, j]
+
+
+@bare_kernel
+def solve_systems(systems: Matrix, solutions: Matrix) -> None:
+    """Solve the normal equations of each slice, and leave only their factors."""
+    for s in range(len(systems)):
+        solve_system(systems[s], solutions[s])
+        for j in range(systems.shape[1]):
+            for k in range(j):
+                systems[s, j, k] = 0.0
+
+
+@kernel
+def weighted_gram(columns: Matrix, weights: Vector) -> Matrix:
+    """Return ``X' W X``."""
+    size = len(columns)
+    system, gram = np.empty((size, size + 1)), np.empty((size, size))
+    fill_system(columns, weights, weights, system, np.empty(BLOCK))
+    for j in range(size):
+        for k in range(j, size):
+            gram[j, k] = gram[k, j] = system[j, k]
     return gram
 
 
@@ -58,13 +141,14 @@ def weighted_gram(columns: Matrix, weights: Vector) -> Matrix:
 def cholesky(gram: Matrix) -> Matrix:
     """Return the lower factor, with a zero column wherever a variable adds nothing."""
     size = len(gram)
-    factor = np.zeros((size, size))
+    system, factor = np.empty((size, size + 1)), np.empty((size, size))
     for j in range(size):
-        pivot = gram[j, j] - dot(factor[j, :j], factor[j, :j])
-        if pivot > _SINGULAR * abs(gram[j, j]):
-            factor[j, j] = np.sqrt(pivot)
-            for i in range(j + 1, size):
-                factor[i, j] = (gram[j, i] - dot(factor[i, :j], factor[j, :j])) / factor[j, j]
+        for k in range(j, size + 1):
+            system[j, k] = gram[j, k] if k < size else 0.0
+    solve_system(system, np.empty(size))
+    for j in range(size):
+        for k in range(size):
+            factor[j, k] = system[k, j] if k <= j else 0.0
     return factor
 
 
@@ -87,15 +171,10 @@ def cholesky_solve(factor: Matrix, right: Vector) -> Vector:
 @kernel
 def weighted_step(columns: Matrix, residuals: Vector, weights: Vector) -> Vector:
     """Return the weighted least-squares fit to the residuals."""
-    weighted, score = np.empty(min(len(weights), CACHED_ROWS)), np.zeros(len(columns))
-    for start in range(0, len(weights), CACHED_ROWS):
-        stop = min(start + CACHED_ROWS, len(weights))
-        block_weights, block_residuals = weights[start:stop], residuals[start:stop]
-        for i in range(stop - start):
-            weighted[i] = block_weights[i] * block_residuals[i]
-        for j in range(len(columns)):
-            score[j] += dot(columns[j, start:stop], weighted[: stop - start])
-    return cholesky_solve(cholesky(weighted_gram(columns, weights)), score)
+    system, step = np.empty((len(columns), len(columns) + 1)), np.empty(len(columns))
+    fill_system(columns, weights, residuals, system, np.empty(BLOCK))
+    solve_system(system, step)
+    return step
 
 
 @kernel

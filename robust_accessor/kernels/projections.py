@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.kernels.compile import kernel, summing_kernel
+from robust_accessor.kernels.compile import bare_summing_kernel, kernel
 from robust_accessor.kernels.linear import dot
 from robust_accessor.kernels.selection import median_and_mad
 
@@ -17,7 +17,7 @@ _DIGITS = 25
 _HAIR = 0.01
 
 
-@summing_kernel
+@bare_summing_kernel
 def project(columns: Matrix, start: int, direction: Vector, out: Vector) -> None:
     """Project the ``len(out)`` rows from ``start`` on a direction."""
     stop = start + len(out)

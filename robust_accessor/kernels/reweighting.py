@@ -1,45 +1,42 @@
-"""The one M-scale and the one reweighting loop of the regression estimators."""
+"""The one M-scale and the one reweighting loop of the regression estimators.
 
-import numpy as np
+The last two kernels run over a stack of slices, which is the first axis of their arrays.
+"""
+
+import math
 
 from robust_accessor._constants import NORMAL_MAD, SCALE_CORNER
-from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.kernels.compile import kernel, summing_kernel
-from robust_accessor.kernels.linear import CACHED_ROWS, weighted_step
-from robust_accessor.kernels.projections import project
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.kernels.compile import bare_kernel, bare_summing_kernel
+from robust_accessor.kernels.linear import fill_residuals, fill_system, solve_system
 from robust_accessor.kernels.selection import median
 
 _SCALE_STEPS = 200
 _ROUNDING = 1e-14
 
 
-@summing_kernel
+@bare_summing_kernel
 def rho_sums(residuals: Vector, scale: float) -> tuple[float, float]:
     """Return the sum of the bisquare losses, and its derivative in ``-log(scale)``."""
     per_corner = 1.0 / (SCALE_CORNER * scale)
     total = slope = 0.0
     for i in range(len(residuals)):
-        square = (residuals[i] * per_corner) ** 2
-        rest = 1.0 - square if square < 1.0 else 0.0
+        ratio = residuals[i] * per_corner
+        rest = 1.0 - ratio * ratio if ratio * ratio < 1.0 else 0.0
         total += 1.0 - rest * rest * rest
-        slope += 6.0 * (1.0 - rest) * rest * rest
-    return total, slope
+        slope += (1.0 - rest) * rest * rest
+    return total, 6.0 * slope
 
 
-@kernel
-def _median_size(residuals: Vector) -> float:
-    sizes = np.empty(len(residuals))
-    for i in range(len(residuals)):
-        sizes[i] = abs(residuals[i])
-    return median(sizes, len(sizes))
-
-
-@kernel
+@bare_kernel
 def m_scale(residuals: Vector, freedom: float, guess: float, floor: float) -> float:
-    """Solve ``sum(rho(r / s)) = freedom / 2``. The scale is 0 if it would be below ``floor``."""
-    scale = max(guess if 0.0 < guess < np.inf else _median_size(residuals) / NORMAL_MAD, floor)
-    low, high = 0.0, np.inf
+    """Solve ``sum(rho(r / s)) = freedom / 2``. The scale is 0 if it would be below ``floor``.
+
+    Without a guess it starts from 1, which suits residuals in robust units.
+    """
+    scale, low, high = guess if 0.0 < guess < math.inf else 1.0, 0.0, math.inf
     for _ in range(_SCALE_STEPS):
+        scale = max(scale, floor)
         total, slope = rho_sums(residuals, scale)
         excess = total - 0.5 * freedom
         if excess > 0.0:
@@ -49,124 +46,119 @@ def m_scale(residuals: Vector, freedom: float, guess: float, floor: float) -> fl
         else:
             high = scale
         if abs(excess) < 1e-6 * slope:  # Newton's next step squares this error.
-            return scale * np.exp(excess / slope)
-        if abs(excess) < 2.0 * slope and low < scale * np.exp(excess / slope) < high:
-            scale = max(scale * np.exp(excess / slope), floor)
-        else:
-            scale = 30.0 * low if high == np.inf else np.sqrt(max(low, 0.5 * floor)) * np.sqrt(high)
-            scale = max(scale, floor)
+            return scale + scale * (excess / slope)
+        scale *= math.exp(excess / slope)
+        if not (abs(excess) < 2.0 * slope and low < scale < high):
+            scale = 30.0 * low if high == math.inf else math.sqrt(max(low, high / 900.0) * high)
     return scale
 
 
-@kernel
-def _fill_residuals(columns: Matrix, start: int, target: Vector, coef: Vector, out: Vector) -> None:
-    project(columns, start, coef, out)
-    for i in range(len(out)):
-        out[i] = target[i] - out[i]
-
-
-@kernel
-def smallest_scales(
-    columns: Matrix, target: Vector, fits: Matrix, freedom: float, count: int, floor: float
-) -> Indices:
-    """Find the ``count`` fits whose residuals have the smallest M-scales, best first."""
-    best, scales, residuals = np.zeros(count, np.intp), np.empty(count), np.empty(len(target))
-    for rank in range(count):
-        scales[rank] = np.inf
-    for k in range(len(fits)):
-        _fill_residuals(columns, 0, target, fits[k], residuals)
-        worst = scales[count - 1]
-        # One sum shows whether a scale is below the worst kept, without solving for it.
-        if worst == 0.0 or rho_sums(residuals, worst)[0] >= 0.5 * freedom:
-            continue
-        scale, rank = m_scale(residuals, freedom, worst, floor), count - 1
-        while rank > 0 and scales[rank - 1] > scale:
-            best[rank], scales[rank] = best[rank - 1], scales[rank - 1]
-            rank -= 1
-        best[rank], scales[rank] = k, scale
-    return best
-
-
-@kernel
+@bare_kernel
 def fill_weights(residuals: Vector, cutoff: float, redescends: bool, weights: Vector) -> None:
     """Compute bisquare weights, or Huber's if they do not redescend, with a corner at cutoff."""
     per_cutoff = 1.0 / cutoff
     if redescends:
         for i in range(len(residuals)):
-            square = (residuals[i] * per_cutoff) ** 2
-            weights[i] = (1.0 - square) ** 2 if square < 1.0 else 0.0
+            ratio = residuals[i] * per_cutoff
+            rest = 1.0 - ratio * ratio
+            weights[i] = rest * rest if rest > 0.0 else 0.0
     else:
         for i in range(len(residuals)):
             weights[i] = min(1.0, cutoff / abs(residuals[i]))
 
 
-@kernel
-def _reweight_one(
+@bare_kernel
+def _is_still(
+    columns: Matrix, target: Vector, weights: Vector, change: Vector, limit: float
+) -> bool:
+    """Tell whether a change moves no row that has weight. Mostly the first row settles that."""
+    for i in range(len(target)):
+        move = 0.0
+        for j in range(len(change)):
+            move += change[j] * columns[j, i]
+        if weights[i] * abs(move) > limit + _ROUNDING * abs(target[i]):
+            return False
+    return True
+
+
+@bare_kernel
+def fill_tightest(
     columns: Matrix,
-    target: Vector,
-    coef: Vector,
-    corner: float,
-    redescends: bool,
-    scale: float,
+    targets: Matrix,
+    fits: Matrix,
     freedom: float,
-    floor: float,
-    tolerance: float,
-    steps: int,
-) -> tuple[float, bool]:
-    count = len(target)
-    residuals, weights = np.empty(count), np.empty(count)
-    renews_scale = scale <= 0.0
-    _fill_residuals(columns, 0, target, coef, residuals)
-    is_still = False
-    for step in range(steps + 1):
-        if renews_scale and redescends:
-            scale = m_scale(residuals, freedom, scale, floor)
-        elif renews_scale:
-            scale = _median_size(residuals) / NORMAL_MAD
-        if scale < floor:
-            return 0.0, True
-        if is_still or step == steps:
-            break
-        fill_weights(residuals, corner * scale, redescends, weights)
-        change = weighted_step(columns, residuals, weights)
-        for j in range(len(coef)):
-            coef[j] += change[j]
-        limit, moved = max(tolerance * scale, 1e-3 * floor), 0
-        for start in range(0, count, CACHED_ROWS):
-            stop = min(start + CACHED_ROWS, count)
-            y, w, r = target[start:stop], weights[start:stop], residuals[start:stop]
-            project(columns, start, change, r)
-            for i in range(len(y)):
-                moved += w[i] * abs(r[i]) > limit + _ROUNDING * abs(y[i])
-            # Afresh, because a wild start would leave its rounding error in updated residuals.
-            _fill_residuals(columns, start, y, coef, r)
-        is_still = moved == 0
-    return scale, is_still
+    floors: Vector,
+    best: Indices,
+    scales: Matrix,
+    residuals: Vector,
+) -> None:
+    """Find the fits of smallest M-scale, best first. ``scales`` must start infinite."""
+    last = best.shape[1] - 1
+    for s in range(len(fits)):
+        for k in range(fits.shape[1]):
+            fill_residuals(columns[s], targets[s], fits[s, k], residuals)
+            worst = scales[s, last]
+            # One sum shows whether a scale is below the worst kept, without solving for it.
+            if worst == 0.0 or rho_sums(residuals, worst)[0] >= 0.5 * freedom:
+                continue
+            scale, rank = m_scale(residuals, freedom, worst, floors[s]), last
+            while rank > 0 and scales[s, rank - 1] > scale:
+                best[s, rank], scales[s, rank] = best[s, rank - 1], scales[s, rank - 1]
+                rank -= 1
+            best[s, rank], scales[s, rank] = k, scale
 
 
-@kernel
+@bare_kernel
 def reweight(
     columns: Matrix,
-    target: Vector,
+    targets: Matrix,
     starts: Matrix,
-    corner: float,
+    scales: Matrix,
+    converged: Mask,
+    corners: Vector,
     redescends: bool,
-    scale: float,
     freedom: float,
-    floor: float,
+    floors: Vector,
     tolerance: float,
     steps: int,
-) -> tuple[Vector, bool]:
-    """Iterate weighted least squares on each row of ``starts`` in place.
+    residuals: Vector,
+    weights: Vector,
+    weighted: Vector,
+    system: Matrix,
+    change: Vector,
+) -> None:
+    """Iterate weighted least squares on the starts and their scales, in place.
 
-    A positive ``scale`` is held fixed. Otherwise each step renews it: the M-scale for bisquare
-    weights, and the normalised median absolute residual for Huber's. Returns the scales, and
-    whether all converged.
+    A positive scale is held fixed, and an infinite one marks a start to skip. Otherwise each step
+    renews it: the M-scale for bisquare weights, and the normalised median absolute residual for
+    Huber's. Slices that have ``converged`` are passed over. The last five arrays are scratch.
     """
-    scales, converged = np.empty(len(starts)), True
-    for k in range(len(starts)):
-        scales[k], is_still = _reweight_one(
-            columns, target, starts[k], corner, redescends, scale, freedom, floor, tolerance, steps
-        )
-        converged &= is_still
-    return scales, converged
+    for s in range(len(starts)):
+        if converged[s]:
+            continue
+        x, y, floor, converged[s] = columns[s], targets[s], floors[s], True
+        for k in range(starts.shape[1]):
+            coef, scale = starts[s, k], scales[s, k]
+            renews_scale, is_still, step = scale <= 0.0, scale == math.inf, 0
+            while scale < math.inf:
+                # Afresh, because a wild start would leave its rounding error in updated residuals.
+                fill_residuals(x, y, coef, residuals)
+                if renews_scale and redescends:
+                    scale = m_scale(residuals, freedom, scale, floor)
+                elif renews_scale:
+                    for i in range(len(y)):
+                        weights[i] = abs(residuals[i])
+                    scale = median(weights, len(y)) / NORMAL_MAD
+                if scale < floor:
+                    scale, is_still = 0.0, True
+                if is_still or step == steps:
+                    break
+                fill_weights(residuals, corners[s] * scale, redescends, weights)
+                fill_system(x, weights, residuals, system, weighted)
+                solve_system(system, change)
+                for j in range(len(coef)):
+                    coef[j] += change[j]
+                is_still = _is_still(x, y, weights, change, max(tolerance * scale, 1e-3 * floor))
+                step += 1
+            scales[s, k] = scale
+            converged[s] &= is_still

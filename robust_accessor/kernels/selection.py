@@ -4,13 +4,13 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.kernels.compile import kernel
+from robust_accessor.kernels.compile import bare_kernel
 
 _BRACKET_FROM = 40
 _BRACKET_STEPS = 6
 
 
-@kernel
+@bare_kernel
 def _count_below(values: Vector, count: int, limit: float) -> int:
     below = 0
     for i in range(count):
@@ -18,7 +18,7 @@ def _count_below(values: Vector, count: int, limit: float) -> int:
     return below
 
 
-@kernel
+@bare_kernel
 def _keep_bracket(values: Vector, count: int, rank: int) -> tuple[int, int]:
     """Keep a few values around the rank, found by interpolating counts. Returns count and rank."""
     low = high = values[0]
@@ -43,18 +43,18 @@ def _keep_bracket(values: Vector, count: int, rank: int) -> tuple[int, int]:
     kept = np.uint64(0)
     for start in range(0, count, 64):
         # A word of flags is built by vector compares, and most of its bits are never visited.
-        block = values[start : min(start + 64, count)]
-        flags = np.uint64(0)
-        for i in range(len(block)):
-            flags |= np.uint64((block[i] >= low) & (block[i] < high)) << np.uint64(i)
+        offset, flags = np.uint64(start), np.uint64(0)
+        for bit in range(np.uint64(min(64, count - start))):
+            value = values[offset + bit]
+            flags |= np.uint64((value >= low) & (value < high)) << bit
         while flags:
-            values[kept] = block[trailing_zeros(flags)]
+            values[kept] = values[offset + trailing_zeros(flags)]
             kept += np.uint64(1)
             flags &= flags - np.uint64(1)
     return last - first, rank - first
 
 
-@kernel
+@bare_kernel
 def select(values: Vector, count: int, rank: int) -> tuple[float, float]:
     """Return the values of rank ``rank`` and ``rank + 1`` in ``values[:count]``, destroying it."""
     if count >= _BRACKET_FROM:
@@ -83,14 +83,14 @@ def select(values: Vector, count: int, rank: int) -> tuple[float, float]:
     return np.nan, np.nan
 
 
-@kernel
+@bare_kernel
 def median(values: Vector, count: int) -> float:
     """Return the median of ``values[:count]``, destroying it."""
     lower, upper = select(values, count, (count - 1) >> 1)
     return lower if count & 1 else 0.5 * lower + 0.5 * upper
 
 
-@kernel
+@bare_kernel
 def median_and_mad(values: Vector, scratch: Vector) -> tuple[float, float]:
     """Return the median and the raw median absolute deviation."""
     count = len(values)
@@ -102,17 +102,20 @@ def median_and_mad(values: Vector, scratch: Vector) -> tuple[float, float]:
     return centre, median(scratch, count)
 
 
-@kernel
 def medians_and_mads(samples: Matrix) -> tuple[Vector, Vector]:
     """Return the median and the raw MAD of each row."""
     medians, mads = np.empty(len(samples)), np.empty(len(samples))
-    scratch = np.empty(samples.shape[1])
-    for k in range(len(samples)):
-        medians[k], mads[k] = median_and_mad(samples[k], scratch)
+    _fill_medians_and_mads(samples, medians, mads, np.empty(samples.shape[1]))
     return medians, mads
 
 
-@kernel
+@bare_kernel
+def _fill_medians_and_mads(samples: Matrix, medians: Vector, mads: Vector, scratch: Vector) -> None:
+    for k in range(len(samples)):
+        medians[k], mads[k] = median_and_mad(samples[k], scratch)
+
+
+@bare_kernel
 def gather_between(
     values: Vector, centre: float, folds: bool, low: float, high: float, out: Vector
 ) -> tuple[int, int, int, int]:

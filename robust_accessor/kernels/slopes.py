@@ -4,23 +4,26 @@ For the direction from one fit to another, the projected predictors are the diff
 two fits' residuals, so neither predictors nor coefficients are needed.
 """
 
+import math
+
 import numpy as np
 
-from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.kernels.compile import kernel
+from robust_accessor.kernels.compile import bare_kernel
+from robust_accessor.kernels.linear import fill_residuals
 from robust_accessor.kernels.selection import median
 
 # Two residuals this close, relative to their size, differ by rounding only.
 _EQUAL = 1e-9
-# The median of this many rows is mostly within this factor of that of all.
-_PROBES, _LEEWAY = 15, 1.5
+# The median size of a projection is mostly between these multiples of the geometric mean.
+_LEAST, _MOST = 1.0, 1.5
 
 
-@kernel
-def median_slope(own: Vector, other: Vector, floor: float, scratch: Matrix) -> tuple[float, float]:
+@bare_kernel
+def median_slope(
+    own: Vector, other: Vector, floor: float, slopes: Vector, sizes: Vector
+) -> tuple[float, float]:
     """Return the median slope (3.11) toward the other fit, and the size of that direction."""
-    slopes, sizes = scratch[0], scratch[1]
     flat = 0
     for i in range(len(own)):
         step = own[i] - other[i]
@@ -38,17 +41,16 @@ def median_slope(own: Vector, other: Vector, floor: float, scratch: Matrix) -> t
     return median(slopes, count), median(sizes, count)
 
 
-@kernel
-def _typical_size(own: Vector, other: Vector, scratch: Vector) -> float:
-    """Guess the size of the direction between two fits from a few rows."""
-    count = min(len(own), _PROBES)
-    for k in range(count):
-        i = k * len(own) // count
-        scratch[k] = abs(own[i] - other[i])
-    return median(scratch, count)
+@bare_kernel
+def _typical_size(own: Vector, other: Vector, floor: float) -> float:
+    """Return about the geometric mean of a direction's sizes. A float's bits are nearly its log."""
+    logs = 0
+    for i in range(len(own)):
+        logs += np.float64(abs(own[i] - other[i]) + floor).view(np.int64) >> 32
+    return np.int64(np.int64(logs / len(own)) << 32).view(np.float64)
 
 
-@kernel
+@bare_kernel
 def _compare(own: Vector, other: Vector, floor: float, size: float, limit: float) -> int:
     """Return 1 if counts prove that ``|slope| * size`` exceeds the limit, -1 if it falls short.
 
@@ -68,45 +70,60 @@ def _compare(own: Vector, other: Vector, floor: float, size: float, limit: float
     return (2 * min(large, steep) > kept) - (2 * max(large, steep) < kept)
 
 
-@out_of_turn
-@kernel
-def minimax_candidate(
-    residuals: Matrix, whitened: Matrix, order: Indices, floor: float
-) -> tuple[int, int, float]:
-    """Find the candidate whose worst slope toward another is least, pruning as in Section 5.1.
+@bare_kernel
+def fill_minimax(
+    columns: Matrix,
+    targets: Matrix,
+    fits: Matrix,
+    whitened: Matrix,
+    floors: Vector,
+    pairs: Indices,
+    slopes_there: Vector,
+    residuals: Matrix,
+    rivals: Indices,
+    slopes: Vector,
+    sizes: Vector,
+) -> None:
+    """Find each slice's fit whose worst slope toward another is least, pruning as in Section 5.1.
 
-    Directions are sized by their median absolute projection (P1), or, where ``whitened``
-    has columns, by the distance between its rows (P2). Returns the candidate, the one in whose
-    direction it is worst, and the slope there.
+    Directions are sized by their median absolute projection (P1), or, where ``whitened`` has
+    columns, by the distance between its rows (P2). ``pairs`` gets that fit and the one in whose
+    direction it is worst. The last four arrays are scratch.
     """
-    scratch = np.empty((2, residuals.shape[1]))
-    rivals = order.copy()
-    best, best_rival, best_slope, least = order[0], order[0], 0.0, np.inf
-    for own in order:
-        rival, slope_there, worst = own, 0.0, 0.0
-        for place in range(len(rivals)):
-            other = rivals[place]
-            mine, theirs = residuals[own], residuals[other]
-            if whitened.shape[1] == 0:
-                # Counts settle most pairs, several times faster than the two medians.
-                guess = _typical_size(mine, theirs, scratch[0])
-                if place and _compare(mine, theirs, floor, _LEEWAY * guess, worst) < 0:
-                    continue
-                if not place and _compare(mine, theirs, floor, guess / _LEEWAY, least) > 0:
-                    worst = np.inf
+    last = len(rivals) - 1
+    for s in range(len(fits)):
+        # The last fits are the refined ones, which prune the others soonest.
+        for k in range(len(rivals)):
+            fill_residuals(columns[s], targets[s], fits[s, k], residuals[k])
+            rivals[k] = last - k
+        floor, least = floors[s], math.inf
+        pairs[s, 0], pairs[s, 1], slopes_there[s] = last, last, 0.0
+        for own in range(last, -1, -1):
+            mine, rival, slope_there, worst = residuals[own], own, 0.0, 0.0
+            for place in range(len(rivals)):
+                other = rivals[place]
+                theirs = residuals[other]
+                if whitened.shape[2] == 0:
+                    # Counts settle most pairs, several times faster than the two medians.
+                    guess = _typical_size(mine, theirs, floor) * (_MOST if place else _LEAST)
+                    side = _compare(mine, theirs, floor, guess, worst if place else least)
+                    if place and side < 0:
+                        continue
+                    if not place and side > 0:
+                        worst = math.inf
+                        break
+                slope, size = median_slope(mine, theirs, floor, slopes, sizes)
+                if whitened.shape[2]:
+                    square = 0.0
+                    for j in range(whitened.shape[2]):
+                        gap = whitened[s, own, j] - whitened[s, other, j]
+                        square += gap * gap
+                    size = math.sqrt(square)
+                if abs(slope) * size > worst:
+                    rival, slope_there, worst = other, slope, abs(slope) * size
+                if worst >= least:
+                    # A rival that rules out one candidate tends to rule out the next.
+                    rivals[place], rivals[place >> 1] = rivals[place >> 1], other
                     break
-            slope, size = median_slope(mine, theirs, floor, scratch)
-            if whitened.shape[1]:
-                square = 0.0
-                for j in range(whitened.shape[1]):
-                    square += (whitened[own, j] - whitened[other, j]) ** 2
-                size = np.sqrt(square)
-            if abs(slope) * size > worst:
-                rival, slope_there, worst = other, slope, abs(slope) * size
-            if worst >= least:
-                # A rival that rules out one candidate tends to rule out the next.
-                rivals[place], rivals[place >> 1] = rivals[place >> 1], other
-                break
-        if worst < least:
-            best, best_rival, best_slope, least = own, rival, slope_there, worst
-    return best, best_rival, best_slope
+            if worst < least:
+                pairs[s, 0], pairs[s, 1], slopes_there[s], least = own, rival, slope_there, worst

@@ -1,51 +1,63 @@
 """The one way to draw random subsets of rows."""
 
-import numpy as np
+import math
 
-from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.kernels.compile import kernel
-from robust_accessor.kernels.linear import dot
+from numpy import int64, uint64
+
+from robust_accessor._types import Indices, Matrix
+from robust_accessor.kernels.compile import bare_summing_kernel
 
 # A row whose part outside the span of the earlier ones is below this share depends on them.
 _INDEPENDENT = 1e-9
 
 
-@kernel
-def elemental_fits(rows: Matrix, target: Vector, seeds: Indices) -> tuple[Matrix, Indices]:
-    """For each seed, draw as many independent rows as there are columns, and fit them exactly.
+@bare_summing_kernel
+def fill_elemental_fits(
+    columns: Matrix,
+    targets: Matrix,
+    seeds: Indices,
+    fits: Matrix,
+    subsets: Indices,
+    orders: Indices,
+    basis: Matrix,
+) -> None:
+    """For each slice and seed, draw as many independent rows as there are columns, and fit them.
 
-    Rows that depend on those already drawn are passed over, so that factors and ties do not
-    make the subset singular. Returns the fits and the subsets, padded with -1 if rows run out.
+    Rows that depend on those already drawn are passed over, so that factors and ties do not make
+    the subset singular. ``fits`` must start at 0, and ``orders`` list each slice's rows, which it
+    shuffles. The end of a subset is left as it was if rows run out. ``basis`` is scratch.
     """
-    count, size = rows.shape
-    fits, subsets = np.zeros((len(seeds), size)), np.empty((len(seeds), size), np.intp)
-    basis, order = np.empty((size, size)), np.arange(count)
+    _, size, count = columns.shape
     for s in range(len(seeds)):
-        state, found = np.uint64(seeds[s]), 0
-        for drawn in range(count):
-            # A partial shuffle, driven by Knuth's 64-bit congruential generator.
-            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            pick = drawn + np.int64((state >> np.uint64(32)) * np.uint64(count - drawn) >> 32)
-            order[drawn], order[pick] = order[pick], order[drawn]
-            row, fresh = rows[order[drawn]], basis[found]
-            for j in range(size):
-                fresh[j] = row[j]
-            for k in range(found):
-                overlap = dot(basis[k], fresh)
+        for k in range(seeds.shape[1]):
+            state, found = uint64(seeds[s, k]), 0
+            for drawn in range(count):
+                # A partial shuffle, driven by Knuth's 64-bit congruential generator.
+                state = state * uint64(6364136223846793005) + uint64(1442695040888963407)
+                pick = drawn + int64((state >> uint64(32)) * uint64(count - drawn) >> 32)
+                row = orders[s, pick]
+                orders[s, pick], orders[s, drawn] = orders[s, drawn], row
+                whole, miss, square = 0.0, targets[s, row], 0.0
                 for j in range(size):
-                    fresh[j] -= overlap * basis[k, j]
-            length = np.sqrt(dot(fresh, fresh))
-            if length <= _INDEPENDENT * np.sqrt(dot(row, row)):
-                continue
-            # Moving along the fresh part fits this row and leaves the earlier ones fitted.
-            move = (target[order[drawn]] - dot(row, fits[s])) / length
-            for j in range(size):
-                fresh[j] /= length
-                fits[s, j] += move * fresh[j]
-            subsets[s, found] = order[drawn]
-            found += 1
-            if found == size:
-                break
-        for k in range(found, size):
-            subsets[s, k] = -1
-    return fits, subsets
+                    basis[found, j] = value = columns[s, j, row]
+                    whole += value * value
+                    miss -= value * fits[s, k, j]
+                for earlier in range(found):
+                    overlap = 0.0
+                    for j in range(size):
+                        overlap += basis[earlier, j] * basis[found, j]
+                    for j in range(size):
+                        basis[found, j] -= overlap * basis[earlier, j]
+                for j in range(size):
+                    square += basis[found, j] * basis[found, j]
+                length = math.sqrt(square)
+                if length <= _INDEPENDENT * math.sqrt(whole):
+                    continue
+                # Moving along the fresh part fits this row and leaves the earlier ones fitted.
+                for j in range(size):
+                    basis[found, j] /= length
+                    fits[s, k, j] += miss / length * basis[found, j]
+                subsets[s, k, found] = row
+                found += 1
+                if found == size:
+                    break

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
@@ -67,19 +68,22 @@ def fit_slices(
 
     def attempt(k: int) -> tuple[Fit | None, Sequence[Exception]]:
         try:
-            return fit(k) if sizes[k] else (None, ())
+            return fit(k)
         except UnfitDataError as error:
             return None, [UnfitDataError(str(error))]  # Without the traceback, which holds arrays.
 
     def work(task: slice) -> list[tuple[Fit | None, Sequence[Exception]]]:
         with serial(len(sizes) > 1), taking_turns(turn):
-            return [attempt(k) for k in range(task.start, task.stop)]
+            return [attempt(k) for k in filled[task]]
 
-    turn = threading.Lock() if sum(sizes) < _SMALL_SLICE * len(sizes) else None
-    tasks = spans(len(sizes), min(_MOST_PER_TASK, len(sizes) // _FEWEST_TASKS))
+    filled = [k for k, size in enumerate(sizes) if size]
+    turn = threading.Lock() if sum(sizes) < _SMALL_SLICE * len(filled) else None
+    tasks = spans(len(filled), min(_MOST_PER_TASK, len(filled) // _FEWEST_TASKS))
+    outcomes: Outcomes[Fit] = Outcomes([None] * len(sizes), [()] * len(sizes))
     with single_blas:
-        done = [outcome for batch in thread_map(work, tasks) for outcome in batch]
-    return Outcomes([fit for fit, _ in done], [problems for _, problems in done])
+        for k, outcome in zip(filled, chain.from_iterable(thread_map(work, tasks)), strict=True):
+            outcomes.fits[k], outcomes.problems[k] = outcome
+    return outcomes
 
 
 def results_by_group(grouping: Grouping, fit: Callable[..., Any], **arguments: Any) -> pd.Series:

@@ -1,6 +1,6 @@
 """Fits a formula to a whole frame, or to each of its slices, for any kind of model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -11,14 +11,18 @@ import pandas as pd
 from robust_accessor._errors import DegenerateDataWarning, warn
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model
+from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.regression.grouped_record import GroupedRecord
+from robust_accessor.results.regression.members import Members, StackedMembers
 from robust_accessor.results.regression.record import ModelRecord
 from robust_accessor.verbs.each_slice import fit_slices
 from robust_accessor.verbs.formula_gaps import formula_gaps
+from robust_accessor.verbs.stacked_slices import UsableRows
 
 Record = TypeVar("Record", bound=ModelRecord[Any])
 # A larger design is overwritten by its fit, and the few rows still needed are made again.
@@ -61,40 +65,68 @@ class FormulaSettings(Generic[Record]):
         method = self.choice.method
         whole = EvaluatedModel.of(model, method=method)
         is_used = whole.usable_rows(self.missing)
-        in_any = np.concatenate([np.empty(0, np.intp), *slices])
-        used = in_any[is_used[in_any]]
-        overall = whole.coding(whole.values_on(used), method) if len(used) else None
+        usable = UsableRows.of(slices, is_used)
+        overall = whole.coding(whole.values_on(usable.rows), method) if len(usable.rows) else None
         # A transform such as center or bs must learn from each slice's own rows.
         is_shared = model.can_share_evaluation
 
+        def shared_design(rows: Indices) -> Design:
+            return whole.design(is_used, method, rows, like=overall)
+
         def work(k: int) -> tuple[Record, list[Warning]]:
             if is_shared:
-                design = whole.design(is_used, method, slices[k], like=overall)
+                design = shared_design(slices[k])
             else:
                 own = EvaluatedModel.of(model.on_rows(slices[k]))
                 design = own.design(own.usable_rows(self.missing), method)
             record = self._fit(model, design)
             return record, record.problems() + moved_baselines(design.coding, overall)
 
+        stacks = []
+        if is_shared and overall and model.clusters is None:
+            stacks = self._fit_stacks(whole, usable, len(overall.names), shared_design)
         # A cell without data, such as land on a sea map, is no problem.
-        sizes = [len(rows) if noun == "groups" else int(is_used[rows].sum()) for rows in slices]
-        outcomes = fit_slices(work, sizes)
-        lost_rows = whole.problems() + formula_gaps(whole, _in_filled(slices, in_any, is_used))
+        sizes = np.array([len(rows) for rows in slices] if noun == "groups" else usable.counts)
+        for stack in stacks:
+            sizes[stack.positions] = 0
+        outcomes = fit_slices(work, sizes.tolist())
+        for stack in stacks:
+            for k, problems in _problems(stack, overall):
+                outcomes.problems[k] = problems
+        lost_rows = whole.problems() + formula_gaps(whole, usable.in_filled)
         warn(*lost_rows, *outcomes.warnings(key_of or keys.__getitem__, noun))
-        codings = [overall, *(fit.coding for fit in outcomes.fits if fit)]
-        terms = dict.fromkeys(name for coding in codings if coding for name in coding.names)
-        fits = tuple(outcomes.fits)
+        codings = {k: fit.coding for k, fit in enumerate(outcomes.fits) if fit}
+        codings |= {stack.positions[0]: stack.coding for stack in stacks}
+        in_order = [overall, *(codings[k] for k in sorted(codings))]
+        terms = dict.fromkeys(name for coding in in_order if coding for name in coding.names)
+        members = Members(
+            outcomes.fits, stacks, lambda k, fit: self._record(model, shared_design(slices[k]), fit)
+        )
         return GroupedRecord(
             method.name,
             self.choice.options,
             model.formula,
             keys,
             tuple(terms),
-            fits,
+            members,
             None,
             model,
             tuple(slices),
         )
+
+    def _fit_stacks(
+        self,
+        whole: EvaluatedModel,
+        usable: UsableRows,
+        columns: int,
+        design_of: Callable[[Indices], Design],
+    ) -> list[StackedMembers]:
+        """Fit many slices at a time, if the model can. The others are then fitted alone."""
+        return []
+
+    def _record(self, model: Model, design: Design, fit: LinearFit) -> Record:
+        """Make the record of a slice that was fitted in a stack."""
+        raise NotImplementedError
 
     def _whole_design(self, evaluated: EvaluatedModel) -> Design:
         return evaluated.design(evaluated.usable_rows(self.missing), self.choice.method)
@@ -137,11 +169,12 @@ def moved_baselines(own: Coding, overall: Coding | None) -> list[Warning]:
     ]
 
 
-def _in_filled(slices: Sequence[Indices], in_any: Indices, is_used: Mask) -> Indices:
-    """List once each row of the slices that have a usable row. ``in_any`` joins all slices."""
-    owners = np.repeat(np.arange(len(slices)), [len(rows) for rows in slices])
-    is_filled = np.bincount(owners[is_used[in_any]], minlength=len(slices)) > 0
-    return np.flatnonzero(np.bincount(in_any[is_filled[owners]]))
+def _problems(stack: StackedMembers, overall: Coding | None) -> Iterator[tuple[int, list[Warning]]]:
+    """Yield the positions of the slices that have problems, with these."""
+    coding, moved = stack.coding, moved_baselines(stack.coding, overall)
+    for place in np.flatnonzero(stack.fits.has_problems | bool(moved)).tolist():
+        own = stack.fits.at(place).problems(coding.names, parse(coding.formula).response)
+        yield stack.positions[place], own + moved
 
 
 def _remade_rows(model: Model, design: Design, which: Mask) -> Matrix:

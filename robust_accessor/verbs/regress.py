@@ -2,25 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robust_accessor import _checks
-from robust_accessor._types import Mask, Matrix
+from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.linear.errors import AUTOMATIC, FORMULAS
-from robust_accessor.estimators.linear.fit import fit_design
+from robust_accessor.estimators.linear.fit import fit_design, fit_stack
+from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.table import REGRESSION
-from robust_accessor.inputs.formula.design import Design, Model, make_model
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model, make_model
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.cov_types import choose_with_errors
 from robust_accessor.results.regression.grouped import GroupedRegressionResults
+from robust_accessor.results.regression.members import StackedMembers
 from robust_accessor.results.regression.record import RegressionRecord, standardised
 from robust_accessor.results.regression.results import RegressionResults
 from robust_accessor.verbs.formula_fits import FormulaSettings, check_clusters
+from robust_accessor.verbs.stacked_slices import UsableRows, fit_in_stacks
 
 # Past this many scales, the response less the residual has lost the fitted value's digits.
 _FAR = 1e4
@@ -133,6 +137,25 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
             maxlags=self.maxlags,
             remake_rows=remake_rows,
         )
+        return self._record(model, design, fit, remake_rows)
+
+    def _fit_stacks(
+        self,
+        whole: EvaluatedModel,
+        usable: UsableRows,
+        columns: int,
+        design_of: Callable[[Indices], Design],
+    ) -> list[StackedMembers]:
+        fit = partial(fit_stack, choice=self.choice, cov_type=self.errors, maxlags=self.maxlags)
+        return fit_in_stacks(fit, whole, usable, columns, design_of)
+
+    def _record(
+        self,
+        model: Model,
+        design: Design,
+        fit: LinearFit,
+        remake_rows: Callable[[Mask], Matrix] | None = None,
+    ) -> RegressionRecord:
         sizes = np.abs(standardised(fit, design.weights))
         with np.errstate(all="ignore"):
             fitted = design.y - fit.resid

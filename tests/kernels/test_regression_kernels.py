@@ -9,8 +9,19 @@ from scipy import optimize
 
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD, SCALE_CORNER
+from robust_accessor.estimators.common.subsets import elemental_fits
+from robust_accessor.estimators.linear import equations
+from robust_accessor.estimators.linear.candidates import Candidates
+from robust_accessor.estimators.linear.standard_form import Loss, StandardForm
 
 seeds = st.integers(0, 2**32)
+
+
+def form(columns, y):
+    """Return the form whose methods hand these arrays to the kernels."""
+    size, count = columns.shape
+    rows = np.ones(count), np.arange(count)
+    return StandardForm(columns, y, 0, False, *rows, 1e-12, float(count - size), None)
 
 
 def bisquare_loss(u):
@@ -34,10 +45,20 @@ def test_weighted_least_squares_with_sparse_and_collinear_columns(rng):
     assert_allclose(step, [*expected, 0], atol=1e-9)
 
 
+def test_the_normal_equations_of_a_stack(rng):
+    x, y, weights = rng.normal(size=(4, 6, 300)), rng.normal(size=(4, 300)), rng.random((4, 300))
+    grams = (x * weights[:, None]) @ x.swapaxes(1, 2)
+    assert_allclose(equations.gram(x, weights), grams, atol=1e-10)
+    assert_allclose(equations.cholesky(grams), np.linalg.cholesky(grams), atol=1e-10)
+    assert_allclose(kernels.linear.cholesky(grams[0]), np.linalg.cholesky(grams[0]), atol=1e-10)
+    expected = np.linalg.solve(grams, x @ (weights * y)[..., None])[..., 0]
+    assert_allclose(equations.weighted_fit(x, y, weights), expected, atol=1e-10)
+
+
 def test_elemental_fits_are_exact_nonsingular_and_uniform(rng):
     x = np.column_stack([np.eye(6)[np.arange(60) % 6], rng.normal(size=60)])
     y = rng.normal(size=60)
-    fits, subsets = kernels.subsets.elemental_fits(x, y, rng.integers(1 << 62, size=3000))
+    fits, subsets = elemental_fits(x, y, 3000, rng)
     assert_allclose(fits, np.linalg.solve(x[subsets], y[subsets][..., None])[..., 0], rtol=1e-6)
     assert_allclose(np.bincount(subsets.ravel()), 350, rtol=0.2)
 
@@ -56,7 +77,7 @@ def test_m_scale_from_any_guess(seed, guess):
 def test_smallest_scales(rng):
     x, y, fits = rng.normal(size=(2, 30)), rng.normal(size=30), rng.normal(size=(100, 2))
     expected = np.argsort([naive_m_scale(row, 28) for row in y - fits @ x])[:5]
-    assert_array_equal(kernels.reweighting.smallest_scales(x, y, fits, 28.0, 5, 1e-12), expected)
+    assert_array_equal(Candidates(form(x, y), fits).tightest(5), fits[expected])
 
 
 @pytest.mark.parametrize("redescends", [True, False])
@@ -70,12 +91,10 @@ def test_reweight(rng, redescends):
         u = np.abs(residuals) / (3 * scale)
         weights = (1 - np.minimum(u, 1) ** 2) ** 2 if redescends else np.minimum(1, 1 / u)
         expected = np.linalg.solve((x * weights) @ x.T, (x * weights) @ y)
-    coef = np.zeros(3)
-    found = kernels.reweighting.reweight(
-        x, y, coef[None], 3.0, redescends, 0.0, 87.0, 1e-12, 1e-10, 500
-    )
-    assert found == (pytest.approx([scale]), True)
-    assert_allclose(coef, expected, atol=1e-8)
+    loss = Loss("bisquare" if redescends else "huber", 3.0)
+    found = form(x, y).reweight(np.zeros(3), loss, tolerance=1e-10, steps=500)
+    assert (found.scale, found.converged) == (pytest.approx(scale), True)
+    assert_allclose(found.coef, expected, atol=1e-8)
 
 
 @given(seeds, st.integers(9, 200), st.sampled_from(["p1", "p2"]))
@@ -90,7 +109,8 @@ def test_minimax_candidate_equals_the_unpruned_search(seed, rows, version):
         sizes[own, other] = np.median(abs(x @ direction)) if is_p1 else np.linalg.norm(direction)
     best = (abs(slopes) * sizes).max(axis=1).argmin()
     rival = (abs(slopes) * sizes)[best].argmax()
-    whitened = coef if version == "p2" else np.empty((30, 0))
-    residuals = np.hstack([y - coef @ x.T, np.ones((30, seed % 50))])  # These rows have no slope.
-    found = kernels.slopes.minimax_candidate(residuals, whitened, np.arange(30), 1e-12)
-    assert found == (best, rival, pytest.approx(slopes[best, rival]))
+    flat = np.ones(seed % 50)  # These rows have no slope.
+    standard = form(np.hstack([x.T, np.zeros((2, len(flat)))]), np.append(y, flat))
+    found = Candidates(standard, coef).minimax(np.eye(2) if version == "p2" else None)
+    corrected = coef[best] + slopes[best, rival] * (coef[rival] - coef[best])
+    assert_allclose(found, [coef[best], corrected, coef[rival]], atol=1e-9)

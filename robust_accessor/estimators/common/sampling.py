@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 from numpy.random import Generator
 
 from robust_accessor._threads import spans, thread_each, thread_map
@@ -16,6 +15,7 @@ from robust_accessor.estimators.common.matrices import (
 from robust_accessor.estimators.common.order_statistics import (
     positions_of_ranks,
 )
+from robust_accessor.estimators.common.stacks import on_rows, triangles
 from robust_accessor.estimators.common.units import (
     FAR,
     draw_in,
@@ -41,26 +41,37 @@ def invariant_sample(
     def padded(span: slice) -> Matrix:
         return with_ones(draw_in(standard(span), FAR)).T
 
-    def whitener(upper: Matrix) -> Matrix:
-        _, lengths, axes, _ = scipy.linalg.lapack.dgesvd(upper)
-        is_spanned = lengths > count**0.5 * resolution
-        return axes[is_spanned] / lengths[is_spanned, None]
-
     if count <= size:
-        rows = padded(slice(None))
-        # Rows of equal leverage, common in whole numbers, keep one order.
-        by_value = np.lexsort(rows.T[1:])
-        rows = rows[by_value]
-        return by_value[np.square(whitener(triangle(rows)) @ rows.T).sum(axis=0).argsort()]
+        return invariant_order(standard(slice(None)).T, resolution)
     blocks, leverages = spans(count, BLOCK_ROWS), np.empty(count)
     uppers = thread_map(lambda span: triangle(padded(span)), blocks)
-    axes = whitener(triangle(np.concatenate(list(uppers))))
+    axes = _whitener(triangle(np.concatenate(list(uppers))), count, resolution)
     thread_each(lambda b: np.square(axes @ padded(b).T).sum(axis=0, out=leverages[b]), blocks)
     leverages += strata  # A leverage is at most 1.
     edges = np.arange(size + 1) * count // size
     low, high = edges[:-1], edges[1:]
     ranks = (low + high) // 2 if rng is None else rng.integers(low, high)
     return positions_of_ranks(leverages, ranks)
+
+
+def invariant_order(columns: Matrix, resolution: float) -> Indices:
+    """Order all rows by their leverage, in one slice or in each of a stack."""
+    *slices, size, count = columns.shape
+    padded = np.ones((*slices, size + 1, count))
+    padded[..., 1:, :] = draw_in(columns.swapaxes(-1, -2), FAR).swapaxes(-1, -2)
+    # Rows of equal leverage, common in whole numbers, keep one order.
+    by_value = padded[..., -1, :].argsort()
+    last = on_rows(padded[..., -1, :], by_value)
+    if (last[..., 1:] == last[..., :-1]).any():  # Only ties need the slow sort by all columns.
+        by_value = np.lexsort(padded.swapaxes(0, -2)[1:])
+    padded = on_rows(padded, by_value)
+    whitened = _whitener(triangles(padded.swapaxes(-1, -2)), count, resolution) @ padded
+    return on_rows(by_value, np.square(whitened, out=whitened).sum(axis=-2).argsort())
+
+
+def _whitener(upper: Matrix, count: int, resolution: float) -> Matrix:
+    _, lengths, axes = np.linalg.svd(upper)
+    return axes / np.where(lengths > count**0.5 * resolution, lengths, np.inf)[..., None]
 
 
 def sample_first(sampled: Indices, count: int) -> Indices:

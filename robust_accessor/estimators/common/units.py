@@ -1,13 +1,14 @@
 """A robust origin and unit for each column, which make every search blind to the data's units."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._constants import LAST_BITS
 from robust_accessor._threads import spans, thread_map
-from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import (
     BLOCK_ROWS,
     columns_of,
@@ -46,28 +47,39 @@ class Units:
             column[np.abs(column) <= self.tie[j]] = 0.0
         return deviations
 
+    def fill_scaled(self, x: Matrix, out: Matrix) -> None:
+        """Write the deviations over the unit, for one slice or a stack of them."""
+        np.subtract(x, self.origin[..., None, :], out=out)
+        for *slices, j in zip(*self.tie.nonzero(), strict=True):
+            column = out[*slices, :, j]
+            column[np.abs(column) <= self.tie[*slices, j]] = 0.0
+        out /= self.unit[..., None, :]
+
     def standardize(self, x: Matrix, limit: float = HUGE) -> Matrix:
         """Return the rows in these units, each drawn in along its ray to at most ``limit``."""
         with np.errstate(over="ignore"):
             z = self.deviations(x) / self.unit
         return draw_in(z, limit)
 
-    def __getitem__(self, columns: Indices | Mask) -> "Units":
-        return Units(*(values[columns] for values in vars(self).values()))
+    def __getitem__(self, places: Any) -> "Units":
+        """Select columns, or slices of a stack."""
+        return Units(*(values[places] for values in vars(self).values()))
 
 
 def measure_units(x: Matrix, *, centre: bool = True) -> Units:
     """Find each column's median and MAD, and whether more than half of it is tied."""
     centres, mad = _medians_and_mads(x)
     sizes = np.abs(centres)
-    is_tied, tie = np.zeros(len(mad), bool), np.zeros(len(mad))
-    reach = np.maximum(x.max(axis=0), -x.min(axis=0))
-    for j in (mad <= np.maximum(LAST_BITS * sizes, reach / GULF)).nonzero()[0]:
+    high, low = x.max(axis=0), x.min(axis=0)
+    is_tied, tie, varies = high == low, np.zeros(len(mad)), high != low
+    is_suspect = mad <= np.maximum(LAST_BITS * sizes, np.maximum(high, -low) / GULF)
+    for j in (is_suspect & varies).nonzero()[0]:
         if (width := tie_width(x[:, j], centres[j], mad[j])) >= 0:
             is_tied[j], mad[j] = True, 0.0
             centres[j] = centres[j] if sizes[j] > width else 0.0
             tie[j] = width if centre or centres[j] == 0 else 0.0
     origin, unit = (centres, mad) if centre else (np.zeros_like(mad), np.hypot(centres, mad))
+    unit = np.where(varies, unit, sizes + (sizes == 0))
     for j in (unit == 0).nonzero()[0]:
         gaps = np.abs(x[:, j] - origin[j])
         is_apart = gaps > tie[j]
@@ -96,5 +108,5 @@ def draw_in(rows: Matrix, limit: float) -> Matrix:
     if max(rows.max(initial=0), -rows.min(initial=0)) <= limit:
         return rows
     sizes = np.abs(np.nan_to_num(rows))
-    shrunk = sizes * (limit / np.maximum(sizes.max(axis=1), limit))[:, None]
+    shrunk = sizes * (limit / np.maximum(sizes.max(axis=-1), limit))[..., None]
     return np.copysign(np.maximum(shrunk, np.minimum(sizes, np.sqrt(limit))), rows)

@@ -1,4 +1,4 @@
-"""The linear algebra under the estimators' formulas, for dense columns.
+"""The linear algebra under the estimators' formulas, for dense columns or a stack of them.
 
 ``estimators.absorbed`` registers the same operations by group sums, for a large factor.
 """
@@ -6,23 +6,24 @@
 from functools import singledispatch
 
 import numpy as np
-import scipy
 
 from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import kernel_ready
+from robust_accessor.estimators.common.stacks import inverse_triangles, slices_where
+from robust_accessor.estimators.linear import equations
 
 
 @singledispatch
 def block(columns: Matrix, rows: slice) -> Matrix:
     """Return the columns on a span of rows, ready for a kernel."""
-    return kernel_ready(columns[:, rows])
+    return kernel_ready(columns[..., rows])
 
 
 @singledispatch
 def gram(columns: Matrix, weights: Vector) -> Matrix:
     """Return ``X' W X``."""
-    return kernels.linear.weighted_gram(columns, weights)
+    return equations.gram(columns, weights)
 
 
 @singledispatch
@@ -36,13 +37,13 @@ def weighted_fits(columns: Matrix, targets: Matrix, weights: Vector) -> Matrix:
 @singledispatch
 def squared_lengths(columns: Matrix) -> Vector:
     """Return the sum of squares of each row of the design."""
-    return np.einsum("ji,ji->i", columns, columns)
+    return np.einsum("...ji,...ji->...i", columns, columns)
 
 
 @singledispatch
 def leverages(columns: Matrix, whitener: Matrix, weights: Vector) -> Vector:
     """Return the hat values, given the inverse root of all rows' ``X' W X``."""
-    return squared_lengths(whitener.T @ (columns * np.sqrt(weights)))
+    return squared_lengths(whitener.swapaxes(-1, -2) @ (columns * np.sqrt(weights)[..., None, :]))
 
 
 @singledispatch
@@ -55,9 +56,17 @@ def cluster_gram(columns: Matrix, scores: Vector, clusters: Indices) -> Matrix:
 @singledispatch
 def inverse_root(gram: Matrix) -> Matrix:
     """Return R with ``R @ R.T`` the inverse, which is huge where the matrix is flat."""
-    factor = kernels.linear.cholesky(gram)
-    if factor.diagonal().all():
-        return scipy.linalg.lapack.dtrtri(factor.T)[0]
+    upper = equations.cholesky(gram).swapaxes(-1, -2)
+    flat = slices_where(~upper.diagonal(0, -2, -1).all(axis=-1))
+    for k in flat:
+        upper[k] = np.eye(gram.shape[-1])
+    root = inverse_triangles(upper)
+    for k in flat:
+        root[k] = _flat_inverse_root(gram[k])
+    return root
+
+
+def _flat_inverse_root(gram: Matrix) -> Matrix:
     unit = np.sqrt(np.maximum(np.abs(gram.diagonal()), 1e-300))
     values, vectors = np.linalg.eigh(gram / unit / unit[:, None])
     return vectors / np.sqrt(np.maximum(values, 1e-16)) / unit[:, None]
@@ -67,11 +76,11 @@ def inverse_root(gram: Matrix) -> Matrix:
 def sandwich_root(curvature: Matrix, meat: Matrix) -> Matrix:
     """Return the covariance of an M-estimate, given that of its summed scores."""
     bread = inverse_root(curvature)
-    return bread @ (bread.T @ kernels.linear.cholesky(meat))
+    return bread @ (bread.swapaxes(-1, -2) @ equations.cholesky(meat))
 
 
 @singledispatch
 def sandwich_eigenvalues(curvature: Matrix, meat: Matrix, other: Matrix) -> Vector:
     """Return the eigenvalues of the sandwich times another symmetric matrix."""
     root = sandwich_root(curvature, meat)
-    return np.linalg.eigvalsh(root.T @ other @ root)
+    return np.linalg.eigvalsh(root.swapaxes(-1, -2) @ other @ root)

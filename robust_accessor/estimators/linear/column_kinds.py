@@ -5,9 +5,10 @@ import numpy as np
 from robust_accessor._constants import LAST_BITS
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import spread_out
+from robust_accessor.estimators.common.stacks import slices_where
 from robust_accessor.estimators.common.units import Units
 
-DUMMY, SPARSE, SEARCHED = range(3)
+DUMMY, SPARSE, SEARCHED, COLLINEAR = range(4)
 
 # Mostly tied columns are searched over while they are this few, and each is this full.
 _MOST_SPARSE, _LEAST_FILL = 3, 0.1
@@ -18,18 +19,31 @@ _FIRST_LOOK, _INSPECTED_ROWS = 256, 15_000
 def column_kinds(x: Matrix, units: Units, is_factor: Mask | None) -> Indices:
     """Classify each column. ``is_factor`` marks contrasts that may have more than two values."""
     is_dummy = _is_two_valued(x) if is_factor is None else _is_two_valued(x) | is_factor
-    is_sparse = _is_too_sparse(x, units, ~is_dummy)
-    if is_sparse.any():
-        rows = units.standardize(spread_out(x, _INSPECTED_ROWS), 1e4)
-        is_sparse |= _is_mostly_spanned(rows, is_dummy | is_sparse)
+    is_sparse = np.zeros(is_dummy.shape, bool)
+    for k in slices_where((units.is_tied & ~is_dummy).any(axis=-1)):
+        is_sparse[k] = _is_too_sparse(x[k], units[k], ~is_dummy[k])
+        if is_sparse[k].any():
+            rows = units[k].standardize(spread_out(x[k], _INSPECTED_ROWS), 1e4)
+            is_sparse[k] |= _is_mostly_spanned(rows, is_dummy[k] | is_sparse[k])
     return np.where(is_dummy, DUMMY, np.where(is_sparse, SPARSE, SEARCHED))
 
 
 def independent_columns(upper: Matrix, resolution: Vector) -> Indices:
     """List the columns that are not combinations of earlier ones, from the R of their QR."""
-    limits = np.linalg.norm(upper, axis=0) * (_COLLINEAR + np.maximum.accumulate(resolution))
-    if (upper.diagonal() > limits).all():
-        return np.arange(len(upper))
+    return np.flatnonzero(is_independent(upper, resolution))
+
+
+def is_independent(upper: Matrix, resolution: Vector) -> Mask:
+    """Mark the ``independent_columns``, of one slice or of each in a stack."""
+    lengths = np.sqrt(np.square(upper).sum(axis=-2))
+    limits = lengths * (_COLLINEAR + np.maximum.accumulate(resolution, axis=-1))
+    is_kept = upper.diagonal(0, -2, -1) > limits
+    for k in slices_where(~is_kept.all(axis=-1)):
+        is_kept[k] = _is_beyond_earlier(upper[k], limits[k])
+    return is_kept
+
+
+def _is_beyond_earlier(upper: Matrix, limits: Vector) -> Mask:
     kept: list[int] = []
     spanned = np.zeros_like(upper)
     for j, column in enumerate(upper.T):
@@ -38,19 +52,19 @@ def independent_columns(upper: Matrix, resolution: Vector) -> Indices:
         if (length := np.linalg.norm(column)) > limits[j]:
             spanned[len(kept)] = column / length
             kept.append(j)
-    return np.array(kept, np.intp)
+    return np.isin(np.arange(len(upper)), kept)
 
 
 def _is_two_valued(x: Matrix) -> Mask:
     def at_extremes(values: Matrix) -> Mask:
-        low, high = values.min(axis=0), values.max(axis=0)
+        low, high = values.min(axis=-2, keepdims=True), values.max(axis=-2, keepdims=True)
         slack = LAST_BITS * np.maximum(-low, high)
-        return ((values <= low + slack) | (values >= high - slack)).all(axis=0)
+        return ((values <= low + slack) | (values >= high - slack)).all(axis=-2)
 
-    answer = at_extremes(x[:_FIRST_LOOK])
-    if len(x) > _FIRST_LOOK:
-        for j in np.flatnonzero(answer):
-            answer[j] = at_extremes(x[:, j])
+    answer = at_extremes(x[..., :_FIRST_LOOK, :])
+    if x.shape[-2] > _FIRST_LOOK:
+        for j in np.flatnonzero(np.atleast_2d(answer).any(axis=0)):
+            answer[..., j] &= at_extremes(x[..., j : j + 1])[..., 0]
     return answer
 
 

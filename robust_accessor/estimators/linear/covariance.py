@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.stacks import BySlice, Part, by_entry, by_row, inner
 from robust_accessor.estimators.linear import algebra
 from robust_accessor.estimators.linear.algebra import inverse_root, sandwich_root
 from robust_accessor.estimators.linear.standard_form import Loss
@@ -26,13 +27,17 @@ _WINDOWS_LOST = 3.0
 
 
 class WeightedRows(NamedTuple):
-    """Some or all of the rows in standard form, as an M-estimate sees them."""
+    """Some or all of the rows in standard form, as an M-estimate sees them, or a stack of such."""
 
     columns: Matrix
     residuals: Vector
     weights: Vector
-    scale: float
+    scale: BySlice
     loss: Loss
+
+    def at(self, part: Part) -> "WeightedRows":
+        arrays = self.columns[part], self.residuals[part], self.weights[part]
+        return WeightedRows(*arrays, self.scale[part], self.loss.at(part))
 
     @property
     def scores(self) -> Vector:
@@ -56,31 +61,33 @@ class Moments(Summable):
     """The sums over rows that the asymptotic covariance needs."""
 
     count: float
-    weight: float
-    squared_score: float
-    slope: float
-    squared_slope: float
+    weight: BySlice
+    squared_score: BySlice
+    slope: BySlice
+    squared_slope: BySlice
     information: Matrix
 
     @classmethod
     def of(cls, rows: WeightedRows) -> "Moments":
         """Sum over these rows. A rejected row of high leverage must not count as information."""
-        slopes, scores, count = rows.loss.slopes(rows.weights), rows.scores, len(rows.weights)
+        slopes, scores, count = rows.loss.slopes(rows.weights), rows.scores, rows.weights.shape[-1]
         if rows.loss.kind == "bisquare":
-            weight, gram = rows.weights.sum(), rows.information()
+            weight, gram = rows.weights.sum(axis=-1), rows.information()
         else:
-            weight, gram = count, algebra.gram(rows.columns, np.ones(count))
-        return cls(
-            count, weight, float(scores @ scores), slopes.sum(), float(slopes @ slopes), gram
-        )
+            weight, gram = count, algebra.gram(rows.columns, np.ones(slopes.shape))
+        squares = inner(scores, scores), inner(slopes, slopes)
+        return cls(count, weight, squares[0], slopes.sum(axis=-1), squares[1], gram)
+
+    @property
+    def size(self) -> int:
+        return len(self.information[0] if np.ndim(self.slope) else self.information)
 
     def asymptotic_root(self) -> Matrix:
         """Huber's (1981) covariance with his small-sample factor."""
-        size = len(self.information)
-        slope = self.slope / self.count
-        correction = 1 + size / self.count * (self.squared_slope / self.count / slope**2 - 1)
-        spread = correction / slope * np.sqrt(self.squared_score / (self.count - size))
-        return spread * inverse_root(self.information * (self.count / self.weight))
+        count, size, slope = self.count, self.size, self.slope / self.count
+        correction = 1 + size / count * (self.squared_slope / count / (slope * slope) - 1)
+        spread = correction / slope * np.sqrt(self.squared_score / (count - size))
+        return by_entry(spread) * inverse_root(self.information * by_entry(count / self.weight))
 
 
 @dataclass(frozen=True)
@@ -99,7 +106,7 @@ class SandwichSums(Summable):
         if power := SANDWICH_POWERS[kind]:
             # A row that is fitted exactly, like the only one of its level, shows nothing of its
             # variance. A robust fit takes the typical one, and least squares follows statsmodels.
-            rest, unseen = 1 - leverages, 0.0 if rows.loss.kind == "squares" else rows.scale
+            rest, unseen = 1 - leverages, 0.0 if rows.loss.kind == "squares" else by_row(rows.scale)
             scores = np.where(rest > _EXACT, scores / np.maximum(rest, _EXACT) ** power, unseen)
         # Rows on the shoulder of psi take curvature away, and it is chance which rows those are.
         shoulders = (weights - rows.loss.slopes(weights)) ** 2 / np.maximum(weights, _TRACE)
@@ -109,13 +116,13 @@ class SandwichSums(Summable):
             algebra.gram(rows.columns, shoulders * leverages),
         )
 
-    def freedom(self, information: Matrix) -> float:
+    def freedom(self, information: Matrix) -> BySlice:
         """Return Satterthwaite's degrees of freedom, from the noise of the curvature.
 
         They are few where the rows of most leverage have the largest variance.
         """
         variances = algebra.sandwich_eigenvalues(self.curvature, information, self.noise)
-        return float(len(variances) ** 2 / _NOISE_FACTOR / variances.clip(_TRACE, _NOISIEST).sum())
+        return variances.shape[-1] ** 2 / _NOISE_FACTOR / variances.clip(_TRACE, _NOISIEST).sum(-1)
 
 
 def cluster_root(rows: WeightedRows, clusters: Indices) -> Matrix:
@@ -136,9 +143,8 @@ def serial_root(rows: WeightedRows, lags: int) -> Matrix:
     Two rows share as many windows of ``lags + 1`` rows as Bartlett's weight asks for, so the
     windows' totals give the sum over all lags in one product.
     """
-    running = np.pad(rows.columns * rows.scores, ((0, 0), (lags + 1, lags))).cumsum(axis=1)
-    totals = running[:, lags + 1 :] - running[:, : -lags - 1]
-    factor = (
-        1 if rows.loss.kind == "squares" else 1 + _WINDOWS_LOST * (lags + 1) / len(rows.weights)
-    )
-    return sandwich_root(rows.curvature(), factor * totals @ totals.T / (lags + 1))
+    scores, count = rows.columns * rows.scores[..., None, :], rows.weights.shape[-1]
+    running = np.pad(scores, [(0, 0)] * (scores.ndim - 1) + [(lags + 1, lags)]).cumsum(axis=-1)
+    totals = running[..., lags + 1 :] - running[..., : -lags - 1]
+    factor = 1 if rows.loss.kind == "squares" else 1 + _WINDOWS_LOST * (lags + 1) / count
+    return sandwich_root(rows.curvature(), factor * totals @ totals.swapaxes(-1, -2) / (lags + 1))

@@ -9,8 +9,8 @@ from functools import singledispatch
 
 import numpy as np
 
-from robust_accessor import kernels
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.common.stacks import BySlice
 from robust_accessor.estimators.linear import algebra
 from robust_accessor.estimators.linear.factors import nearly_l1
 from robust_accessor.estimators.linear.standard_form import StandardFit, StandardForm
@@ -22,9 +22,18 @@ _OPEN = 1e-12
 @singledispatch
 def open_directions(standard: StandardForm, is_held: Mask) -> Matrix:
     """Return columns that span the changes of coefficients which move none of the held rows."""
-    gram = kernels.linear.weighted_gram(standard.columns, is_held * standard.caution)
+    gram = algebra.gram(standard.columns, is_held * standard.caution)
     values, vectors = np.linalg.eigh(gram)
     return vectors[:, values <= _OPEN * values[-1]]
+
+
+def may_be_open(standard: StandardForm, fit: StandardFit) -> BySlice:
+    """Mark the slices of a stack that ``determined_start`` must look at, with room for rounding."""
+    if not standard.is_stack:
+        return True
+    is_held = fit.accepts(standard.residuals(fit.coef))
+    values = np.linalg.eigvalsh(algebra.gram(standard.columns, is_held * standard.caution))
+    return values[:, 0] <= 2 * _OPEN * values[:, -1]
 
 
 def refit_open(standard: StandardForm, coef: Vector, is_held: Mask, directions: Matrix) -> Vector:

@@ -13,6 +13,7 @@ from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS
+from robust_accessor.estimators.common.stacks import BySlice, parts_where
 from robust_accessor.estimators.linear import algebra, covariance
 from robust_accessor.estimators.linear.covariance import Moments, SandwichSums, WeightedRows
 from robust_accessor.estimators.linear.standard_form import Loss, StandardFit, StandardForm
@@ -32,8 +33,8 @@ class Errors(NamedTuple):
     """A root of the covariance in standard form, its kind, and the freedom of its tests."""
 
     root: Matrix | None = None
-    kind: str | None = None
-    freedom: float | None = None
+    kind: BySlice = None
+    freedom: BySlice = None
 
 
 @dataclass(frozen=True)
@@ -55,16 +56,16 @@ class ErrorSums(Summable):
         """Return those for independent rows. A sandwich takes one more ``total`` over the rows."""
         if kind == AUTOMATIC:
             kind = "HC" if self.spreads.are_unequal() else "asymptotic"
-        count, information = self.moments.count, self.moments.information
-        freedom = _test_freedom(count, len(information), loss)
+        count, size, information = self.moments.count, self.moments.size, self.moments.information
+        freedom = _test_freedom(count, size, loss)
         if kind == "asymptotic":
             return Errors(self.moments.asymptotic_root(), kind, freedom)
         if loss.kind == "huber":  # Its asymptotic formula has the rows unweighted.
             information = total(WeightedRows.information)
         sums = total(partial(SandwichSums.of, kind, algebra.inverse_root(information)))
-        factor = count / (count - len(information)) if kind == "HC1" else 1.0
+        factor = count / (count - size) if kind == "HC1" else 1.0
         if freedom is not None:
-            freedom = min(freedom, sums.freedom(information))
+            freedom = np.minimum(freedom, sums.freedom(information))
         return Errors(algebra.sandwich_root(sums.curvature, factor * sums.meat), kind, freedom)
 
 
@@ -79,49 +80,54 @@ def errors_in_memory(
     clusters: Indices | None,
     maxlags: int | None,
 ) -> Errors:
-    """Return the errors of this kind, if a formula gives them."""
+    """Return the errors of this kind, if a formula gives them. An exact fit comes alone."""
     if kind is None or kind == "bootstrap":
         return Errors()
-    if solution.scale == 0 or solution.loss is None:
-        zeros = np.broadcast_to(0.0, (standard.size, standard.size))
+    if solution.loss is None or not np.count_nonzero(solution.scale):
+        zeros = np.broadcast_to(0.0, (*solution.coef.shape, standard.size))
         return Errors(zeros, "asymptotic" if kind == AUTOMATIC else kind)
     rows = WeightedRows(standard.columns, residuals, weights, solution.scale, solution.loss)
     if kind == "HAC":
-        return _serial_errors(rows, math.isqrt(len(weights)) // 2 if maxlags is None else maxlags)
+        return _serial_errors(rows, math.isqrt(standard.count) // 2 if maxlags is None else maxlags)
     if clusters is not None:
         if clusters.max() == 0:
             raise UnfitDataError("cov_type='cluster' needs at least 2 clusters, and there is 1.")
         return Errors(covariance.cluster_root(rows, clusters), kind)
     total = partial(_total, rows)
-    sums = total(partial(ErrorSums.of, to_terms if kind == AUTOMATIC else to_terms[:0]))
-    return sums.errors(kind, rows.loss, total)
+    sums = total(partial(ErrorSums.of, to_terms if kind == AUTOMATIC else to_terms[..., :0, :]))
+    if kind != AUTOMATIC or not standard.is_stack:
+        return sums.errors(kind, rows.loss, total)
+    root, _, freedom = sums.errors("asymptotic", rows.loss, total)
+    is_unequal, freedom = sums.spreads.are_unequal(), np.full(len(root), freedom)
+    for part in parts_where(is_unequal):
+        total = partial(_total, rows.at(part))
+        sums = total(partial(ErrorSums.of, to_terms[part][:, :0]))
+        root[part], _, freedom[part] = sums.errors("HC", rows.loss.at(part), total)
+    return Errors(root, np.where(is_unequal, "HC", "asymptotic"), freedom)
 
 
 def _total(rows: WeightedRows, summarise: Callable[[WeightedRows], Any]) -> Any:
     def on_block(block: slice) -> Any:
         columns = algebra.block(rows.columns, block)
+        residuals, weights = rows.residuals[..., block], rows.weights[..., block]
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-            return summarise(
-                WeightedRows(
-                    columns, rows.residuals[block], rows.weights[block], rows.scale, rows.loss
-                )
-            )
+            return summarise(WeightedRows(columns, residuals, weights, rows.scale, rows.loss))
 
-    return reduce(operator.add, thread_map(on_block, spans(len(rows.weights), BLOCK_ROWS)))
+    return reduce(operator.add, thread_map(on_block, spans(rows.weights.shape[-1], BLOCK_ROWS)))
 
 
 def _serial_errors(rows: WeightedRows, lags: int) -> Errors:
-    size, count = rows.columns.shape
+    size, count = rows.columns.shape[-2:]
     if lags >= count:
         raise UnfitDataError(f"maxlags must be less than the {count} rows used; got {lags}.")
     freedom = _test_freedom(count, size, rows.loss)
     if freedom is not None:
         # A variance from Bartlett's weights is as noisy as one from this many independent values.
-        freedom = min(freedom, 1.5 * count / (lags + 1))
+        freedom = np.minimum(freedom, 1.5 * count / (lags + 1))
     return Errors(covariance.serial_root(rows, lags), "HAC", freedom)
 
 
-def _test_freedom(count: float, size: int, loss: Loss) -> float | None:
+def _test_freedom(count: float, size: int, loss: Loss) -> BySlice:
     """Return fewer degrees of freedom than least squares has, or None for least squares.
 
     In a small sample a robust fit may by chance find some rows that line up, and reject the rest.
@@ -129,5 +135,5 @@ def _test_freedom(count: float, size: int, loss: Loss) -> float | None:
     """
     if loss.kind == "squares":
         return None
-    spare, spent = count - size, _ROWS_SPENT[loss.kind] * (size + 1) / loss.corner**2
-    return float(min(1 + spare**2 / (spare + spent), spare))
+    spare, spent = count - size, _ROWS_SPENT[loss.kind] * (size + 1) / (loss.corner * loss.corner)
+    return np.minimum(1 + spare**2 / (spare + spent), spare)

@@ -1,9 +1,9 @@
 """Runs a regression method on a design matrix, and takes its solution back to the user's units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,18 +11,25 @@ from robust_accessor import _normal
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import single_blas, spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS, median
+from robust_accessor.estimators.common import stacks
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.common.normal import truncation_factor
+from robust_accessor.estimators.common.stacks import ALL, BySlice, by_row, inner, plain
 from robust_accessor.estimators.linear.errors import AUTOMATIC, Errors, errors_in_memory
 from robust_accessor.estimators.linear.exact import on_plane, settle_exact_fit
-from robust_accessor.estimators.linear.record import LinearFit, Rival
+from robust_accessor.estimators.linear.record import LinearFit, LinearFits
 from robust_accessor.estimators.linear.standard_form import (
     OUTLIER_SCALES,
     Loss,
     StandardFit,
     StandardForm,
 )
-from robust_accessor.estimators.linear.standardize import Standardizer, standardize
+from robust_accessor.estimators.linear.standardize import (
+    Standardizer,
+    Terms,
+    standardize,
+    standardize_stack,
+)
 from robust_accessor.estimators.methods import Choice, Method
 
 # Every subset costs the cube of the columns searched over. Factor columns are not among them.
@@ -63,9 +70,52 @@ def fit_design(
         standard, standardizer = standardize(
             x, y, weights, is_factor, choice, overwrite_x=bool(remake_rows)
         )
-        solution, is_tied = solve(standard, choice)
+        ((_, solution, is_tied),) = _solutions(standard, choice)
+        request = _Request(choice, cov_type, clusters, maxlags, remake_rows)
+        terms = Terms(x, y, weights)
+        return request.finished(terms, standard, standardizer, solution, is_tied).at(ALL)
+
+
+def fit_stack(
+    terms: Terms,
+    choice: Choice,
+    *,
+    is_factor: Mask | None = None,
+    cov_type: str | None = None,
+    maxlags: int | None = None,
+) -> list[tuple[Indices, LinearFits]]:
+    """Fit a stack of designs as ``fit_design`` does each. Returns sets of slices and their fits."""
+    require_rows(choice.method, *terms.x.shape[1:])
+    request, found = _Request(choice, cov_type, maxlags=maxlags), []
+    with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        for slices, standard, standardizer in standardize_stack(terms, is_factor, choice):
+            for part, solution, is_tied in _solutions(standard, choice):
+                own = terms.at(slices[part]), standard.at(part), standardizer.at(part)
+                fits = request.finished(*own, solution, is_tied)
+                found.append((np.atleast_1d(slices[part]), fits.as_stack()))
+    return found
+
+
+class _Request(NamedTuple):
+    """What the caller of a fit asked for."""
+
+    choice: Choice
+    cov_type: str | None
+    clusters: Indices | None = None
+    maxlags: int | None = None
+    remake_rows: Callable[[Mask], Matrix] | None = None
+
+    def finished(
+        self,
+        terms: Terms,
+        standard: StandardForm,
+        standardizer: Standardizer,
+        solution: StandardFit,
+        is_tied: bool,
+    ) -> LinearFits:
+        """Add the errors and measures of a solution, and take it all to the user's units."""
         residuals = standard.residuals(solution.coef)
-        if solution.scale == 0:
+        if not np.count_nonzero(solution.scale):
             residuals[on_plane(standard, solution.coef)] = 0.0
         robustness = robustness_weights(residuals, solution)
         errors = errors_in_memory(
@@ -73,38 +123,35 @@ def fit_design(
             solution,
             residuals,
             robustness,
-            kind=cov_type,
+            kind=self.cov_type,
             to_terms=standardizer.to_terms,
-            clusters=clusters,
-            maxlags=maxlags,
+            clusters=self.clusters,
+            maxlags=self.maxlags,
         )
-        roots = (
-            np.ones(1) if weights is None else np.sqrt(weights) / standardizer.scaling.root_weight
-        )
+        roots = np.ones(1) if terms.weights is None else standardizer.scaling.roots(terms.weights)
         has_constant = standard.has_intercept or _spans(standard, roots)
-        params, unit = standardizer.restore(solution.coef), standardizer.unit
-        start = solution.coef if solution.start is None else solution.start
-        rsquared = _rsquared(standard, solution, residuals, robustness, roots * has_constant)
-        _restore_residuals(residuals, unit / roots, remake_rows or x.__getitem__, y, params)
-        return LinearFit(
-            params=params,
-            scale=standardizer.restore_scale(solution.scale),
-            resid=residuals,
-            weights=robustness,
-            start=standardizer.restore(start),
-            converged=solution.converged,
-            corner=solution.loss.corner if solution.loss else None,
-            rsquared=rsquared,
-            start_gap=_start_gap(standard, solution, start),
-            has_constant=has_constant,
-            is_tied=is_tied,
-            is_yes_or_no=choice.method.name != "ols" and _is_yes_or_no(y),
-            rivals=tuple(
-                restore_rival(standardizer, each, _flagged_share(standard, each))
-                for each in solution.rivals
-            ),
-            **error_fields(standardizer, errors, cov_type),
+        rsquared = _rsquared(
+            standard, solution, residuals, robustness, roots * by_row(has_constant)
         )
+        params = standardizer.restore(solution.coef)
+        unit = by_row(standardizer.unit) / roots
+        _restore_residuals(residuals, unit, terms, params, self.remake_rows)
+        fields = {
+            "params": params,
+            "scale": standardizer.restore_scale(solution.scale),
+            "resid": residuals,
+            "weights": robustness,
+            "start": params if solution.start is None else standardizer.restore(solution.start),
+            "converged": solution.converged,
+            "corner": solution.loss.corner if solution.loss else None,
+            "rsquared": rsquared,
+            "start_gap": _start_gap(standard, solution),
+            "has_constant": has_constant,
+            "is_tied": is_tied,
+            "is_yes_or_no": self.choice.method.name != "ols" and _is_yes_or_no(terms.y),
+        }
+        rivals = [_restored_rival(standard, standardizer, each) for each in solution.rivals]
+        return LinearFits(fields | error_fields(standardizer, errors, self.cov_type), rivals)
 
 
 def error_fields(standardizer: Standardizer, errors: Errors, asked: str | None) -> dict[str, Any]:
@@ -112,20 +159,24 @@ def error_fields(standardizer: Standardizer, errors: Errors, asked: str | None) 
     return {
         "cov_root": None if errors.root is None else standardizer.restore_root(errors.root),
         "cov_type": errors.kind,
-        "df_inference": errors.freedom,
+        "df_inference": plain(errors.freedom),
         "has_unequal_variances": asked == AUTOMATIC and errors.kind == "HC",
     }
 
 
-def restore_rival(standardizer: Standardizer, rival: StandardFit, rejected: float) -> Rival:
-    """Return a rival in the user's units."""
-    return Rival(
-        standardizer.restore(rival.coef), standardizer.restore_scale(rival.scale), rejected
-    )
+def _restored_rival(
+    standard: StandardForm, standardizer: Standardizer, rival: StandardFit
+) -> tuple[Vector, BySlice, BySlice]:
+    """Return a rival's coefficients and scale in the user's units, and the share that it flags."""
+    is_flagged = np.abs(standard.residuals(rival.coef)) > by_row(OUTLIER_SCALES * rival.scale)
+    scale, share = standardizer.restore_scale(rival.scale), is_flagged.sum(axis=-1) / standard.count
+    return standardizer.restore(rival.coef), scale, np.where(rival.scale < np.inf, share, np.nan)
 
 
-def solve(standard: StandardForm, choice: Choice) -> tuple[StandardFit, bool]:
-    """Run the method, and tell whether ties in the response made the fit exact."""
+def _solutions(
+    standard: StandardForm, choice: Choice
+) -> Iterator[tuple[stacks.Part, StandardFit, bool]]:
+    """Run the method. An exact fit comes alone, and tells whether ties in the response made it."""
     method = choice.method
     if standard.size == 0:
         raise UnfitDataError("every term is zero on these rows, so there is nothing to fit.")
@@ -136,42 +187,51 @@ def solve(standard: StandardForm, choice: Choice) -> tuple[StandardFit, bool]:
         )
     solution = method.run(standard, choice.options)
     if choice.options.get("reweight"):
-        solution = reweighted(standard, solution)
-    is_tied = bool(method.breakdown == 0.5 and 2 * np.count_nonzero(standard.y) < len(standard.y))
-    return settle_exact_fit(standard, solution, is_tied=is_tied)
+        solution = _reweighted_stack(standard, solution)
+    is_tied = (method.breakdown == 0.5) & (2 * (standard.y != 0).sum(axis=-1) < standard.count)
+    is_exact = is_tied | (solution.scale == 0)
+    for part in stacks.parts_where(~is_exact):
+        yield part, solution.at(part), False
+    for k in stacks.slices_where(is_exact):
+        yield k, *settle_exact_fit(standard.at(k), solution.at(k), is_tied=bool(is_tied[k]))
 
 
 def robustness_weights(residuals: Vector, solution: StandardFit) -> Vector:
     """Return an M-estimate's weights. Other fits accept or reject each row."""
-    if solution.loss and solution.scale:
+    if solution.loss and np.count_nonzero(solution.scale):
         return solution.loss.weights(residuals, solution.scale)
-    return (np.abs(residuals) <= OUTLIER_SCALES * solution.scale) * 1.0
+    return (np.abs(residuals) <= by_row(OUTLIER_SCALES * solution.scale)) * 1.0
 
 
-def _flagged_share(standard: StandardForm, fit: StandardFit) -> float:
-    return float(np.mean(np.abs(standard.residuals(fit.coef)) > OUTLIER_SCALES * fit.scale))
-
-
-def _is_yes_or_no(y: Vector) -> bool:
-    return bool(y[0] in (0, 1) and 0 < np.count_nonzero(y) == np.count_nonzero(y == 1) < len(y))
+def _is_yes_or_no(y: Vector) -> BySlice:
+    if not ((y[..., 0] == 0) | (y[..., 0] == 1)).any():
+        return False
+    ones, zeros = (y == 1).sum(axis=-1), (y == 0).sum(axis=-1)
+    return (ones > 0) & (zeros > 0) & (ones + zeros == y.shape[-1])
 
 
 def _restore_residuals(
-    residuals: Vector, unit: Vector, rows_of_x: Callable[[Mask], Matrix], y: Vector, params: Vector
+    residuals: Vector,
+    unit: Vector,
+    terms: Terms,
+    params: Vector,
+    remake_rows: Callable[[Mask], Matrix] | None,
 ) -> None:
     """Restore the unit in place, and recompute rows so huge that the standard form shrank them."""
-    huge = (residuals > _SHRUNK) | (residuals < -_SHRUNK)
+    is_huge = (residuals > _SHRUNK) | (residuals < -_SHRUNK)
     residuals *= unit
-    if huge.any():
-        direct = y[huge] - rows_of_x(huge) @ np.nan_to_num(params)
-        residuals[huge] = np.where(np.isnan(direct), residuals[huge], direct)
+    for k in stacks.slices_where(is_huge.any(axis=-1)):
+        huge = is_huge[k]
+        x = remake_rows(huge) if remake_rows else terms.x[k][huge]
+        direct = terms.y[k][huge] - x @ np.nan_to_num(params[k])
+        residuals[k][huge] = np.where(np.isnan(direct), residuals[k][huge], direct)
 
 
-def _spans(standard: StandardForm, column: Vector) -> bool:
+def _spans(standard: StandardForm, column: Vector) -> BySlice:
     """Tell whether the columns add up to a constant, as all the dummies of a factor do."""
-    constant = replace(standard, y=column * np.ones(len(standard.y)))
+    constant = replace(standard, y=column * np.ones(standard.y.shape))
     misses = constant.residuals(constant.least_squares(standard.caution)) * standard.caution
-    return bool(np.abs(misses).max() < 1e-8)
+    return np.abs(misses).max(axis=-1) < 1e-8
 
 
 def _rsquared(
@@ -180,23 +240,29 @@ def _rsquared(
     residuals: Vector,
     weights: Vector,
     constant: Vector,
-) -> float:
+) -> BySlice:
     """Return the weighted R-squared of Renaud and Victoria-Feser (2010)."""
-    blocks, constant = spans(len(weights), BLOCK_ROWS), np.broadcast_to(constant, weights.shape)
+    blocks = [(..., rows) for rows in spans(standard.count, BLOCK_ROWS)]
+    constant = np.broadcast_to(constant, weights.shape)
 
-    def fitted(rows: slice) -> Vector:
+    def fitted(rows: Any) -> Vector:
         return np.where(weights[rows] > 0, standard.y[rows] - residuals[rows], 0.0)
 
-    def total(term: Callable[[slice], Vector]) -> float:
-        return sum(np.dot(weights[rows], term(rows)) for rows in blocks)
+    def total(term: Callable[[Any], Vector]) -> BySlice:
+        return sum(inner(weights[rows], term(rows)) for rows in blocks)
 
-    mean = 0.0
-    if constant[0]:
-        mean = total(lambda b: constant[b] * fitted(b)) / total(lambda b: constant[b] ** 2)
+    length = total(lambda b: constant[b] ** 2)
+    mean = by_row(total(lambda b: constant[b] * fitted(b)) / (length + (length == 0)))
     explained = total(lambda b: (fitted(b) - mean * constant[b]) ** 2)
-    unexplained = total(lambda b: residuals[b] ** 2) * shrinkage(solution.loss)
-    is_varying = explained + unexplained > len(weights) * standard.floor**2
-    return float(explained / (explained + unexplained)) if is_varying else np.nan
+    whole = explained + total(lambda b: residuals[b] ** 2) * _shrinkages(solution.loss)
+    is_varying = whole > standard.count * standard.floor * standard.floor
+    return explained / np.where(is_varying, whole, np.nan)
+
+
+def _shrinkages(loss: Loss | None) -> BySlice:
+    if loss is None or not np.ndim(loss.corner):
+        return shrinkage(loss)
+    return np.array([shrinkage(Loss(loss.kind, corner)) for corner in loss.corner.tolist()])
 
 
 @lru_cache
@@ -208,12 +274,19 @@ def shrinkage(loss: Loss | None) -> float:
     return float(mass.sum() / (mass @ grid**2))
 
 
-def _start_gap(standard: StandardForm, solution: StandardFit, start: Vector) -> float:
+def _start_gap(standard: StandardForm, solution: StandardFit) -> BySlice:
     """Return the median distance between the fitted values and the start's, in scales."""
-    if solution.scale == 0 or solution.start is None:
+    if solution.start is None or not np.count_nonzero(solution.scale):
         return np.nan
-    moves = np.abs((solution.coef - start) @ standard.columns[:, standard.searched])
-    return median(moves) / solution.scale
+    moves = np.abs(standard.sample().fitted(solution.coef - solution.start))
+    return stacks.medians(moves) / solution.scale
+
+
+def _reweighted_stack(standard: StandardForm, raw: StandardFit) -> StandardFit:
+    if not standard.is_stack:
+        return reweighted(standard, raw)
+    slices = range(len(standard.y))
+    return StandardFit.of_slices([reweighted(standard.at(k), raw.at(k)) for k in slices])
 
 
 def reweighted(standard: StandardForm, raw: StandardFit) -> StandardFit:

@@ -14,6 +14,7 @@ from robust_accessor import kernels
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready
+from robust_accessor.estimators.linear import equations
 from robust_accessor.estimators.linear.standard_form import Loss, StandardFit, StandardForm
 from robust_accessor.estimators.linear.summable import Summable
 
@@ -42,14 +43,14 @@ class Equations(Summable):
         weights = loss.weights(residuals, scale)
         return cls(
             score=columns @ (weights * residuals),
-            information=kernels.linear.weighted_gram(columns, weights),
-            curvature=kernels.linear.weighted_gram(columns, loss.slopes(weights)),
+            information=equations.gram(columns, weights),
+            curvature=equations.gram(columns, loss.slopes(weights)),
             losses=np.array(kernels.reweighting.rho_sums(residuals, scale)),
         )
 
     def step(self, at: StandardFit, freedom: float | None, tolerance: float) -> StandardFit:
         """Move the fit, and also its M-scale if given the degrees of freedom of that."""
-        factor = kernels.linear.cholesky(self.information)
+        factor = equations.cholesky(self.information)
         informed = factor.diagonal().nonzero()[0]
         whitener = scipy.linalg.lapack.dtrtri(factor[informed][:, informed], lower=True)[0]
         bends, axes = np.linalg.eigh(whitener @ self.curvature[informed][:, informed] @ whitener.T)

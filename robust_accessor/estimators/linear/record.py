@@ -10,6 +10,7 @@ from robust_accessor._checks import listing, picked
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
 from robust_accessor._storage import Stored
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.stacks import BySlice, Part, of_part, plain
 from robust_accessor.estimators.linear.standard_form import MOST_STEPS
 
 _GLM_CURE = (
@@ -88,3 +89,39 @@ class LinearFit(Stored):
             message = f"the fit of {response!r} did not converge within {MOST_STEPS} steps."
             problems.append(ConvergenceWarning(message))
         return problems
+
+
+@dataclass(frozen=True)
+class LinearFits:
+    """The fields of a ``LinearFit`` for each slice of a stack, or for one alone.
+
+    ``rivals`` has the fields of each ``Rival``, with a NaN share in the slices that lack it.
+    """
+
+    fields: dict[str, BySlice]
+    rivals: list[tuple[Vector, BySlice, BySlice]]
+
+    @property
+    def has_problems(self) -> BySlice:
+        """Whether ``LinearFit.problems`` finds any."""
+        fields = self.fields
+        is_degenerate = np.isnan(fields["params"]).any(axis=-1) | (fields["scale"] == 0)
+        return is_degenerate | fields["is_yes_or_no"] | np.logical_not(fields["converged"])
+
+    def as_stack(self) -> "LinearFits":
+        """Give an exact fit, which comes alone and has no rivals, the axis of slices."""
+        if self.fields["params"].ndim > 1:
+            return self
+        return LinearFits({n: v[None] if np.ndim(v) else v for n, v in self.fields.items()}, [])
+
+    def at(self, part: Part) -> LinearFit:
+        """Return one slice's fit."""
+
+        def own(values: BySlice) -> Any:
+            return plain(values if isinstance(part, tuple) else of_part(values, part))
+
+        rivals = (Rival(*map(own, each)) for each in self.rivals)
+        return LinearFit(
+            **{name: own(values) for name, values in self.fields.items()},
+            rivals=tuple(each for each in rivals if each.rejected >= 0),
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.stacks import BySlice, Part, by_row, of_part
 from robust_accessor.estimators.common.units import FAR, HUGE, Units, draw_in, measure_units
 
 # Beyond this many MADs, rounding hides whether a row lies on a plane. Predictors are drawn in to
@@ -16,35 +17,50 @@ _COLLAPSED = 1e-3
 
 @dataclass(frozen=True)
 class Scaling:
-    """The units of the predictors, the response and the weights. An intercept allows centring."""
+    """The units of the predictors, the response and the weights, of a slice or a stack of them.
+
+    An intercept allows centring.
+    """
 
     x: Units
     y: Units
-    root_weight: float
+    root_weight: BySlice
     has_intercept: bool
 
     @classmethod
     def of(cls, x: Matrix, y: Vector, weights: Vector | None, *, feels_all: bool) -> "Scaling":
-        has_intercept = bool(x[0, 0] > 0 and (x[:, 0] == x[0, 0]).all())
-        units, y_units = (_measure(each, has_intercept, feels_all) for each in (x, y[:, None]))
+        has_intercept = bool(starts_with_intercept(x).all())
+        units, y_units = (_measure(each, has_intercept, feels_all) for each in (x, y[..., None]))
         if has_intercept:
-            units.origin[0], units.unit[0] = 0.0, x[0, 0]
-            units.resolution[0] = units.resolution.min()
-        root_weight = 1.0 if weights is None else float(np.sqrt(np.median(weights)))
+            units.origin[..., 0], units.unit[..., 0] = 0.0, x[..., 0, 0]
+            units.resolution[..., 0] = units.resolution.min(axis=-1)
+        root_weight = 1.0 if weights is None else np.sqrt(np.median(weights, axis=-1))
         return cls(units, y_units, root_weight, has_intercept)
 
+    def at(self, part: Part) -> "Scaling":
+        root_weight = of_part(self.root_weight, part)
+        return Scaling(self.x[part], self.y[part], root_weight, self.has_intercept)
+
     def __call__(self, x: Matrix, y: Vector, weights: Vector | None) -> Matrix:
-        """Return the weighted rows ``[x, y]`` in these units."""
-        rows = np.empty((len(y), x.shape[1] + 1), order="F")
+        """Return the weighted rows ``[x, y]`` in these units, with contiguous columns."""
+        rows = np.empty((*y.shape[:-1], x.shape[-1] + 1, y.shape[-1])).swapaxes(-1, -2)
         with np.errstate(over="ignore"):
-            np.divide(self.x.deviations(x), self.x.unit, out=rows[:, :-1])
-            rows[:, -1] = self.y.deviations(y[:, None])[:, 0] / self.y.unit
+            self.x.fill_scaled(x, rows[..., :-1])
+            self.y.fill_scaled(y[..., None], rows[..., -1:])
             if weights is not None:
-                rows *= (np.sqrt(weights) / self.root_weight)[:, None]
+                rows *= self.roots(weights)[..., None]
         if max(rows.max(initial=0), -rows.min(initial=0)) > _UNFITTABLE:
-            rows[:, :-1] = draw_in(rows[:, :-1], _UNFITTABLE)
-            np.clip(rows[:, -1], -HUGE, HUGE, out=rows[:, -1])
+            rows[..., :-1] = draw_in(rows[..., :-1], _UNFITTABLE)
+            np.clip(rows[..., -1], -HUGE, HUGE, out=rows[..., -1])
         return rows
+
+    def roots(self, weights: Vector) -> Vector:
+        """Return what the weights multiply the rows by."""
+        return np.sqrt(weights) / by_row(self.root_weight)
+
+
+def starts_with_intercept(x: Matrix) -> BySlice:
+    return (x[..., 0, 0] > 0) & (x[..., 0] == x[..., :1, 0]).all(axis=-1)
 
 
 def _measure(x: Matrix, centre: bool, feels_all: bool) -> Units:
@@ -53,6 +69,9 @@ def _measure(x: Matrix, centre: bool, feels_all: bool) -> Units:
     A spline's column is 0 on exactly half of the rows, so its MAD is all but 0. And least
     squares ``feels_all`` values, so none may be drawn in.
     """
+    if x.ndim > 2:  # Each column of each slice stands alone.
+        flat = _measure(x.swapaxes(1, 2).reshape(-1, x.shape[1]).T, centre, feels_all)
+        return Units(*(values.reshape(len(x), -1) for values in vars(flat).values()))
     units = measure_units(x, centre=centre)
     reach = np.maximum(x.max(axis=0) - units.origin, units.origin - x.min(axis=0))
     for j in (reach / FAR > units.unit).nonzero()[0]:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from functools import singledispatch
 
 import numpy as np
+import scipy
 
-from robust_accessor import _normal
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.stacks import BySlice, by_row
 from robust_accessor.estimators.linear.summable import Summable
 
 # The most that all the correlations together may have of a chance to pass their limit by luck.
@@ -28,9 +29,9 @@ _CONSTANT = 1e-9
 class Spreads(Summable):
     """The sums over rows that the correlations need. A feature is a term or its size."""
 
-    count: float
-    root: float
-    squared_root: float
+    count: BySlice
+    root: BySlice
+    squared_root: BySlice
     features: Vector
     squared_features: Vector
     products: Vector
@@ -40,39 +41,42 @@ class Spreads(Summable):
         cls,
         terms: Matrix,
         residuals: Vector,
-        scale: float,
+        scale: BySlice,
         product: Callable[[Matrix, Matrix], Matrix] = np.matmul,
     ) -> "Spreads":
         """Sum over rows. ``terms`` has a row for each term, in robust units, and is overwritten."""
-        sizes = np.abs(residuals) / scale
-        is_used = sizes < _WIDEST
-        used, roots = is_used * 1.0, np.sqrt(np.where(is_used, sizes, 0.0))
-        pair = np.array([used, roots]).T
-        signed = product(np.clip(terms, -_FARTHEST, _FARTHEST, out=terms), pair)
-        features, products = np.concatenate([signed, product(np.abs(terms, out=terms), pair)]).T
-        squares = product(np.square(terms, out=terms), used)
+        sizes = np.abs(residuals) / by_row(scale)
+        pair = np.empty((*sizes.shape[:-1], 2, sizes.shape[-1]))
+        used, roots = pair[..., 0, :], pair[..., 1, :]
+        np.less(sizes, _WIDEST, out=used)
+        np.multiply(np.fmin(sizes, _WIDEST, out=sizes), used, out=sizes)
+        np.sqrt(sizes, out=roots)
+        pair = pair.swapaxes(-1, -2)
+        signed = product(terms.clip(-_FARTHEST, _FARTHEST, out=terms), pair)
+        sums = np.concatenate([signed, product(np.abs(terms, out=terms), pair)], axis=-2)
+        squares = product(np.square(terms, out=terms), pair)[..., 0]
         return cls(
-            used.sum(),
-            roots.sum(),
-            float(roots @ roots),
-            features,
-            np.concatenate([squares, squares]),
-            products,
+            used.sum(axis=-1),
+            roots.sum(axis=-1),
+            sizes.sum(axis=-1),
+            sums[..., 0],
+            np.concatenate([squares, squares], axis=-1),
+            sums[..., 1],
         )
 
-    def are_unequal(self) -> bool:
+    def are_unequal(self) -> BySlice:
         """Tell whether any correlation is beyond chance, by Bonferroni's bound."""
-        variations = self.squared_features - self.features**2 / self.count
+        mean = self.root / self.count
+        variance = self.squared_root / self.count - mean * mean
+        variations = self.squared_features - self.features**2 / by_row(self.count)
         varies = variations > _CONSTANT * self.squared_features
-        variance = self.squared_root / self.count - (self.root / self.count) ** 2
-        if not varies.any() or variance <= _CONSTANT:
-            return False
-        covariations = self.products - self.features * self.root / self.count
-        squared_z = covariations[varies] ** 2 / (variations[varies] * variance)
-        return bool(squared_z.max() > _normal.quantile(_LEVEL / (2 * varies.sum())) ** 2)
+        covariations = self.products - self.features * by_row(mean)
+        limit = scipy.special.ndtri(_LEVEL / (2 * np.maximum(varies.sum(axis=-1), 1)))
+        is_beyond = covariations**2 > by_row(limit * limit * variance) * variations
+        return (varies & is_beyond).any(axis=-1) & (variance > _CONSTANT)
 
 
 @singledispatch
-def term_spreads(columns: Matrix, to_terms: Matrix, residuals: Vector, scale: float) -> Spreads:
+def term_spreads(columns: Matrix, to_terms: Matrix, residuals: Vector, scale: BySlice) -> Spreads:
     """Sum for the terms ``to_terms @ columns``."""
     return Spreads.of(to_terms @ columns, residuals, scale)

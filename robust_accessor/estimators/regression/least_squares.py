@@ -3,14 +3,16 @@
 import numpy as np
 
 from robust_accessor import theory
+from robust_accessor.estimators.common.stacks import inner
 from robust_accessor.estimators.linear.standard_form import Loss, StandardFit, StandardForm
 
 
 def ols(standard: StandardForm) -> StandardFit:
     """Return ordinary least squares."""
     coef = standard.least_squares()
-    scale = float(np.linalg.norm(standard.residuals(coef)) / np.sqrt(standard.freedom))
-    return StandardFit(coef, scale if scale >= standard.floor else 0.0, loss=Loss("squares"))
+    residuals = standard.residuals(coef)
+    scale = np.sqrt(inner(residuals, residuals) / standard.freedom)
+    return StandardFit(coef, scale * (scale >= standard.floor), loss=Loss("squares"))
 
 
 def huber(

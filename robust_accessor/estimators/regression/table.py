@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Literal
 
+from robust_accessor.estimators.linear.standard_form import slice_by_slice
 from robust_accessor.estimators.methods import SEEDED, Family, Method
 from robust_accessor.estimators.regression import least_squares, median_projection, s_estimator
 from robust_accessor.estimators.regression.gm import gm
@@ -29,7 +30,7 @@ REGRESSION = Family(
     ),
     _row(
         "cmp",
-        median_projection.cmp,
+        slice_by_slice(median_projection.cmp),
         "Corrected median projection",
         breakdown=0.5,
         inference="bootstrap",
@@ -37,7 +38,7 @@ REGRESSION = Family(
     ),
     _row(
         "mp",
-        median_projection.mp,
+        slice_by_slice(median_projection.mp),
         "Median projection",
         breakdown=0.5,
         inference="bootstrap",
@@ -45,16 +46,44 @@ REGRESSION = Family(
     ),
     _row(
         "gm",
-        gm,
+        slice_by_slice(gm),
         "Minimax GM-estimator",
         breakdown="1/(p+1)",
         inference="bootstrap",
         shared={"reweight": False},
     ),
-    _row("lms", lms, "Least median of squares", breakdown=0.5, inference="none", shared=_RAW),
-    _row("lts", lts, "Least trimmed squares", breakdown=0.5, inference="bootstrap", shared=_RAW),
-    _row("s", s_estimator.s, "S-estimator", breakdown=0.5, inference="formula", shared=SEEDED),
-    _row("mm", s_estimator.mm, "MM-estimator", breakdown=0.5, inference="formula", shared=SEEDED),
+    _row(
+        "lms",
+        slice_by_slice(lms),
+        "Least median of squares",
+        breakdown=0.5,
+        inference="none",
+        shared=_RAW,
+    ),
+    _row(
+        "lts",
+        slice_by_slice(lts),
+        "Least trimmed squares",
+        breakdown=0.5,
+        inference="bootstrap",
+        shared=_RAW,
+    ),
+    _row(
+        "s",
+        slice_by_slice(s_estimator.s),
+        "S-estimator",
+        breakdown=0.5,
+        inference="formula",
+        shared=SEEDED,
+    ),
+    _row(
+        "mm",
+        slice_by_slice(s_estimator.mm),
+        "MM-estimator",
+        breakdown=0.5,
+        inference="formula",
+        shared=SEEDED,
+    ),
     _row(
         "huber",
         least_squares.huber,

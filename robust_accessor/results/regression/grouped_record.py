@@ -1,6 +1,6 @@
 """What a regression on each of many slices keeps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.inputs.formula.design import Model
 from robust_accessor.results.base import MethodRecord
 from robust_accessor.results.inference import row_lengths, tidy_columns
+from robust_accessor.results.regression.members import Member, Members, StackedMembers
 from robust_accessor.results.regression.record import ROW_VALUES, ModelRecord, kept_rows
 
 
@@ -24,16 +25,30 @@ class GroupedRecord(MethodRecord):
     keys: pd.Index
     terms: tuple[str, ...]
     # These share ``model``, and get their own rows of it when they are asked for.
-    members: tuple[ModelRecord[Any] | None, ...]
+    members: Sequence[Member]
     # The arguments of ``groupby`` that sort new rows into the groups, if there are such.
     router: dict[str, Any] | None
     # None after ``without_rows``.
     model: Model | None
     rows: tuple[Indices, ...]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MethodRecord.__reduce__(replace(self, members=tuple(self.members)))
+
+    @property
+    def _stacks(self) -> Sequence[StackedMembers]:
+        """The members whose tables can be read without making their records."""
+        return self.members.stacks if isinstance(self.members, Members) else ()
+
+    @cached_property
+    def _alone(self) -> dict[int, ModelRecord[Any]]:
+        members = self.members.alone if isinstance(self.members, Members) else self.members
+        return {k: member for k, member in enumerate(members) if member}
+
     @cached_property
     def fitted(self) -> list[int]:
-        return [k for k, member in enumerate(self.members) if member]
+        stacked = (k for stack in self._stacks for k in stack.positions.tolist())
+        return sorted([*self._alone, *stacked])
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -55,28 +70,41 @@ class GroupedRecord(MethodRecord):
         members = [m and self.member(k).without_rows() for k, m in enumerate(self.members)]
         return replace(self, members=tuple(members), model=None, rows=())
 
-    def _by_term(self, values_of: Callable[[int, ModelRecord[Any]], Vector]) -> Matrix:
-        table = np.full((len(self.keys), len(self.terms)), np.nan)
-        column = {term: j for j, term in enumerate(self.terms)}
-        for k, member in enumerate(self.members):
-            if member:
-                table[k, [column[name] for name in member.coding.names]] = values_of(k, member)
-        return table
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {term: j for j, term in enumerate(self.terms)}
+
+    def _columns_of(self, fit: ModelRecord[Any] | StackedMembers) -> list[int]:
+        return [self._columns[name] for name in fit.coding.names]
 
     @cached_property
     def estimates(self) -> Matrix:
-        return self._by_term(lambda _, member: member.fit.params)
+        table = np.full((len(self.keys), len(self.terms)), np.nan)
+        for k, member in self._alone.items():
+            table[k, self._columns_of(member)] = member.fit.params
+        for stack in self._stacks:
+            table[stack.positions[:, None], self._columns_of(stack)] = stack.fits.fields["params"]
+        return table
 
     @cached_property
     def errors(self) -> Matrix:
-        def errors(k: int, member: ModelRecord[Any]) -> Vector:
-            return row_lengths((self.member(k) if member.cov_type == "bootstrap" else member).root)
-
-        return np.where(np.isnan(self.estimates), np.nan, self._by_term(errors))
+        table, alone = np.full(self.estimates.shape, np.nan), list(self._alone)
+        for stack in self._stacks:
+            if stack.roots is None:
+                alone += stack.positions.tolist()
+            else:
+                errors = row_lengths(np.concatenate(stack.roots)).reshape(stack.roots.shape[:2])
+                table[stack.positions[:, None], self._columns_of(stack)] = errors
+        for k in alone:
+            member = self.members[k]
+            assert member is not None
+            root = (self.member(k) if member.cov_type == "bootstrap" else member).root
+            table[k, self._columns_of(member)] = row_lengths(root)
+        return np.where(np.isnan(self.estimates), np.nan, table)
 
     def tidy_columns(self, alpha: float) -> dict[str, Matrix]:
-        freedom = np.array([each.freedom if each else 1.0 for each in self.members])[:, None]
-        return tidy_columns(self.estimates, self.errors, freedom, alpha)
+        freedom = self._by_slice(1.0, lambda member: member.freedom, lambda stack: stack.freedom)
+        return tidy_columns(self.estimates, self.errors, freedom[:, None], alpha)
 
     def row_values(self) -> dict[str, Any]:
         count = len(self.frame)
@@ -98,12 +126,26 @@ class GroupedRecord(MethodRecord):
     def by_slice(self) -> dict[str, NDArray[Any]]:
         """Return each slice's scale, number of rows and convergence."""
         return {
-            "scale": np.array([each.fit.scale if each else np.nan for each in self.members]),
-            "nobs": np.array([each.nobs if each else 0 for each in self.members], np.int64),
-            "converged": np.array(
-                [bool(each and each.fit.converged) for each in self.members], bool
+            "scale": self._by_slice(
+                np.nan, lambda m: m.fit.scale, lambda s: s.fits.fields["scale"]
+            ),
+            "nobs": self._by_slice(np.int64(0), lambda m: m.nobs, lambda s: s.nobs),
+            "converged": self._by_slice(
+                False, lambda m: m.fit.converged, lambda s: s.fits.fields["converged"]
             ),
         }
+
+    def _by_slice(
+        self,
+        unfit: Any,
+        of_member: Callable[[ModelRecord[Any]], Any],
+        of_stack: Callable[[StackedMembers], Any],
+    ) -> NDArray[Any]:
+        values = np.full(len(self.members), unfit)
+        values[list(self._alone)] = [of_member(member) for member in self._alone.values()]
+        for stack in self._stacks:
+            values[stack.positions] = of_stack(stack)
+        return values
 
 
 def merged(parts: list[GroupedRecord]) -> GroupedRecord:

@@ -1,0 +1,110 @@
+"""Slices that are fitted in one stack get the very bits that each gets alone."""
+
+import pickle
+import warnings
+from dataclasses import fields
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from robust_accessor.results.regression.members import Members
+from robust_accessor.verbs import formula_fits
+from robust_accessor.verbs.regress import RegressionSettings
+
+
+def awkward_groups(rng, count, groups=36):
+    """Draw groups of one size that between them take every turn of a fit."""
+    parts = []
+    for g in range(groups):
+        a, b = rng.standard_t(4, (2, count))
+        y, bad = a + b + rng.normal(size=count) * (1 + (g % 5 == 0) * 3 * abs(a)), count // 3
+        match g % 12:
+            case 1:
+                a[: count // 10] += 10
+            case 2 | 3:
+                a[:bad], y[:bad] = 3 + a[:bad] / 10, y[:bad] / 20 - 4
+            case 4:
+                a, b, y = a.round(), b.round(), y.round()
+            case 5:
+                y[bad:] = a[bad:]
+            case 6:
+                y[bad:] = 2.0
+            case 7:
+                a[0], y[1] = 1e20, 1e300
+            case 8:
+                b = (2 * a, b * (b > 1), (b > 0) * 1.0)[g // 12 % 3]
+            case 9:
+                y[g // 12 % 2] = np.nan
+            case 10:
+                a, y = (a, (y > 0) * 1.0) if g % 24 == 10 else (np.full(count, 0.3), y)
+        level = rng.choice(list("uvw")[g % 7 == 0 :], count)
+        part = {"a": a, "b": b, "y": y, "level": level, "w": rng.random(count) + 0.1, "g": g}
+        parts.append(pd.DataFrame(part))
+    return pd.concat(parts, ignore_index=True)
+
+
+def assert_same_fields(found, expected):
+    for field in fields(expected):
+        ours, theirs = getattr(found, field.name), getattr(expected, field.name)
+        if field.name == "rivals":
+            for pair in zip(ours, theirs, strict=True):
+                assert_same_fields(*pair)
+        else:
+            assert type(ours) is type(theirs), field.name
+            assert_array_equal(ours, theirs, field.name)
+
+
+def fit_with_warnings(frame, formula, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fits = frame.groupby("g").robust.regress(formula, **options)
+    return fits, [str(each.message) for each in caught]
+
+
+@pytest.mark.parametrize(
+    ("count", "formula", "options"),
+    [
+        (100, "y ~ a", {}),
+        (14, "y ~ a + b", {}),
+        (700, "y ~ a + b", {}),
+        (60, "y ~ a + b - 1", {"weights": "w"}),
+        (30, "y ~ 1", {}),
+        (40, "y ~ a + level", {}),
+        (40, "y ~ level", {"cov_type": "HC3"}),
+        (40, "y ~ a", {"cov_type": "HAC"}),
+        (40, "y ~ a + b", {"method": "huber"}),
+        (40, "y ~ a + b", {"method": "ols", "weights": "w"}),
+        (30, "y ~ a", {"method": "mm", "subsets": 30}),
+        (30, "y ~ a", {"method": "lms", "subsets": 30, "reweight": True}),
+    ],
+)
+def test_a_stack_equals_its_slices_alone(rng, monkeypatch, count, formula, options):
+    frame = awkward_groups(rng, count)
+    together, said = fit_with_warnings(frame, formula, **options)
+    monkeypatch.setattr(RegressionSettings, "_fit_stacks", formula_fits.FormulaSettings._fit_stacks)
+    alone, expected = fit_with_warnings(frame, formula, **options)
+    assert said == expected
+    assert sum(len(stack.positions) for stack in together._record.members.stacks) > 30
+    for name in ("params", "bse", "pvalues", "scale", "nobs", "converged"):
+        assert getattr(together, name).equals(getattr(alone, name)), name
+    for key in alone:
+        assert_same_fields(together[key]._record.fit, alone[key]._record.fit)
+    assert together.augment().equals(alone.augment())
+
+
+def test_tables_make_no_record_of_a_group(rng, monkeypatch):
+    frame = pd.DataFrame(rng.normal(size=(600, 2)), columns=["a", "y"]).assign(
+        g=np.arange(600) % 20
+    )
+    monkeypatch.delattr(Members, "__getitem__")
+    fits = frame.groupby("g").robust.regress("y ~ a")
+    assert (len(fits), len(fits.tidy()), fits.nobs.sum()) == (20, 40, 600)
+
+
+def test_a_pickle_holds_plain_records(rng):
+    fits, _ = fit_with_warnings(awkward_groups(rng, 20, groups=12), "y ~ a")
+    opened = pickle.loads(pickle.dumps(fits))
+    assert type(opened._record.members) is tuple
+    assert opened.tidy().equals(fits.tidy())
