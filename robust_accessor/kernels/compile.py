@@ -33,7 +33,11 @@ def kernel(function: Function) -> Function:
 
 
 def summing_kernel(function: Function) -> Function:
-    """Compile with freedom to reorder sums, which vectorises them. NaN and inf keep working."""
+    """Compile with freedom to reorder sums, which vectorises them. NaN and inf keep working.
+
+    A loop that sums must not also store. It would be vectorised only where its arrays lie far
+    apart, and the last bits of the sum would depend on their addresses.
+    """
     return cast(Function, _Kernel(function, fastmath=_REORDERS, _nrt=True))
 
 

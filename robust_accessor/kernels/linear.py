@@ -26,7 +26,7 @@ def dot(left: Vector, right: Vector) -> float:
     return total
 
 
-@bare_summing_kernel
+@bare_kernel
 def fill_residuals(columns: Matrix, target: Vector, coef: Vector, out: Vector) -> None:
     """Subtract a fit from the target."""
     size, count = columns.shape
@@ -60,19 +60,23 @@ def fill_system(
             filled, square, score = 0, 0.0, 0.0
             for i in range(length):
                 value = columns[j, first + i]
-                weighted[i] = product = weights[first + i] * value
+                product = weights[first + i] * value
                 filled += product != 0.0
                 square += product * value
                 score += product * residuals[first + i]
             system[j, j] += square
             system[j, size] += score
+            if j + 1 == size or not filled:
+                continue
+            for i in range(length):
+                weighted[i] = weights[first + i] * columns[j, first + i]
             if 16 * filled > length:
                 for k in range(j + 1, size):
                     total = 0.0
                     for i in range(length):
                         total += weighted[i] * columns[k, first + i]
                     system[j, k] += total
-            elif filled:
+            else:
                 for i in range(length):
                     if weighted[i] != 0.0:
                         for k in range(j + 1, size):

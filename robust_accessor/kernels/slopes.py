@@ -44,7 +44,7 @@ def median_slope(
 @bare_kernel
 def _typical_size(own: Vector, other: Vector, floor: float) -> float:
     """Return about the geometric mean of a direction's sizes. A float's bits are nearly its log."""
-    logs = 0
+    logs = np.int64(0)
     for i in range(len(own)):
         logs += np.float64(abs(own[i] - other[i]) + floor).view(np.int64) >> 32
     return np.int64(np.int64(logs / len(own)) << 32).view(np.float64)

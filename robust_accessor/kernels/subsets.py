@@ -39,9 +39,10 @@ def fill_elemental_fits(
                 orders[s, pick], orders[s, drawn] = orders[s, drawn], row
                 whole, miss, square = 0.0, targets[s, row], 0.0
                 for j in range(size):
-                    basis[found, j] = value = columns[s, j, row]
-                    whole += value * value
-                    miss -= value * fits[s, k, j]
+                    basis[found, j] = columns[s, j, row]
+                for j in range(size):
+                    whole += basis[found, j] * basis[found, j]
+                    miss -= basis[found, j] * fits[s, k, j]
                 for earlier in range(found):
                     overlap = 0.0
                     for j in range(size):

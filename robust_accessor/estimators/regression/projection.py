@@ -59,6 +59,7 @@ def projection(
 
 
 def _finish(standard: StandardForm, fit: StandardFit) -> StandardFit:
+    assert fit.loss is not None
     return finish(standard, fit.coef, fit.loss)
 
 

@@ -40,7 +40,7 @@ class GroupedResults(Results[GroupedRecord], Mapping[Any, Member]):
         position = self._record.keys.get_loc(key)
         if not isinstance(position, int | np.integer):
             raise KeyError(f"{key!r} is not the whole key of one group.")
-        if self._record.members[position] is None:
+        if self._record.members[int(position)] is None:
             raise KeyError(f"group {key!r} could not be fitted: it is too small or degenerate.")
         return self._opened.setdefault(
             int(position), self._member_class(self._record.member(int(position)))
