@@ -232,6 +232,7 @@ def test_plots_are_labelled_and_on_the_scale_of_a_chance(df, kind):
     pyplot.close("all")
 
 
+@pytest.mark.filterwarnings("ignore:missing values cost")
 def test_on_the_titanic_it_is_near_maximum_likelihood():
     frame, formula = dataset("TitanicSurvival", "carData"), "survived ~ age + sex + passengerClass"
     fit, likeliest = (frame.robust.glm(formula, "binomial", m) for m in ("weighted", "ml"))

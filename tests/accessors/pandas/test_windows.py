@@ -175,6 +175,7 @@ def test_a_known_resolution():
         (lambda f: f.groupby("g").expanding(20), "b ~ a"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:missing values cost")
 def test_each_regression_equals_the_call_on_its_rows(frame, window, formula):
     fits = window(frame).robust.regress(formula)
     assert fits.params.index.equals(window(frame)["a"].mean().index)
@@ -189,6 +190,7 @@ def test_each_regression_equals_the_call_on_its_rows(frame, window, formula):
             assert_allclose(fits.window(k).resid, alone.resid)
 
 
+@pytest.mark.filterwarnings("ignore:missing values cost")
 def test_a_dot_leaves_out_the_keys_and_the_axis(frame):
     fits = frame.groupby("g").rolling("200D", on="t", min_periods=20).robust.regress("b ~ .", "ols")
     assert fits.params.columns.tolist() == ["Intercept", "a"]
