@@ -18,6 +18,4 @@ show("The scatter, in place of cov()", states.robust.scatter().round(2))
 show("The states that lie far from the rest", states[states.robust.outliers()])
 show("A regression", states.robust.regress(formula).summary())
 show("Its coefficients beside those of least squares", states.robust.compare(formula).round(2))
-
-findings = states.robust.audit().tidy()
-show("The values that the rest of their row does not explain", findings.round(1).to_string())
+show("What looks wrong", states.robust.audit())
