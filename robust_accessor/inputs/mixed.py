@@ -132,7 +132,8 @@ def _common_levels(column: pd.Series) -> tuple[str, pd.Index]:
     if np.count_nonzero(counts) < 2:
         return "constant", common.index
     role = CATEGORY if common.sum() > counts.sum() / 2 else IDENTIFIER
-    return role, pd.Index(common.index.to_numpy(object), object, tupleize_cols=False)
+    # The coding of levels affects the fit a little, so it must not follow the order of the rows.
+    return role, pd.Index(sorted(common.index, key=str), object, tupleize_cols=False)
 
 
 def _codes(column: pd.Series, levels: pd.Index) -> Indices:

@@ -141,6 +141,7 @@ def test_clean_normal_rows_are_seldom_flagged(rows, columns, repeats):
 @pytest.mark.parametrize("rows", [300, 6000])
 def test_order_and_units_do_not_matter(rows):
     frame = people(rows)
+    frame["town"] = np.random.default_rng(1).choice(list("abcde"), rows)
     frame.loc[::17, "income"] = np.nan
     frame.loc[::41, "weight"] *= 10
     other = frame.assign(
