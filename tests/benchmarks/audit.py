@@ -28,7 +28,8 @@ def speed():
     groups = plain + 3 * np.random.default_rng(0).normal(size=(10, 10))[plain.index % 10]
     cases = {
         "1,000 x 10": (plain[:1000], True, True),
-        "100,000 x 10": (plain, True, True),
+        "20,000 x 10": (plain[:20_000], True, True),
+        "100,000 x 10": (plain, True, False),
         "100,000 x 10, in ten subgroups": (groups, True, False),
         "1,000,000 x 10": (normal(1_000_000, 10, 0.5), False, False),
         "2,000 x 200": (normal(2000, 200, 0.5), False, True),

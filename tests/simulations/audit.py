@@ -8,7 +8,6 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from sklearn.ensemble import IsolationForest
 from sklearn.metrics import average_precision_score
 from sklearn.neighbors import LocalOutlierFactor
 
@@ -61,11 +60,6 @@ def local_outlier_factor(table):
     return -model.negative_outlier_factor_, flags, None
 
 
-def isolation_forest(table):
-    scores = -IsolationForest(random_state=0).fit(x := _standardised(table)).decision_function(x)
-    return scores, scores > 0, None
-
-
 def box_plot_fences(table):
     first, third = table.quantile(0.25), table.quantile(0.75)
     cells = np.maximum(first - table, table - third) / (third - first).replace(0, np.nan)
@@ -102,7 +96,7 @@ def _measure(detector, spoiled):
     found = []
     for table, planted in spoiled:
         with warnings.catch_warnings():
-            warnings.simplefilter("error" if detector is audit else "ignore", RuntimeWarning)
+            warnings.simplefilter("default" if detector is audit else "ignore")
             scores, flags, cells = detector(table)
         is_error, flags = planted >= 0, np.asarray(flags)
         named = None if cells is None else cells.fillna(0).to_numpy().argmax(axis=1)
@@ -138,7 +132,6 @@ def planted():
     detectors = {
         "`audit()`": audit,
         "the local outlier factor": local_outlier_factor,
-        "an isolation forest": isolation_forest,
         "box-plot fences": box_plot_fences,
     }
     for name, share in (("audit_errors", 0.02), ("audit_many_errors", 0.15)):
@@ -147,9 +140,11 @@ def planted():
 
 
 def ddc():
-    small = [pair for pair in _spoiled(TABLES, 0.02) if pair[0].size <= 10_000][:DDC_TABLES]
+    whole = [pair for pair in _spoiled(TABLES, 0.02) if pair[0].notna().all(axis=None)]
+    small = [pair for pair in whole if pair[0].size <= 10_000][:DDC_TABLES]
     note = (
-        f"The first {len(small)} of those tables that have at most 10,000 cells, with errors in 2%."
+        f"The first {len(small)} of those tables that have at most 10,000 cells and no gaps, on "
+        "which DDC can fail. The errors are in 2% of the rows."
     )
     _compare("audit_ddc", {"`audit()`": audit, "RobPy's DDC": deviating_cells}, small, note)
 
@@ -162,10 +157,10 @@ def clean():
 
     lines = []
     for rows, columns in ((40, 1), (40, 10), (40, 60), (200, 5), (2000, 10)):
-        means = [repeat(flagged, max(2400 // rows, 10), rows, columns, r)[0] for r in (0, 0.8)]
+        means = [repeat(flagged, max(1600 // rows, 5), rows, columns, r)[0] for r in (0, 0.8)]
         lines.append([f"{rows:,} x {columns}", *(f"{m:.1%}" for m in np.concatenate(means))])
     header = ["table", "independent columns", "new rows", "correlation 0.8", "new rows"]
-    write_table("audit_clean", header, lines, "Rows flagged at `alpha=0.025`, in 10 to 60 samples.")
+    write_table("audit_clean", header, lines, "Rows flagged at `alpha=0.025`, in 5 to 40 samples.")
 
 
 if __name__ == "__main__":

@@ -24,10 +24,10 @@ from robust_accessor.estimators.audit.table import Table, sample_rows
 
 # The share of errors that sets the spreads rises pass by pass. Starting low keeps many wrong
 # values from masking each other; ending high keeps a heavy tail from being taken for errors.
-_ROUGH_PASSES, _FINE_PASSES = (0.75, 0.85), (0.85, 0.95)
+_ROUGH_PASSES, _FINE_PASSES = (0.75, 0.85), (0.9, 0.95)
 # Tuned on public tables with planted errors: scores past which a cell is left out of the first
 # guess, of the margins, and of the tails.
-_OUT_OF_START, _OUT_OF_MARGINS, _OUT_OF_TAILS = 4.0, 4.0, 6.0
+_OUT_OF_START, _OUT_OF_MARGINS, _OUT_OF_TAILS = 4.0, 4.0, 7.0
 # A side's tail is measured mostly on that side, and steadied by the other.
 _OWN_SIDE = 0.9
 # Degrees of freedom for each row, tuned on clean normal tables of 40 rows and up.

@@ -25,7 +25,7 @@ _END, _SHOULDER = 0.01, 0.15
 _STEEPEST_END, _CHANCE_STEEPNESS = 4.0, 4.0
 # The curvature past the ends, relative to that between them.
 _OUTER_BEND = 0.5
-FLOOR = 0.15
+FLOOR = 0.21
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,10 @@ class Margins(Stored):
         span = np.log1p(self.bend)
         inner = np.clip(y, 0, 1)
         beyond = np.minimum(np.abs(y - inner) * span * _OUTER_BEND, np.log(_LARGEST) / 2)
-        u, end_slope = np.expm1(inner * span) / self.bend, np.where(y < 0, *self.slopes)
+        u, end_slope = (
+            np.expm1(inner * span) / self.bend,
+            np.where(y < 0, self.slopes[0], self.slopes[1]),
+        )
         slope = np.where(y == inner, (u + 1 / self.bend) * span, np.exp(beyond) / end_slope)
         u += np.copysign(np.expm1(beyond), y) / (end_slope * span * _OUTER_BEND)
         raw = (u - self.centre[RAW]) / self.spread[RAW]
@@ -119,7 +122,7 @@ def thinned(values: Vector) -> tuple[Vector, Vector]:
 
 def _straighten(u: Matrix, bend: Any, slopes: Matrix) -> Matrix:
     inner, span = np.clip(u, 0, 1), np.log1p(bend)
-    beyond = (u - inner) * np.where(u < 0, *slopes) * span * _OUTER_BEND
+    beyond = (u - inner) * np.where(u < 0, slopes[0], slopes[1]) * span * _OUTER_BEND
     return (
         np.log1p(bend * inner) + np.copysign(np.log1p(np.abs(beyond)), beyond) / _OUTER_BEND
     ) / span

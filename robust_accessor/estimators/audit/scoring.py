@@ -43,7 +43,7 @@ class Forecast:
         out. Only where a column is nearly a function of the others is the floor lifted.
         """
         errors = scaled - self.centres
-        spreads = np.where(errors < 0, *self.spreads)
+        spreads = np.where(errors < 0, self.spreads[0], self.spreads[1])
         z = errors / np.sqrt(spreads**2 + self.margins.floor**2)
         roots = np.copysign(np.sqrt(np.abs(z)), z)
         share = _RAW_SHARE / (1 + self.margins.bend / _HALVING_BEND)
