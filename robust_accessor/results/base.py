@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._storage import Public, Stored
-from robust_accessor._types import Matrix, Vector
-from robust_accessor.results.inference import critical_value, row_lengths, tidy_columns, two_sided
+from robust_accessor._types import Vector
+from robust_accessor.results.inference import critical_value, tidy_columns, two_sided
+from robust_accessor.results.roots import Root, covariance_of, errors_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class EstimatesRecord(MethodRecord):
         raise NotImplementedError
 
     @property
-    def root(self) -> Matrix:
+    def root(self) -> Root:
         """A matrix with a row per parameter, whose ``R @ R.T`` is their covariance."""
         raise NotImplementedError
 
@@ -41,7 +42,7 @@ class EstimatesRecord(MethodRecord):
 
     @property
     def errors(self) -> Vector:
-        return np.where(self.params.isna(), np.nan, row_lengths(self.root))
+        return np.where(self.params.isna(), np.nan, errors_of(self.root))
 
     def tidy(self, alpha: float) -> pd.DataFrame:
         params = self.params
@@ -111,9 +112,10 @@ class Inference(Results[AnyEstimates]):
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of the estimates."""
         params = self.params
-        root = np.where(params.isna().to_numpy()[:, None], np.nan, self._record.root)
         with np.errstate(over="ignore", invalid="ignore"):
-            return pd.DataFrame(root @ root.T, params.index, params.index)
+            covariance = covariance_of(self._record.root)
+        covariance[params.isna()] = covariance[:, params.isna()] = np.nan
+        return pd.DataFrame(covariance, params.index, params.index, copy=False)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the ``1 - alpha`` confidence intervals, in columns 0 and 1 as statsmodels does."""

@@ -12,16 +12,23 @@ from robust_accessor import _checks
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.linear.errors import AUTOMATIC, FORMULAS
-from robust_accessor.estimators.linear.fit import fit_design, fit_stack
+from robust_accessor.estimators.linear.fit import fit_stack
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.table import REGRESSION
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model, make_model
+from robust_accessor.inputs.formula.design import (
+    Design,
+    EvaluatedModel,
+    Model,
+    make_model,
+    remade_rows,
+)
+from robust_accessor.inputs.formula.large_factors import fewest_levels_apart
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.cov_types import choose_with_errors
 from robust_accessor.results.regression.grouped import GroupedRegressionResults
 from robust_accessor.results.regression.members import StackedMembers
-from robust_accessor.results.regression.record import RegressionRecord, standardised
+from robust_accessor.results.regression.record import RegressionRecord, fit_linear, standardised
 from robust_accessor.results.regression.results import RegressionResults
 from robust_accessor.verbs.formula_fits import FormulaSettings, check_clusters
 from robust_accessor.verbs.stacked_slices import UsableRows, fit_in_stacks
@@ -46,7 +53,8 @@ def regress(
     ----------
     formula : str
         As for statsmodels, with factors, interactions and transforms. It is Python code, and
-        must not come from an untrusted source.
+        must not come from an untrusted source. One factor, as in ``C(id)``, may have thousands
+        of levels.
     method : str
         ``"projection"``, ``"cmp"``, ``"mp"``, ``"gm"``, ``"lms"``, ``"lts"``, ``"s"``,
         ``"mm"``, ``"huber"`` or ``"ols"``.
@@ -123,19 +131,23 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
         """The kind of covariance to ask of the estimator."""
         return AUTOMATIC if self.is_automatic else self.cov_type
 
+    def _whole_design(self, evaluated: EvaluatedModel) -> Design:
+        method, is_used = self.choice.method, evaluated.usable_rows(self.missing)
+        apart_from = fewest_levels_apart(method.name, self.cov_type)
+        return evaluated.design(is_used, method, apart_from=apart_from)
+
     def _fit(
         self, model: Model, design: Design, remake_rows: Callable[[Mask], Matrix] | None = None
     ) -> RegressionRecord:
-        fit = fit_design(
-            design.x,
-            design.y,
+        if design.factor is not None:
+            remake_rows = partial(remade_rows, model, design)
+        fit = fit_linear(
+            design,
             self.choice,
-            weights=design.weights,
-            is_factor=design.is_factor,
+            remake_rows,
             cov_type=self.errors,
             clusters=design.clusters,
             maxlags=self.maxlags,
-            remake_rows=remake_rows,
         )
         return self._record(model, design, fit, remake_rows)
 

@@ -6,12 +6,12 @@ with both continuous and categorical predictors".
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
-from robust_accessor import kernels
-from robust_accessor._types import Vector
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.linear import algebra
 from robust_accessor.estimators.linear.standard_form import Loss, StandardFit, StandardForm
 
 Search = Callable[[StandardForm], StandardFit]
@@ -75,20 +75,20 @@ def _within_levels(standard: StandardForm) -> StandardForm:
     """
     levels, others = standard.columns[: standard.factors], standard.columns[standard.factors :]
     pilot = nearly_l1(_cautious(standard))
-    centred = np.vstack([others, standard.residuals(pilot)])
+    centred = np.vstack([standard.residuals(pilot), others])
     for _ in range(_CENTRING_STEPS):
-        sizes = np.abs(centred)
-        spreads = np.maximum(np.quantile(sizes, 0.75, axis=1), standard.floor)
-        weights = 1 / np.maximum((sizes / spreads[:, None]).max(axis=0), 1.0) ** 2
-        factor = kernels.linear.cholesky(kernels.linear.weighted_gram(levels, weights))
-        moves = [
-            kernels.linear.cholesky_solve(factor, each) for each in (centred * weights) @ levels.T
-        ]
-        centred -= np.array(moves) @ levels
-    return replace(
-        standard,
-        columns=np.vstack([np.ones(len(standard.y)), centred[:-1]]),
-        y=centred[-1] + pilot[standard.factors :] @ centred[:-1],
-        factors=1,
-        has_intercept=True,
-    )
+        weights = _central_weights(centred, standard.floor)
+        centred -= algebra.weighted_fits(levels, centred, weights) @ levels
+    y = centred[0] + pilot[standard.factors :] @ centred[1:]
+    centred[0] = 1.0
+    shared = {each.name: getattr(standard, each.name) for each in fields(StandardForm)}
+    own = {"columns": centred, "y": y, "factors": 1, "has_intercept": True}
+    return StandardForm(**shared | own)
+
+
+def _central_weights(centred: Matrix, floor: float) -> Vector:
+    """Weigh each row by the inverse square of its largest entry, in upper quartiles."""
+    largest = np.ones(centred.shape[1])
+    for sizes in map(np.abs, centred):
+        np.maximum(largest, sizes / max(np.quantile(sizes, 0.75), floor), out=largest)
+    return 1 / largest**2

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from robust_accessor._storage import Stored
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.inputs.formula import outside
 from robust_accessor.inputs.formula.evaluate import Evaluator, require_columns
+from robust_accessor.inputs.formula.large_factors import MANY_LEVELS
 from robust_accessor.inputs.formula.layout import Block, Indicators
 from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.formula.scope import Scope, is_provided
@@ -29,6 +31,16 @@ class FactorColumns:
 
     codes: Indices
     span: slice
+
+    def joined(self, x: Matrix, is_known: Mask | bool = True) -> Any:
+        """Return the whole design as a sparse matrix, given its other columns."""
+        first, stop, width = self.span.start, self.span.stop, x.shape[1] + 1
+        total = x.shape[1] + stop - first
+        places = np.tile(np.r_[: first + 1, stop:total], (len(x), 1))
+        places[:, first] += np.maximum(self.codes, 0)
+        entries = np.insert(x, first, np.where(is_known, self.codes >= 0, np.nan), axis=1)
+        starts = np.arange(len(x) + 1) * width
+        return scipy.sparse.csr_array((entries.ravel(), places.ravel(), starts), (len(x), total))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +72,12 @@ class Coding(Stored):
                 _fill(columns, block, values)
         return x
 
+    def rows(self, values: dict[str, Value], count: int) -> Any:
+        """Return the design matrix to multiply by. It is sparse if a factor has many levels."""
+        apart = self._large_factor()
+        x = self.matrix(values, count, apart)
+        return x if apart is None else self.factor_columns(values, apart).joined(x)
+
     def factor_columns(self, values: dict[str, Value], apart: str) -> FactorColumns:
         """Return the columns that ``matrix`` leaves out. The factor must have indicators."""
         (((_, indicators),),) = (block for block in self.blocks if _codes(block) == [apart])
@@ -84,32 +102,22 @@ class Coding(Stored):
                 conformed[code] = recoded(value, self.levels[code], repr(code))
         return conformed
 
-    def new_rows(self, frame: pd.DataFrame) -> Matrix:
-        """Return the design matrix of new rows, all NaN in a row that has a missing value."""
+    def new_rows(self, frame: pd.DataFrame) -> Any:
+        """Return the ``rows`` of new data. One that has a missing value gives NaN in a product."""
         values, is_known = self._known_values(frame)
-        x = np.full((len(frame), len(self.names)), np.nan)
+        apart = self._large_factor()
+        span = slice(*self.term_spans[apart]) if apart else slice(0, 0)
+        x = np.full((len(frame), len(self.names) - (span.stop - span.start)), np.nan)
+        codes = np.full(len(frame), -1)
         if is_known.any():
-            x[is_known] = self._checked_matrix(values, is_known, None)
-        return x
+            x[is_known] = self._checked_matrix(values, is_known, apart)
+            codes[is_known] = self.factor_columns(values, apart).codes if apart else -1
+        return FactorColumns(codes, span).joined(x, is_known) if apart else x
 
     def predict(self, frame: pd.DataFrame, params: Vector) -> Vector:
-        """Return ``new_rows(frame) @ params``, without the columns of the largest factor.
-
-        A coefficient that is NaN counts as 0.
-        """
-        values, is_known = self._known_values(frame)
-        predictions, params = np.full(len(frame), np.nan), np.nan_to_num(params)
-        if not is_known.any():
-            return predictions
-        apart, effects = self._largest_factor(), np.zeros(1)
-        x = self._checked_matrix(values, is_known, apart)
-        if apart is not None:
-            factor = self.factor_columns(values, apart)
-            effects = np.append(params[factor.span], 0.0)[factor.codes]
-            params = np.delete(params, factor.span)
+        """Return the terms' sum for new rows. A coefficient that is NaN counts as 0."""
         with np.errstate(over="ignore", invalid="ignore"):
-            predictions[is_known] = x @ params + effects
-        return predictions
+            return self.new_rows(frame) @ np.nan_to_num(params)
 
     def without_rows(self) -> "Coding":
         """Return a copy that predicts the same, and holds no outside values of the fitted rows."""
@@ -123,12 +131,13 @@ class Coding(Stored):
     def _blocks_without(self, apart: str | None) -> list[Block]:
         return [block for block in self.blocks if _codes(block) != [apart]]
 
-    def _largest_factor(self) -> str | None:
+    def _large_factor(self) -> str | None:
         single = (block[0] for block in self.blocks if len(block) == 1)
         sizes = {
             code: coded.levels
             for code, coded in single
             if isinstance(coded, Indicators) and code in self.term_spans
+            if coded.levels >= MANY_LEVELS
         }
         return max(sizes, key=sizes.__getitem__, default=None)
 

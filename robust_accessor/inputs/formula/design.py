@@ -19,7 +19,8 @@ from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.inputs.formula import limits
 from robust_accessor.inputs.formula.coding import Coding, FactorColumns
 from robust_accessor.inputs.formula.evaluate import Evaluator
-from robust_accessor.inputs.formula.layout import has_indicators, lay_out
+from robust_accessor.inputs.formula.large_factors import large_factor
+from robust_accessor.inputs.formula.layout import lay_out
 from robust_accessor.inputs.formula.model import (
     Model,
     checked_weights,
@@ -27,7 +28,7 @@ from robust_accessor.inputs.formula.model import (
     per_row,
     with_index_levels,
 )
-from robust_accessor.inputs.formula.parsing import Formula, parse
+from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.formula.terms import MOST_TERMS
 from robust_accessor.inputs.formula.transforms import Memory
 from robust_accessor.inputs.formula.values import Levels, Value, is_missing
@@ -40,6 +41,7 @@ __all__ = [
     "lost_row_problems",
     "make_model",
     "per_row",
+    "remade_rows",
     "response_levels",
     "response_of",
     "with_index_levels",
@@ -65,6 +67,14 @@ class Design:
     coding: Coding
     extras: dict[str, Vector] = field(default_factory=dict)
     factor: FactorColumns | None = None
+
+    def rows(self) -> Any:
+        """Return the whole design matrix to multiply by, which is sparse if a factor is apart."""
+        return self.x if self.factor is None else self.factor.joined(self.x)
+
+    def of_x(self, by_term: Any) -> Any:
+        """Select, from a value for each term, those of the columns of ``x``."""
+        return by_term if self.factor is None else np.delete(by_term, self.factor.span)
 
 
 @dataclass(frozen=True)
@@ -182,13 +192,13 @@ class EvaluatedModel:
     ) -> Design:
         """Build the arrays from the used rows, of the whole frame or among ``rows``.
 
-        The coding ``like`` is reused if these rows have all of its levels. The largest main-effect
-        factor in treatment coding is kept apart, as codes, if it has ``apart_from`` levels or more.
+        The coding ``like`` is reused if these rows have all of its levels. The ``large_factor`` is
+        kept apart, as codes, if it has ``apart_from`` levels or more.
         """
         chosen = is_used if rows is None else rows[is_used[rows]]
         is_used = is_used if rows is None else is_used[rows]
         count, values = int(is_used.sum()), self.values_on(chosen)
-        apart = _large_factor(parse(self.model.formula), values, apart_from) if apart_from else None
+        apart = large_factor(parse(self.model.formula), values, apart_from) if apart_from else None
         try:
             if count == 0:
                 require_rows(method, 0, len(parse(self.model.formula).terms))
@@ -226,6 +236,13 @@ class EvaluatedModel:
         )
 
 
+def remade_rows(model: Model, design: Design, which: Mask) -> Any:
+    """Make some rows of a design again, as ``Coding.rows`` does."""
+    rows, coding = np.flatnonzero(design.is_used)[which], design.coding
+    values = EvaluatedModel.of(model, coding.memories).values_on(rows)
+    return coding.rows(coding.conform(values), len(rows))
+
+
 def lost_row_problems(counts: Mapping[str, int]) -> list[Warning]:
     lost = [f"{code!r} is undefined on {count} rows" for code, count in counts.items() if count]
     return [UserWarning(f"{', and '.join(lost)}, which are dropped.")] if lost else []
@@ -254,13 +271,6 @@ def _require_narrow_splines(
 
 def _is_untied(evaluator: Evaluator) -> bool:
     return all(each.is_untied for each in evaluator.transforms.values())
-
-
-def _large_factor(formula: Formula, values: dict[str, Value], fewest_levels: int) -> str | None:
-    alone = {term[0]: values[term[0]] for term in formula.terms if len(term) == 1}
-    sizes = {code: len(v.levels) for code, v in alone.items() if isinstance(v, Levels)}
-    large = [code for code in sizes if sizes[code] >= fewest_levels and has_indicators(alone[code])]
-    return max(large, key=sizes.__getitem__, default=None)
 
 
 def _levels(values: dict[str, Value]) -> dict[str, tuple[Any, ...]]:

@@ -9,6 +9,7 @@ from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Matrix
 from robust_accessor.estimators.linear.fit import MOST_SEARCHED
 from robust_accessor.estimators.methods import Method
+from robust_accessor.inputs.formula.large_factors import CURE
 from robust_accessor.inputs.formula.terms import MOST_TERMS, Term
 from robust_accessor.inputs.formula.values import Levels, Value
 
@@ -28,7 +29,7 @@ def require_narrow_terms(terms: list[Term], widths: Mapping[str, int], most: int
         if (width := math.prod(widths[code] for code in term)) > most:
             raise UnfitDataError(
                 f"the term {':'.join(term)!r} needs {width:,} columns, and the method takes at "
-                f"most {most:,}. Is it an identifier, or can its levels be pooled?"
+                f"most {most:,}. Is it an identifier, or can its levels be pooled? {CURE}"
             )
         total += width
     return total

@@ -11,6 +11,7 @@ from robust_accessor._checks import listing
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.results.inference import row_lengths, wald_statistic
 from robust_accessor.results.regression.printing import ConstraintTest, TermTests
+from robust_accessor.results.roots import Root, joint_statistic
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Hypotheses:
     """
 
     params: pd.Series
-    root: Matrix
+    root: Root
     freedom: float
     df_resid: float
 
@@ -40,7 +41,11 @@ class Hypotheses:
 
     def wald_test(self, constraints: Any, use_f: bool) -> ConstraintTest:
         matrix, values = self._parse(constraints)
-        statistic, rank = wald_statistic(self._effects(matrix) - values, matrix @ self.root)
+        return self._test(
+            *wald_statistic(self._effects(matrix) - values, matrix @ self.root), use_f
+        )
+
+    def _test(self, statistic: float, rank: int, use_f: bool) -> ConstraintTest:
         if use_f:
             freedom = self.df_resid if np.isinf(self.freedom) else self.freedom
             return ConstraintTest(F=statistic / rank, df_denom=freedom, df_num=rank)
@@ -53,12 +58,12 @@ class Hypotheses:
         )
 
     def wald_test_terms(self, spans: dict[str, tuple[int, int]], skip_single: bool) -> Any:
-        identity, is_known = np.eye(len(self.params)), self.params.notna().to_numpy()
+        params = self.params.to_numpy()
         rows, use_f = {}, bool(np.isfinite(self.freedom))
         for term, (start, stop) in spans.items():
-            matrix = identity[start:stop][is_known[start:stop]]
-            if len(matrix) > skip_single:
-                test = self.wald_test(matrix, use_f)
+            known = start + np.flatnonzero(~np.isnan(params[start:stop]))
+            if len(known) > skip_single:
+                test = self._test(*joint_statistic(params, self.root, known), use_f)
                 counts = (int(test.df_num), self.freedom) if use_f else (int(test.df_denom),)
                 rows[term] = (test.statistic, float(test.pvalue), *counts)
         columns = ["statistic", "pvalue", "df_constraint", *["df_denom"] * use_f]

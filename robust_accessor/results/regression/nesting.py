@@ -22,7 +22,7 @@ def constraints(small: ModelRecord[Any], large: ModelRecord[Any]) -> Matrix:
 
     The designs are compared, not the names, so ``x`` is nested in ``bs(x, df=4)``.
     """
-    designs = small.design(), large.design()
+    designs = _dense_design(small), _dense_design(large)
     _require_same_rows(small, large, *designs)
     choice = REGRESSION.choose("huber", {})
     forms = [standardize(d.x, np.zeros(len(d.x)), None, d.is_factor, choice)[0] for d in designs]
@@ -39,6 +39,17 @@ def constraints(small: ModelRecord[Any], large: ModelRecord[Any]) -> Matrix:
         raise ValueError(f"{names}: the two describe the same model, so there is nothing to test.")
     added = outer @ np.linalg.svd(overlap)[0][:, inner.shape[1] :]
     return (added.T * roots) @ designs[1].x
+
+
+def _dense_design(record: ModelRecord[Any]) -> Design:
+    most = record.methods[record.method].most_columns
+    if most and len(record.coding.names) > most:
+        raise ValueError(
+            f"anova compares designs of at most {most:,} columns, and {record.coding.formula!r} "
+            f"has {len(record.coding.names):,}. The larger fit's wald_test_terms() or f_test() "
+            "gives the same test."
+        )
+    return record.design()
 
 
 def _require_same_rows(

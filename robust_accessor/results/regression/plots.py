@@ -37,8 +37,8 @@ def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
 
 
 def _outlier_map(record: ModelRecord[Any], ax: Any) -> tuple[Any, Vector]:
-    design = record.design()
-    x = design.x[:, ~design.is_factor & ~np.isnan(record.fit.params)]
+    design = record.design(apart=True)
+    x = design.x[:, ~design.is_factor & ~np.isnan(design.of_x(record.fit.params))]
     fit = None
     if x.shape[1]:
         SCATTER.require_columns(SCATTER["projection"], x.shape[1])

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor.inputs.formula.design import checked_weights, per_row, with_index_levels
-from robust_accessor.results.inference import row_lengths
 from robust_accessor.results.regression.record import ModelRecord, RegressionRecord
+from robust_accessor.results.roots import errors_at
 
 NewData: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any]
 
@@ -22,8 +22,8 @@ def with_intervals(record: RegressionRecord, data: Any, weights: Any) -> Any:
     from robust_accessor.results.regression.printing import LinearPrediction
 
     if data is None:
-        design, frame = record.design(), record.data.frame[record.is_used]
-        x, weights = design.x, design.weights if weights is None else weights
+        design, frame = record.design(apart=True), record.data.frame[record.is_used]
+        x, weights = design.rows(), design.weights if weights is None else weights
     else:
         frame = as_new_frame(data, record.coding.columns)
         x = record.coding.new_rows(frame)
@@ -31,7 +31,7 @@ def with_intervals(record: RegressionRecord, data: Any, weights: Any) -> Any:
         weights = np.full(len(frame), 1.0 if weights is None else weights)
     with np.errstate(all="ignore"):
         noise = np.square(record.fit.scale) / checked_weights(per_row(frame, weights, "weights"))
-        variances = np.square(row_lengths(x @ record.root))
+        variances = np.square(errors_at(x, record.root))
         means = x @ np.nan_to_num(record.fit.params)
     return LinearPrediction(means, variances, noise, record.freedom, "t", row_labels=frame.index)
 

@@ -1,13 +1,15 @@
 """What a fitted formula keeps, and what follows from that."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.absorbed.standardize import standardize
 from robust_accessor.estimators.columns.fit import zscores
 from robust_accessor.estimators.common.bootstrap import bootstrap_root
 from robust_accessor.estimators.common.screening import on_all_rows
@@ -15,14 +17,16 @@ from robust_accessor.estimators.generalized.record import GLMFit
 from robust_accessor.estimators.linear.fit import fit_design
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
-from robust_accessor.estimators.methods import Family
+from robust_accessor.estimators.methods import Choice, Family
 from robust_accessor.estimators.regression.table import REGRESSION
 from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model, remade_rows
+from robust_accessor.inputs.formula.large_factors import MANY_LEVELS
 from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.results.base import EstimatesRecord
 from robust_accessor.results.cov_types import recall_choice
-from robust_accessor.results.inference import critical_value, row_lengths
+from robust_accessor.results.inference import critical_value
+from robust_accessor.results.roots import Root, errors_at
 
 ROW_VALUES = ("fitted", "resid", "std_resid", "weight", "outlier")
 Fit = TypeVar("Fit", bound=LinearFit | GLMFit)
@@ -110,7 +114,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     def curve(self, rows: Matrix) -> tuple[Vector, Vector, Vector]:
         """Return the fit at some rows of a design, and the ends of its 95% intervals."""
         line = rows @ np.nan_to_num(self.fit.params)
-        reach = critical_value(0.05, self.freedom) * row_lengths(rows @ self.root)
+        reach = critical_value(0.05, self.freedom) * errors_at(rows, self.root)
         ends = self.on_curve(line - reach), self.on_curve(line + reach)
         return self.on_curve(line), np.minimum(*ends), np.maximum(*ends)
 
@@ -145,8 +149,10 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
             fitted=np.empty(0),
         )
 
-    def design(self) -> Design:
-        return EvaluatedModel.of(self.data).design(self.is_used, self.methods[self.method])
+    def design(self, *, apart: bool = False) -> Design:
+        """Build the design again, with any large factor ``apart`` or else as columns."""
+        method, apart_from = self.methods[self.method], MANY_LEVELS if apart else None
+        return EvaluatedModel.of(self.data).design(self.is_used, method, apart_from=apart_from)
 
     def row_values(self) -> dict[str, Any]:
         scores = self.standardised
@@ -179,7 +185,7 @@ class RegressionRecord(ModelRecord[LinearFit]):
 
     @property
     def observed(self) -> Vector:
-        return self.design().y
+        return self.design(apart=True).y
 
     @property
     def freedom(self) -> float:
@@ -188,7 +194,7 @@ class RegressionRecord(ModelRecord[LinearFit]):
         return self.df_resid if self.fit.df_inference is None else self.fit.df_inference
 
     @cached_property
-    def root(self) -> Matrix:
+    def root(self) -> Root:
         if self.fit.cov_root is not None:
             return self.fit.cov_root
         if self.cov_type is None:
@@ -207,11 +213,21 @@ class RegressionRecord(ModelRecord[LinearFit]):
         return np.where(np.isnan(self.fit.params)[:, None], 0.0, root)
 
     def classical_params(self) -> Vector:
-        design, choice = self.design(), REGRESSION.choose("ols", {})
-        return fit_design(design.x, design.y, choice, weights=design.weights).params
+        design, choice = self.design(apart=True), REGRESSION.choose("ols", {})
+        return fit_linear(design, choice, partial(remade_rows, self.data, design)).params
 
     def cutoff_at(self, alpha: float) -> float:
         return float(critical_value(alpha, self.df_resid))
+
+
+def fit_linear(
+    design: Design, choice: Choice, remake_rows: Callable[[Mask], Matrix] | None, **errors: Any
+) -> LinearFit:
+    """Fit a design. One that has a factor apart is fitted by group sums, and needs remake_rows."""
+    fit = partial(fit_design, weights=design.weights, is_factor=design.is_factor, **errors)
+    if factor := design.factor:
+        fit = partial(fit, standardize=partial(standardize, factor.codes, factor.span))
+    return fit(design.x, design.y, choice, remake_rows=remake_rows)
 
 
 def kept_rows(model: Model | None) -> Model:

@@ -9,9 +9,11 @@ import scipy
 from robust_accessor import _normal
 from robust_accessor.inputs.columns import snapshot
 from robust_accessor.results.cov_types import error_notes
-from robust_accessor.results.inference import wald_statistic
 from robust_accessor.results.regression.record import ModelRecord, RegressionRecord
+from robust_accessor.results.roots import joint_statistic
 from robust_accessor.results.views import html_view
+
+_MOST_SHOWN = 1000
 
 
 def glance(record: ModelRecord[Any]) -> dict[str, Any]:
@@ -46,7 +48,7 @@ def overall_test(record: RegressionRecord) -> tuple[float, float]:
     is_slope = params.notna().to_numpy() & (params.index != "Intercept")
     if not is_slope.any() or is_slope.sum() != record.df_model:
         return np.nan, np.nan
-    statistic, rank = wald_statistic(params.to_numpy()[is_slope], record.root[is_slope])
+    statistic, rank = joint_statistic(params.to_numpy(), record.root, np.flatnonzero(is_slope))
     return statistic / rank, float(scipy.special.fdtrc(rank, record.freedom, statistic / rank))
 
 
@@ -86,7 +88,11 @@ def model_summary(
     shown = {name: value for name, value in facts.items() if value is not None}
     problems = map(str, record.problems())
     notes = notes + error_notes(record.cov_type) + [each[0].upper() + each[1:] for each in problems]
-    return summarise(title, shown, [record.table(alpha, "coef")], notes)
+    table, long_terms = _without_long_terms(record, record.table(alpha, "coef"))
+    notes += [
+        f"The {n:,} coefficients of {term} are in params and tidy()." for term, n in long_terms
+    ]
+    return summarise(title, shown, [table], notes)
 
 
 def model_html(record: ModelRecord[Any], own: dict[str, Any]) -> str:
@@ -99,7 +105,21 @@ def model_html(record: ModelRecord[Any], own: dict[str, Any]) -> str:
         "Errors": record.cov_type or "none",
     }
     facts |= {} if record.fit.converged else {"Converged": False}
-    return html_view(record.coding.formula, facts, record.quick_table("coef"))
+    table, long_terms = _without_long_terms(record, record.quick_table("coef"))
+    facts |= {term: f"{n:,} coefficients (see .tidy())" for term, n in long_terms}
+    return html_view(record.coding.formula, facts, table)
+
+
+def _without_long_terms(
+    record: ModelRecord[Any], table: pd.DataFrame
+) -> tuple[pd.DataFrame, list[tuple[str, int]]]:
+    """Leave out the rows of terms that would bury the others, and list those with their sizes."""
+    is_shown, long_terms = np.ones(len(table), bool), []
+    for term, (start, stop) in record.coding.term_spans.items():
+        if _MOST_SHOWN < stop - start < len(table):
+            is_shown[start:stop] = False
+            long_terms.append((term, stop - start))
+    return table[is_shown], long_terms
 
 
 def _notes(record: RegressionRecord) -> list[str]:

@@ -65,9 +65,7 @@ def test_a_formula_past_the_limits_is_refused_unbuilt(large, terms):
         design_of(large, terms)
 
 
-@pytest.mark.parametrize(
-    "terms", ["x + C(k) + g", "0 + C(k) + x:g", "g + C(k, Treatment(2)) * x", "g:C(k) + C(k)"]
-)
+@pytest.mark.parametrize("terms", ["x + C(k) + g", "0 + C(k) + x:g", "g * x + C(k, Treatment(2))"])
 def test_a_factor_kept_apart_gives_the_same_design(table, rng, terms):
     dense, split = design_of(table, terms), design_of(table, terms, apart_from=5)
     span, codes = split.factor.span, split.factor.codes
@@ -77,7 +75,14 @@ def test_a_factor_kept_apart_gives_the_same_design(table, rng, terms):
     assert_array_equal(split.is_factor, np.delete(dense.is_factor, span))
     assert_array_equal(codes[:, None] == np.arange(span.stop - span.start), dense.x[:, span])
     params, new = rng.normal(size=dense.x.shape[1]), table.assign(k=table.k.mask(table.k == 1))
-    assert_allclose(split.coding.predict(new, params), dense.coding.new_rows(new) @ params)
+    expected = np.where(new.k.isna(), np.nan, dense.x @ params)
+    assert_allclose(split.coding.predict(new, params), expected)
+    assert_array_equal(split.rows().toarray(), dense.x)
+
+
+@pytest.mark.parametrize("terms", ["C(k) * x", "g:C(k) + C(k)", "C(k, Sum)"])
+def test_a_factor_in_an_interaction_or_another_coding_keeps_its_columns(table, terms):
+    assert design_of(table, terms, apart_from=5).factor is None
 
 
 def test_ten_thousand_levels_take_little_memory(large):
