@@ -58,7 +58,7 @@ def _along(standard: AbsorbedForm, coef: Vector, directions: Any) -> AbsorbedFor
     return replace(standard, columns=reach, y=standard.residuals(coef))
 
 
-@determined.through_nearest.register
+@determined.through_nearest.register  # type: ignore[misc]
 def _through_nearest(reach: LevelColumns, misses: Vector, least: Vector) -> Vector:
     """Fit the shared directions to the rows of no open level, and then each level to its own."""
     is_own = reach.codes >= 0

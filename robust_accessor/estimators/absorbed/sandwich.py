@@ -12,6 +12,7 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.absorbed.columns import LevelColumns
 from robust_accessor.estimators.absorbed.gram import LevelGram, weighted_fits
 from robust_accessor.estimators.absorbed.root import LevelRoot
+from robust_accessor.estimators.common.matrices import columns_of
 from robust_accessor.estimators.linear import algebra
 from robust_accessor.estimators.linear.variances import Spreads, term_spreads
 
@@ -82,7 +83,7 @@ def _cluster_gram(columns: LevelColumns, scores: Vector, clusters: Indices) -> A
     return _Meat(levels, np.reshape(dense, (-1, shape[1])))
 
 
-@term_spreads.register
+@term_spreads.register  # type: ignore[misc]
 def _term_spreads(
     columns: LevelColumns, to_terms: Matrix, residuals: Vector, scale: float
 ) -> Spreads:
@@ -93,8 +94,8 @@ def _term_spreads(
 
 def _term_products(columns: LevelColumns, terms: Matrix, others: Matrix) -> Matrix:
     factor = replace(columns, values=terms[0])
-    own = factor.sums(np.array(others.T, ndmin=2, order="C"), np.ones(len(others)))
-    return np.concatenate([own.T.reshape(-1, *others.shape[1:]), terms[1:] @ others])
+    own = factor.sums(columns_of(others), np.ones(len(others)))
+    return np.concatenate([own.T, terms[1:] @ others])
 
 
 def _reciprocals(gram: LevelGram) -> Vector:

@@ -180,7 +180,7 @@ def _fill_scaled(
 ) -> tuple[Vector, Vector, Vector]:
     """Put the rows in robust units. Returns the response, the shrinkage, and what 1 has become."""
     response, shrinkage = np.empty(len(y)), np.empty(len(y))
-    roots = np.ones(len(y)) if weights is None else np.sqrt(weights) / scaling.root_weight
+    roots = np.ones(len(y)) if weights is None else scaling.roots(weights)
 
     def fill(span: slice) -> None:
         rows = scaling(x[span], y[span], None if weights is None else weights[span]).T

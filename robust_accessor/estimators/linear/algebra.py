@@ -4,6 +4,7 @@
 """
 
 from functools import singledispatch
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -13,21 +14,25 @@ from robust_accessor.estimators.common.matrices import kernel_ready
 from robust_accessor.estimators.common.stacks import inverse_triangles, slices_where
 from robust_accessor.estimators.linear import equations
 
+# Each is a matrix, or what stands for one with a large factor.
+Columns: TypeAlias = Any
+Gram: TypeAlias = Any
+
 
 @singledispatch
-def block(columns: Matrix, rows: slice) -> Matrix:
+def block(columns: Columns, rows: slice) -> Matrix:
     """Return the columns on a span of rows, ready for a kernel."""
     return kernel_ready(columns[..., rows])
 
 
 @singledispatch
-def gram(columns: Matrix, weights: Vector) -> Matrix:
+def gram(columns: Columns, weights: Vector) -> Matrix:
     """Return ``X' W X``."""
     return equations.gram(columns, weights)
 
 
 @singledispatch
-def weighted_fits(columns: Matrix, targets: Matrix, weights: Vector) -> Matrix:
+def weighted_fits(columns: Columns, targets: Matrix, weights: Vector) -> Matrix:
     """Return a row of least-squares coefficients for each row of ``targets``."""
     factor = kernels.linear.cholesky(gram(columns, weights))
     scores = (targets * weights) @ columns.T
@@ -35,26 +40,26 @@ def weighted_fits(columns: Matrix, targets: Matrix, weights: Vector) -> Matrix:
 
 
 @singledispatch
-def squared_lengths(columns: Matrix) -> Vector:
+def squared_lengths(columns: Columns) -> Vector:
     """Return the sum of squares of each row of the design."""
     return np.einsum("...ji,...ji->...i", columns, columns)
 
 
 @singledispatch
-def leverages(columns: Matrix, whitener: Matrix, weights: Vector) -> Vector:
+def leverages(columns: Columns, whitener: Matrix, weights: Vector) -> Vector:
     """Return the hat values, given the inverse root of all rows' ``X' W X``."""
     return squared_lengths(whitener.swapaxes(-1, -2) @ (columns * np.sqrt(weights)[..., None, :]))
 
 
 @singledispatch
-def cluster_gram(columns: Matrix, scores: Vector, clusters: Indices) -> Matrix:
+def cluster_gram(columns: Columns, scores: Vector, clusters: Indices) -> Matrix:
     """Return the sum of the outer products of the clusters' total scores."""
     totals = np.array([np.bincount(clusters, column * scores) for column in columns])
     return totals @ totals.T
 
 
 @singledispatch
-def inverse_root(gram: Matrix) -> Matrix:
+def inverse_root(gram: Gram) -> Matrix:
     """Return R with ``R @ R.T`` the inverse, which is huge where the matrix is flat."""
     upper = equations.cholesky(gram).swapaxes(-1, -2)
     flat = slices_where(~upper.diagonal(0, -2, -1).all(axis=-1))
@@ -73,14 +78,14 @@ def _flat_inverse_root(gram: Matrix) -> Matrix:
 
 
 @singledispatch
-def sandwich_root(curvature: Matrix, meat: Matrix) -> Matrix:
+def sandwich_root(curvature: Gram, meat: Matrix) -> Matrix:
     """Return the covariance of an M-estimate, given that of its summed scores."""
     bread = inverse_root(curvature)
     return bread @ (bread.swapaxes(-1, -2) @ equations.cholesky(meat))
 
 
 @singledispatch
-def sandwich_eigenvalues(curvature: Matrix, meat: Matrix, other: Matrix) -> Vector:
+def sandwich_eigenvalues(curvature: Gram, meat: Matrix, other: Matrix) -> Vector:
     """Return the eigenvalues of the sandwich times another symmetric matrix."""
     root = sandwich_root(curvature, meat)
     return np.linalg.eigvalsh(root.swapaxes(-1, -2) @ other @ root)

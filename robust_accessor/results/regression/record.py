@@ -139,7 +139,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     def without_rows(self) -> Self:
         """Keep the estimates and their covariance, which the bootstrap must then find now."""
         emptied: dict[str, Any] = {name: np.empty(0) for name in self.by_row}
-        fit: Any = replace(self.fit, cov_root=self.root, **emptied)
+        fit: Any = replace(self.fit, **emptied | {"cov_root": self.root})
         return replace(
             self,
             coding=self.coding.without_rows(),
@@ -224,10 +224,10 @@ def fit_linear(
     design: Design, choice: Choice, remake_rows: Callable[[Mask], Matrix] | None, **errors: Any
 ) -> LinearFit:
     """Fit a design. One that has a factor apart is fitted by group sums, and needs remake_rows."""
-    fit = partial(fit_design, weights=design.weights, is_factor=design.is_factor, **errors)
+    given = {"weights": design.weights, "is_factor": design.is_factor, **errors}
     if factor := design.factor:
-        fit = partial(fit, standardize=partial(standardize, factor.codes, factor.span))
-    return fit(design.x, design.y, choice, remake_rows=remake_rows)
+        given["standardize"] = partial(standardize, factor.codes, factor.span)
+    return fit_design(design.x, design.y, choice, remake_rows=remake_rows, **given)
 
 
 def kept_rows(model: Model | None) -> Model:
