@@ -23,7 +23,17 @@ def test_the_readme_runs():
 
 def test_the_quick_start_runs(capsys):
     runpy.run_path(ROOT / "examples" / "quickstart.py")
-    assert "District of Columbia" in capsys.readouterr().out
+    fits, findings = capsys.readouterr().out.split("What looks wrong")
+    assert "District of Columbia" in fits
+    assert "District of Columbia" in findings
+
+
+def test_the_readme_links_to_every_page_and_to_nothing_missing():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    linked = {ROOT / target for target in re.findall(r"\]\((docs/[^)#]+)", readme)}
+    pages = {*ROOT.glob("docs/*.md"), *ROOT.glob("docs/tutorials/*.ipynb")}
+    assert pages - linked == {ROOT / "docs" / "index.md"}
+    assert [path for path in linked if not path.exists()] == []
 
 
 def test_ci_pins_the_oldest_versions_allowed():
