@@ -1,11 +1,22 @@
 """The default method: what it resists, what it keeps, and what it leaves unchanged."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from tests.simulations.glm import draw, fit, five_normal, lognormal, normal, with_factor
+from robust_accessor.estimators.generalized.leverage import outlyingness
+from tests.simulations.glm import (
+    draw,
+    fit,
+    five_normal,
+    lognormal,
+    normal,
+    with_bad_leverage,
+    with_factor,
+)
 
 
 def errors(result):
@@ -125,3 +136,17 @@ def test_many_rows_with_rare_events_lose_none_to_the_sample(rng, is_spoiled):
     result = fit(x, y, family, "weighted")
     assert (np.abs(result.params - likeliest.params) < 2 * errors(likeliest)).all()
     assert result.left_out >= 3000 if is_spoiled else result.left_out == 0
+
+
+@pytest.mark.parametrize("predictors", [5, 10])
+def test_a_cluster_does_not_hide_among_many_predictors(rng, predictors):
+    case = ("Poisson", partial(normal, size=predictors), 500, (0, 0.5))
+    slopes = [with_bad_leverage(rng, case, 3, "weighted") for _ in range(5)]
+    assert np.mean(slopes) == pytest.approx(0.5, abs=0.1)
+
+
+def test_what_cancellation_leaves_of_zero_has_no_part_in_leverage(rng):
+    column, rows = np.r_[np.zeros(85), rng.normal(size=15)], np.arange(100)
+    rounded = column + (column == 0) * rng.choice([0, 0.1 + 0.2 - 0.3, 0.3 - 0.1 - 0.2], 100)
+    other = rng.normal(size=100)
+    assert_allclose(outlyingness([rounded, other], rows), outlyingness([column, other], rows))
