@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robust_accessor._constants import NORMAL_MAD
+from robust_accessor._constants import LAST_BITS, NORMAL_MAD, RESIDUE_RANGE
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.normal import chi2_quantile, truncation_factor
 from robust_accessor.estimators.common.units import measure_units
@@ -53,30 +53,35 @@ def measure_margins(x: Matrix) -> Margins:
         for columns in filter(len, batches):
             part = x[:, columns]
             units = measure_units(part if is_whole[columns[0]] else part[is_finite[:, columns[0]]])
-            origin[columns], unit[columns], is_tied[columns] = (
-                units.origin,
-                units.unit,
-                units.is_tied,
-            )
-            z[:, columns] = units.deviations(part)
-        mode = _common_value(z)
+            origin[columns], unit[columns] = units.origin, units.unit
+            z[:, columns], is_tied[columns] = units.deviations(part), units.is_tied
+        mode = _common_value(z, origin, unit)
         for j in np.flatnonzero(~np.isnan(mode) & ~is_tied):
+            column = z[:, j]
+            is_mode, is_median = (_is_equal(column, at, origin[j], unit[j]) for at in (mode[j], 0))
+            column[is_mode], column[is_median] = mode[j], 0.0
             # Ties next to the median would make the MAD tiny, and all other cells wild.
-            others = z[is_finite[:, j] & (z[:, j] != mode[j]) & (z[:, j] != 0), j]
+            others = column[is_finite[:, j] & ~is_mode & ~is_median]
             unit[j] = np.median(np.abs(others)) if len(others) else unit[j]
         unit /= NORMAL_MAD
         np.clip(z / unit, -_FARTHEST, _FARTHEST, out=z)
     return Margins(z, origin, unit, is_tied, is_tied | ~np.isnan(mode))
 
 
-def _common_value(z: Matrix) -> Vector:
+def _common_value(z: Matrix, origin: Vector, mad: Vector) -> Vector:
     """Return each column's commonest value if it repeats and takes up a fifth, and else NaN."""
     ordered, counts = np.sort(z, axis=0), np.count_nonzero(~np.isnan(z), axis=0)
     ranks = (2 * np.arange(_PARTS)[:, None] + 1) * counts // (2 * _PARTS)
     candidates = np.take_along_axis(ordered, ranks, axis=0)
-    repeats = np.array([np.count_nonzero(z == values, axis=0) for values in candidates])
+    repeats = np.array([_is_equal(z, each, origin, mad).sum(axis=0) for each in candidates])
     commonest = candidates[repeats.argmax(axis=0), np.arange(z.shape[1])]
     return np.where(repeats.max(axis=0) >= np.maximum(counts / _PARTS, 2), commonest, np.nan)
+
+
+def _is_equal(z: Matrix, value: Vector | float, origin: Vector, mad: Vector) -> Mask:
+    """Mark the deviations from ``origin`` that are ``value`` but for their last bits."""
+    width = LAST_BITS * np.nan_to_num(np.abs(origin + value) + RESIDUE_RANGE * mad)
+    return (z >= value - width) & (z <= value + width)
 
 
 def moments_where(z: Matrix, is_kept: Mask) -> tuple[Vector, Vector]:

@@ -80,3 +80,16 @@ def test_a_partial_spectrum_acts_as_its_matrix(rng):
     assert_allclose(spectrum.log_determinant, np.linalg.slogdet(matrix)[1])
     assert_allclose(spectrum.solve(rows), rows @ np.linalg.inv(matrix))
     assert_allclose(spectrum.squared_distances(rows), np.sum(spectrum.solve(rows) * rows, axis=1))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("value", "twin"), [(0.3, 0.1 + 0.2), (0.0, 0.1 + 0.2 - 0.3)])
+def test_values_that_differ_in_their_last_bits_are_ties(rng, method, value, twin):
+    exact = correlated(rng, 100, 3)
+    exact.iloc[:45, 1] = value
+    rounded = exact.copy()
+    rounded.iloc[:45:2, 1] = twin
+    rounded.iloc[:45:3, 1] = 2 * value - twin
+    fit, other = exact.robust.fit_scatter(method), rounded.robust.fit_scatter(method)
+    assert_allclose(other.scatter, fit.scatter)
+    assert other.outliers().equals(fit.outliers())
