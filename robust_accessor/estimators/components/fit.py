@@ -11,7 +11,7 @@ from robust_accessor._types import Indices, Matrix
 from robust_accessor.estimators.common.units import FAR, draw_in, measure_units
 from robust_accessor.estimators.components.detection import SubspaceDetector, calibrate_components
 from robust_accessor.estimators.components.record import CommonUnits, ComponentsFit, Subspace
-from robust_accessor.estimators.components.robpca import Problem, robpca
+from robust_accessor.estimators.components.robpca import OrderedRows, robpca
 from robust_accessor.estimators.methods import SEEDED, Choice, Method
 from robust_accessor.estimators.standardized.margins import inlier_moments, measure_margins
 
@@ -42,8 +42,8 @@ def fit_components(
         rows = units.standardize(x)
         order = _invariant_order(rows)
         rows, basis = _in_own_span(rows[order])
-        problem = Problem(rows, components, choice.generator())
-        subspace, is_regular = choice.method.run(problem, choice.options)
+        data = OrderedRows(rows, components, choice.generator())
+        subspace, is_regular = choice.method.run(data, choice.options)
         detector = calibrate_components(rows, is_regular, len(subspace.axes))
         rest = subspace.squared_distances(rows[is_regular])[1].mean()
         signed, refit = _signed(subspace.embedded(basis)), detector.subspace.embedded(basis)

@@ -29,7 +29,7 @@ _EXPLAINED, _LEAST_SHARE_OF_FIRST, _MOST_COMPONENTS = 0.9, 1e-3, 10
 _SEARCHED_ROWS, _MCD_STARTS = 2000, 100
 
 
-class Problem(NamedTuple):
+class OrderedRows(NamedTuple):
     """Rows in a fixed order, and the number of components, if the caller chose it."""
 
     rows: Matrix
@@ -38,14 +38,14 @@ class Problem(NamedTuple):
 
 
 def robpca(
-    problem: Problem, *, support: float = 0.75, directions: int = 250
+    data: OrderedRows, *, support: float = 0.75, directions: int = 250
 ) -> tuple[Subspace, Mask]:
     """Return the leading components, and the rows that are regular within and across them.
 
     The least outlying rows give a first subspace, and those close to it a second. Within that,
     the minimum covariance determinant gives the centre and the axes.
     """
-    rows, components, rng = problem
+    rows, components, rng = data
     keep = max(math.ceil(support * len(rows)), (len(rows) + (components or 1) + 1) // 2)
     share = keep / len(rows)
     outlyingness = _outlyingness(rows, share, directions, rng)
@@ -53,8 +53,9 @@ def robpca(
     first = _principal(rows[is_central])
     _require_span(len(first.spreads), components)
     count = components or _enough_components(first.spreads)
-    across = _leading(first, count).squared_distances(rows)[1]
-    second = _principal(rows[across <= _orthogonal_limit(across, share)])
+    within, across = _leading(first, count).squared_distances(rows)
+    # An enormous row may lie in the subspace too, and would take all the digits of the others.
+    second = _principal(rows[(across <= _orthogonal_limit(across, share)) & (within < FAR)])
     second = _leading(second if len(second.axes) >= count else first, count)
     scores = draw_in((rows - second.center) @ second.axes.T / second.spreads, FAR)
     centre, root = _mcd(scores, max(keep, (len(rows) + count + 1) // 2), is_central, rng)
@@ -145,7 +146,8 @@ def _enough_components(spreads: Vector, rest: float = 0.0) -> int:
 def _mcd(scores: Matrix, keep: int, guess: Mask, rng: Generator) -> tuple[Vector, Matrix]:
     """Return the reweighted MCD of whitened scores.
 
-    Where its subset lies on a hyperplane, as with few-valued columns, the whitening stands.
+    Where its subset lies on a hyperplane, as with few-valued columns, the rows of the ``guess``
+    take its place. If they lie on one too, the whitening stands.
     """
     count, dimension = scores.shape
     order = sample_first(spread_out(np.arange(count), _SEARCHED_ROWS), count)
@@ -154,9 +156,9 @@ def _mcd(scores: Matrix, keep: int, guess: Mask, rng: Generator) -> tuple[Vector
     weights, objective = tightest_subset(
         with_ones(scores[:searched]), with_ones(scores), starts, guess[order[:searched]], 1, keep
     )
-    if np.isfinite(objective):
-        centre, root = moments(scores, weights)
-        if not is_singular(root := consistent(scores, centre, root)):
+    for subset in [weights] * bool(np.isfinite(objective)) + [guess[order] * 1.0]:
+        centre, root = moments(scores, subset)
+        if not (is_singular(root) or is_singular(root := consistent(scores, centre, root))):
             centre, root = reweighted(scores, centre, root)
         if not is_singular(root):
             return centre, root

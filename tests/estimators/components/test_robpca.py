@@ -87,3 +87,12 @@ def test_most_rows_in_a_plane(rng):
 def test_errors(rng, change, arguments, message):
     with pytest.raises(ValueError, match=message):
         change(spectra(rng, 30, 3)).robust.pca(**arguments)
+
+
+@pytest.mark.parametrize("fill", [1e9, 9.97e36, 1e300])
+def test_fill_values_in_every_column_do_not_reach_the_components(rng, fill):
+    frame = correlated(rng, 200, 4)
+    is_filled = np.pad(np.tile(np.eye(4), (3, 1)), [(0, 188), (0, 0)]) > 0
+    near, far = (frame.mask(is_filled, size).robust.pca(4) for size in (100, fill))
+    assert_allclose(far.explained_variance, near.explained_variance, rtol=0.1)
+    assert far.outliers()[:12].all()
