@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from robust_accessor._errors import warn
 from robust_accessor._sklearn.settings import chosen, feature_names
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.clouds.fit import fit_joint
+from robust_accessor.estimators.joint import fit_rows, require_columns, usable_rows
 from robust_accessor.estimators.scatter.table import SCATTER, ScatterMethod
 
 
@@ -21,6 +21,7 @@ class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
     Parameters
     ----------
     method : str
+        ``"pairwise"`` and ``"cellmcd"`` take missing values.
     options : dict, optional
         Those of the method, such as ``{"reweight": True}``.
     random_state : int, RandomState or None
@@ -55,16 +56,16 @@ class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Fit the rows. ``y`` is not used."""
         choice = chosen(SCATTER, self.method, self.options, self.random_state)
-        x = validate_data(self, X, dtype=float, ensure_min_samples=2)
-        SCATTER.require_columns(choice.method, x.shape[1])
-        self._fit = fit = fit_joint(x, choice)
-        warn(*fit.problems(feature_names(self)))
+        x, names = self._rows(X, ensure_min_samples=2), feature_names(self)
+        require_columns(x, SCATTER, choice.method)
+        self._fit = fit = fit_rows(x[usable_rows(x, names, "drop", choice.method)], choice)
+        warn(*fit.problems(names))
         self.location_, self.covariance_ = fit.center.copy(), fit.scatter.copy()
         # The correlations are inverted, or a column in small units would pass for a constant.
         spreads = np.sqrt(self.covariance_.diagonal())
         units = np.outer(*[np.where(spreads > 0, spreads, 1)] * 2)
         self.precision_ = np.linalg.pinv(self.covariance_ / units, hermitian=True) / units
-        self.dist_ = np.square(fit.distances(x))
+        self.dist_ = self._squared_distances(x)
         return self
 
     def get_precision(self) -> Matrix:
@@ -75,4 +76,17 @@ class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
     def mahalanobis(self, X: ArrayLike) -> Vector:
         """Return squared distances, as scikit-learn does. They are infinite off a hyperplane."""
         check_is_fitted(self)
-        return np.square(self._fit.distances(validate_data(self, X, dtype=float, reset=False)))
+        return self._squared_distances(self._rows(X, reset=False))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.method in SCATTER and SCATTER[self.method].takes_gaps
+        return tags
+
+    def _rows(self, X: ArrayLike, **checks: Any) -> Matrix:
+        finite = "allow-nan" if self.__sklearn_tags__().input_tags.allow_nan else True
+        return validate_data(self, X, dtype=float, ensure_all_finite=finite, **checks)
+
+    def _squared_distances(self, x: Matrix) -> Vector:
+        with np.errstate(over="ignore"):
+            return np.where(np.isnan(x).all(axis=1), np.nan, np.square(self._fit.distances(x)))

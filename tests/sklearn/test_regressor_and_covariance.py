@@ -12,6 +12,7 @@ from robust_accessor import DegenerateDataWarning
 from robust_accessor._sklearn.covariance import RobustCovariance
 from robust_accessor._sklearn.regressor import RobustRegressor
 from tests.helpers import dataset, row_numbers
+from tests.wide_data import correlated, with_gaps
 
 
 @pytest.mark.filterwarnings("ignore::robust_accessor.DegenerateDataWarning")
@@ -57,3 +58,13 @@ def test_the_covariance_is_scatter_in_any_units():
     assert_allclose(np.sum(centred @ model.precision_ * centred, axis=1), model.mahalanobis(df))
     assert row_numbers(model.dist_ > 50) == set(range(1, 15))
     assert np.isfinite(model.score(df))
+
+
+@pytest.mark.parametrize(
+    ("method", "gaps"), [("mrcd", 0), ("ogk", 0), ("pairwise", 0.1), ("cellmcd", 0.1)]
+)
+def test_the_methods_for_gaps_and_many_columns(rng, method, gaps):
+    df = with_gaps(rng, correlated(rng, 80, 4), gaps)
+    model, fit = RobustCovariance(method).fit(df), df.robust.fit_scatter(method)
+    assert_allclose(model.covariance_, fit.scatter)
+    assert_allclose(model.mahalanobis(df), fit.distances() ** 2)
