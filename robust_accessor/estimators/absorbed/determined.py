@@ -58,8 +58,10 @@ def _along(standard: AbsorbedForm, coef: Vector, directions: Any) -> AbsorbedFor
     return replace(standard, columns=reach, y=standard.residuals(coef))
 
 
-@determined.through_nearest.register  # type: ignore[misc]
-def _through_nearest(reach: LevelColumns, misses: Vector, least: Vector) -> Vector:
+@determined.through_nearest.register
+def _through_nearest(  # type: ignore[misc]
+    reach: LevelColumns, misses: Vector, least: Vector
+) -> Vector:
     """Fit the shared directions to the rows of no open level, and then each level to its own."""
     is_own = reach.codes >= 0
     shared = determined.through_nearest(reach.dense[:, ~is_own], misses[~is_own], least[~is_own])

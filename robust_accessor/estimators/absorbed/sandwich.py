@@ -83,8 +83,8 @@ def _cluster_gram(columns: LevelColumns, scores: Vector, clusters: Indices) -> A
     return _Meat(levels, np.reshape(dense, (-1, shape[1])))
 
 
-@term_spreads.register  # type: ignore[misc]
-def _term_spreads(
+@term_spreads.register
+def _term_spreads(  # type: ignore[misc]
     columns: LevelColumns, to_terms: Matrix, residuals: Vector, scale: float
 ) -> Spreads:
     """The first of the terms holds the values of all the factor's."""

@@ -41,9 +41,8 @@ class Hypotheses:
 
     def wald_test(self, constraints: Any, use_f: bool) -> ConstraintTest:
         matrix, values = self._parse(constraints)
-        return self._test(
-            *wald_statistic(self._effects(matrix) - values, matrix @ self.root), use_f
-        )
+        statistic, rank = wald_statistic(self._effects(matrix) - values, matrix @ self.root)
+        return self._test(statistic, rank, use_f)
 
     def _test(self, statistic: float, rank: int, use_f: bool) -> ConstraintTest:
         if use_f:

@@ -138,8 +138,9 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
 
     def without_rows(self) -> Self:
         """Keep the estimates and their covariance, which the bootstrap must then find now."""
-        emptied: dict[str, Any] = {name: np.empty(0) for name in self.by_row}
-        fit: Any = replace(self.fit, **emptied | {"cov_root": self.root})
+        changes: dict[str, Any] = {name: np.empty(0) for name in self.by_row}
+        changes["cov_root"] = self.root
+        fit: Any = replace(self.fit, **changes)
         return replace(
             self,
             coding=self.coding.without_rows(),

@@ -13,6 +13,7 @@ from robust_accessor.results.regression.record import ModelRecord, RegressionRec
 from robust_accessor.results.roots import joint_statistic
 from robust_accessor.results.views import html_view
 
+# A summary leaves out a term that has more coefficients than this.
 _MOST_SHOWN = 1000
 
 

@@ -64,6 +64,7 @@ def test_columns_named_like_functions_and_index_levels(data):
     assert_allclose(renamed.robust.regress("y ~ C + C(k)").params, expected)
 
 
+@pytest.mark.filterwarnings("ignore:missing values cost")
 def test_gaps_under_transforms(data):
     data.loc[:4, "a"] = np.nan
     for terms in ("center(a)", "bs(a, df=4)"):

@@ -49,6 +49,7 @@ def coding_among(names, data, formula):
 
 
 @pytest.mark.parametrize("term", DIFFERENCES)
+@pytest.mark.filterwarnings("ignore:missing values cost")
 def test_outside_values_find_their_rows_despite_gaps_and_groups(table, term):
     names = outside_names(table)
     gappy = table.assign(x=table.x.mask(table.k == 0), y=table.y.mask(table.index % 11 == 0))
