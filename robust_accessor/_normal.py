@@ -22,7 +22,11 @@ def bisquare_corner(efficiency: float) -> float:
         slope = m[0] - 6 * m[1] + 5 * m[2]
         return slope**2 / (corner**2 * (m[1] - 4 * m[2] + 6 * m[3] - 4 * m[4] + m[5]))
 
-    return find_root(lambda corner: efficiency_at(corner) - efficiency, 1, 100)
+    # By bisection, since importing SciPy's solvers would hold up a process's first regression.
+    low, high = 1.0, 100.0
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if efficiency_at(middle) < efficiency else (low, middle)
+    return high
 
 
 def tail(x: float) -> float:

@@ -3,10 +3,11 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Literal
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from robust_accessor import _checks
 
@@ -146,13 +147,24 @@ class Choice:
     method: Method
     options: dict[str, Any]
 
-    @cached_property
-    def _seed(self) -> np.random.SeedSequence:
-        return np.random.SeedSequence(self.options.get("seed", 0))
-
     def generator(self) -> np.random.Generator:
         """Start the same stream on every call, so that each group draws as it would alone."""
-        return np.random.Generator(np.random.PCG64(self._seed))
+        return np.random.Generator(np.random.PCG64(_Seed(self.options.get("seed", 0))))
+
+
+@dataclass(frozen=True)
+class _Seed(ISeedSequence):
+    """A ``SeedSequence`` that remembers its state, which is slow to hash anew for each group."""
+
+    seed: int
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return _state(self.seed, n_words, dtype)
+
+
+@lru_cache
+def _state(seed: int, words: int, dtype: Any) -> Any:
+    return np.random.SeedSequence(seed).generate_state(words, dtype)
 
 
 def integer_seed(seed: Any) -> int:

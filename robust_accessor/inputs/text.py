@@ -134,7 +134,7 @@ def _require_no_title(frame: pd.DataFrame) -> None:
     if frame.shape[1] == 1:
         is_titled = frame.index.names[0] is None and _is_heading(frame.index.get_level_values(0))
     else:
-        is_titled = all(str(name).startswith("Unnamed: ") for name in frame.columns[1:])
+        is_titled = all(str(name).startswith("Unnamed: ") for name in frame.columns.tolist()[1:])
     if is_titled and any(_is_heading(column) for _, column in frame.items()):
         raise ValueError(
             f"the numbers are held as text below a row of names, so {frame.columns[0]!r} seems to "

@@ -12,8 +12,9 @@ from functools import cached_property, partial, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler
 from numba.extending import typeof_impl
 
@@ -83,11 +84,29 @@ def _as_part(called: _Kernel, context: Any) -> Any:
 # The classes below leave out steps inside Numba, and were tested up to this version. A later one
 # compiles in its ordinary way, which takes longer and gives the same kernels.
 _IS_TESTED = numba.version_info.short <= (0, 68)
+_HAS_PASS_BUILDER = hasattr(JITCPUCodegen, "_pass_builder")
 
 
 class _WholeLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = str(self.codegen.target_data)
+
+
+class _BareLibrary(_WholeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Make one pass where Numba makes two, since there are no references to prune.
+
+        Unrolling the loops that are not vectorised would double the code, and gain nothing.
+        """
+        for function in self._final_module.functions:
+            if function.name.startswith("_ZN7cpython"):  # This only unpacks the arguments.
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_vectorization = tuning.loop_interleaving = True
+        tuning.loop_unrolling = tuning.slp_vectorization = False
+        builder = llvm.create_pass_builder(self.codegen._tm, tuning)  # noqa: SLF001
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _PartLibrary(_WholeLibrary):
@@ -99,10 +118,12 @@ class _PartLibrary(_WholeLibrary):
 
 
 class _WholeCompiler(Compiler):  # type: ignore[misc]
-    library: type = _WholeLibrary
+    def library_class(self) -> type:
+        return _BareLibrary if _HAS_PASS_BUILDER and not self.state.flags.nrt else _WholeLibrary
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:
-        self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
+        codegen = self.state.targetctx.codegen()
+        self.state.library = self.library_class()(codegen, func.__qualname__)
         self.state.library.enable_object_caching()
         # Compiling makes millions of objects, and each collection would visit them all.
         was_collecting = gc.isenabled()
@@ -115,7 +136,8 @@ class _WholeCompiler(Compiler):  # type: ignore[misc]
 
 
 class _PartCompiler(_WholeCompiler):
-    library = _PartLibrary
+    def library_class(self) -> type:
+        return _PartLibrary
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:
         # Numba files each function under a built-in of its own, which here nothing ever calls.

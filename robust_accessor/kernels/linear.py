@@ -12,7 +12,7 @@ from robust_accessor.kernels.compile import bare_kernel, bare_summing_kernel, ke
 
 # A pass over many rows takes them this many at a time, so that its scratch stays in the cache.
 CACHED_ROWS = 4096
-BLOCK = 256
+_BLOCK = 256
 # A Cholesky pivot below this share of its diagonal entry is rounding error.
 _SINGULAR = 1e-13
 
@@ -32,13 +32,13 @@ def fill_residuals(columns: Matrix, target: Vector, coef: Vector, out: Vector) -
     size, count = columns.shape
     for start in range(0, count, CACHED_ROWS):
         rows = range(uint64(start), uint64(min(start + CACHED_ROWS, count)))
+        second, s, t = int(size > 1), coef[0], coef[int(size > 1)] * (size > 1)
         for i in rows:
-            out[i] = target[i]
+            out[i] = target[i] - (s * columns[0, i] + t * columns[second, i])
         # Four columns to a pass save three of every four loads and stores of the sum.
-        for j in range(0, size, 4):
-            b, c, d = min(j + 1, size - 1), min(j + 2, size - 1), min(j + 3, size - 1)
-            s, t = coef[j], coef[b] * (j + 1 < size)
-            u, v = coef[c] * (j + 2 < size), coef[d] * (j + 3 < size)
+        for j in range(2, size, 4):
+            b, c, d = (j + 1) % size, (j + 2) % size, (j + 3) % size
+            s, t, u, v = coef[j], coef[b] * (b > j), coef[c] * (c > j), coef[d] * (j + 3 < size)
             for i in rows:
                 out[i] -= (
                     s * columns[j, i] + t * columns[b, i] + u * columns[c, i] + v * columns[d, i]
@@ -46,41 +46,39 @@ def fill_residuals(columns: Matrix, target: Vector, coef: Vector, out: Vector) -
 
 
 @bare_summing_kernel
-def fill_system(
-    columns: Matrix, weights: Vector, residuals: Vector, system: Matrix, weighted: Vector
-) -> None:
-    """Sum the normal equations, skipping the zeros of sparse columns. ``weighted`` is scratch."""
+def fill_system(columns: Matrix, weights: Vector, residuals: Vector, system: Matrix) -> None:
+    """Sum the normal equations, in blocks that fit the cache, skipping zeros in sparse columns."""
     size, count = columns.shape
     for j in range(size):
         for k in range(size + 1):
             system[j, k] = 0.0
-    for start in range(0, count, BLOCK):
-        first, length = uint64(start), uint64(min(BLOCK, count - start))
+    for start in range(0, count, _BLOCK):
+        rows = range(uint64(start), uint64(min(start + _BLOCK, count)))
         for j in range(size):
-            filled, square, score = 0, 0.0, 0.0
-            for i in range(length):
-                value = columns[j, first + i]
-                product = weights[first + i] * value
-                filled += product != 0.0
-                square += product * value
-                score += product * residuals[first + i]
+            after, filled, square, cross, score = j + (j + 1 < size), 0, 0.0, 0.0, 0.0
+            for i in rows:
+                weighted = weights[i] * columns[j, i]
+                filled += weighted != 0.0
+                square += weighted * columns[j, i]
+                cross += weighted * columns[after, i]
+                score += weighted * residuals[i]
             system[j, j] += square
+            system[j, after] += cross if after > j else 0.0
             system[j, size] += score
-            if j + 1 == size or not filled:
-                continue
-            for i in range(length):
-                weighted[i] = weights[first + i] * columns[j, first + i]
-            if 16 * filled > length:
-                for k in range(j + 1, size):
-                    total = 0.0
-                    for i in range(length):
-                        total += weighted[i] * columns[k, first + i]
-                    system[j, k] += total
-            else:
-                for i in range(length):
-                    if weighted[i] != 0.0:
-                        for k in range(j + 1, size):
-                            system[j, k] += weighted[i] * columns[k, first + i]
+            if 16 * filled > _BLOCK:
+                for k in range(j + 2, size, 2):
+                    after, first, second = k + (k + 1 < size), 0.0, 0.0
+                    for i in rows:
+                        weighted = weights[i] * columns[j, i]
+                        first += weighted * columns[k, i]
+                        second += weighted * columns[after, i]
+                    system[j, k] += first
+                    system[j, after] += second if after > k else 0.0
+            elif filled and j + 2 < size:
+                for i in rows:
+                    weighted = weights[i] * columns[j, i]
+                    for k in range(j + 2, size if weighted else 0):
+                        system[j, k] += weighted * columns[k, i]
 
 
 @bare_kernel
@@ -108,12 +106,10 @@ def solve_system(system: Matrix, solution: Vector) -> None:
 
 
 @bare_kernel
-def fill_systems(
-    columns: Matrix, weights: Matrix, residuals: Matrix, systems: Matrix, scratch: Vector
-) -> None:
+def fill_systems(columns: Matrix, weights: Matrix, residuals: Matrix, systems: Matrix) -> None:
     """Sum the normal equations of each slice, with both triangles."""
     for s in range(len(columns)):
-        fill_system(columns[s], weights[s], residuals[s], systems[s], scratch)
+        fill_system(columns[s], weights[s], residuals[s], systems[s])
         for j in range(systems.shape[1]):
             for k in range(j):
                 systems[s, j, k] = systems[s, k, j]
@@ -134,7 +130,7 @@ def weighted_gram(columns: Matrix, weights: Vector) -> Matrix:
     """Return ``X' W X``."""
     size = len(columns)
     system, gram = np.empty((size, size + 1)), np.empty((size, size))
-    fill_system(columns, weights, weights, system, np.empty(BLOCK))
+    fill_system(columns, weights, weights, system)
     for j in range(size):
         for k in range(j, size):
             gram[j, k] = gram[k, j] = system[j, k]
@@ -176,7 +172,7 @@ def cholesky_solve(factor: Matrix, right: Vector) -> Vector:
 def weighted_step(columns: Matrix, residuals: Vector, weights: Vector) -> Vector:
     """Return the weighted least-squares fit to the residuals."""
     system, step = np.empty((len(columns), len(columns) + 1)), np.empty(len(columns))
-    fill_system(columns, weights, residuals, system, np.empty(BLOCK))
+    fill_system(columns, weights, residuals, system)
     solve_system(system, step)
     return step
 

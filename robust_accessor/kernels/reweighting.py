@@ -68,6 +68,19 @@ def fill_weights(residuals: Vector, cutoff: float, redescends: bool, weights: Ve
 
 
 @bare_kernel
+def newton_terms(
+    residuals: Vector, scale: float, corner: float, weights: Vector, slopes: Vector
+) -> tuple[float, float]:
+    """Compute the bisquare's weights and the slopes of its psi, and return the ``rho_sums``."""
+    per_cutoff = 1.0 / (corner * scale)
+    for i in range(len(residuals)):
+        ratio = residuals[i] * per_cutoff
+        rest = 1.0 - ratio * ratio if ratio * ratio < 1.0 else 0.0
+        weights[i], slopes[i] = rest * rest, rest * (5.0 * rest - 4.0)
+    return rho_sums(residuals, scale)
+
+
+@bare_kernel
 def _is_still(
     columns: Matrix, target: Vector, weights: Vector, change: Vector, limit: float
 ) -> bool:
@@ -123,7 +136,6 @@ def reweight(
     steps: int,
     residuals: Vector,
     weights: Vector,
-    weighted: Vector,
     system: Matrix,
     change: Vector,
 ) -> None:
@@ -131,7 +143,7 @@ def reweight(
 
     A positive scale is held fixed, and an infinite one marks a start to skip. Otherwise each step
     renews it: the M-scale for bisquare weights, and the normalised median absolute residual for
-    Huber's. Slices that have ``converged`` are passed over. The last five arrays are scratch.
+    Huber's. Slices that have ``converged`` are passed over. The last four arrays are scratch.
     """
     for s in range(len(starts)):
         if converged[s]:
@@ -154,7 +166,7 @@ def reweight(
                 if is_still or step == steps:
                     break
                 fill_weights(residuals, corners[s] * scale, redescends, weights)
-                fill_system(x, weights, residuals, system, weighted)
+                fill_system(x, weights, residuals, system)
                 solve_system(system, change)
                 for j in range(len(coef)):
                     coef[j] += change[j]

@@ -7,15 +7,7 @@ from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel
 
 _BRACKET_FROM = 40
-_BRACKET_STEPS = 6
-
-
-@bare_kernel
-def _count_below(values: Vector, count: int, limit: float) -> int:
-    below = 0
-    for i in range(count):
-        below += values[i] < limit
-    return below
+_BRACKET_STEPS = 5
 
 
 @bare_kernel
@@ -25,21 +17,28 @@ def _keep_bracket(values: Vector, count: int, rank: int) -> tuple[int, int]:
     for i in range(1, 8):
         value = values[np.uint64(i * (count >> 3))]
         low, high = min(low, value), max(high, value)
-    first, last = _count_below(values, count, low), _count_below(values, count, high)
-    if first > rank or last < rank + 2:
-        return count, rank
+    first, last, lower, upper = -1, count + 1, low, high
     for _ in range(_BRACKET_STEPS):
+        below_lower = below_upper = 0
+        for i in range(count):
+            below_lower += values[i] < lower
+            below_upper += values[i] < upper
+        if first < below_lower <= rank:
+            low, first = lower, below_lower
+        if first < below_upper <= rank:
+            low, first = upper, below_upper
+        if rank + 2 <= below_upper < last:
+            high, last = upper, below_upper
+        if rank + 2 <= below_lower < last:
+            high, last = lower, below_lower
+        if first < 0 or last > count:
+            return count, rank
         if last - first <= 8:
             break
-        # Aiming past the rank, toward the farther end, closes the bracket from both sides.
-        margin = 2 + ((last - first) >> 5)
-        aim = rank - margin if rank - first > last - rank else rank + 1 + margin
-        trial = low + (high - low) * (aim - first) / (last - first)
-        below = _count_below(values, count, trial)
-        if first < below <= rank:
-            low, first = trial, below
-        elif rank + 2 <= below < last:
-            high, last = trial, below
+        # Aiming to either side of the rank closes the bracket from both.
+        margin, spacing = 1 + ((last - first) >> 4), (high - low) / (last - first)
+        lower = low + spacing * (rank - margin - first)
+        upper = low + spacing * (rank + 2 + margin - first)
     kept = np.uint64(0)
     for start in range(0, count, 64):
         # A word of flags is built by vector compares, and most of its bits are never visited.

@@ -15,8 +15,10 @@ from robust_accessor.kernels.selection import median
 
 # Two residuals this close, relative to their size, differ by rounding only.
 _EQUAL = 1e-9
-# The median size of a projection is mostly between these multiples of the geometric mean.
-_LEAST, _MOST = 1.0, 1.5
+# These only decide the speed. The median size of a direction is near _USUAL geometric means, and
+# is bisected from there by a first factor of _STRIDE. A fit that is to be the best so far mostly
+# has a slope beyond _NEAR times that of the last one.
+_USUAL, _STRIDE, _BISECTIONS, _NEAR = 1.25, 1.2, 4, 0.6
 
 
 @bare_kernel
@@ -51,12 +53,10 @@ def _typical_size(own: Vector, other: Vector, floor: float) -> float:
 
 
 @bare_kernel
-def _compare(own: Vector, other: Vector, floor: float, size: float, limit: float) -> int:
-    """Return 1 if counts prove that ``|slope| * size`` exceeds the limit, -1 if it falls short.
-
-    That takes both medians to lie on one side of this size and its slope. Otherwise returns 0.
-    """
-    slope = limit / size
+def _counts(
+    own: Vector, other: Vector, floor: float, size: float, slope: float
+) -> tuple[int, int, int]:
+    """Count the rows that have a slope, those past the size, and those steeper with one sign."""
     kept = large = steep = rising = 0
     for i in range(len(own)):
         step = own[i] - other[i]
@@ -66,8 +66,73 @@ def _compare(own: Vector, other: Vector, floor: float, size: float, limit: float
         large += is_kept & (abs(step) > size)
         steep += is_steep
         rising += is_steep & (own[i] * step > 0.0)
-    steep = max(rising, steep - rising)
-    return (2 * min(large, steep) > kept) - (2 * max(large, steep) < kept)
+    return kept, large, max(rising, steep - rising)
+
+
+@bare_kernel
+def _compare(own: Vector, other: Vector, floor: float, size: float, limit: float) -> int:
+    """Return 1 if counts prove that ``|slope| * size`` exceeds the limit, -1 if it falls short.
+
+    That takes both medians to lie on one side of some size and its slope, which is sought from
+    this ``size`` on. Otherwise returns 0.
+    """
+    stride = _STRIDE
+    for _ in range(_BISECTIONS):
+        kept, large, steep = _counts(own, other, floor, size, limit / size)
+        if 2 * min(large, steep) > kept:
+            return 1
+        if 2 * max(large, steep) < kept:
+            return -1
+        size, stride = size * stride if large > steep else size / stride, math.sqrt(stride)
+    return 0
+
+
+@bare_kernel
+def _worst_slope(
+    residuals: Matrix,
+    whitened: Matrix,
+    own: int,
+    floor: float,
+    low: float,
+    high: float,
+    rivals: Indices,
+    slopes: Vector,
+    sizes: Vector,
+) -> tuple[float, int, float]:
+    """Return a fit's largest ``|slope| * size``, with that rival and slope.
+
+    Rivals under ``low`` are passed over, and the first that reaches ``high`` ends the search.
+    """
+    mine, worst, rival, slope_there = residuals[own], low, own, 0.0
+    for place in range(len(rivals)):
+        other = rivals[place]
+        theirs, side = residuals[other], 0
+        if whitened.shape[1] == 0:
+            # Counts settle most pairs, several times faster than the two medians.
+            guess = _USUAL * _typical_size(mine, theirs, floor)
+            for limit in (worst, high):
+                side = _compare(mine, theirs, floor, guess, limit)
+                if side <= 0:
+                    break
+            if side < 0 and limit == worst:
+                continue
+        if side > 0:
+            worst = math.inf
+        else:
+            slope, size = median_slope(mine, theirs, floor, slopes, sizes)
+            if whitened.shape[1]:
+                square = 0.0
+                for j in range(whitened.shape[1]):
+                    gap = whitened[own, j] - whitened[other, j]
+                    square += gap * gap
+                size = math.sqrt(square)
+            if abs(slope) * size > worst:
+                worst, rival, slope_there = abs(slope) * size, other, slope
+        if worst >= high:
+            # A rival that rules out one candidate tends to rule out the next.
+            rivals[place], rivals[place >> 1] = rivals[place >> 1], other
+            break
+    return worst, rival, slope_there
 
 
 @bare_kernel
@@ -96,34 +161,14 @@ def fill_minimax(
         for k in range(len(rivals)):
             fill_residuals(columns[s], targets[s], fits[s, k], residuals[k])
             rivals[k] = last - k
-        floor, least = floors[s], math.inf
+        least = math.inf
         pairs[s, 0], pairs[s, 1], slopes_there[s] = last, last, 0.0
         for own in range(last, -1, -1):
-            mine, rival, slope_there, worst = residuals[own], own, 0.0, 0.0
-            for place in range(len(rivals)):
-                other = rivals[place]
-                theirs = residuals[other]
-                if whitened.shape[2] == 0:
-                    # Counts settle most pairs, several times faster than the two medians.
-                    guess = _typical_size(mine, theirs, floor) * (_MOST if place else _LEAST)
-                    side = _compare(mine, theirs, floor, guess, worst if place else least)
-                    if place and side < 0:
-                        continue
-                    if not place and side > 0:
-                        worst = math.inf
-                        break
-                slope, size = median_slope(mine, theirs, floor, slopes, sizes)
-                if whitened.shape[2]:
-                    square = 0.0
-                    for j in range(whitened.shape[2]):
-                        gap = whitened[s, own, j] - whitened[s, other, j]
-                        square += gap * gap
-                    size = math.sqrt(square)
-                if abs(slope) * size > worst:
-                    rival, slope_there, worst = other, slope, abs(slope) * size
-                if worst >= least:
-                    # A rival that rules out one candidate tends to rule out the next.
-                    rivals[place], rivals[place >> 1] = rivals[place >> 1], other
+            for low in (_NEAR * least if least < math.inf else 0.0, 0.0):
+                worst, rival, slope = _worst_slope(
+                    residuals, whitened[s], own, floors[s], low, least, rivals, slopes, sizes
+                )
+                if worst > low or low == 0.0:
                     break
             if worst < least:
-                pairs[s, 0], pairs[s, 1], slopes_there[s], least = own, rival, slope_there, worst
+                pairs[s, 0], pairs[s, 1], slopes_there[s], least = own, rival, slope, worst

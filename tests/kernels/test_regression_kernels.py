@@ -74,6 +74,15 @@ def test_m_scale_from_any_guess(seed, guess):
     assert kernels.reweighting.m_scale(residuals, 47.0, guess, 1e-12) == 0
 
 
+def test_newton_terms(rng):
+    residuals, (weights, slopes) = 3 * rng.normal(size=90), np.empty((2, 90))
+    total, _ = kernels.reweighting.newton_terms(residuals, 1.2, 3.0, weights, slopes)
+    loss = Loss("bisquare", 3.0)
+    assert_allclose(weights, loss.weights(residuals, 1.2))
+    assert_allclose(slopes, loss.slopes(weights), atol=1e-12)
+    assert total == pytest.approx(bisquare_loss(residuals / (SCALE_CORNER * 1.2)).sum())
+
+
 def test_smallest_scales(rng):
     x, y, fits = rng.normal(size=(2, 30)), rng.normal(size=30), rng.normal(size=(100, 2))
     expected = np.argsort([naive_m_scale(row, 28) for row in y - fits @ x])[:5]

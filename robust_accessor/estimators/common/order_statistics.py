@@ -43,6 +43,8 @@ def positions_of_ranks(keys: Vector, ranks: Indices) -> Indices:
 
 def long_median_and_mad(values: Vector) -> tuple[float, float]:
     """Return the median and the raw MAD of finite values."""
+    if values[0] == values[-1] and values.min() == values.max():  # As an intercept is.
+        return float(values[0]), 0.0
     centre = _median(values, 0.0, folds=False)
     with np.errstate(over="ignore"):
         return centre, _median(values, centre, folds=True)

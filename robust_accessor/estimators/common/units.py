@@ -66,11 +66,16 @@ class Units:
         return Units(*(values[places] for values in vars(self).values()))
 
 
-def measure_units(x: Matrix, *, centre: bool = True) -> Units:
-    """Find each column's median and MAD, and whether more than half of it is tied."""
+def measure_units(
+    x: Matrix, *, centre: bool = True, extremes: tuple[Vector, Vector] | None = None
+) -> Units:
+    """Find each column's median and MAD, and whether more than half of it is tied.
+
+    A caller that has the columns' least and greatest values saves a pass by giving them.
+    """
     centres, mad = _medians_and_mads(x)
     sizes = np.abs(centres)
-    high, low = x.max(axis=0), x.min(axis=0)
+    low, high = extremes or (x.min(axis=0), x.max(axis=0))
     is_tied, tie, varies = high == low, np.zeros(len(mad)), high != low
     is_suspect = mad <= np.maximum(LAST_BITS * sizes, np.maximum(high, -low) / GULF)
     for j in (is_suspect & varies).nonzero()[0]:

@@ -9,31 +9,32 @@ from robust_accessor.estimators.common.stacks import stacked
 
 def gram(columns: Matrix, weights: Vector) -> Matrix:
     """Return ``X' W X``."""
-    grams = np.ascontiguousarray(_systems(columns, weights, weights)[..., :-1])
+    grams = np.ascontiguousarray(systems(columns, weights, weights)[..., :-1])
     return grams if columns.ndim > 2 else grams[0]
 
 
 def weighted_fit(columns: Matrix, target: Vector, weights: Vector) -> Vector:
     """Return the weighted least-squares coefficients, with 0 for any that are left open."""
-    return _solve(_systems(columns, weights, target)).reshape(columns.shape[:-1])
+    return _solve(systems(columns, weights, target)).reshape(columns.shape[:-1])
 
 
 def cholesky(grams: Matrix) -> Matrix:
     """Return the lower factor, with a zero column wherever a variable adds nothing."""
-    systems = np.zeros((*grams.shape[:-1], grams.shape[-1] + 1))
-    systems[..., :-1] = grams
-    _solve(stacked(systems, 2))
-    return systems[..., :-1].swapaxes(-1, -2).copy()
+    sums = np.zeros((*grams.shape[:-1], grams.shape[-1] + 1))
+    sums[..., :-1] = grams
+    _solve(stacked(sums, 2))
+    return sums[..., :-1].swapaxes(-1, -2).copy()
 
 
-def _systems(columns: Matrix, weights: Vector, target: Vector) -> Matrix:
-    columns, scratch = stacked(columns, 2), np.empty(kernels.linear.BLOCK)
-    systems = np.empty((*columns.shape[:2], columns.shape[1] + 1))
-    kernels.linear.fill_systems(columns, stacked(weights, 1), stacked(target, 1), systems, scratch)
-    return systems
+def systems(columns: Matrix, weights: Vector, target: Vector) -> Matrix:
+    """Return ``X' W X`` with ``X' W y`` beside it, as a stack even if there is one slice."""
+    columns = stacked(columns, 2)
+    sums = np.empty((*columns.shape[:2], columns.shape[1] + 1))
+    kernels.linear.fill_systems(columns, stacked(weights, 1), stacked(target, 1), sums)
+    return sums
 
 
-def _solve(systems: Matrix) -> Matrix:
-    solutions = np.empty(systems.shape[:2])
-    kernels.linear.solve_systems(systems, solutions)
+def _solve(sums: Matrix) -> Matrix:
+    solutions = np.empty(sums.shape[:2])
+    kernels.linear.solve_systems(sums, solutions)
     return solutions

@@ -40,13 +40,10 @@ class Equations(Summable):
 
     @classmethod
     def of(cls, columns: Matrix, residuals: Vector, scale: float, loss: Loss) -> "Equations":
-        weights = loss.weights(residuals, scale)
-        return cls(
-            score=columns @ (weights * residuals),
-            information=equations.gram(columns, weights),
-            curvature=equations.gram(columns, loss.slopes(weights)),
-            losses=np.array(kernels.reweighting.rho_sums(residuals, scale)),
-        )
+        weights, slopes = np.empty(len(residuals)), np.empty(len(residuals))
+        losses = kernels.reweighting.newton_terms(residuals, scale, loss.corner, weights, slopes)
+        system = equations.systems(columns, weights, residuals)[0]
+        return cls(system[:, -1], system[:, :-1], equations.gram(columns, slopes), np.array(losses))
 
     def step(self, at: StandardFit, freedom: float | None, tolerance: float) -> StandardFit:
         """Move the fit, and also its M-scale if given the degrees of freedom of that."""
@@ -116,4 +113,6 @@ def _by_newton(
 def _equations(standard: StandardForm, at: StandardFit, loss: Loss, block: slice) -> Equations:
     columns = kernel_ready(standard.columns[:, block])
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        return Equations.of(columns, standard.y[block] - at.coef @ columns, at.scale, loss)
+        fitted = at.coef @ columns
+        residuals = np.subtract(standard.y[block], fitted, out=fitted)
+        return Equations.of(columns, residuals, at.scale, loss)

@@ -72,8 +72,9 @@ def _measure(x: Matrix, centre: bool, feels_all: bool) -> Units:
     if x.ndim > 2:  # Each column of each slice stands alone.
         flat = _measure(x.swapaxes(1, 2).reshape(-1, x.shape[1]).T, centre, feels_all)
         return Units(*(values.reshape(len(x), -1) for values in vars(flat).values()))
-    units = measure_units(x, centre=centre)
-    reach = np.maximum(x.max(axis=0) - units.origin, units.origin - x.min(axis=0))
+    low, high = x.min(axis=0), x.max(axis=0)
+    units = measure_units(x, centre=centre, extremes=(low, high))
+    reach = np.maximum(high - units.origin, units.origin - low)
     for j in (reach / FAR > units.unit).nonzero()[0]:
         just_past_half = np.quantile(np.abs(x[:, j] - units.origin[j]), 0.52, method="lower")
         if units.unit[j] < _COLLAPSED * just_past_half:

@@ -190,8 +190,7 @@ class StandardForm:
         scales, corners = np.empty(coef.shape[:2]), np.empty(slices)
         coef[:], corners[:], converged = starts, loss.corner, np.zeros(slices, bool)
         fits, redescends = (coef, scales, converged), loss.kind == "bisquare"
-        by_rows = np.empty(count), np.empty(count), np.empty(kernels.linear.BLOCK)
-        scratch = *by_rows, np.empty((size, size + 1)), np.empty(size)
+        scratch = np.empty(count), np.empty(count), np.empty((size, size + 1)), np.empty(size)
         at_once = max(5, int(_PRODUCTS_AT_ONCE / (size * size * count + 1)))
         for done in range(0, steps, at_once):
             np.copyto(scales, scale, where=~converged[:, None])

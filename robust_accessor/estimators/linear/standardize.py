@@ -76,7 +76,9 @@ class Standardizer:
     def turned(self, scaled: Matrix) -> tuple[Matrix, Matrix]:
         """Return the standard form's columns, and its response, for rows in robust units."""
         terms = scaled.swapaxes(-1, -2)
-        return self.basis.swapaxes(-1, -2) @ terms.take(self.kept, axis=-2), terms[..., -1:, :]
+        turn = np.zeros((*self.basis.shape[:-1], terms.shape[-2] - 1))
+        turn[..., self.kept] = self.basis.swapaxes(-1, -2)
+        return turn @ terms[..., :-1, :], terms[..., -1:, :]
 
     def restore(self, coef: Vector) -> Vector:
         """Return the user's coefficients, NaN for collinear terms."""

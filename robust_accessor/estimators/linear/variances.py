@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import singledispatch
 
 import numpy as np
-import scipy
 
+from robust_accessor import _normal
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.stacks import BySlice, by_row
 from robust_accessor.estimators.linear.summable import Summable
@@ -71,7 +71,9 @@ class Spreads(Summable):
         variations = self.squared_features - self.features**2 / by_row(self.count)
         varies = variations > _CONSTANT * self.squared_features
         covariations = self.products - self.features * by_row(mean)
-        limit = scipy.special.ndtri(_LEVEL / (2 * np.maximum(varies.sum(axis=-1), 1)))
+        tests = varies.sum(axis=-1)
+        limits = [_normal.quantile(_LEVEL / (2 * max(each, 1))) for each in tests.ravel().tolist()]
+        limit = np.array(limits).reshape(tests.shape)
         is_beyond = covariations**2 > by_row(limit * limit * variance) * variations
         return (varies & is_beyond).any(axis=-1) & (variance > _CONSTANT)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -26,7 +26,7 @@ from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.results.base import EstimatesRecord
 from robust_accessor.results.cov_types import recall_choice
 from robust_accessor.results.inference import critical_value
-from robust_accessor.results.roots import Root, errors_at
+from robust_accessor.results.roots import Root, errors_at, errors_of
 
 ROW_VALUES = ("fitted", "resid", "std_resid", "weight", "outlier")
 Fit = TypeVar("Fit", bound=LinearFit | GLMFit)
@@ -67,7 +67,11 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(self.fit.params, list(self.coding.names), copy=True)
+        return pd.Series(self.fit.params, _labels(self.coding.names).copy(), copy=True)
+
+    @property
+    def errors(self) -> Vector:
+        return np.where(np.isnan(self.fit.params), np.nan, errors_of(self.root))
 
     @property
     def response(self) -> str:
@@ -229,6 +233,12 @@ def fit_linear(
     if factor := design.factor:
         given["standardize"] = partial(standardize, factor.codes, factor.span)
     return fit_design(design.x, design.y, choice, remake_rows=remake_rows, **given)
+
+
+@lru_cache
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    """Remember an index of terms, which takes a tenth as long to make as a small fit."""
+    return pd.Index(names)
 
 
 def kept_rows(model: Model | None) -> Model:
