@@ -8,11 +8,18 @@ import timeit
 import tracemalloc
 from functools import partial
 
+import dask.dataframe as dd
 import numpy as np
 import xarray as xr
 
+import robust_accessor.dask  # noqa: F401
+from robust_accessor import set_options
+from tests.benchmarks import glm, windows
+from tests.benchmarks.audit import audit_speed
 from tests.benchmarks.cluster import cluster
+from tests.benchmarks.factors import factor_speed
 from tests.benchmarks.timing import machine, ours, peer_seconds, r_seconds, seconds, shown, spoiled
+from tests.benchmarks.wide import wide_speed
 from tests.helpers import on_all_others
 from tests.report import run_sections, write_table
 
@@ -45,6 +52,10 @@ def peers():
     rows = []
     for size in ((100, 5), (10_000, 5), (100_000, 10)):
         rows += _at_size(spoiled(*size), f"{size[0]:,} x {size[1]}")
+    wide = spoiled(2000, 50).drop(columns="y")
+    rows += compared(
+        "scatter, 2,000 x 50", wide.robust.scatter, {"R `covMcd`": r_seconds("covMcd(d)", wide)}
+    )
     write_table("peers", HEADER, rows, machine())
 
 
@@ -125,6 +136,9 @@ def slices():
             "regression, 2,000 cells of 100", lambda: cells.robust.regress("y ~ a", "t"), rlm
         ),
         *compared(
+            "trend, 2,000 cells of 100", lambda: cells[["y"]].robust.regress("y ~ t", "t"), rlm
+        ),
+        *compared(
             "Huber, 1,000,000 rows in 10,000 groups",
             lambda: long.groupby("g").a.robust.location(),
             {"`groupby.median`": seconds(lambda: long.groupby("g").a.median())},
@@ -135,11 +149,23 @@ def slices():
             {"`rolling.median`": seconds(long.a.rolling(101).median)},
         ),
         *compared(
+            "Huber, 1,000,000 windows of 2,001",
+            long.a.rolling(2001).robust.location,
+            {"`rolling.median`": seconds(long.a.rolling(2001).median)},
+        ),
+        *compared(
             "Huber over time, 200 x 200 x 200",
             partial(cube.robust.location, "time"),
             {'`median("time")`': seconds(partial(cube.median, "time"))},
         ),
     ]
+    tall = spoiled(4_000_000, 5)
+    lazy = dd.from_pandas(tall, npartitions=8)
+    rows += compared(
+        "regression on dask's threads, 4,000,000 x 5",
+        partial(DEFAULTS["regression"], lazy),
+        {"ours on pandas": seconds(partial(DEFAULTS["regression"], tall))},
+    )
     write_table("slices", HEADER, rows, machine())
 
 
@@ -185,23 +211,28 @@ def columns():
 
 
 def startup():
-    job = (
+    start = (
         "import numpy as np, pandas as pd, robust_accessor\n"
         "df = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)), columns=list('abc'))\n"
-        "df.robust.location(), df.robust.scatter(), df.robust.regress('c ~ a + b').summary()"
     )
-    with tempfile.TemporaryDirectory() as cache:
+    regression = start + "df.robust.regress('c ~ a + b').bse"
+    job = (
+        start
+        + "df.robust.location(), df.robust.scatter(), df.robust.regress('c ~ a + b').summary()"
+    )
+    with tempfile.TemporaryDirectory() as folder:
 
-        def process(code, budget=6):
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        def process(code, budget=6, cache="all"):
+            environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/{cache}"}
             command = [sys.executable, "-c", code]
             return seconds(partial(subprocess.run, command, env=environment, check=True), budget)
 
         baseline = process("import pandas, xarray, statsmodels.api")
         times = {
             "Import pandas, xarray and `statsmodels.api`": baseline,
-            "Import pandas and xarray": process("import pandas, xarray"),
-            "Import `robust_accessor`, with those two": process("import robust_accessor"),
+            "Import pandas and xarray": process("import pandas, xarray", budget=3),
+            "Import `robust_accessor`, with those two": process("import robust_accessor", budget=3),
+            "A regression, first after an install": process(regression, 0.01, cache="one"),
             "Three default calls, first after an install": process(job, budget=0.01),
             "Three default calls, later": process(job),
         }
@@ -209,5 +240,12 @@ def startup():
     write_table("startup", ["A process that does this", "Time", "Ratio to the first"], rows)
 
 
+def one_thread():
+    """Run the benchmarks that count processor time."""
+    with set_options(threads=1):
+        for section in (audit_speed, glm.main, wide_speed, windows.main, factor_speed):
+            section()
+
+
 if __name__ == "__main__":
-    run_sections(peers, slices, growth, columns, startup, cluster)
+    run_sections(peers, slices, growth, columns, startup, one_thread, cluster)

@@ -1,6 +1,5 @@
 """The audit's speed. Run ``python -m tests.benchmarks.audit``."""
 
-import time
 from functools import partial
 
 import numpy as np
@@ -8,28 +7,18 @@ from sklearn.neighbors import LocalOutlierFactor
 from threadpoolctl import threadpool_limits
 
 from robust_accessor import set_options
-from tests.benchmarks.timing import machine, shown
+from tests.benchmarks.timing import machine, processor_seconds, shown
 from tests.estimators.audit.tables import normal
 from tests.report import run_sections, write_table
 
 
-def processor_seconds(call, repeats=2):
-    """Return the least processor time, which other work on the machine hardly changes."""
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        call()
-        times.append(time.process_time() - started)
-    return min(times)
-
-
-def speed():
+def audit_speed():
     plain = normal(100_000, 10, 0.5)
     groups = plain + 3 * np.random.default_rng(0).normal(size=(10, 10))[plain.index % 10]
     cases = {
         "1,000 x 10": (plain[:1000], True, True),
         "20,000 x 10": (plain[:20_000], True, True),
-        "100,000 x 10": (plain, True, False),
+        "100,000 x 10": (plain, True, True),
         "100,000 x 10, in ten subgroups": (groups, True, False),
         "1,000,000 x 10": (normal(1_000_000, 10, 0.5), False, False),
         "2,000 x 200": (normal(2000, 200, 0.5), False, True),
@@ -51,4 +40,4 @@ def speed():
 
 
 if __name__ == "__main__":
-    run_sections(speed)
+    run_sections(audit_speed)

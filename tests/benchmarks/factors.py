@@ -1,26 +1,16 @@
 """Measures regressions with a large factor: ``python -m tests.benchmarks.factors``."""
 
-import time
 import tracemalloc
 
 import statsmodels.formula.api as smf
 
 from robust_accessor import set_options
-from tests.benchmarks.timing import machine, shown
+from tests.benchmarks.timing import machine, processor_seconds, shown
 from tests.helpers import dataset
 from tests.panels import FORMULA, panel
 from tests.report import run_sections, write_table
 
 METHODS = ("projection", "mm", "s", "huber", "ols")
-
-
-def _cpu_seconds(call, repeats):
-    def once():
-        started = time.process_time()
-        call()
-        return time.process_time() - started
-
-    return min(once() for _ in range(repeats))
 
 
 def _peak_bytes(call):
@@ -36,8 +26,10 @@ def _row(name, frame, formula, has_peer=False):
         return lambda: frame.robust.regress(formula, method).bse
 
     memory = _peak_bytes(fit(METHODS[0])) / frame.memory_usage(deep=True).sum()
-    times = [shown(_cpu_seconds(fit(method), 3 if has_peer else 1)) for method in METHODS]
-    peer = shown(_cpu_seconds(lambda: smf.ols(formula, frame).fit().bse, 2)) if has_peer else ""
+    times = [shown(processor_seconds(fit(method), 3 if has_peer else 1)) for method in METHODS]
+    peer = (
+        shown(processor_seconds(lambda: smf.ols(formula, frame).fit().bse, 2)) if has_peer else ""
+    )
     return [name, *times, peer, f"{memory:.1f}"]
 
 

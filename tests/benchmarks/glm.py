@@ -1,12 +1,10 @@
 """Times ``glm`` beside robustbase's ``glmrob``: python -m tests.benchmarks.glm"""
 
-import time
-
 import numpy as np
 from scipy.special import expit
 
 import robust_accessor
-from tests.benchmarks.timing import machine, shown
+from tests.benchmarks.timing import machine, processor_seconds, shown
 from tests.helpers import normal_frame, on_all_others
 from tests.reference.r import has_r, run_r
 from tests.report import write_table
@@ -26,12 +24,7 @@ RESPONSES = {
 
 
 def our_seconds(frame, family, method):
-    times = []
-    for _ in range(3):
-        started = time.process_time()
-        frame.robust.glm(on_all_others(frame, "y"), family, method)
-        times.append(time.process_time() - started)
-    return min(times)
+    return processor_seconds(lambda: frame.robust.glm(on_all_others(frame, "y"), family, method))
 
 
 def r_seconds(frame, family):

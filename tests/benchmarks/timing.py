@@ -4,6 +4,7 @@ import importlib
 import os
 import platform
 import time
+import timeit
 import warnings
 
 import numpy as np
@@ -23,6 +24,11 @@ def seconds(call, budget=1.5):
             call()
             times.append(time.perf_counter() - started)
     return min(times)
+
+
+def processor_seconds(call, repeats=3):
+    """Return the least processor time, which other work on the machine hardly changes."""
+    return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=repeats))
 
 
 def ours(call):

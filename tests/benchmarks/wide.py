@@ -1,27 +1,16 @@
 """Measures the methods for gaps and wide frames: ``python -m tests.benchmarks.wide``."""
 
-import time
-
 import numpy as np
 import pandas as pd
 
 from robust_accessor import set_options
-from tests.benchmarks.timing import machine, shown
+from tests.benchmarks.timing import machine, processor_seconds, shown
 from tests.helpers import row_numbers
 from tests.reference.r import run_r
 from tests.report import repeat, run_sections, write_table
 from tests.wide_data import banded, correlated, spectra, with_gaps, with_wild_cells
 
 OCTANE = "data(octane, package = 'rrcov'); x <- as.matrix(octane[, -1])"
-
-
-def _cpu_seconds(call, repeats):
-    def once():
-        started = time.process_time()
-        call()
-        return time.process_time() - started
-
-    return min(once() for _ in range(repeats))
 
 
 def _r_seconds(call, repeats):
@@ -38,7 +27,7 @@ def wide_speed():
             '`corr("pairwise")`, 10,000 x 500, 10% gaps',
             lambda: tall.robust.corr("pairwise"),
             "`df.corr()`",
-            _cpu_seconds(tall.corr, 1),
+            processor_seconds(tall.corr, 1),
         ),
         (
             '`outliers(method="mrcd")`, octane',
@@ -55,7 +44,7 @@ def wide_speed():
     ]
     rows = []
     for name, call, peer, theirs in cases:
-        ours = _cpu_seconds(call, 3)
+        ours = processor_seconds(call, 3)
         rows.append([name, shown(ours), peer, shown(theirs), f"{theirs / ours:.1f}"])
     mrcd = octane.robust.fit_scatter("mrcd", support=33 / 39)
     found = [octane.robust.pca(2).outliers(), mrcd.distances().rank() > 33, mrcd.outliers()]

@@ -1,13 +1,12 @@
 """Times rolling windows beside pandas' median: ``python -m tests.benchmarks.windows``."""
 
-import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from robust_accessor import set_options
-from tests.benchmarks.timing import machine, shown
+from tests.benchmarks.timing import machine, processor_seconds, shown
 from tests.report import write_table
 
 # Each call, and whether it is quick enough for all of the values.
@@ -20,15 +19,6 @@ CALLS = {
     '`location("biweight")`': (lambda robust: robust.location("biweight"), False),
 }
 MANY, FEW = 500_000, 10_000
-
-
-def processor_seconds(call, repeats=3):
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        call()
-        times.append(time.process_time() - started)
-    return min(times)
 
 
 def column(window, count, calls):
