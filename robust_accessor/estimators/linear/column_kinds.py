@@ -18,7 +18,7 @@ _FIRST_LOOK, _INSPECTED_ROWS = 256, 15_000
 
 def column_kinds(x: Matrix, units: Units, is_factor: Mask | None) -> Indices:
     """Classify each column. ``is_factor`` marks contrasts that may have more than two values."""
-    is_dummy = _is_two_valued(x) if is_factor is None else _is_two_valued(x) | is_factor
+    is_dummy = _is_two_valued(x, units.unit) | (False if is_factor is None else is_factor)
     is_sparse = np.zeros(is_dummy.shape, bool)
     for k in slices_where((units.is_tied & ~is_dummy).any(axis=-1)):
         is_sparse[k] = _is_too_sparse(x[k], units[k], ~is_dummy[k])
@@ -55,16 +55,19 @@ def _is_beyond_earlier(upper: Matrix, limits: Vector) -> Mask:
     return np.isin(np.arange(len(upper)), kept)
 
 
-def _is_two_valued(x: Matrix) -> Mask:
-    def at_extremes(values: Matrix) -> Mask:
-        low, high = values.min(axis=-2, keepdims=True), values.max(axis=-2, keepdims=True)
-        slack = LAST_BITS * np.maximum(-low, high)
-        return ((values <= low + slack) | (values >= high - slack)).all(axis=-2)
+def _is_two_valued(x: Matrix, unit: Vector) -> Mask:
+    def at_extremes(values: Matrix, unit: Vector) -> Mask:
+        ends = np.array([values.min(axis=-2), values.max(axis=-2)])
+        # Two real values are at most two units apart. Beside a fill value, which is farther, all
+        # the others would pass for its rounding error.
+        slack = LAST_BITS * np.minimum(np.abs(ends).max(axis=0), np.abs(ends) + 2 * unit)
+        low, high = (ends[0] + slack[0])[..., None, :], (ends[1] - slack[1])[..., None, :]
+        return ((values <= low) | (values >= high)).all(axis=-2)
 
-    answer = at_extremes(x[..., :_FIRST_LOOK, :])
+    answer = at_extremes(x[..., :_FIRST_LOOK, :], unit)
     if x.shape[-2] > _FIRST_LOOK:
         for j in np.flatnonzero(np.atleast_2d(answer).any(axis=0)):
-            answer[..., j] &= at_extremes(x[..., j : j + 1])[..., 0]
+            answer[..., [j]] &= at_extremes(x[..., j : j + 1], unit[..., [j]])
     return answer
 
 
