@@ -33,6 +33,8 @@ _CENTRAL_SHARE, _ILL_FITTED_SHARE = 0.7, 0.6
 _NARROW = 0.7
 # Where the starts reach this many fixed points there are likely more, near the tightest.
 _RUGGED, _NEARBY_STARTS = 3, 20
+# So there are with fewer rows than this for each term. Tuned on the classic data sets.
+_FEW_ROWS_PER_TERM = 5
 # Rejected rows get a fit of their own if they are this share of all.
 _MINORITY = 0.25
 
@@ -146,8 +148,7 @@ def _search(whole: StandardForm, loss: Loss, subsets: int | None) -> StandardFit
     narrow = fixed_points(standard, Loss("bisquare", _NARROW * loss.corner), starts)
     is_used = join([np.ones((len(cmp), 2 * len(pairs)), bool), narrow.is_present])
     efficient = fixed_points(standard, loss, join([*pairs, narrow.coef]), is_used, efficient)
-    if efficient.scale.shape[1] >= _RUGGED:
-        efficient = _with_nearby(standard, efficient, loss, subsets)
+    efficient = _with_nearby(standard, efficient, loss, subsets)
     best = selection.choose(efficient, narrow)
     rivals = _as_fits(selection.contenders(best, efficient), loss)
     found = StandardFit(
@@ -157,8 +158,11 @@ def _search(whole: StandardForm, loss: Loss, subsets: int | None) -> StandardFit
 
 
 def _with_nearby(standard: StandardForm, points: Points, loss: Loss, subsets: int | None) -> Points:
-    """Where there are many fixed points, also start from subsets of the tightest one's rows."""
-    is_rugged = points.is_present[:, _RUGGED - 1] & (points.scale[:, 0] > 0)
+    """Where there may be many fixed points, also start from subsets of the tightest one's rows."""
+    is_short = standard.count < _FEW_ROWS_PER_TERM * standard.size
+    is_rugged = (is_short | (points.is_present.sum(axis=1) >= _RUGGED)) & (points.scale[:, 0] > 0)
+    if not is_rugged.any():
+        return points
     starts = np.zeros((len(is_rugged), _NEARBY_STARTS, standard.size))
     is_used = np.zeros(starts.shape[:2], bool)
     for part, accepted in standard.on_marked(points.pick(np.s_[:, 0]).accepts, is_rugged):

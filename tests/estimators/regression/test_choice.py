@@ -103,3 +103,9 @@ def test_a_yes_or_no_response_is_sent_to_glm(rng, ones):
         data.robust.regress("y ~ a")
     assert len(caught) == 1
     assert data.robust.regress("y ~ a", "ols").scale > 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_with_few_rows_for_each_term_every_seed_names_a_rival(seed):
+    fit = dataset("toxicity", "robustbase").robust.regress("toxicity ~ .", seed=seed)
+    assert len(fit.rivals)
