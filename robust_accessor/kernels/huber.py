@@ -9,12 +9,12 @@ import numpy as np
 
 from robust_accessor._constants import COUNT_INSIDE, KNOWN_WIDTH, LEAST_VARIANCE, SUM_OF_SQUARES
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.kernels.compile import kernel
+from robust_accessor.kernels.compile import bare_kernel, kernel
 
 _TOO_FAR = 1e150
 
 
-@kernel
+@bare_kernel
 def _sums_from_middle(
     sample: Vector, weights: Vector | None, middle: int, per_unit: float, sums: Matrix
 ) -> None:
@@ -37,7 +37,7 @@ def _sums_from_middle(
         first[np.uint64(i)], second[np.uint64(i)] = total, squares
 
 
-@kernel
+@bare_kernel
 def _walk(
     sample: Vector,
     before: Vector | None,
@@ -99,7 +99,7 @@ def _walk(
         a, b = (a + 1, b) if left > right else (a, b - 1)
 
 
-@kernel
+@bare_kernel
 def solve(
     sample: Vector,
     weights: Vector | None,
@@ -132,21 +132,25 @@ def solve(
     return middle + centre * unit, width * unit, np.sqrt(variance) * unit
 
 
-@kernel
+@bare_kernel
 def quartile_places(count: int) -> tuple[int, int, int, int]:
     return count >> 2, (count - 1) >> 1, count >> 1, count - 1 - (count >> 2)
 
 
-@kernel
 def huber_path(samples: Matrix, rule: int, targets: Vector) -> Matrix:
     """Solve for each sorted row."""
-    count = samples.shape[1]
-    out, sums = np.empty((3, len(samples))), np.empty((2, count + 1))
+    out = np.empty((3, len(samples)))
+    _fill_solutions(samples, rule, targets, out, np.empty((2, samples.shape[1] + 1)))
+    return out
+
+
+@bare_kernel
+def _fill_solutions(samples: Matrix, rule: int, targets: Vector, out: Matrix, sums: Matrix) -> None:
+    places = quartile_places(samples.shape[1])
     for k in range(len(samples)):
         out[0, k], out[1, k], out[2, k] = solve(
-            samples[k], None, None, quartile_places(count), rule, targets[k], sums
+            samples[k], None, None, places, rule, targets[k], sums
         )
-    return out
 
 
 @kernel

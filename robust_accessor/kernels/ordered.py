@@ -3,10 +3,10 @@
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.kernels.compile import kernel
+from robust_accessor.kernels.compile import bare_kernel
 
 
-@kernel
+@bare_kernel
 def median_and_mad(sample: Vector, count: int) -> tuple[float, float]:
     """Return the median and the raw MAD of ``sample[:count]``, in logarithmic time.
 
@@ -32,10 +32,14 @@ def median_and_mad(sample: Vector, count: int) -> tuple[float, float]:
     return centre, 0.5 * inner + 0.5 * min(before, after)
 
 
-@kernel
 def mads(samples: Matrix) -> Vector:
     """Return the raw MAD of each sorted row."""
     out = np.empty(len(samples))
+    _fill_mads(samples, out)
+    return out
+
+
+@bare_kernel
+def _fill_mads(samples: Matrix, out: Vector) -> None:
     for k in range(len(samples)):
         out[k] = median_and_mad(samples[k], samples.shape[1])[1]
-    return out

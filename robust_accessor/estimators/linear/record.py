@@ -34,7 +34,8 @@ class LinearFit(Stored):
 
     Attributes
     ----------
-    cov_root : R, with ``R @ R.T`` the covariance of ``params``, if a formula gave it.
+    cov_root : R, with ``R @ R.T`` the covariance of ``params``, if a formula gave it. With a
+        large factor it is an ``absorbed.root.LevelRoot``.
     corner : That of the loss, if this is an M-estimate.
     start_gap : The median distance of the fitted values from the start's, in scales.
     is_tied : Whether ties in the response made the fit exact.

@@ -15,6 +15,7 @@ from robust_accessor.results.base import MethodRecord
 from robust_accessor.results.inference import row_lengths, tidy_columns
 from robust_accessor.results.regression.members import Member, Members, StackedMembers
 from robust_accessor.results.regression.record import ROW_VALUES, ModelRecord, kept_rows
+from robust_accessor.results.roots import errors_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ class GroupedRecord(MethodRecord):
             member = self.members[k]
             assert member is not None
             root = (self.member(k) if member.cov_type == "bootstrap" else member).root
-            table[k, self._columns_of(member)] = row_lengths(root)
+            table[k, self._columns_of(member)] = errors_of(root)
         return np.where(np.isnan(self.estimates), np.nan, table)
 
     def tidy_columns(self, alpha: float) -> dict[str, Matrix]:
