@@ -10,11 +10,7 @@ from robust_accessor.estimators.clouds.detection import Detector, calibrate
 from robust_accessor.estimators.clouds.fit import fit_joint
 from robust_accessor.estimators.clouds.record import EllipsoidFit
 from robust_accessor.estimators.common.gaps import costly_gaps
-from robust_accessor.estimators.common.screening import (
-    Missing,
-    check_missing,
-    complete_rows,
-)
+from robust_accessor.estimators.common.screening import Missing, check_missing, complete_rows
 from robust_accessor.estimators.components.fit import ROBPCA, fit_components
 from robust_accessor.estimators.methods import Choice, Family, Method
 from robust_accessor.estimators.scatter.table import SCATTER
@@ -26,6 +22,7 @@ from robust_accessor.estimators.standardized.record import PairwiseFit, Standard
 AnyFit: TypeAlias = EllipsoidFit | StandardizedFit | PairwiseFit
 AnyDetector: TypeAlias = Detector | HeldOutDetector
 
+# With fewer rows, ROBPCA's components would leave too few to judge them by.
 _FEWEST_PROJECTED = 10
 
 

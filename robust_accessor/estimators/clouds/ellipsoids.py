@@ -64,7 +64,7 @@ def reweighted(rows: Matrix, centre: Vector, root: Matrix) -> tuple[Vector, Matr
     return centre, root * np.sqrt(truncation_factor(_REWEIGHT_COVERAGE, dimension))
 
 
-def inlier_moments(rows: Matrix) -> tuple[Vector, Matrix]:
+def inlier_ellipsoid(rows: Matrix) -> tuple[Vector, Matrix]:
     """Reweight robustly whitened rows, until the noise of that whitening is gone."""
     centre, root = np.zeros(rows.shape[1]), np.eye(rows.shape[1])
     for _ in range(3):

@@ -7,6 +7,11 @@ import numpy as np
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import median, triangle
 
+Weighting = Callable[[Vector, int], Vector]
+
+_STEPS, _TOLERANCE = 3000, 1e-10
+# Past this ratio of its axes the shape is collapsing on a subspace that holds too many rows.
+_COLLAPSED = 1e-9
 # A row this much closer than the typical one counts as lying at the centre.
 _COINCIDENT = 1e-10
 
@@ -32,12 +37,6 @@ def weiszfeld_step(offsets: Matrix, weights: Vector) -> Vector:
     force = pulls @ (offsets - nearest)
     strength, held = np.linalg.norm(force), weights @ is_nearest
     return nearest if strength <= held else nearest + force * (1 - held / strength) / pulls.sum()
-
-
-Weighting = Callable[[Vector, int], Vector]
-_STEPS, _TOLERANCE = 3000, 1e-10
-# Past this ratio of its axes the shape is collapsing on a subspace that holds too many rows.
-_COLLAPSED = 1e-9
 
 
 def solve_signs(

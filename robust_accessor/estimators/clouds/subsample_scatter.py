@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.clouds.ellipsoids import inlier_moments
+from robust_accessor.estimators.clouds.ellipsoids import inlier_ellipsoid
 from robust_accessor.estimators.clouds.sample import WhitenedSample
 from robust_accessor.estimators.common.subsets import simplex_ellipsoids
 
@@ -23,7 +23,7 @@ def roundest_candidate(
     count = subsets or (200 if cloud.dimension == 2 else 500)
     roots = simplex_ellipsoids(cloud.sample, max(count, 2), cloud.rng)[1]
     if cloud.is_sampled:  # Subsets alone would not improve with n.
-        roots = np.concatenate([inlier_moments(cloud.everything())[1][None], roots])
+        roots = np.concatenate([inlier_ellipsoid(cloud.everything())[1][None], roots])
     best, least = roots[0], np.inf
     for own, root in enumerate(roots):
         whitener = np.linalg.inv(root)

@@ -9,10 +9,7 @@ from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.generalized.grams import inverse_of, is_positive, root_of
-from robust_accessor.estimators.generalized.newton import (
-    StandardGLMFit,
-    slopes_at,
-)
+from robust_accessor.estimators.generalized.newton import StandardGLMFit, slopes_at
 
 GLMCovType = Literal["HC", "HC0", "asymptotic", "cluster"]
 COV_TYPES = get_args(GLMCovType)

@@ -20,6 +20,7 @@ from robust_accessor.estimators.methods import Choice
 
 # A term has a part in a direction if it moves the predictor by this share of the largest part.
 _INVOLVED = 1e-4
+# Nearly every continuous column shows a third value in this many rows.
 _FIRST_LOOK = 64
 
 
@@ -82,22 +83,22 @@ def fit_glm(
             np.ones(len(x)) if response.trials is None else response.trials,
             standard.caution,
         )
-        problem = StandardGLM(sample, x, is_factor, standardizer, standard.searched)
-        solution = choice.method.run(problem, choice.options)
+        model = StandardGLM(sample, x, is_factor, standardizer, standard.searched)
+        solution = choice.method.run(model, choice.options)
         has_constant = standard.has_intercept or _spans_a_constant(sample)
-        return _record(problem, solution, cov_type, clusters, has_constant)
+        return _record(model, solution, cov_type, clusters, has_constant)
 
 
 def _record(
-    problem: StandardGLM,
+    model: StandardGLM,
     solution: StandardGLMFit,
     cov_type: str | None,
     clusters: Indices | None,
     has_constant: bool,
 ) -> GLMFit:
     kept, equations, dispersion = solution.sample, solution.equations, solution.dispersion
-    distribution, standardizer = kept.distribution, problem.standardizer
-    sample = problem.sample
+    distribution, standardizer = kept.distribution, model.standardizer
+    sample = model.sample
     is_kept = np.ones(len(sample.y), bool) if solution.is_kept is None else solution.is_kept
     root = None
     if cov_type == "asymptotic":

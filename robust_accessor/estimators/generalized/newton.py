@@ -13,12 +13,11 @@ from robust_accessor.estimators.generalized.equations import Equations, Terms
 from robust_accessor.estimators.generalized.grams import inverse_of, is_positive
 from robust_accessor.estimators.generalized.sample import Sample
 
-MOST_STEPS = 200
-_MOST_HALVINGS = 40
+_MOST_STEPS, _MOST_HALVINGS = 200, 40
 # The steps of the forward differences, in the predictor and in the logarithm of the dispersion.
 _NUDGE, _DISPERSION_NUDGE = 1e-6, 1e-4
-# One step moves a predictor by this much, plus its own size, and the logarithm of
-# the dispersion by this much. A clipped score is flat far out, where a longer step would get lost.
+# A step moves the dispersion's logarithm by at most this, and a predictor by this plus its own
+# size. A clipped score is flat far out, where a longer step would get lost.
 _REACH = 2.0
 # Squared steps, in standard errors. The first ends a fit whose predictors have settled too, and the
 # second one that is running off along a separating direction.
@@ -118,7 +117,7 @@ def solve(
         return solve(whole, equations, None, is_kept)
     dispersion = _first_dispersion(sample, equations, predictor) if not start else start.dispersion
     terms, reach, growth = equations(sample, predictor, dispersion), _REACH, 0.0
-    for _ in range(MOST_STEPS):
+    for _ in range(_MOST_STEPS):
         slopes, wide = slopes_at(sample, equations, predictor, dispersion, terms)
         inverse, totals = _inverse_curvature(sample, terms, slopes), sample.columns @ terms.score
         if wide:

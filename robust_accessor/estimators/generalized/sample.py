@@ -8,11 +8,7 @@ from robust_accessor import kernels
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import kernel_ready
-from robust_accessor.estimators.generalized.distributions import (
-    Distribution,
-    FamilyName,
-    Mean,
-)
+from robust_accessor.estimators.generalized.distributions import Distribution, FamilyName, Mean
 from robust_accessor.estimators.generalized.grams import inverse_of
 from robust_accessor.estimators.generalized.links import LINKS, Link
 

@@ -7,10 +7,7 @@ import scipy
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Matrix, Vector
-from robust_accessor.estimators.generalized.covariance import (
-    model_root,
-    predictor_variances,
-)
+from robust_accessor.estimators.generalized.covariance import model_root, predictor_variances
 from robust_accessor.estimators.generalized.grams import inverse_of, root_of
 from robust_accessor.estimators.generalized.newton import StandardGLMFit
 from robust_accessor.estimators.generalized.sample import Sample
@@ -25,6 +22,7 @@ _TEST_LEVEL = 1e-4
 _LEAST_SHARE = 1e-3
 # A prediction may be off by this many of its standard errors.
 _DOUBT = 3.0
+# A row's part in a direction is rounding error below this.
 _ROUNDING = 1e-6
 
 

@@ -12,14 +12,14 @@ from robust_accessor.estimators.generalized.sample import Sample
 from robust_accessor.estimators.glm.ml import ml
 
 
-def by(problem: StandardGLM, *, k: float = 0.5) -> StandardGLMFit:
+def by(model: StandardGLM, *, k: float = 0.5) -> StandardGLMFit:
     """Minimise a bounded function of the rows' log likelihoods, which is linear up to ``k``."""
-    if not problem.sample.is_yes_or_no:
+    if not model.sample.is_yes_or_no:
         raise ValueError(
             "method 'by' is for a yes/no response, with the binomial family and one trial a row. "
             "Use 'weighted' or 'mqle'."
         )
-    return solve(problem.sample, _BoundedDeviance(k), ml(problem))
+    return solve(model.sample, _BoundedDeviance(k), ml(model))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from robust_accessor.estimators.generalized.fit import StandardGLM
 from robust_accessor.estimators.generalized.newton import StandardGLMFit, solve
 
 
-def ml(problem: StandardGLM) -> StandardGLMFit:
+def ml(model: StandardGLM) -> StandardGLMFit:
     """Solve the likelihood equations. Only the gamma family has a dispersion, Pearson's."""
-    sample = problem.sample
+    sample = model.sample
     return solve(sample, QuasiLikelihood(np.inf, sample.family == "gamma", spent=sample.size))

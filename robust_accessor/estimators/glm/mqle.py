@@ -6,11 +6,11 @@ from robust_accessor.estimators.generalized.newton import StandardGLMFit, solve
 from robust_accessor.estimators.glm.ml import ml
 
 
-def mqle(problem: StandardGLM, *, k: float = 1.345) -> StandardGLMFit:
+def mqle(model: StandardGLM, *, k: float = 1.345) -> StandardGLMFit:
     """Clip the Pearson residuals at ``k``. Only the gamma family has a dispersion.
 
     Binomial equations may have several roots. This is the one reached from maximum likelihood.
     """
-    sample = problem.sample
-    start = ml(problem) if sample.family == "binomial" else None
+    sample = model.sample
+    start = ml(model) if sample.family == "binomial" else None
     return solve(sample, QuasiLikelihood(k, sample.family == "gamma"), start)

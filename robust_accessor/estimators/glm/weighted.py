@@ -26,14 +26,14 @@ _SLIGHT_EXCESS = 0.5
 _CLEAR_GAIN = 2.0
 
 
-def weighted(problem: StandardGLM, *, k: float = 2.5) -> StandardGLMFit:
+def weighted(model: StandardGLM, *, k: float = 2.5) -> StandardGLMFit:
     """Clip the Pearson residuals at ``k``, and give no weight to rows that contradict the rest.
 
     The rows of low leverage are fitted first. Any row whose response is all but impossible under
     that fit is left out. The other rows of high leverage come back if together they move the fit no
     further than chance would. Counts may be overdispersed.
     """
-    rows, few, pilot = _pilot(problem, k)
+    rows, few, pilot = _pilot(model, k)
     is_plausible = screening.plausible(rows.sample, pilot)
     start = None if pilot.open_directions.size else pilot
     if len(is_plausible) > _MANY_ROWS and (fit := _shortcut(rows, few, is_plausible, start)):
@@ -74,12 +74,12 @@ class _Rows:
         return self.fit(is_kept | (is_needed & is_near), None)
 
 
-def _pilot(problem: StandardGLM, k: float) -> tuple[_Rows, _Rows, StandardGLMFit]:
+def _pilot(model: StandardGLM, k: float) -> tuple[_Rows, _Rows, StandardGLMFit]:
     """Return all the rows, those sampled, and a first fit to the central ones among these."""
-    sample, terms = problem.sample, problem.continuous_terms()
+    sample, terms = model.sample, model.continuous_terms()
     count, corner = len(sample.y), k * _rarity(sample)
-    judges: Indices = np.sort(problem.searched) if count > _MANY_ROWS else np.arange(count)
-    columns = [problem.x[:, j] for j in terms]
+    judges: Indices = np.sort(model.searched) if count > _MANY_ROWS else np.arange(count)
+    columns = [model.x[:, j] for j in terms]
     leverage = outlyingness(columns, judges) if columns else np.zeros(count)
     first_corner = corner if sample.is_yes_or_no else corner * min(_PILOT_CORNER / k, 1)
     is_judge = np.bincount(judges, minlength=count) > 0
@@ -87,9 +87,9 @@ def _pilot(problem: StandardGLM, k: float) -> tuple[_Rows, _Rows, StandardGLMFit
     pilot = few.fit(screening.moderate(few.sample, few.is_central), None)
     if len(terms) > 1:
         # A row can be ordinary in each column and still lie far along the fitted direction.
-        slopes = np.zeros(problem.x.shape[1])
-        slopes[terms] = problem.standardizer.restore(pilot.coef)[terms]
-        leverage = np.maximum(leverage, outlyingness([np.nan_to_num(problem.x @ slopes)], judges))
+        slopes = np.zeros(model.x.shape[1])
+        slopes[terms] = model.standardizer.restore(pilot.coef)[terms]
+        leverage = np.maximum(leverage, outlyingness([np.nan_to_num(model.x @ slopes)], judges))
     return _Rows(sample, leverage, corner), few, pilot
 
 

@@ -13,16 +13,8 @@ from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.clouds.directions import draw_directions, fixed_directions
 from robust_accessor.estimators.clouds.pilot import pilot_whitening
-from robust_accessor.estimators.clouds.projections import (
-    Projections,
-    median_and_mad,
-    project_all,
-)
-from robust_accessor.estimators.clouds.sample import (
-    Ellipsoid,
-    ScaledRows,
-    WhitenedSample,
-)
+from robust_accessor.estimators.clouds.projections import Projections, median_and_mad, project_all
+from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows, WhitenedSample
 from robust_accessor.estimators.clouds.subsample_location import best_candidate
 from robust_accessor.estimators.common.matrices import columns_of, spread_out, unit_rows
 from robust_accessor.estimators.methods import refuse
@@ -128,9 +120,8 @@ def most_even_point(cloud: WhitenedSample, projections: Projections) -> tuple[Ve
     unexplained = medians - fitted
     if cloud.dimension > 2:
         blur = max(blur, _BLUR_OF_MISFIT * np.sqrt(unexplained @ unexplained / len(medians)))
-    sides = (_half_spaces(cloud, projections, unexplained) @ projections.directions.T < 0).astype(
-        np.intp
-    )
+    normals = _half_spaces(cloud, projections, unexplained)
+    sides = (normals @ projections.directions.T < 0).astype(np.intp)
     points, widths = kernels.simplex.narrowest_bands(axes, medians, sides, 1 - sides, 4 * blur)
     finalists = widths.argsort(kind="stable")[:_FINALISTS]
     finalists = finalists[widths[finalists] < widths[finalists[0]] + 4 * blur]
@@ -144,9 +135,8 @@ def most_even_point(cloud: WhitenedSample, projections: Projections) -> tuple[Ve
 
 
 def _standardised(projections: Projections) -> tuple[Matrix, Vector]:
-    return columns_of(
-        projections.directions / projections.mad[:, None]
-    ), projections.median / projections.mad
+    axes = columns_of(projections.directions / projections.mad[:, None])
+    return axes, projections.median / projections.mad
 
 
 def _half_spaces(cloud: WhitenedSample, projections: Projections, unexplained: Vector) -> Matrix:

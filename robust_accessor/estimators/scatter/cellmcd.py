@@ -14,6 +14,7 @@ from robust_accessor.estimators.standardized.margins import WILD, Margins
 from robust_accessor.estimators.standardized.record import ScatterEstimate
 from robust_accessor.estimators.standardized.spectrum import Spectrum
 
+# The defaults of R's cellWise: the level at which a cell is flagged, and the least eigenvalue.
 _COVERAGE, _LEAST_VARIANCE = 0.99, 1e-4
 # The small eigenvalues of pairwise correlations are noise, which would have good cells flagged.
 _LEAST_AT_START = 0.1

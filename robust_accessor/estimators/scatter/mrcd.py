@@ -16,6 +16,7 @@ from robust_accessor.estimators.standardized.record import ScatterEstimate
 from robust_accessor.estimators.standardized.spectrum import LEAST_VARIANCE, Spectrum
 from robust_accessor.estimators.univariate.table import SCALE
 
+# The paper's bound on the condition number, and the identity's weight that any start may ask for.
 _CONDITION, _SLIGHT_WEIGHT = 50.0, 0.1
 # A start needs no more of each column than this.
 _START_QUANTILES = 2000

@@ -4,7 +4,7 @@ import numpy as np
 
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.clouds.ellipsoids import consistent, inlier_moments, mahalanobis
+from robust_accessor.estimators.clouds.ellipsoids import consistent, inlier_ellipsoid, mahalanobis
 from robust_accessor.estimators.clouds.pilot import pilot_whitening
 from robust_accessor.estimators.clouds.sample import Ellipsoid, ScaledRows
 from robust_accessor.estimators.common.subsets import simplex_ellipsoids
@@ -29,7 +29,7 @@ def mve(data: ScaledRows, *, subsets: int = 500) -> Ellipsoid:
     batches = spans(subsets, _VALUES_PER_BATCH // sample.size)
     best = np.argmin(np.concatenate(list(thread_map(volumes, batches))).astype(np.float32))
     centre, root = min(
-        [(centres[best], roots[best]), inlier_moments(rows)],
+        [(centres[best], roots[best]), inlier_ellipsoid(rows)],
         key=lambda pair: _log_volumes(mahalanobis(rows, *pair)[None], pair[1][None])[0],
     )
     return cloud.coordinates.restore(centre, consistent(rows, centre, root))

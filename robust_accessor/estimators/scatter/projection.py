@@ -13,11 +13,7 @@ from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.clouds.directions import fixed_directions
 from robust_accessor.estimators.clouds.pilot import pilot_whitening
-from robust_accessor.estimators.clouds.projections import (
-    Projections,
-    median_and_mad,
-    project_all,
-)
+from robust_accessor.estimators.clouds.projections import Projections, median_and_mad, project_all
 from robust_accessor.estimators.clouds.quadratic_fit import Shape, Softness, fit_quadratic
 from robust_accessor.estimators.clouds.sample import (
     STEP_VARIANCE,

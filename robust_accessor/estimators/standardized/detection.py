@@ -25,6 +25,7 @@ from robust_accessor.estimators.standardized.record import (
 from robust_accessor.estimators.standardized.spectrum import LEAST_VARIANCE, Spectrum
 
 _FEWEST_INLIERS, _REFITS, _SETTLED = 4, 8, 1e-3
+# At the normal, beside the standard deviation.
 _MAD_EFFICIENCY = 0.37
 
 

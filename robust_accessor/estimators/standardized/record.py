@@ -99,14 +99,16 @@ class StandardizedFit(Stored):
                 "most rows satisfy a linear relation among the columns; the scatter is all but "
                 "singular, and a row that breaks the relation is very far"
             )
-        problems: list[Warning] = [DegenerateDataWarning(". Also, ".join(found) + ".")]
+        problems: list[Warning] = []
+        if found:
+            problems.append(DegenerateDataWarning(". Also, ".join(found) + "."))
         if not self.converged:
             message = (
                 "the iteration did not converge. Columns that are mostly missing can cause this; "
                 "leave them out, or use method 'pairwise'."
             )
             problems.append(ConvergenceWarning(message))
-        return problems if found else problems[1:]
+        return problems
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ import numpy as np
 
 from robust_accessor import _checks
 from robust_accessor._types import Vector
-from robust_accessor.estimators.common.normal import chi2_quantile
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import GUIDE, ROBUST, drawable
 from robust_accessor.results.pca.record import PCARecord
+from robust_accessor.results.scatter.plots import ellipse
 
 _LEVEL = 0.025
 
@@ -51,10 +51,8 @@ def _scores(record: PCARecord, ax: Any) -> tuple[Vector, Vector]:
     if len(shares) == 1:
         ax.set(xlabel="row number", ylabel=names[0])
         return np.flatnonzero(record.rows.is_used).astype(float), scores[:, 0]
-    angles = np.linspace(0, 2 * np.pi, 200)
-    radii = np.sqrt(chi2_quantile(1 - _LEVEL, 2) * record.fit.variances[:2])
-    ellipse = drawable(radii[:, None] * [np.cos(angles), np.sin(angles)])
-    ax.plot(*ellipse, ":", color=GUIDE, lw=1, label="97.5% of a normal cloud, for scale")
+    outline = ellipse(np.zeros(2), np.diag(record.fit.subspace.spreads[:2] * record.fit.units.size))
+    ax.plot(*outline, ":", color=GUIDE, lw=1, label="97.5% of a normal cloud, for scale")
     ax.legend(fontsize="small", framealpha=0.7)
     ax.set(xlabel=names[0], ylabel=names[1])
     return scores[:, 0], scores[:, 1]

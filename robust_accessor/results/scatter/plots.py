@@ -83,10 +83,10 @@ def _pairs(record: ScatterRecord, ax: Any, show: Callable[..., None]) -> Any:
     root = np.vstack([record.fit.required_root, np.zeros((2, len(names)))])
     for i, j in combinations(range(len(names)), 2):
         panel, pair = axes[j - 1, i], record.x[:, [i, j]]
-        robust = _ellipse(record.fit.center[[i, j]], triangle(root[:, [i, j]]))
+        robust = ellipse(record.fit.center[[i, j]], triangle(root[:, [i, j]]))
         panel.plot(*robust, color="navy", label=record.method)
         if len(finite := pair[np.isfinite(pair).all(axis=1)]) > 2:
-            panel.plot(*_ellipse(*moments(finite)), "--", color=CLASSICAL, label="classical")
+            panel.plot(*ellipse(*moments(finite)), "--", color=CLASSICAL, label="classical")
         panel.set(xlabel=names[i] if j == side else "", ylabel=names[j] if i == 0 else "")
         show(panel, *pair.T, 18 if side == 1 else 9)
     for panel in axes[np.triu_indices(side, 1)]:
@@ -95,7 +95,8 @@ def _pairs(record: ScatterRecord, ax: Any, show: Callable[..., None]) -> Any:
     return axes[0, 0] if side == 1 else axes
 
 
-def _ellipse(centre: Vector, root: Matrix) -> Matrix:
+def ellipse(centre: Vector, root: Matrix) -> Matrix:
+    """Return the x and y of a normal cloud's 97.5% ellipse."""
     angles = np.linspace(0, 2 * np.pi, 200)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     return drawable(centre + np.sqrt(chi2_quantile(1 - _LEVEL, 2)) * circle @ root).T
