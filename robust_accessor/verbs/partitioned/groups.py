@@ -14,7 +14,7 @@ import pandas as pd
 
 from robust_accessor._checks import listing
 from robust_accessor._errors import UnfitDataError, collected_warnings, warn
-from robust_accessor._types import Indices
+from robust_accessor._types import Indices, Mask
 from robust_accessor.inputs.formula.design import EvaluatedModel, lost_row_problems
 from robust_accessor.inputs.formula.model import Model, make_model
 from robust_accessor.inputs.formula.parsing import parse
@@ -26,6 +26,7 @@ from robust_accessor.inputs.partitions import MOST_LEVELS
 from robust_accessor.results.regression.grouped_record import GroupedRecord, merged
 from robust_accessor.verbs.each_slice import Outcomes
 from robust_accessor.verbs.formula_fits import FormulaSettings, moved_baselines
+from robust_accessor.verbs.formula_gaps import GapCounts
 from robust_accessor.verbs.partitioned.model import evaluate_in_part
 
 
@@ -35,6 +36,7 @@ class PartFits(NamedTuple):
     record: GroupedRecord
     problems: list[Sequence[Exception]]
     lost: dict[str, int]
+    gaps: GapCounts
 
 
 @dataclass(frozen=True)
@@ -106,27 +108,31 @@ class GroupedFormula:
                 rows=tuple(slices),
                 router=grouping.router,
             )
-            problems = self._problems(model, record, np.append(grouping.order, exemplars))
+            whole = EvaluatedModel.of(model)
+            is_used = whole.usable_rows("drop")
+            problems = self._problems(whole, is_used, record, np.append(grouping.order, exemplars))
+        filled = [rows for rows in slices if is_used[rows].any()]
+        gaps = GapCounts.of(whole, np.concatenate([own[:0], *filled]))
         lost = EvaluatedModel.of(model.on_rows(own)).lost_rows() if len(own) else {}
-        return PartFits(record.without_rows(), problems, lost)
+        return PartFits(record.without_rows(), problems, lost, gaps)
 
     def _problems(
-        self, model: Model, record: GroupedRecord, rows: Indices
+        self, whole: EvaluatedModel, is_used: Mask, record: GroupedRecord, rows: Indices
     ) -> list[Sequence[Exception]]:
-        whole = EvaluatedModel.of(model)
-        used = rows[whole.usable_rows("drop")[rows]]
-        method = self.settings.choice.method
+        used, method = rows[is_used[rows]], self.settings.choice.method
         overall = whole.coding(whole.values_on(used), method) if len(used) else None
         return [
             each.problems() + moved_baselines(each.coding, overall)
             if each
-            else self._why_unfit(model.on_rows(own))
+            else self._why_unfit(whole, is_used, own)
             for each, own in zip(record.members, record.rows, strict=True)
         ]
 
-    def _why_unfit(self, model: Model) -> list[Exception]:
+    def _why_unfit(self, whole: EvaluatedModel, is_used: Mask, rows: Indices) -> list[Exception]:
         try:
-            self.settings.fit_whole(model)
+            if whole.model.can_share_evaluation:  # Too few rows then get the words of ``fit_each``.
+                whole.design(is_used, self.settings.choice.method, rows)
+            self.settings.fit_whole(whole.model.on_rows(rows))
         except UnfitDataError as error:
             return [UnfitDataError(str(error))]
         return []
@@ -139,7 +145,9 @@ def joined(parts: Sequence[PartFits]) -> GroupedRecord:
     problems = [problems[k] for k in key_order([part.record.keys for part in parts])[1]]
     lost = sum((Counter(part.lost) for part in parts), Counter[str]())
     outcomes: Outcomes[Any] = Outcomes(list(record.members), problems)
-    warn(*lost_row_problems(lost), *outcomes.warnings(record.keys.__getitem__, "groups"))
+    gaps = sum((part.gaps for part in parts[1:]), parts[0].gaps)
+    lost_rows = lost_row_problems(lost) + gaps.problems()
+    warn(*lost_rows, *outcomes.warnings(record.keys.__getitem__, "groups"))
     return record
 
 

@@ -20,6 +20,7 @@ from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.transforms import Memory
 from robust_accessor.inputs.formula.values import Levels, Value, is_missing
 from robust_accessor.inputs.partitions import Partitions, Screened, add_up
+from robust_accessor.verbs.formula_gaps import GapCounts
 
 _COMPANY_ROWS = 2000
 _RESPONSE = "~"  # No expression has this code.
@@ -57,11 +58,12 @@ class PartitionedModel:
         return EvaluatedModel(model, values, self.memories)
 
     def screen(self, part: pd.DataFrame) -> Screened:
-        """Count for each expression its gaps, its infinities and the rows that it loses."""
+        """Count for each expression its gaps, its infinities, the rows it loses, and empty rows."""
         evaluated = self.evaluate(part)
         is_usable, lost = _is_complete(evaluated), evaluated.lost_rows()
+        empty = 0 if is_usable.all() else len(part) - GapCounts.of(evaluated).total
         counts = [
-            (*_gaps_and_infinities(value, is_usable), lost.get(code, 0))
+            (*_gaps_and_infinities(value, is_usable), lost.get(code, 0), empty)
             for code, value in evaluated.values.items()
         ]
         return Screened(is_usable, np.transpose(counts), list(_strata(evaluated.values.values())))

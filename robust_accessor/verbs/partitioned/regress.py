@@ -11,6 +11,7 @@ from robust_accessor._checks import one_of, picked
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Mask, Matrix
 from robust_accessor.estimators.columns.estimate import zscores
+from robust_accessor.estimators.common.gaps import costly_gaps
 from robust_accessor.estimators.common.screening import infinite_values, missing_values, on_all_rows
 from robust_accessor.estimators.linear.passes import fit_in_passes
 from robust_accessor.estimators.linear.representative import Plane
@@ -92,7 +93,7 @@ def _fit_in_passes(
     parts: Partitions, model: PartitionedModel, sample: Sample, settings: RegressionSettings
 ) -> tuple[RegressionRecord, Matrix]:
     """Return the fit to all rows, and the coded rows of the sample."""
-    codes, (gaps, infinities, lost) = list(model.memories), sample.counts
+    codes, (gaps, infinities, lost, (empty, *_)) = list(model.memories), sample.counts
     if settings.missing == "raise" and gaps.any():
         raise missing_values(picked(codes, gaps > 0))
     if infinities.any():
@@ -119,7 +120,8 @@ def _fit_in_passes(
         fitted=np.empty(0),
     )
     lost_rows = {code: int(count) for code, count in zip(codes, lost, strict=True) if count}
-    warn(*lost_row_problems(lost_rows), *record.problems())
+    costly = costly_gaps(gaps - empty, codes, record.dropped - empty, sample.total - empty)
+    warn(*lost_row_problems(lost_rows), *costly, *record.problems())
     return record, at_hand
 
 

@@ -170,3 +170,14 @@ def test_text_in_one_partition_of_numbers_is_refused(small):
     second.loc[5, "b"] = "n/a"
     with pytest.raises(ValueError, match="'b' should hold numbers"):
         of_parts(small, second).groupby("g").robust.location().compute()
+
+
+def test_costly_gaps_are_counted_over_all_groups(levels):
+    levels.loc[(levels.index % 3 == 0) | (levels.g == 2), "b"] = np.nan
+
+    def fit(frame):
+        return frame.groupby("g").robust.regress("a ~ b + f", "ols")
+
+    said = seen(fit, split(levels))[1]
+    assert said == seen(fit, levels)[1]
+    assert "cost 81 of 242 rows" in said[0][1]

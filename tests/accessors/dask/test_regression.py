@@ -13,6 +13,7 @@ from tests.accessors.dask.comparing import (
     assert_same_error,
     both,
     of_parts,
+    seen,
     split,
 )
 from tests.accessors.xarray.test_arrays import never_computing
@@ -174,3 +175,12 @@ def test_a_pickle_holds_neither_the_graph_nor_the_rows(frame, either_way):
     assert_same(copy.predict(frame), fit.predict(split(frame)).compute())
     with pytest.raises(ValueError, match="keeps no rows"):
         copy.outliers()
+
+
+@pytest.mark.parametrize(("gaps", "is_due"), [(500, False), (900, True)])
+def test_costly_gaps_are_counted_on_all_rows(frame, sampled, gaps, is_due):
+    frame.iloc[-gaps:, 0] = np.nan
+    frame.iloc[:400, [0, 3]] = np.nan  # Empty rows are no loss.
+    said = seen(lambda f: f.robust.regress("y ~ x"), split(frame))[1]
+    assert said == seen(lambda f: f.robust.regress("y ~ x"), frame)[1]
+    assert any(f"cost {gaps} of 3600 rows" in message for _, message in said) == is_due
