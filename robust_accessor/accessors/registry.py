@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
+from robust_accessor import verbs
+
 Accessor = TypeVar("Accessor", bound=type)
 HostMethod = TypeVar("HostMethod", bound=Callable[..., Any])
 
@@ -54,3 +56,17 @@ class unavailable:
 
     def __call__(self, *_: Any, **__: Any) -> NoReturn:
         raise UnavailableVerbError(f"this verb is not available here: {self.reason}")
+
+
+class NoVerbs:
+    """The accessor of a host on which every verb is unavailable, for this ``reason``."""
+
+    reason: str
+
+    def __init__(self, _: object) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> unavailable:
+        if name not in verbs.__all__:
+            raise AttributeError(f"there is no verb {name!r}.")
+        return unavailable(self.reason)

@@ -1,6 +1,6 @@
 """Which columns hold numbers, and their values as float64."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -139,9 +139,9 @@ def matching_columns(frame: pd.DataFrame, labels: pd.Index) -> Matrix:
     return numeric_columns(chosen).values
 
 
-def with_values(frame: pd.DataFrame, positions: Indices, values: Matrix) -> pd.DataFrame:
-    """Return a copy of the frame with these columns replaced."""
+def with_columns(frame: pd.DataFrame, positions: Indices, columns: Iterable[Any]) -> pd.DataFrame:
+    """Return a copy of the frame with the columns at these positions replaced."""
     changed = snapshot(frame)
-    for j, position in enumerate(positions):
-        changed.isetitem(int(position), values[:, j])
+    for position, column in zip(positions, columns, strict=True):
+        changed.isetitem(int(position), column)
     return changed

@@ -12,7 +12,8 @@ from robust_accessor._types import Mask, Vector
 from robust_accessor.estimators.generalized.distributions import DISTRIBUTIONS, FamilyName
 from robust_accessor.estimators.generalized.fit import Response
 from robust_accessor.inputs.columns import as_floats, kind_of
-from robust_accessor.inputs.formula.design import Design, Model, per_row, response_levels
+from robust_accessor.inputs.formula.design import Design, response_levels
+from robust_accessor.inputs.formula.model import Model, per_row
 from robust_accessor.inputs.formula.parsing import parse
 
 # A count may be this far from a whole number, relative to its size, by rounding alone.

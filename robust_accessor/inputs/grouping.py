@@ -120,6 +120,10 @@ def _from_resampler(resampler: Any) -> Grouping:
 def _resampled_groups(outer: Grouping, rule: Any, times: pd.Index) -> Grouping:
     bins = {name: getattr(rule, name) for name in _BIN_OPTIONS}
     filled = np.flatnonzero(outer.sizes)
+    if len(filled) == 0:
+        levels = [outer.keys.get_level_values(j)[:0] for j in range(outer.keys.nlevels)]
+        keys = pd.MultiIndex.from_arrays([*levels, times[:0]])
+        return replace(outer, keys=keys, bounds=np.zeros(1, np.intp), as_index=True, router=None)
     clocks = [pd.Series(0, times[outer.rows(k)]) for k in filled]
     parts = [_from_resampler(clock.resample(rule.freq, **bins)) for clock in clocks]
     sizes = pd.concat([pd.Series(part.sizes, part.keys) for part in parts], keys=outer.keys[filled])

@@ -24,7 +24,7 @@ def grouper_of(grouped: Any) -> Any:
 
 def parent_frame(grouped: Any) -> Any:
     """Return the frame that a groupby's one column was selected from, or else its own data."""
-    parent = getattr(grouper_of(grouped).groupings[0], "obj", None)
+    parent: Any = getattr(grouper_of(grouped).groupings[0], "obj", None)
     is_parent = getattr(parent, "ndim", 0) == 2 and parent.index.equals(grouped.obj.index)
     return parent if grouped.obj.ndim == 1 and is_parent else grouped.obj
 

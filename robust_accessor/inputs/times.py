@@ -85,8 +85,8 @@ def _as_numpy(column: pd.Series) -> tuple[NDArray[Any], Any]:
 
 
 def refuse_known_sizes(options: Mapping[str, Any]) -> None:
-    """Refuse a number for times, since its meaning would hang on their resolution."""
-    for name in ("scale", "center"):
+    """Refuse a number for times, since its meaning would depend on the unit of their dtype."""
+    for name in ("scale", "center", "resolution"):
         if isinstance(options.get(name), Real):
             raise ValueError(
                 f"{name}= has no unit, and these are dates or durations. Make numbers of them "

@@ -16,7 +16,8 @@ from robust_accessor.estimators.generalized.fit import fit_glm
 from robust_accessor.estimators.generalized.links import LINKS
 from robust_accessor.estimators.glm.table import GLM
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
-from robust_accessor.inputs.formula.design import Design, Model, make_model
+from robust_accessor.inputs.formula.design import Design
+from robust_accessor.inputs.formula.model import Model, make_model
 from robust_accessor.inputs.glm import checked_response, family_and_link, glm_model
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.regression.glm import GLMResults

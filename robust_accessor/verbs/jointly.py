@@ -73,7 +73,7 @@ def _fit_each(
         return use(0, *fit_whole(table, family, choice))
     joint.require_columns(table.x, family, choice.method)
     is_used = joint.usable_rows(table.x, table.labels, table.missing, choice.method)
-    members = np.split(table.sorted(np.arange(len(table.x))), table.bounds[1:-1])
+    members = table.members()
 
     def work(k: int) -> tuple[None, list[Warning]]:
         rows = members[k][is_used[members[k]]]
@@ -86,7 +86,7 @@ def _fit_each(
 
     # An empty group is no problem, and nor is a cell without data, such as land on a sea map.
     has_data = ~np.all(np.isnan(table.x), axis=1) | (table.noun == "groups")
-    sizes = [int(has_data[rows].sum()) for rows in members[: table.count]]
+    sizes = [int(has_data[rows].sum()) for rows in members]
     problems = fit_slices(work, sizes).warnings(table.key_of, table.noun)
     if not is_used.all():
         problems[:0] = joint.dropped_rows(

@@ -45,9 +45,7 @@ def outliers(
     [5]
     """
     method = method or ("projection" if is_joint else "huber")
-    if isinstance(alpha, str):
-        raise ValueError(f"alpha, the first argument, is a share of rows. Write method={alpha!r}.")
-    _checks.in_range("alpha", alpha, 0, 1)
+    check_alpha(alpha)
     _checks.one_of("the method of outliers", method, [*SCATTER, *COLUMN_LOCATION, "audit"])
     if method == "audit":
         return audit_flags(alpha, options)
@@ -69,6 +67,12 @@ def outliers(
         return flags
 
     return Call(choice, run, "row", 0, name="outlier", dtype=bool)
+
+
+def check_alpha(alpha: Any) -> None:
+    if isinstance(alpha, str):
+        raise ValueError(f"alpha, the first argument, is a share of rows. Write method={alpha!r}.")
+    _checks.in_range("alpha", alpha, 0, 1)
 
 
 def in_any_column(

@@ -1,7 +1,8 @@
 """Rows cut into slices, and a verb that is ready to run on them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +13,8 @@ from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.methods import Choice
 
 Unit = Literal["value", "spread", "none"]
-_UNITS_OF_STATISTICS: dict[str, Unit] = {"count": "none", "scale": "spread", "outliers": "none"}
+# The other statistics of ``describe`` are values.
+UNITS_OF_STATISTICS: dict[str, Unit] = {"count": "none", "scale": "spread", "outliers": "none"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class SlicedTable:
     @property
     def count(self) -> int:
         return len(self.bounds) - 1
+
+    def members(self) -> list[Indices]:
+        """List the rows of each slice."""
+        rows = self.sorted(np.arange(len(self.x)))
+        return [rows[start:stop] for start, stop in pairwise(self.bounds.tolist())]
 
     def sorted(self, values: NDArray[Any]) -> NDArray[Any]:
         """Put the rows' values in the order of the slices."""
@@ -82,8 +89,9 @@ class Call:
         if self.column_axes != 1:  # A flag, a distance or a matrix is in no column's unit.
             object.__setattr__(self, "unit", "none")
 
-    def unit_of(self, statistic: str) -> Unit:
-        return _UNITS_OF_STATISTICS.get(statistic, self.unit)
+    @property
+    def options(self) -> Mapping[str, Any]:
+        return self.choice.options
 
     def require_column_wise(self, argument: str) -> None:
         """Refuse an argument that means nothing to a joint method."""

@@ -1,13 +1,12 @@
 """What the column-wise verbs mean on rolling and expanding windows.
 
-Each checks its arguments, and returns a function from ``Windows`` to an array of windows by
-columns. A window with fewer than ``min_periods`` values gives NaN, and judges no value.
+A window with fewer than ``min_periods`` values gives NaN, and judges no value.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,16 +23,11 @@ from robust_accessor.estimators.columns.method import DEFAULT_CORNER, has_coarse
 from robust_accessor.estimators.columns.resolution import rounding_step
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION, SCALE
+from robust_accessor.verbs.outliers import check_alpha
 from robust_accessor.verbs.slices import Unit
 from robust_accessor.verbs.winsorize import choose_clipping
 
-# What ``describe`` gives, with the unit of each.
-STATISTICS: dict[str, Unit] = {
-    "count": "none",
-    "location": "value",
-    "scale": "spread",
-    **dict.fromkeys(QUANTILES, "value"),
-}
+_STATISTICS = ("count", "location", "scale", *QUANTILES)
 # The least scale, in rounding steps: that of readings which flicker between two levels.
 _LEAST_SCALE = 0.5
 
@@ -65,32 +59,52 @@ class Windows:
         return (self.starts <= rows) & (rows < self.stops)
 
 
-WindowVerb: TypeAlias = Callable[[Windows], NDArray[Any]]
+@dataclass(frozen=True)
+class WindowCall:
+    """A verb with its checked arguments, and what a host must know to label its result.
+
+    ``run`` gives windows by columns. The other attributes are as in ``Call``.
+    """
+
+    choice: Choice
+    run: Callable[[Windows], NDArray[Any]]
+    per: Literal["window", "row"]
+    unit: Unit = "value"
+    resolution: float | None = None
+    statistics: tuple[str, ...] = ()
+    dtype: type = float
+
+    def __post_init__(self) -> None:
+        if self.resolution is not None:
+            _checks.in_range("resolution", self.resolution, 0, ends="[)")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The method's options and any resolution but 0, which is the same in every unit."""
+        return {**self.choice.options, "resolution": self.resolution or None}
 
 
-def location(method: str, options: dict[str, Any]) -> WindowVerb:
-    choice = COLUMN_LOCATION.choose(method, options)
-    return lambda windows: _estimate(windows, choice, ["center"])["center"]
+def location(method: str, options: dict[str, Any]) -> WindowCall:
+    return _summary(COLUMN_LOCATION.choose(method, options), "center", "value")
 
 
-def scale(method: str, options: dict[str, Any]) -> WindowVerb:
-    choice = SCALE.choose(method, options)
-    return lambda windows: _estimate(windows, choice, ["scale"])["scale"]
+def scale(method: str, options: dict[str, Any]) -> WindowCall:
+    return _summary(SCALE.choose(method, options), "scale", "spread")
 
 
-def describe(method: str, options: dict[str, Any]) -> WindowVerb:
+def describe(method: str, options: dict[str, Any]) -> WindowCall:
     """Give the count, a column-wise ``location``, its scale or else the MAD, and the quartiles."""
     choice = COLUMN_LOCATION.choose(method, options)
 
     def run(windows: Windows) -> Matrix:
         found = _estimate(windows, choice, ["center", "scale", *QUANTILES])
         found["location"] = found["center"]
-        return np.stack([found[name] for name in STATISTICS], axis=-1)
+        return np.stack([found[name] for name in _STATISTICS], axis=-1)
 
-    return run
+    return WindowCall(choice, run, "window", statistics=_STATISTICS)
 
 
-def zscore(method: str, resolution: float | None, options: dict[str, Any]) -> WindowVerb:
+def zscore(method: str, resolution: float | None, options: dict[str, Any]) -> WindowCall:
     """Subtract the window's location from its own value, and divide by the window's scale.
 
     Parameters
@@ -108,13 +122,16 @@ def zscore(method: str, resolution: float | None, options: dict[str, Any]) -> Wi
     [0.0, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0, 46.0, 0.0]
     """
     choice = COLUMN_LOCATION.choose(method, options)
-    _check_resolution(resolution)
-    return lambda windows: _scores(windows, choice, _steps(windows, resolution))["score"]
+
+    def run(windows: Windows) -> Matrix:
+        return _scores(windows, choice, _steps(windows, resolution))["score"]
+
+    return WindowCall(choice, run, "row", "none", resolution)
 
 
 def outliers(
     alpha: float, method: str, resolution: float | None, options: dict[str, Any]
-) -> WindowVerb:
+) -> WindowCall:
     """Flag each value whose ``zscore`` in its own window is extreme: a Hampel filter.
 
     Parameters
@@ -135,9 +152,8 @@ def outliers(
     >>> readings.index[flags].tolist()
     [0, 40]
     """
-    _checks.in_range("alpha", alpha, 0, 1)
+    check_alpha(alpha)
     choice = COLUMN_LOCATION.choose(method, options)
-    _check_resolution(resolution)
 
     def run(windows: Windows) -> Mask:
         steps = _steps(windows, resolution)
@@ -155,10 +171,10 @@ def outliers(
             limits = np.fmax(limits, normal_cutoff(alpha) * _greatest_before_rounding(found, steps))
         return np.abs(found["score"]) > limits
 
-    return run
+    return WindowCall(choice, run, "row", "none", resolution, dtype=bool)
 
 
-def winsorize(method: str, resolution: float | None, options: dict[str, Any]) -> WindowVerb:
+def winsorize(method: str, resolution: float | None, options: dict[str, Any]) -> WindowCall:
     """Clip each value where the method does in its own window.
 
     The default, ``k=1.5``, changes many clean values; ``method="biweight", k=3`` spares most.
@@ -171,7 +187,6 @@ def winsorize(method: str, resolution: float | None, options: dict[str, Any]) ->
     [7.0, 7.0, 7.0, 8.0, 7.0, 7.0, 7.0, 8.5, 7.0]
     """
     choice = choose_clipping(method, options)
-    _check_resolution(resolution)
 
     def run(windows: Windows) -> Matrix:
         steps = _steps(windows, resolution)
@@ -183,12 +198,11 @@ def winsorize(method: str, resolution: float | None, options: dict[str, Any]) ->
         own = windows.at_own_rows(windows.x)
         return np.where(own < lower, lower, np.where(own > upper, upper, own))
 
-    return run
+    return WindowCall(choice, run, "row", "value", resolution)
 
 
-def _check_resolution(resolution: float | None) -> None:
-    if resolution is not None:
-        _checks.in_range("resolution", resolution, 0, ends="[)")
+def _summary(choice: Choice, field: str, unit: Unit) -> WindowCall:
+    return WindowCall(choice, lambda w: _estimate(w, choice, [field])[field], "window", unit)
 
 
 def _steps(windows: Windows, resolution: float | None) -> Matrix:

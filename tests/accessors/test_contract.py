@@ -68,10 +68,6 @@ def test_a_verb_on_a_host(name, verb):
         arguments["formula"], data = FORMULA, xr.Dataset(table())
         kinds = {"DataTree": xr.DataTree.from_dict({"node": data}), "DataArray": data}
         method = kinds.get(name, data.resample(time="D")).robust.regress
-    if (name, verb) == ("DataTree", "audit"):
-        with pytest.raises(ValueError, match="one array"):
-            method(**arguments)
-        return
     found = numbers_in(method(**arguments))
     if isinstance(expected, np.bool_):  # The wild row is flagged, and few others.
         assert expected

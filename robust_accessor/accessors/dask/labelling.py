@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from robust_accessor._checks import one_of
+from robust_accessor._checks import flag, one_of
 from robust_accessor._types import Indices, Matrix
 from robust_accessor.accessors.dask.partitions import DaskPartitions
 from robust_accessor.accessors.pandas import labelling as in_memory
 from robust_accessor.accessors.pandas.labelling import Axis
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.inputs.columns import kind_of, with_values
+from robust_accessor.inputs.columns import kind_of, with_columns
 from robust_accessor.verbs.partitioned.limits import needs_memory
 from robust_accessor.verbs.partitioned.table import Scoring, Summary, values_of
 from robust_accessor.verbs.slices import Call
@@ -30,6 +30,7 @@ def on_frame(
     weights: Any = None,
 ) -> Any:
     one_of("axis", axis, (0, 1, "index", "columns"))
+    flag("numeric_only", numeric_only)
     parts = DaskPartitions(frame)
     if axis in (1, "columns"):  # Each row stands alone, and so does each partition.
         arguments = {"numeric_only": numeric_only, "weights": weights}
@@ -57,7 +58,7 @@ def on_series(series: Any, verb: Verb, call: Call, missing: Missing, weights: An
 
 def named(column: Any, name: Any) -> Any:
     """Make a lazy Series, or frame of one column, into a Series of any name."""
-    return DaskPartitions(column).map(partial(_squeezed, name))
+    return DaskPartitions(column).map(partial(in_memory.squeezed, name=name))
 
 
 def _summarised(summary: Summary) -> pd.Series | pd.DataFrame:
@@ -79,14 +80,10 @@ def _scored(parts: DaskPartitions, scoring: Scoring) -> Any:
 def _replaced(
     score: Callable[[Matrix], Matrix], labels: list[Any], positions: Indices, part: pd.DataFrame
 ) -> pd.DataFrame:
-    return with_values(part, positions, score(values_of(labels, part)))
+    return with_columns(part, positions, score(values_of(labels, part)).T)
 
 
 def _by_row(
     score: Callable[[Matrix], Any], labels: list[Any], name: str | None, part: pd.DataFrame
 ) -> pd.Series:
     return pd.Series(score(values_of(labels, part)), part.index, name=name)
-
-
-def _squeezed(name: Any, table: pd.DataFrame | pd.Series) -> pd.Series:
-    return (table.iloc[:, 0] if table.ndim == 2 else table).rename(name)

@@ -9,6 +9,7 @@ from dask.dataframe import extensions
 from robust_accessor import verbs
 from robust_accessor.accessors.dask.audit import LazyAuditResults, audit_whole
 from robust_accessor.accessors.dask.labelling import named, on_series
+from robust_accessor.accessors.pandas.series import SeriesAccessor
 from robust_accessor.accessors.registry import explained_by, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -97,9 +98,5 @@ class DaskSeriesAccessor:
         return audit_whole(self._series, alpha)
 
     fit_location = unavailable(f"it {NEEDS_MEMORY}")
-    scatter = corr = distances = fit_scatter = pca = unavailable(
-        "it needs several columns. Use a DataFrame, or scale() and zscore()."
-    )
-    regress = glm = compare = unavailable(
-        "a formula names columns. Use to_frame(); a formula may name the index too."
-    )
+    scatter = corr = distances = fit_scatter = pca = SeriesAccessor.scatter
+    regress = glm = compare = SeriesAccessor.regress

@@ -3,34 +3,25 @@
 from dask.dataframe.api import Rolling
 from dask.dataframe.tseries.resample import Resampler
 
-from robust_accessor.accessors.registry import register_on, unavailable
-
-
-class _NoVerbs:
-    def __init__(self, _: object) -> None:
-        pass
+from robust_accessor.accessors.registry import NoVerbs, register_on, unavailable
 
 
 @register_on(Rolling)
-class DaskRollingAccessor(_NoVerbs):
+class DaskRollingAccessor(NoVerbs):
     """No verb runs on dask's windows directly."""
 
     location = scale = describe = zscore = winsorize = outliers = regress = unavailable(
         "a window reaches into other partitions. Pass pandas' call to map_overlap, as in "
         "s.map_overlap(lambda p: p.rolling(25).robust.location(), before=24, after=0)."
     )
-    scatter = corr = distances = fit_location = fit_scatter = pca = audit = glm = compare = (
-        unavailable("it does not run on windows, in memory either. Group by periods instead.")
-    )
+    reason = "it does not run on windows, in memory either. Group by periods instead."
 
 
 @register_on(Resampler)
-class DaskResamplerAccessor(_NoVerbs):
+class DaskResamplerAccessor(NoVerbs):
     """No verb runs on dask's resamplers directly."""
 
-    location = scale = describe = zscore = winsorize = outliers = regress = glm = audit = (
-        scatter
-    ) = corr = distances = fit_location = fit_scatter = pca = compare = unavailable(
+    reason = (
         "assign the period as a column, as in ddf.assign(day=ddf.index.dt.floor('D')), and group "
         "by that."
     )

@@ -6,8 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from robust_accessor import verbs
-from robust_accessor.accessors.pandas.labelling import Axis, on_frame
-from robust_accessor.accessors.pandas.reading import check_all_values
+from robust_accessor.accessors.pandas.labelling import Axis, flags_of_audit, on_frame
 from robust_accessor.accessors.registry import explained_by
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -125,9 +124,8 @@ class FrameAccessor:
     ) -> pd.Series:
         """Return a flag for each row; with ``axis=1``, a frame with a flag for each value."""
         call = verbs.outliers(alpha, method, options, is_joint=True)
-        if method == "audit" and axis in (0, "index"):  # Its categories help to predict.
-            check_all_values(self._frame, missing)
-            return self.audit(alpha).flags.rename("outlier")
+        if method == "audit" and axis in (0, "index"):
+            return flags_of_audit(self._frame, self.audit, alpha, missing)
         return on_frame(self._frame, call, missing, axis, numeric_only)
 
     @explained_by(verbs.zscore)

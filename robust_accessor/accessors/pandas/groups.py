@@ -7,8 +7,7 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from robust_accessor import verbs
-from robust_accessor.accessors.pandas.labelling import Labelled, on_groups
-from robust_accessor.accessors.pandas.reading import check_all_values
+from robust_accessor.accessors.pandas.labelling import Labelled, flags_of_audit, on_groups
 from robust_accessor.accessors.registry import explained_by, register_on
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -116,10 +115,10 @@ class GroupByAccessor:
     ) -> pd.Series:
         """Flag the rows that are outlying within their group."""
         call = verbs.outliers(alpha, method, options, is_joint=self._is_joint)
-        if method == "audit":  # Its categories help to predict.
-            check_all_values(self._groups.values, missing)
-            flags = self.audit(alpha).flags
-            return flags.rename("outlier" if self._is_joint else self._groups.values.columns[0])
+        if method == "audit":
+            values = self._groups.values
+            flags = flags_of_audit(values, self.audit, alpha, missing)
+            return flags if self._is_joint else flags.rename(values.columns[0])
         return on_groups(self._groups, call, missing, numeric_only)
 
     @explained_by(verbs.zscore)

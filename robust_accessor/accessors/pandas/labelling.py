@@ -1,5 +1,6 @@
 """Runs a verb on pandas' data, whole, by row or in groups, and labels the result."""
 
+from collections.abc import Callable
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -7,11 +8,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from robust_accessor._checks import one_of
-from robust_accessor._types import Matrix
-from robust_accessor.accessors.pandas.reading import Columns, read_weights, split_weights
+from robust_accessor.accessors.pandas.reading import (
+    Columns,
+    check_all_values,
+    read_weights,
+    split_weights,
+)
 from robust_accessor.estimators.common.screening import Missing, check_missing
-from robust_accessor.inputs.columns import kind_of, numeric_columns, snapshot
+from robust_accessor.inputs.columns import kind_of, numeric_columns, with_columns
 from robust_accessor.inputs.grouping import Grouping
+from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.verbs.slices import Call, SlicedTable
 
 Labelled: TypeAlias = pd.DataFrame | pd.Series
@@ -34,22 +40,30 @@ def on_frame(
     x, labels = columns.numbers.values, columns.numbers.labels
     values = call.run(SlicedTable(x, labels, missing, np.array([0, len(x)]), weights=weights))
     if call.per == "row":
-        return _by_row(frame, columns, call, values)
+        return _by_row(columns, call, values)
     if call.column_axes == 2:
         return pd.DataFrame(values[0], labels, labels)
     if not call.statistics:
         return columns.table(values, call.unit).iloc[0].rename(None)
     if not any(columns.times):
         return pd.DataFrame(values[0].T, list(call.statistics), labels)
-    described = [table.iloc[0] for table in _descriptions(columns, call, values, None)]
+    described = [table.iloc[0] for table in columns.descriptions(values, call.statistics, None)]
     return pd.concat(described, axis=1).set_axis(labels, axis=1)
+
+
+def flags_of_audit(
+    frame: pd.DataFrame, audit: Callable[[float], AuditResults], alpha: float, missing: Missing
+) -> pd.Series:
+    """Answer ``outliers(method="audit")``, for which the columns that are not numbers count too."""
+    check_all_values(frame, missing)
+    return audit(alpha).flags.rename("outlier")
 
 
 def on_series(series: pd.Series, call: Call, missing: Missing, weights: Any = None) -> Any:
     found = on_frame(series.to_frame(), call, missing, numeric_only=False, weights=weights)
     if call.per == "slice" and not call.statistics:
         return float(found.iloc[0]) if found.dtype == float else found.iloc[0]
-    return _squeezed(found, series.name)
+    return squeezed(found, series.name)
 
 
 def on_groups(
@@ -64,14 +78,14 @@ def on_groups(
     if call.column_axes == 2:
         return _stacked(values, keys if grouping.as_index else pd.RangeIndex(len(keys)), labels)
     if call.per == "row":
-        found = _by_row(frame, columns, call, values)
-        return _squeezed(found, frame.columns[0]) if is_series else found
+        found = _by_row(columns, call, values)
+        return squeezed(found, frame.columns[0]) if is_series else found
     if call.statistics:
-        tables = _descriptions(columns, call, values, keys)
+        tables = columns.descriptions(values, call.statistics, keys)
         found = tables[0] if is_series else pd.concat(tables, axis=1, keys=labels)
     else:
         found = columns.table(values, call.unit, keys)
-        found = _squeezed(found, frame.columns[0]) if is_series else found
+        found = squeezed(found, frame.columns[0]) if is_series else found
     return found if grouping.as_index else found.reset_index(allow_duplicates=True)
 
 
@@ -91,13 +105,13 @@ def _on_each_row(
     x = columns.numbers.values
     values = call.run(SlicedTable(x, columns.numbers.labels, missing, *slices, weights=weights))
     if call.statistics:
-        return _descriptions(columns, call, values, frame.index)[0]
+        return columns.descriptions(values, call.statistics, frame.index)[0]
     if call.per == "slice":
-        return _squeezed(columns.table(values, call.unit, frame.index), None)
+        return squeezed(columns.table(values, call.unit, frame.index), None)
     if call.column_axes == 0:
         return pd.DataFrame(values.reshape(count, width), frame.index, labels)
-    (flat,) = columns.restored(values, call.unit)
-    return _with_columns(frame, positions, [flat[j::width] for j in range(width)])
+    (flat,) = columns.restored_on(slice(None), values, call.unit)
+    return with_columns(frame, positions, [flat[j::width] for j in range(width)])
 
 
 def _end_to_end(frame: pd.DataFrame, missing: Missing, numeric_only: bool) -> tuple[Any, pd.Series]:
@@ -107,41 +121,22 @@ def _end_to_end(frame: pd.DataFrame, missing: Missing, numeric_only: bool) -> tu
         check_missing(numbers.values, numbers.labels, missing)
         return numbers.positions, pd.Series(numbers.values.ravel())
     positions = np.flatnonzero(kinds == "date")
-    if "number" in kinds or len({dtype.kind for dtype in frame.dtypes.iloc[positions]}) > 1:
-        raise ValueError("axis=1 needs columns of one kind: all numbers, dates or durations.")
+    dtypes = frame.dtypes.iloc[positions]
+    if "number" in kinds or len({(d.kind, str(getattr(d, "tz", None))) for d in dtypes}) > 1:
+        raise ValueError(
+            "axis=1 needs columns of one kind: all numbers, durations, or dates of one time zone."
+        )
     by_column = pd.concat([frame.iloc[:, j] for j in positions], ignore_index=True)
     return positions, by_column.take(
         np.arange(len(by_column)).reshape(len(positions), -1).T.ravel()
     )
 
 
-def _by_row(frame: pd.DataFrame, columns: Columns, call: Call, values: NDArray[Any]) -> Labelled:
+def _by_row(columns: Columns, call: Call, values: NDArray[Any]) -> Labelled:
     if call.column_axes == 0:
-        return pd.Series(values, frame.index, name=call.name)
-    positions, found = columns.numbers.positions, columns.restored(values, call.unit)
-    for j, scale in enumerate(columns.times):
-        # A float rounds the nanoseconds of a long span, so a value that stayed is not remade.
-        if scale and call.unit == "value" and found[j].dtype == frame.dtypes.iloc[positions[j]]:
-            has_stayed = values[:, j] == columns.numbers.values[:, j]
-            found[j][has_stayed] = frame.iloc[has_stayed, positions[j]].array
-    return _with_columns(frame, positions, found)
-
-
-def _with_columns(frame: pd.DataFrame, positions: Any, columns: list[Any]) -> pd.DataFrame:
-    changed = snapshot(frame)
-    for position, column in zip(positions, columns, strict=True):
-        changed.isetitem(int(position), column)
-    return changed
-
-
-def _descriptions(columns: Columns, call: Call, values: Matrix, keys: Any) -> list[pd.DataFrame]:
-    """Return a table for each column, with a row for each slice."""
-    names, tables = list(call.statistics), []
-    for scale, own in zip(columns.times, values.swapaxes(0, 1), strict=True):
-        pairs = zip(names, own.T, strict=True)
-        typed = scale and {name: scale.restore(each, call.unit_of(name)) for name, each in pairs}
-        tables.append(pd.DataFrame(typed or own, keys, names))
-    return tables
+        return pd.Series(values, columns.frame.index, name=call.name)
+    found = columns.restored_on(slice(None), values, call.unit)
+    return with_columns(columns.frame, columns.numbers.positions, found)
 
 
 def _stacked(matrices: NDArray[Any], keys: pd.Index, labels: pd.Index) -> pd.DataFrame:
@@ -152,5 +147,6 @@ def _stacked(matrices: NDArray[Any], keys: pd.Index, labels: pd.Index) -> pd.Dat
     return pd.DataFrame(matrices.reshape(-1, len(labels)), index, labels)
 
 
-def _squeezed(table: Labelled, name: Any) -> pd.Series:
+def squeezed(table: Labelled, name: Any) -> pd.Series:
+    """Make a Series, or a frame of one column, into a Series of this name."""
     return (table.iloc[:, 0] if table.ndim == 2 else table).rename(name)

@@ -1,5 +1,6 @@
 """Takes from a frame the numbers and the weights that a verb runs on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,40 +8,58 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._checks import flag, listing
-from robust_accessor._types import Matrix, Vector
+from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.screening import Missing, check_missing
-from robust_accessor.inputs.columns import (
-    Numbers,
-    as_floats,
-    kind_of,
-)
+from robust_accessor.inputs.columns import Numbers, as_floats, kind_of
 from robust_accessor.inputs.convertible import columns_for
-from robust_accessor.inputs.formula.design import per_row
+from robust_accessor.inputs.formula.model import per_row
 from robust_accessor.inputs.times import TimeScale, refuse_known_sizes, times_as_numbers
-from robust_accessor.verbs.slices import Call
+from robust_accessor.verbs.slices import UNITS_OF_STATISTICS, Call
 from robust_accessor.verbs.weights import checked_weights
+from robust_accessor.verbs.windows import WindowCall
 
 
 @dataclass(frozen=True)
 class Columns:
     """A frame's numbers, with the scale of each that stands for dates or durations."""
 
+    frame: pd.DataFrame
     numbers: Numbers
     times: list[TimeScale | None]
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, call: Call, numeric_only: bool) -> "Columns":
+    def of(cls, frame: pd.DataFrame, call: Call | WindowCall, numeric_only: bool) -> "Columns":
         flag("numeric_only", numeric_only)
-        frame, times = (frame, {}) if numeric_only else times_as_numbers(frame)
+        floats, times = (frame, {}) if numeric_only else times_as_numbers(frame)
         if times:
-            refuse_known_sizes(call.choice.options)
-        numbers = columns_for(frame, call.choice.method)
-        return cls(numbers, [times.get(position) for position in numbers.positions.tolist()])
+            refuse_known_sizes(call.options)
+        numbers = columns_for(floats, call.choice.method)
+        return cls(frame, numbers, [times.get(position) for position in numbers.positions.tolist()])
 
     def restored(self, values: Matrix, unit: str) -> list[Any]:
         """Give each column of a result its own type back."""
         pairs = zip(self.times, values.T, strict=True)
         return [column if scale is None else scale.restore(column, unit) for scale, column in pairs]
+
+    def restored_on(self, rows: Indices | slice, values: Matrix, unit: str) -> list[Any]:
+        """Do the same for a result that has a value for each of these rows."""
+        found = self.restored(values, unit)
+        for j, scale in enumerate(self.times):
+            if scale and unit == "value":
+                source = self.frame.iloc[rows, self.numbers.positions[j]]
+                # A float rounds the nanoseconds of a long span, so a time that stayed is put back.
+                if source.dtype == found[j].dtype:
+                    has_stayed = values[:, j] == self.numbers.values[rows, j]
+                    found[j][has_stayed] = source.array[has_stayed]
+        return found
+
+    def descriptions(self, values: Matrix, names: Sequence[str], index: Any) -> list[pd.DataFrame]:
+        """Make slices by columns by statistics into a table for each column."""
+        units, tables = [UNITS_OF_STATISTICS.get(name, "value") for name in names], []
+        for scale, own in zip(self.times, values.swapaxes(0, 1), strict=True):
+            typed = scale and dict(zip(names, map(scale.restore, own.T, units), strict=True))
+            tables.append(pd.DataFrame(typed or own, index, list(names)))
+        return tables
 
     def table(self, values: Matrix, unit: str, index: Any = None) -> pd.DataFrame:
         if not any(self.times):
@@ -66,13 +85,15 @@ def split_weights(
     if weights is None:
         return frame, None
     is_named = isinstance(weights, tuple) or not pd.api.types.is_list_like(weights)
+    if is_named and source.shape[1] == 1 and weights not in (*source, *source.index.names):
+        raise ValueError(
+            f"weights={weights!r} names a column, and only the values are at hand here. Pass the "
+            f"column itself, as in weights=df[{weights!r}]."
+        )
     is_among = is_named and weights in frame.columns and frame.shape[1] > 1
     return frame.drop(columns=[weights]) if is_among else frame, read_weights(source, call, weights)
 
 
-def check_all_values(frame: pd.DataFrame | pd.Series, missing: Missing) -> None:
+def check_all_values(frame: pd.DataFrame, missing: Missing) -> None:
     """Apply ``missing="raise"`` to columns of every kind."""
-    table = pd.DataFrame(frame)
-    check_missing(
-        np.where(table.isna().any().to_numpy()[None], np.nan, 0.0), table.columns, missing
-    )
+    check_missing(np.where(frame.isna().any(), np.nan, 0.0)[None], frame.columns, missing)

@@ -5,8 +5,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from robust_accessor import verbs
-from robust_accessor.accessors.pandas.labelling import on_series
-from robust_accessor.accessors.pandas.reading import check_all_values
+from robust_accessor.accessors.pandas.labelling import flags_of_audit, on_series
 from robust_accessor.accessors.registry import explained_by, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -71,8 +70,8 @@ class SeriesAccessor:
         """Return a flag for each value."""
         call = verbs.outliers(alpha, method, options)
         if method == "audit":
-            check_all_values(self._series, missing)
-            return self.audit(alpha).flags.rename(self._series.name)
+            flags = flags_of_audit(self._series.to_frame(), self.audit, alpha, missing)
+            return flags.rename(self._series.name)
         return on_series(self._series, call, missing)
 
     @explained_by(verbs.zscore)

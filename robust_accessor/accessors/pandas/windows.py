@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.typing import Expanding, Rolling
+from pandas.api.typing import Expanding, ExponentialMovingWindow, Rolling, Window
 
 from robust_accessor import verbs
 from robust_accessor.accessors.pandas.labelling import Labelled
-from robust_accessor.accessors.pandas.rolled import Rolled
-from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.accessors.pandas.rolled import on_windows
+from robust_accessor.accessors.registry import NoVerbs, explained_by, register_on, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.regression.table import RegressionMethod
 from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
@@ -42,8 +42,8 @@ class WindowAccessor:
         **options: Any,
     ) -> Labelled:
         """Return each window's location, by a column-wise method."""
-        verb = windows.location(method, options)
-        return Rolled(self._window, missing, numeric_only).by_column(verb, "value")
+        call = windows.location(method, options)
+        return on_windows(self._window, call, missing, numeric_only)
 
     @explained_by(verbs.scale)
     def scale(
@@ -55,8 +55,8 @@ class WindowAccessor:
         **options: Any,
     ) -> Labelled:
         """Return each window's scale."""
-        verb = windows.scale(method, options)
-        return Rolled(self._window, missing, numeric_only).by_column(verb, "spread")
+        call = windows.scale(method, options)
+        return on_windows(self._window, call, missing, numeric_only)
 
     @explained_by(windows.describe)
     def describe(
@@ -68,8 +68,8 @@ class WindowAccessor:
         **options: Any,
     ) -> pd.DataFrame:
         """Return a row for each window, and a column for each column and statistic."""
-        verb = windows.describe(method, options)
-        return Rolled(self._window, missing, numeric_only).by_statistic(verb)
+        call = windows.describe(method, options)
+        return on_windows(self._window, call, missing, numeric_only)
 
     @explained_by(windows.outliers)
     def outliers(
@@ -83,8 +83,8 @@ class WindowAccessor:
         **options: Any,
     ) -> Labelled:
         """Return a flag for each value. It is False where the window is too short."""
-        verb = windows.outliers(alpha, method, resolution, options)
-        return Rolled(self._window, missing, numeric_only).by_column(verb, "none")
+        call = windows.outliers(alpha, method, resolution, options)
+        return on_windows(self._window, call, missing, numeric_only)
 
     @explained_by(windows.zscore)
     def zscore(
@@ -97,8 +97,8 @@ class WindowAccessor:
         **options: Any,
     ) -> Labelled:
         """Return a score for each value. It is NaN where the window is too short."""
-        verb = windows.zscore(method, resolution, options)
-        return Rolled(self._window, missing, numeric_only).by_column(verb, "none")
+        call = windows.zscore(method, resolution, options)
+        return on_windows(self._window, call, missing, numeric_only)
 
     @explained_by(windows.winsorize)
     def winsorize(
@@ -111,8 +111,8 @@ class WindowAccessor:
         **options: Any,
     ) -> Labelled:
         """Return the clipped values. One whose window is too short stays as it is."""
-        verb = windows.winsorize(method, resolution, options)
-        return Rolled(self._window, missing, numeric_only).by_column(verb, "value")
+        call = windows.winsorize(method, resolution, options)
+        return on_windows(self._window, call, missing, numeric_only)
 
     @explained_by(verbs.regress)
     def regress(
@@ -138,3 +138,10 @@ class WindowAccessor:
     audit = unavailable("it models a whole table. Use outliers to judge each value in its window.")
     glm = unavailable("only linear models are fitted on windows. Use resample or groupby.")
     compare = unavailable("it would be a table for every row. Call regress with each method.")
+
+
+@register_on(Window, ExponentialMovingWindow)
+class WeightedWindowAccessor(NoVerbs):
+    """No verb runs on ``ewm``, or on windows with a ``win_type``."""
+
+    reason = "robust windows weigh their rows equally. Use rolling without win_type, or expanding."

@@ -6,10 +6,15 @@ from typing import Any, Literal
 import xarray as xr
 
 from robust_accessor import verbs
-from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.accessors.registry import (
+    UnavailableVerbError,
+    explained_by,
+    register_on,
+    unavailable,
+)
 from robust_accessor.accessors.xarray.cells import STATISTIC, Dims
 from robust_accessor.accessors.xarray.groups import on_groups
-from robust_accessor.accessors.xarray.internals import GroupBy
+from robust_accessor.accessors.xarray.internals import GroupBy, grouped_data
 from robust_accessor.accessors.xarray.regression import CellRegression
 from robust_accessor.accessors.xarray.variables import (
     NO_ARRAY_FORM,
@@ -30,6 +35,11 @@ from robust_accessor.results.cov_types import CovType
 from robust_accessor.verbs.audit_slices import BY_ROW, audit_slices
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 from robust_accessor.verbs.regress import RegressionSettings
+
+_ONE_ARRAY = (
+    "audit takes one array. Pick a variable, or join them with to_dataarray('column') and pass "
+    "features='column'."
+)
 
 
 @xr.register_dataarray_accessor("robust")
@@ -160,12 +170,10 @@ class ArrayAccessor:
         Here the result is a Dataset of ``flags``, ``scores``, ``cells``, ``cell_scores`` and
         ``expected``. The hints come with the audit of a DataFrame.
         """
+        data = grouped_data(self._data) if isinstance(self._data, GroupBy) else self._data
+        if not isinstance(data, xr.DataArray):
+            raise UnavailableVerbError(_ONE_ARRAY)
         found = self._run(OnVariables(audit_slices(alpha), features, "drop", False), dim)
-        if not isinstance(found, xr.DataArray):
-            raise ValueError(
-                "audit takes one array. Pick a variable, or join them with to_dataarray('column') "
-                "and pass features='column'."
-            )
         members = found.to_dataset(STATISTIC)
         first = {} if features is None else {features: 0}
         members = members.assign({name: members[name].isel(first, drop=True) for name in BY_ROW})
@@ -236,6 +244,8 @@ class ArrayAccessor:
 @xr.register_datatree_accessor("robust")
 class TreeAccessor(ArrayAccessor):
     """Robust statistics of each node of a DataTree. A node without ``dim`` stays as it is."""
+
+    audit = unavailable(_ONE_ARRAY)
 
     def _run(self, work: OnVariables | CellRegression, dim: Dims) -> Any:
         with one_warning():

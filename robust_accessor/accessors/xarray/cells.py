@@ -13,7 +13,6 @@ from robust_accessor._checks import listing, suggestion
 from robust_accessor._threads import serial
 from robust_accessor.accessors.xarray.values import as_numbers, result_dtype
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.inputs.times import refuse_known_sizes
 from robust_accessor.verbs.slices import Call, SlicedTable
 from robust_accessor.verbs.weights import checked_weights
 
@@ -22,18 +21,22 @@ STATISTIC = "statistic"
 
 
 def resolve_dims(
-    data: xr.DataArray | xr.Dataset, dim: Dims, features: Hashable | None
+    data: xr.DataArray | xr.Dataset,
+    dim: Dims,
+    features: Hashable | None,
+    more_dims: Iterable[Hashable] = (),
 ) -> list[Hashable]:
     """Return the dimensions to estimate over: by default all but that of the features."""
+    known = list(dict.fromkeys([*data.dims, *more_dims]))
     if dim is None or dim is ...:
-        dims = [name for name in data.dims if name != features]
+        dims = [name for name in known if name != features]
     else:
         dims = list(dim) if isinstance(dim, Iterable) and not isinstance(dim, str) else [dim]
     for name in dims if features is None else [*dims, features]:
-        if name not in data.dims:
+        if name not in known:
             raise ValueError(
-                f"there is no dimension {name!r}; the dimensions are {listing(data.dims)}."
-                + suggestion(name, data.dims)
+                f"there is no dimension {name!r}; the dimensions are {listing(known)}."
+                + suggestion(name, known)
             )
     if features is not None and features in dims:
         raise ValueError(f"features={features!r} cannot also be a dimension to estimate over.")
@@ -50,14 +53,14 @@ def cell_numbers(
 
     def key_of(number: int) -> str:
         place = zip(dims, labels, np.unravel_index(number, shape), strict=True)
-        return ", ".join(f"{name}={index[k]}" for name, index, k in place)
+        return ", ".join(f"{name}={index[k]}" for name, index, k in place) or "the only one"
 
     return xr.Variable(dims, np.arange(np.prod(shape, dtype=int)).reshape(shape)), key_of
 
 
 def whole_along(data: xr.DataArray, core: list[Hashable]) -> xr.DataArray:
     """Rechunk a dask array so that each cell lies in one chunk, and the chunks stay moderate."""
-    if data.chunks is None or all(len(data.chunksizes[name]) == 1 for name in core):
+    if data.chunks is None or all(len(data.variable.chunksizes[name]) == 1 for name in core):
         return data
     return data.chunk({name: -1 if name in core else "auto" for name in data.dims})
 
@@ -75,12 +78,14 @@ def on_cells(
     labels = [data.name or "the array"] if features is None else data.get_index(features)
     new_sizes: dict[Hashable, int] = {other: len(labels)} if call.column_axes == 2 else {}
     new_sizes |= {STATISTIC: len(call.statistics)} if call.statistics else {}
+    if taken := [name for name in new_sizes if name in data.dims and name not in dims]:
+        raise ValueError(f"the result has a new dimension {taken[0]!r}. Rename that of the data.")
     out_dims = [*dims * (call.per == "row"), *columns[: call.column_axes], *new_sizes]
     out_shape = [(dict(data.sizes) | new_sizes)[name] for name in out_dims]
+    if weights is not None and weights.chunks is not None and data.chunks is None:
+        data = data.chunk()
     length, is_lazy = math.prod(data.sizes[name] for name in dims), data.chunks is not None
-    if data.dtype.kind in "mM":
-        refuse_known_sizes(call.choice.options)
-    dtype = result_dtype(data, call.unit, call.dtype)
+    dtype = result_dtype(data, call)
     numbers, key_of = cell_numbers(data, dims + columns)
 
     def on_block(block: NDArray[Any], numbers: NDArray[Any], weights: Any = None) -> NDArray[Any]:
@@ -96,9 +101,8 @@ def on_cells(
     data = whole_along(data, dims + columns)
     extras = [numbers] if weights is None else [numbers, _weights_along(weights, data, dims)]
     if is_lazy:
-        extras = [
-            each.chunk({name: data.chunksizes[name] for name in each.dims}) for each in extras
-        ]
+        chunks = data.variable.chunksizes  # Lazy coordinates may be chunked otherwise.
+        extras = [each.chunk({name: chunks[name] for name in each.dims}) for each in extras]
     result = xr.apply_ufunc(
         on_block,
         data,
@@ -121,6 +125,8 @@ def on_cells(
 
 def _weights_along(weights: xr.DataArray, data: xr.DataArray, dims: list[Hashable]) -> xr.Variable:
     """Check the weights, lazily if they are lazy, and spread them over ``dims``."""
+    if weights.dtype.kind not in "fiubO":
+        raise ValueError(f"weights must be numbers; got dtype {weights.dtype}.")
     weights = xr.align(data, weights, join="left", copy=False)[1].astype(float)
     numbers, key_of = cell_numbers(weights, [])
 

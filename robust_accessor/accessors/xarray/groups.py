@@ -20,8 +20,17 @@ def on_groups(grouped: Any, work: OnVariables | CellRegression, dim: Dims) -> An
     data, codes = grouped_data(grouped), group_codes(grouped)
     features = work.features if isinstance(work, OnVariables) else None
     dims = list(codes.dims) if dim is None else resolve_dims(data, dim, features)
+    if codes.chunks is not None:
+        raise ValueError(
+            "the key of the groups is lazy, and the work depends on the rows of each. Load the key "
+            "first, with .compute(); the data may stay lazy."
+        )
     if set(codes.dims).isdisjoint(dims):  # Every cell lies within one group.
-        return work(data, dims)
+        return _in_groups(work(data, dims), codes)
+    is_row_wise = isinstance(work, OnVariables) and work.call.per == "row"
+    by_row = list(BY_ROW) if isinstance(work, CellRegression) and work.residuals else []
+    if (is_row_wise or by_row) and not set(codes.dims) <= set(data.dims):
+        raise ValueError("the groups overlap, and a row has only one result. Use disjoint groups.")
     dims = [_ROWS, *(name for name in dims if name not in codes.dims)]
     flat, places = codes.to_numpy().ravel(), []
     order = np.argsort(flat, kind="stable")[np.count_nonzero(flat < 0) :]
@@ -29,9 +38,8 @@ def on_groups(grouped: Any, work: OnVariables | CellRegression, dim: Dims) -> An
         where = np.unravel_index(rows, codes.shape)
         places.append(dict(zip(codes.dims, (xr.Variable(_ROWS, k) for k in where), strict=True)))
     results = [_within(work, data, place)(_part(data, place), dims) for place in places]
-    if isinstance(work, OnVariables) and work.call.per == "row":
+    if is_row_wise:
         return _on_rows(results, order, codes, data)
-    by_row = [name for name in BY_ROW if isinstance(work, CellRegression) and work.residuals]
     summaries = (each.drop_vars(by_row, errors="ignore") for each in results)
     # Only xarray knows how it labels groups, so it is handed the summaries in their order.
     joined = grouped.map(lambda _: _without_rows(next(summaries)))
@@ -58,8 +66,17 @@ def _without_rows(found: Array) -> Array:
     return found.drop_vars([name for name, each in found.coords.items() if _ROWS in each.dims])
 
 
+def _in_groups(found: Any, codes: xr.Variable) -> Any:
+    """Make a row that is in no group NaN, or not flagged."""
+    if not set(codes.dims) <= set(found.dims) or (codes >= 0).all():
+        return found
+    if isinstance(found, xr.Dataset):
+        return found.assign({name: _in_groups(each, codes) for name, each in found.items()})
+    return found.where(codes >= 0, False) if found.dtype == bool else found.where(codes >= 0)
+
+
 def _on_rows(results: list[Any], order: Any, codes: xr.Variable, data: Array) -> Any:
-    """Undo the sorting into groups. A row in no group is NaN, or not flagged."""
+    """Undo the sorting into groups."""
     options = {"data_vars": "minimal"} if isinstance(results[0], xr.Dataset) else {}
     parts = [_without_rows(each) for each in results]
     joined = xr.concat(parts, _ROWS, coords="minimal", compat="override", **options)  # type: ignore[call-overload]
@@ -70,11 +87,8 @@ def _on_rows(results: list[Any], order: Any, codes: xr.Variable, data: Array) ->
         if _ROWS not in values.dims:
             return values
         found = values.isel({_ROWS: xr.Variable(codes.dims, position.reshape(codes.shape))})
-        if len(order) < codes.size:
-            found = found.where(codes >= 0, *[False] * (values.dtype == bool))
-        return found.transpose(
-            *(name for name in data.dims if name in found.dims), ...
-        ).assign_attrs(values.attrs)
+        in_order = [name for name in data.dims if name in found.dims]
+        return _in_groups(found, codes).transpose(*in_order, ...).assign_attrs(values.attrs)
 
     found: Array
     if isinstance(joined, xr.DataArray):

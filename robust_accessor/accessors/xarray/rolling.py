@@ -16,6 +16,7 @@ from robust_accessor.accessors.xarray.variables import (
     NO_ARRAY_FORM,
     Array,
     OnVariables,
+    obstacle,
     one_warning,
     warn_of_left_out,
 )
@@ -23,7 +24,7 @@ from robust_accessor.estimators.common.screening import Missing, check_missing
 from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
 from robust_accessor.verbs import windows
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
-from robust_accessor.verbs.slices import Call, Unit
+from robust_accessor.verbs.slices import Call
 
 
 @register_on(Rolling)
@@ -45,7 +46,7 @@ class RollingAccessor:
         """Return each window's location."""
         if self._rolling.ndim > 1:
             return self._over_several(verbs.location(method, options), missing, keep_attrs)
-        return self._run(windows.location(method, options), "value", missing, keep_attrs)
+        return self._run(windows.location(method, options), missing, keep_attrs)
 
     @explained_by(verbs.scale)
     def scale(
@@ -59,7 +60,7 @@ class RollingAccessor:
         """Return each window's scale."""
         if self._rolling.ndim > 1:
             return self._over_several(verbs.scale(method, options), missing, keep_attrs)
-        return self._run(windows.scale(method, options), "spread", missing, keep_attrs)
+        return self._run(windows.scale(method, options), missing, keep_attrs)
 
     @explained_by(windows.describe)
     def describe(
@@ -71,8 +72,7 @@ class RollingAccessor:
         **options: Any,
     ) -> Array:
         """Describe each window, along a new dimension ``statistic``."""
-        verb = windows.describe(method, options)
-        return self._run(verb, "value", missing, keep_attrs, statistics=tuple(windows.STATISTICS))
+        return self._run(windows.describe(method, options), missing, keep_attrs)
 
     @explained_by(windows.zscore)
     def zscore(
@@ -85,7 +85,7 @@ class RollingAccessor:
         **options: Any,
     ) -> Array:
         """Score each value against its own window."""
-        return self._run(windows.zscore(method, resolution, options), "none", missing, keep_attrs)
+        return self._run(windows.zscore(method, resolution, options), missing, keep_attrs)
 
     @explained_by(windows.winsorize)
     def winsorize(
@@ -98,8 +98,7 @@ class RollingAccessor:
         **options: Any,
     ) -> Array:
         """Clip each value by its own window."""
-        verb = windows.winsorize(method, resolution, options)
-        return self._run(verb, "value", missing, keep_attrs)
+        return self._run(windows.winsorize(method, resolution, options), missing, keep_attrs)
 
     @explained_by(windows.outliers)
     def outliers(
@@ -113,8 +112,7 @@ class RollingAccessor:
         **options: Any,
     ) -> Array:
         """Flag each value against its own window."""
-        verb = windows.outliers(alpha, method, resolution, options)
-        return self._run(verb, "none", missing, keep_attrs, dtype=bool)
+        return self._run(windows.outliers(alpha, method, resolution, options), missing, keep_attrs)
 
     scatter = corr = distances = audit = regress = unavailable(
         "a search in every window of every cell is too slow. Use resample, or rolling(...)"
@@ -122,35 +120,28 @@ class RollingAccessor:
     )
     fit_location = fit_scatter = pca = compare = glm = unavailable(NO_ARRAY_FORM)
 
-    def _run(
-        self,
-        verb: windows.WindowVerb,
-        unit: Unit,
-        missing: Missing,
-        keep_attrs: bool | None,
-        **layout: Any,
-    ) -> Array:
+    def _run(self, call: windows.WindowCall, missing: Missing, keep_attrs: bool | None) -> Array:
         rolling, data = self._rolling, self._rolling.obj
         if rolling.ndim > 1:
             raise ValueError("only location and scale roll along several dimensions at once.")
         keep_attrs = True if keep_attrs is None else keep_attrs  # As in xarray's rolling.
 
         def on_array(array: xr.DataArray) -> xr.DataArray:
-            found = _on_windows(array, rolling, verb, unit, missing, **layout)
-            found.attrs = kept_attrs(array.attrs, keep_attrs, unit)
+            found = _on_windows(array, rolling, call, missing)
+            found.attrs = kept_attrs(array.attrs, keep_attrs, call.unit)
             return found
 
         with one_warning():
             if isinstance(data, xr.DataArray):
                 return on_array(data)
             along = {n: each for n, each in data.data_vars.items() if rolling.dim[0] in each.dims}
-            left_out = {
-                n: f"is of dtype {a.dtype}" for n, a in along.items() if a.dtype.kind not in "fiu"
-            }
-            if layout.get("dtype") is bool:  # Beside flags, other variables would pass for flags.
-                left_out |= {name: "lacks the dimension" for name in data if name not in along}
-            warn_of_left_out(left_out)
+            left_out = {n: reason for n, each in along.items() if (reason := obstacle(each, call))}
             rolled = {name: on_array(each) for name, each in along.items() if name not in left_out}
+            if call.dtype is bool:  # Beside flags, other variables would pass for flags.
+                left_out |= {name: "lacks the dimension" for name in data if name not in along}
+            elif call.per == "row":  # They pass through, as they do without windows.
+                left_out = {}
+            warn_of_left_out(left_out)
             found = data.drop_vars(left_out).assign(rolled)
         found.attrs = kept_attrs(data.attrs, keep_attrs)
         return found
@@ -165,28 +156,25 @@ class RollingAccessor:
         work = OnVariables(call, None, "drop", keep_attrs is not False)
         with one_warning():
             found = work(rolling.construct(inner), list(inner.values()))
-        counts = rolling.count()
         if isinstance(found, xr.DataArray):
-            return found.where(counts >= rolling.min_periods)
-        rolled = [name for name, each in found.items() if not inner.keys().isdisjoint(each.dims)]
-        return found.assign({n: found[n].where(counts[n] >= rolling.min_periods) for n in rolled})
+            return _where_filled(found, rolling)
+        # A variable that has only some of the dimensions has smaller windows of its own.
+        own = {name: each for name, each in rolling.rollings.items() if name in found}
+        return found.assign({name: _where_filled(found[name], each) for name, each in own.items()})
+
+
+def _where_filled(found: xr.DataArray, rolling: Any) -> xr.DataArray:
+    return found.where(rolling.count() >= rolling.min_periods)
 
 
 def _on_windows(
-    data: xr.DataArray,
-    rolling: Any,
-    verb: windows.WindowVerb,
-    unit: Unit,
-    missing: Missing,
-    statistics: tuple[str, ...] = (),
-    dtype: type = float,
+    data: xr.DataArray, rolling: Any, call: windows.WindowCall, missing: Missing
 ) -> xr.DataArray:
     """Lay the cells' series end to end, with windows that stop at each one's ends."""
     (dim,), (size,), (is_centred,) = rolling.dim, rolling.window, rolling.center
-    if statistics and data.dtype.kind in "mM":
-        raise ValueError("times cannot share an array with counts; use location and scale.")
     length, fewest, is_lazy = data.sizes[dim], rolling.min_periods, data.chunks is not None
-    labels, extra = [data.name or "the array"], {STATISTIC: len(statistics)} if statistics else {}
+    labels = [data.name or "the array"]
+    extra = {STATISTIC: len(call.statistics)} if call.statistics else {}
     ends = np.arange(1, length + 1) + is_centred * ((size - 1) // 2)
 
     def on_block(block: NDArray[Any]) -> NDArray[Any]:
@@ -197,10 +185,10 @@ def _on_windows(
             (bounds[:-1, None] + k.clip(0, length)).ravel() for k in (ends - size, ends)
         )
         with serial(is_lazy):
-            found = verb(windows.Windows(x, labels, starts, stops, fewest, None, bounds))
-        return restore(found.reshape((*block.shape, *extra.values())), unit)
+            found = call.run(windows.Windows(x, labels, starts, stops, fewest, None, bounds))
+        return restore(found.reshape((*block.shape, *extra.values())), call.unit)
 
-    layout = np.empty((0,) * (data.ndim + len(extra)), result_dtype(data, unit, dtype))
+    layout = np.empty((0,) * (data.ndim + len(extra)), result_dtype(data, call))
     found = xr.apply_ufunc(
         on_block,
         whole_along(data, [dim]),
@@ -210,6 +198,5 @@ def _on_windows(
         dask_gufunc_kwargs={"output_sizes": extra, "meta": layout},
         keep_attrs=True,
     )
-    return found.assign_coords({name: list(statistics) for name in extra}).transpose(
-        *data.dims, ...
-    )
+    found = found.assign_coords({name: list(call.statistics) for name in extra})
+    return found.transpose(*data.dims, ...)

@@ -8,11 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from robust_accessor._types import Vector
+from robust_accessor.accessors.xarray.values import first_chunk
 from robust_accessor.estimators.methods import Method
-from robust_accessor.inputs.formula.design import EvaluatedModel, Model
-from robust_accessor.inputs.formula.evaluate import Levels
+from robust_accessor.inputs.formula.design import EvaluatedModel
+from robust_accessor.inputs.formula.model import Model
 from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.formula.scope import Scope
+from robust_accessor.inputs.formula.values import Levels
 
 _ROWS = 100
 # Values that stand in for lazy ones: some that suit any function, then some that span any knots.
@@ -32,7 +34,7 @@ def terms_of(
             break
     else:
         # A spline with bounds of its own takes only real values, so those of one chunk are read.
-        loaded = {name: _first_chunk(each) for name, each in arrays.items()}
+        loaded = {name: first_chunk(each) for name, each in arrays.items()}
         evaluated = EvaluatedModel.of(
             Model(formula, scope, _specimen(loaded, _STAND_INS[0])), method=method
         )
@@ -47,11 +49,6 @@ def terms_of(
         if isinstance(value, Levels):
             values[code] = value[value.codes >= 0].pruned()
     return evaluated.coding(values, method).names
-
-
-def _first_chunk(array: xr.DataArray) -> xr.DataArray:
-    sizes = array.variable.chunksizes
-    return array.isel({name: slice(sizes[name][0]) for name in sizes}).compute()
 
 
 def _specimen(arrays: dict[Hashable, xr.DataArray], stand_in: Vector) -> pd.DataFrame:

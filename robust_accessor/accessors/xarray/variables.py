@@ -7,13 +7,14 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from robust_accessor._checks import one_of
+from robust_accessor._checks import listing, one_of
 from robust_accessor._errors import collected_warnings, warn
 from robust_accessor.accessors.xarray.cells import Dims, on_cells, resolve_dims
-from robust_accessor.accessors.xarray.values import kept_attrs
+from robust_accessor.accessors.xarray.values import NO_COUNTS_BESIDE_TIMES, kept_attrs
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.verbs.audit_slices import AUDIT
 from robust_accessor.verbs.slices import Call
+from robust_accessor.verbs.windows import WindowCall
 
 Array: TypeAlias = xr.DataArray | xr.Dataset
 NO_ARRAY_FORM = "its result is not arrays over cells. Use to_dataframe(), and group by the cells."
@@ -44,10 +45,9 @@ class OnVariables:
         return bool(data.data_vars) and self.features in (None, *data.dims)
 
     def __call__(self, data: Array, dim: Dims) -> Any:
-        dims, weights = resolve_dims(data, dim, self.features), self._weights_of(data)
+        weights = self._weights_of(data)
+        dims = resolve_dims(data, dim, self.features, () if weights is None else weights.dims)
         if isinstance(data, xr.DataArray):
-            if reason := self._obstacle(data, is_alone=True):
-                raise ValueError(f"{data.name or 'the array'!r} {reason}.")
             return self._on_array(data, dims, weights)
         if isinstance(self.weights, str) and self.weights in data.data_vars:
             data = data.drop_vars(self.weights)
@@ -78,27 +78,29 @@ class OnVariables:
         found.attrs = kept_attrs(array.attrs, self.keep_attrs, self.call.unit)
         return found
 
-    def _obstacle(self, array: xr.DataArray, *, is_alone: bool = False) -> str | None:
-        """Say why the verb cannot take this variable."""
-        kind = array.dtype.kind
-        if kind in "mM" and self.call.statistics:
-            return "holds times, which cannot share an array with counts; use location and scale"
-        if is_alone:
-            return None
-        # Times beside the data, such as the bounds of periods, are not scored or clipped.
-        if kind not in ("fiu" if self.call.per == "row" else "fiumM"):
-            return f"is of dtype {array.dtype}"
-        return None if self.features in (None, *array.dims) else f"has no {self.features!r}"
+    def _obstacle(self, array: xr.DataArray) -> str | None:
+        has_features = self.features in (None, *array.dims)
+        return obstacle(array, self.call) or (None if has_features else f"has no {self.features!r}")
 
     def _weights_of(self, data: Array) -> xr.DataArray | None:
         weights = self.weights
-        if isinstance(weights, str) and weights in (*data.coords, *getattr(data, "data_vars", ())):
+        if isinstance(weights, str):
+            if weights not in (names := [*data.coords, *getattr(data, "data_vars", ())]):
+                raise ValueError(f"weights={weights!r} is not among {listing(names)}.")
             weights = data[weights]
         if weights is not None and not isinstance(weights, xr.DataArray):
             raise ValueError("weights= must be a DataArray, or the name of a variable.")
         if weights is not None and self.features in weights.dims:
             raise ValueError(f"weights cannot vary along features={self.features!r}.")
         return weights
+
+
+def obstacle(array: xr.DataArray, call: Call | WindowCall) -> str | None:
+    """Say why a call leaves out this variable of a Dataset, if it does."""
+    # Times beside the data, such as the bounds of periods, are not scored or clipped.
+    if call.per != "row" and array.dtype.kind in "mM":
+        return NO_COUNTS_BESIDE_TIMES if call.statistics else None
+    return None if array.dtype.kind in "fiu" else f"is of dtype {array.dtype}"
 
 
 def warn_of_left_out(reasons: dict[Hashable, str]) -> None:
@@ -113,9 +115,9 @@ def on_nodes(
 ) -> Any:
     """Work on each node that has some of the dimensions, and keep the others as they are."""
     datasets = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
-    sizes = {name: size for each in datasets.values() for name, size in each.sizes.items()}
     if dim not in (None, ...):
-        dim = resolve_dims(xr.Dataset(coords={n: range(k) for n, k in sizes.items()}), dim, None)
+        everywhere = [name for each in datasets.values() for name in each.dims]
+        dim = resolve_dims(datasets["."], dim, None, everywhere)
     found = {}
     for path, data in datasets.items():
         own = dim if dim in (None, ...) else [name for name in dim if name in data.dims]

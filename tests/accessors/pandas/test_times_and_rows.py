@@ -145,3 +145,39 @@ def test_resample_has_the_verbs_of_a_groupby(rng, on, keys):
     assert_allclose(fits.params, expected.params)
     assert_series_equal(fits.predict(frame), expected.predict())
     assert resampled.fit_scatter().map(lambda fit: fit.nobs).sum() == 144
+
+
+@pytest.mark.parametrize("option", ["scale", "resolution"])
+def test_a_window_of_times_refuses_a_number_without_a_unit(seconds, option):
+    windows = pd.to_timedelta(seconds, "s").rolling(9)
+    with pytest.raises(ValueError, match=f"{option}= has no unit"):
+        windows.robust.zscore(**{option: 2.0})
+    expected = seconds.rolling(9).robust.zscore("median", resolution=0)
+    assert_series_equal(windows.robust.zscore("median", resolution=0), expected)
+
+
+def test_a_row_of_dates_needs_one_time_zone(seconds):
+    dates = KINDS["date"](seconds)
+    frame = pd.DataFrame({"naive": dates, "aware": dates.dt.tz_localize("UTC")})
+    with pytest.raises(ValueError, match="one time zone"):
+        frame.robust.location("median", axis=1, numeric_only=False)
+
+
+def test_a_resampled_column_says_how_to_give_its_weights():
+    frame = pd.DataFrame({"x": [1.0, 4, 9], "w": [2, 1, 0]}, pd.date_range("2020", periods=3))
+    accessor = frame.resample("YS").x.robust
+    with pytest.raises(ValueError, match=r"weights=df\['w'\]"):
+        accessor.location("mean", weights="w")
+    assert_allclose(accessor.location("mean", weights=frame.w), [2])
+
+
+def test_resampled_groups_of_no_rows_give_no_rows():
+    frame = pd.DataFrame({"x": [1.0], "g": "a"}, pd.date_range("2020", periods=1, name="t"))
+    found = frame.iloc[:0].groupby("g").resample("D").robust.location("median")
+    assert (found.shape, found.index.names) == ((0, 1), ["g", "t"])
+
+
+def test_windows_that_weigh_their_rows_give_the_reason(seconds):
+    for windows in (seconds.ewm(5), seconds.rolling(5, win_type="triang")):
+        with pytest.raises(NotImplementedError, match="weigh their rows equally"):
+            windows.robust.location()

@@ -161,3 +161,88 @@ def test_dates_of_a_model_calendar_have_months(rng):
         )
     )
     xr.testing.assert_allclose(model, real)
+
+
+@pytest.mark.skipif(not hasattr(xr.groupers.UniqueGrouper, "labels"), reason="xarray loads keys")
+def test_a_lazy_key_is_refused(array):
+    lazy = array.chunk(time=10).groupby(shift=xr.groupers.UniqueGrouper(labels=[0, 1]))
+    with never_computing(), pytest.raises(ValueError, match="Load the key"):
+        lazy.robust.location()
+
+
+def test_coordinates_may_be_lazy_in_chunks_of_their_own(array):
+    depth = (array.height * array["shift"]).variable
+    lazy = chunked(array).assign_coords(depth=depth.chunk(time=7))
+    with never_computing():
+        found = lazy.groupby("time.month").robust.zscore(method="median")
+    assert_allclose(found, array.groupby("time.month").robust.zscore(method="median"))
+
+
+def test_a_row_in_no_group_is_missing_whatever_the_dimension(array):
+    found = array.groupby_bins("shift", [0.5, 1.5]).robust.location("band", method="mean")
+    assert_allclose(found, array.mean("band").where(array["shift"] == 1))
+
+
+@pytest.mark.skipif(not hasattr(xr.groupers, "SeasonGrouper"), reason="xarray has no seasons")
+def test_overlapping_groups_have_no_row_wise_results(array):
+    seasons = array.groupby(time=xr.groupers.SeasonGrouper(["DJFM", "MAMJ", "JJAS", "SOND"]))
+    with pytest.raises(ValueError, match="overlap"):
+        seasons.robust.zscore()
+
+
+@pytest.mark.parametrize("dim", [None, "time"])
+def test_weights_may_bring_a_dimension(array, dim):
+    weighted = array.height.weighted(array["shift"] + 1.0)
+    xr.testing.assert_allclose(
+        weighted.robust.location(dim, method="mean"), weighted.mean(dim, skipna=False)
+    )
+
+
+@pytest.mark.filterwarnings("ignore:Converting non-nanosecond")
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_dates_of_a_model_calendar_may_have_gaps(is_lazy):
+    days = xr.date_range("2000-02-27", periods=6, calendar="360_day", use_cftime=True).to_numpy()
+    dates = xr.DataArray(days, dims="i").where(np.arange(6) > 0)
+    dates = dates.chunk(i=2) if is_lazy else dates
+    middle, spread = dates.robust.location(method="median"), dates.robust.scale()
+    assert (middle.dtype, spread.dtype.kind) == (object, "m")
+    assert middle.to_numpy() == days[3]
+    assert_allclose(spread / np.timedelta64(1, "D"), 1.4826, rtol=1e-4)
+    rolled = dates.rolling(i=3).robust.location("median").to_numpy()
+    assert pd.isna(rolled[:3]).all()
+    assert_array_equal(rolled[3:], days[2:5])
+    with pytest.raises(ValueError, match="cannot share an array with counts"):
+        dates.robust.describe()
+
+
+def test_windows_of_a_dataset_treat_durations_as_other_verbs_do(array):
+    waits = ("time", pd.to_timedelta(np.arange(72) % 7, "s"))
+    data = array.to_dataset().assign(wait=waits)
+    windows, alone = data.rolling(time=9), data.wait.rolling(time=9)
+    assert_identical(windows.robust.location("median").wait, alone.robust.location("median"))
+    assert_identical(windows.robust.zscore("median").wait, data.wait)
+    with pytest.raises(ValueError, match="resolution= has no unit"):
+        alone.robust.outliers(resolution=1)
+
+
+def test_a_variable_with_some_of_the_rolled_dimensions_has_its_own_windows(array):
+    data = array.to_dataset().assign(series=array[1, :, 0].drop_vars(["site", "band", "height"]))
+    windows = data.rolling(time=3, site=2)
+    assert_allclose(windows.robust.location("mean").series, data.series.rolling(time=3).mean())
+
+
+def test_weights_may_be_lazy_where_the_data_is_not(array):
+    weights = array["shift"].reset_coords(drop=True) + 1.0
+    with never_computing():
+        found = array.robust.location("time", method="mean", weights=weights.chunk(time=7))
+    assert_allclose(found, array.weighted(weights).mean("time"))
+
+
+def test_dates_are_no_weights(array):
+    with pytest.raises(ValueError, match="weights must be numbers"):
+        array.robust.location("time", weights="time")
+
+
+def test_a_new_dimension_must_have_a_free_name(array):
+    with pytest.raises(ValueError, match="new dimension 'statistic'"):
+        array.rename(band="statistic").robust.describe("time")
