@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from robust_accessor._internals import private
 
 _read = partial(private, "pandas")
@@ -24,8 +26,8 @@ def grouper_of(grouped: Any) -> Any:
 
 def parent_frame(grouped: Any) -> Any:
     """Return the frame that a groupby's one column was selected from, or else its own data."""
-    parent: Any = getattr(grouper_of(grouped).groupings[0], "obj", None)
-    is_parent = getattr(parent, "ndim", 0) == 2 and parent.index.equals(grouped.obj.index)
+    parent = getattr(grouper_of(grouped).groupings[0], "obj", None)
+    is_parent = isinstance(parent, pd.DataFrame) and parent.index.equals(grouped.obj.index)
     return parent if grouped.obj.ndim == 1 and is_parent else grouped.obj
 
 
