@@ -149,7 +149,9 @@ class Choice:
 
     def generator(self) -> np.random.Generator:
         """Start the same stream on every call, so that each group draws as it would alone."""
-        return np.random.Generator(np.random.PCG64(_Seed(self.options.get("seed", 0))))
+        # PCG64 takes any ISeedSequence, though its stubs name only SeedSequence.
+        seed: Any = _Seed(self.options.get("seed", 0))
+        return np.random.Generator(np.random.PCG64(seed))
 
 
 @dataclass(frozen=True)

@@ -150,3 +150,10 @@ def test_what_cancellation_leaves_of_zero_has_no_part_in_leverage(rng):
     rounded = column + (column == 0) * rng.choice([0, 0.1 + 0.2 - 0.3, 0.3 - 0.1 - 0.2], 100)
     other = rng.normal(size=100)
     assert_allclose(outlyingness([rounded, other], rows), outlyingness([column, other], rows))
+
+
+@pytest.mark.parametrize("method", ["ml", "mqle"])
+def test_a_fill_value_in_one_predictor_spares_the_slope_of_another(rng, method):
+    x, y, family = draw(rng, "Poisson", five_normal, 500, (1, 0.5))
+    x[0, 2] = 9.97e36
+    assert fit(x, y, family, method).params[1] == pytest.approx(0.5, abs=0.1)
