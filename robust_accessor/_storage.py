@@ -56,6 +56,11 @@ class Public(Stored, Generic[Record]):
         raise dataclasses.FrozenInstanceError(f"cannot assign to {name!r}: results are frozen")
 
 
+def record_of(result: Public[Record]) -> Record:
+    """Open a result, for a migration or a function that takes several."""
+    return vars(result)["_record"]
+
+
 def restore(version: int, name: str, fields: dict[str, Any]) -> Any:
     """Rebuild a pickled object."""
     if version > FORMAT_VERSION:
@@ -74,4 +79,4 @@ def restore(version: int, name: str, fields: dict[str, Any]) -> Any:
 def _as_record(value: Any) -> Any:
     if type(value) is tuple:
         return tuple(map(_as_record, value))
-    return vars(value)["_record"] if isinstance(value, Public) else value
+    return record_of(value) if isinstance(value, Public) else value

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from robust_accessor._storage import record_of
 from robust_accessor.results.inference import wald_statistic
-from robust_accessor.results.regression.model_results import ModelResults, record_of
+from robust_accessor.results.regression.model_results import ModelResults
 from robust_accessor.results.regression.nesting import constraints
 from robust_accessor.results.regression.record import ModelRecord
 

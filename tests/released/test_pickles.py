@@ -31,6 +31,42 @@ def make_results():
     }
 
 
+def make_later_results():
+    """Return the kinds of result that came with format 2."""
+    data = make_results()["data"]
+    many = normal_frame(np.random.default_rng(0), 300).assign(k=np.arange(300) % 50)
+    return {
+        "glm": data.robust.glm("I(c > 0) ~ a + g", "binomial"),
+        "grouped glm": data.groupby("g").robust.glm("np.exp(c) ~ a", "gamma"),
+        "rolling": data.rolling(38).robust.regress("c ~ a"),
+        "large factor": many.robust.regress("c ~ a + C(k)").remove_data(),
+        "audit": data.robust.audit(0.2),
+        "pca": data.robust.pca(2),
+        "pairwise": data.robust.fit_scatter("pairwise"),
+        "cellmcd": data.robust.fit_scatter("cellmcd"),
+        "slim scatter": data.robust.fit_scatter().remove_data(),
+        "slim location": data.robust.fit_location("huber").remove_data(),
+    }
+
+
+def use_later(results, data):
+    assert all(str(each.summary()) for name, each in results.items() if name != "rolling")
+    parts = [
+        results["glm"].get_prediction(data).summary_frame(),
+        results["grouped glm"].predict(data),
+        results["rolling"].bse,
+        results["large factor"].bse,
+        results["large factor"].predict(data.assign(k=7)),
+        results["audit"].expected,
+        results["audit"].check(data).scores,
+        results["pca"].transform(data),
+        *(results[name].distances(data) for name in ("pairwise", "cellmcd")),
+        results["slim scatter"].outliers(0.2, data=data),
+        results["slim location"].conf_int(),
+    ]
+    return np.concatenate([np.ravel(part).astype(float) for part in parts])
+
+
 def use(results):
     """Return numbers from every part of each result."""
     data, regression, grouped = results["data"], results["regression"], results["grouped"]
@@ -52,15 +88,19 @@ def use(results):
 
 def store_current_format():
     """Write the test pickle of a new format. Use the oldest pandas, which all others can read."""
-    results = make_results()
+    results, later = make_results(), make_later_results()
     path = STORED / f"format_{_storage.FORMAT_VERSION}.pkl"
-    path.write_bytes(pickle.dumps((results, use(results))))
+    path.write_bytes(
+        pickle.dumps((results, use(results), later, use_later(later, results["data"])))
+    )
 
 
 @pytest.mark.parametrize("version", range(1, _storage.FORMAT_VERSION + 1))
 def test_every_format_still_opens(version):
-    results, expected = pd.read_pickle(STORED / f"format_{version}.pkl")
+    results, expected, *later = pd.read_pickle(STORED / f"format_{version}.pkl")
     assert_allclose(use(results), expected, rtol=1e-6, atol=1e-12)
+    if version > 1:
+        assert_allclose(use_later(later[0], results["data"]), later[1], rtol=1e-6, atol=1e-12)
 
 
 def test_a_new_process_predicts_with_a_local_function(tmp_path):

@@ -171,7 +171,8 @@ def _reading(text: str) -> Iterator[None]:
 def _require_sides(text: str, left: list[Term], right: list[Term]) -> None:
     if len(left) != 1 or len(left[0]) != 1 or not right:
         raise ValueError(
-            f"the formula {text!r} must have one response and at least one term, as in 'y ~ x'."
+            f"the formula {text!r} must have one response and at least one term, as in 'y ~ x'. "
+            "Write a ratio as I(a / b), and for successes out of trials use glm(..., trials=)."
         )
 
 

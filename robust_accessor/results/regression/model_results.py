@@ -158,11 +158,6 @@ class ModelResults(Inference[AnyModel]):
         return pd.Series(values, index[self._record.is_used], copy=True)
 
 
-def record_of(fit: ModelResults[AnyModel]) -> AnyModel:
-    """Open a result, for a function that takes several."""
-    return fit._record  # noqa: SLF001
-
-
 def check_cutoff(cutoff: float, alpha: float | None) -> None:
     """Check the arguments of ``outliers``, where a rate is easily passed for the cut-off."""
     _checks.in_range("cutoff", cutoff, 0)

@@ -128,8 +128,8 @@ def _notes(record: RegressionRecord) -> list[str]:
     notes = ["Outliers are the rows whose residual is beyond 2.5 scales."]
     if record.method == "projection" and fit.scale > 0:
         notes.append(
-            f"The fit lies {fit.start_gap:.2f} scales from its minimax-bias start, the CMP "
-            "(the median difference of their fitted values)."
+            f"The fit lies {fit.start_gap:.2f} scales from its minimax-bias start, a noisier fit "
+            "that clusters of outliers pull less. Past 1, compare params with start."
         )
         if fit.corner != _normal.bisquare_corner(record.options["efficiency"]):
             notes.append(

@@ -11,8 +11,8 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from statsmodels.iolib.summary2 import summary_col
 
 from robust_accessor import RegressionResults
+from robust_accessor._storage import record_of
 from robust_accessor.estimators.linear.record import Rival
-from robust_accessor.results.regression.model_results import record_of
 
 FITS = {
     "regress": lambda data, terms: data.robust.regress(f"y ~ {terms}"),
