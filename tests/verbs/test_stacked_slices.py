@@ -72,6 +72,7 @@ def fit_with_warnings(frame, formula, **options):
         (60, "y ~ a + b - 1", {"weights": "w"}),
         (30, "y ~ 1", {}),
         (40, "y ~ a + level", {}),
+        (60, "y ~ a + level * C(w > 0.6)", {}),
         (40, "y ~ level", {"cov_type": "HC3"}),
         (40, "y ~ a", {"cov_type": "HAC"}),
         (40, "y ~ a + b", {"method": "huber"}),

@@ -40,6 +40,8 @@ def search_around_factors(
     is_few = standard.factors <= _FEW_FACTORS
     if standard.factors <= standard.has_intercept or (is_few and not even_few):
         return search(standard)
+    if standard.is_stack:
+        return _in_each_slice(standard, search, is_few and standard.factors < standard.size)
     if standard.factors == standard.size:
         coef = nearly_l1(_cautious(standard))
         return StandardFit(coef, standard.median_scale(coef), start=coef)
@@ -50,6 +52,17 @@ def search_around_factors(
     if not is_few:
         rivals = tuple(each._replace(coef=_with_factors(standard, each.coef)) for each in rivals)
     return found._replace(coef=coef, scale=standard.median_scale(coef), start=start, rivals=rivals)
+
+
+def _in_each_slice(stack: StandardForm, search: Search, is_one_search: bool) -> StandardFit:
+    """Fit the factors slice by slice, after one search of the whole stack if it can have one."""
+    found = search(stack) if is_one_search else None
+
+    def fit(k: int) -> StandardFit:
+        own = search if found is None else lambda _: found.at(k)
+        return search_around_factors(stack.at(k), own, even_few=True)
+
+    return StandardFit.of_slices([fit(k) for k in range(len(stack.y))])
 
 
 def _with_factors(standard: StandardForm, coef: Vector) -> Vector:

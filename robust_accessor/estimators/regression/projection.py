@@ -23,7 +23,6 @@ from robust_accessor.estimators.linear.standard_form import (
     Loss,
     StandardFit,
     StandardForm,
-    slice_by_slice,
 )
 
 _TIGHTEST_STARTS = 5
@@ -44,9 +43,9 @@ def projection(
 ) -> StandardFit:
     """Return the tightest bisquare fixed point that does not rest on a cluster, with its rivals."""
     loss = Loss("bisquare", _normal.bisquare_corner(efficiency))
-    search = partial(_search, loss=loss, subsets=subsets)
-    if standard.factors > standard.has_intercept:
-        search = partial(slice_by_slice(search_around_factors), search=search, even_few=True)
+    search = partial(
+        search_around_factors, search=partial(_search, loss=loss, subsets=subsets), even_few=True
+    )
     found = search(standard)
     found = found._replace(loss=found.loss or loss)
     best = _determined(standard, found._replace(rivals=()), _finish)
