@@ -100,6 +100,16 @@ def test_compiling_says_so_once_and_only_to_someone_watching(tmp_path):
     assert python(code.format(None), NUMBA_CACHE_DIR=str(tmp_path / "other")) == ""
 
 
+@pytest.mark.parametrize("is_tested", [True, False])
+def test_kernels_compile_with_or_without_the_shortcuts(tmp_path, is_tested):
+    code = (
+        "import gc, numpy as np; from robust_accessor.kernels import compile, selection\n"
+        f"compile._IS_TESTED &= {is_tested}\n"
+        "print(selection.median(np.arange(99.0), 99), gc.isenabled())"
+    )
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "49.0 True\n"
+
+
 def test_kernels_run_where_no_cache_can_be_written():
     code = (
         "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = []\n"

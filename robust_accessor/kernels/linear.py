@@ -32,7 +32,8 @@ def fill_residuals(columns: Matrix, target: Vector, coef: Vector, out: Vector) -
     size, count = columns.shape
     for start in range(0, count, CACHED_ROWS):
         rows = range(uint64(start), uint64(min(start + CACHED_ROWS, count)))
-        second, s, t = int(size > 1), coef[0], coef[int(size > 1)] * (size > 1)
+        second, s, t = 1 % size, coef[0], coef[1 % size] * (size > 1)
+        # Past the last column, any other stands in with a coefficient of 0.
         for i in rows:
             out[i] = target[i] - (s * columns[0, i] + t * columns[second, i])
         # Four columns to a pass save three of every four loads and stores of the sum.

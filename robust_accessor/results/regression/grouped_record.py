@@ -111,8 +111,11 @@ class GroupedRecord(MethodRecord):
         count = len(self.frame)
         columns: dict[str, Any] = {n: np.full(count, np.nan) for n in ROW_VALUES}
         columns["outlier"] = np.zeros(count, bool)
+        # Taking a slice's own rows is slow, and a linear fit needs them only for their weights.
+        is_unweighted = kept_rows(self.model).weights is None
         for k in self.fitted:
-            for name, values in self.member(k).row_values().items():
+            member = self.members[k] if is_unweighted and k not in self._alone else None
+            for name, values in (member or self.member(k)).row_values().items():
                 columns[name][self.rows[k]] = values
         return columns
 
