@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robust_accessor import _checks
-from robust_accessor._errors import UnfitDataError, warn
+from robust_accessor._errors import DegenerateDataWarning, UnfitDataError, warn
+from robust_accessor._types import Matrix
 from robust_accessor.estimators import joint
 from robust_accessor.estimators.common.screening import Missing, complete_rows, rows_where
+from robust_accessor.estimators.common.units import measure_units
 from robust_accessor.estimators.components.fit import ROBPCA, fit_components
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.inputs.columns import numeric_columns, with_missing_cause
@@ -57,6 +60,17 @@ def pca(
         raise UnfitDataError(f"{cause}{cure and cure + _COMPONENTS_WITH_GAPS}") from None
     for problem in joint.dropped_rows(numbers.values, is_used, labels):
         warn(type(problem)(f"{problem}{_COMPONENTS_WITH_GAPS}"))
+    warn(*_mostly_tied(x, labels))
     rows = ProjectedRows(frame.index.copy(), is_used, fit.scores(x), fit.distances(x))
     counts = len(is_used) - len(x), int(detector.flags(0.025).sum())
     return PCAResults(PCARecord(ROBPCA.name, choice.options, labels, fit, detector, *counts, rows))
+
+
+def _mostly_tied(x: Matrix, labels: pd.Index) -> list[Warning]:
+    """Name the columns whose few other values the components take for outliers."""
+    is_tied = measure_units(x).is_tied & (np.ptp(x, axis=0) > 0)
+    message = (
+        f"more than half of the values are equal in {_checks.listing(labels[is_tied])}, so the "
+        "rows with other values there may all be flagged. Leave such columns out, or group by them."
+    )
+    return [DegenerateDataWarning(message)] if is_tied.any() else []

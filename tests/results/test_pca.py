@@ -4,6 +4,7 @@ import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -69,3 +70,9 @@ def test_the_scree_plot(frame):
     ax = fit.remove_data().plot("scree")
     assert_allclose([bar.get_height() for bar in ax.patches], fit.explained_variance_ratio)
     plt.close(ax.figure)
+
+
+def test_a_mostly_tied_column_is_named(rng):
+    frame = pd.DataFrame(rng.normal(size=(100, 3))).assign(rare=np.arange(100) // 80)
+    with pytest.warns(UserWarning, match="values are equal in 'rare'"):
+        frame.robust.pca()

@@ -25,9 +25,10 @@ def on_groups(grouped: Any, work: OnVariables | CellRegression, dim: Dims) -> An
             "the key of the groups is lazy, and the work depends on the rows of each. Load the key "
             "first, with .compute(); the data may stay lazy."
         )
-    if set(codes.dims).isdisjoint(dims):  # Every cell lies within one group.
-        return _in_groups(work(data, dims), codes)
     is_row_wise = isinstance(work, OnVariables) and work.call.per == "row"
+    if set(codes.dims).isdisjoint(dims):  # Every cell lies within one group.
+        found = work(data, dims)
+        return _in_groups(found if is_row_wise else _along_key(found, codes), codes)
     by_row = list(BY_ROW) if isinstance(work, CellRegression) and work.residuals else []
     if (is_row_wise or by_row) and not set(codes.dims) <= set(data.dims):
         raise ValueError("the groups overlap, and a row has only one result. Use disjoint groups.")
@@ -64,6 +65,19 @@ def _within(work: Any, data: Array, place: dict[Hashable, xr.Variable]) -> Any:
 
 def _without_rows(found: Array) -> Array:
     return found.drop_vars([name for name, each in found.coords.items() if _ROWS in each.dims])
+
+
+def _along_key(found: Array, codes: xr.Variable) -> Array:
+    """Give every variable the key's dimensions, as xarray's grouped reductions do."""
+    if isinstance(found, xr.DataArray):
+        return found
+    sizes = {name: size for name, size in codes.sizes.items() if name in found.dims}
+    spread = {
+        name: each.variable.set_dims(sizes | dict(each.sizes))
+        for name, each in found.items()
+        if not set(sizes) <= set(each.dims)
+    }
+    return found.assign(spread)
 
 
 def _in_groups(found: Any, codes: xr.Variable) -> Any:

@@ -1,7 +1,9 @@
 """The tables of column-wise methods."""
 
+from functools import partial
 from typing import Literal
 
+from robust_accessor import _checks
 from robust_accessor.estimators.columns.method import ColumnWise, column_family
 from robust_accessor.estimators.univariate import biweight, huber, moments, pairwise, quantiles
 from robust_accessor.estimators.univariate.kolmogorov import huber_kolmogorov
@@ -21,6 +23,8 @@ ColumnMethod = Literal[
 ]
 ScaleMethod = Literal["mad", "huber", "biweight", "tau", "qn", "iqr", "std"]
 
+# A narrower corner can leave no value inside, or make the sum of slopes vanish.
+_holds_most_values = partial(_checks.in_range, low=2, ends="[)")
 _EACH: Literal["column-wise"] = "column-wise"
 
 COLUMN_LOCATION = column_family(
@@ -69,7 +73,15 @@ SCALE = column_family(
         check=huber.check_options,
         sliding=huber.sliding_huber_scale,
     ),
-    ColumnWise("biweight", biweight.biweight_scale, "Biweight midvariance", _EACH, 0.5, "none"),
+    ColumnWise(
+        "biweight",
+        biweight.biweight_scale,
+        "Biweight midvariance",
+        _EACH,
+        0.5,
+        "none",
+        checks={"k": _holds_most_values},
+    ),
     ColumnWise("tau", tau, "Tau scale", _EACH, 0.5, "none"),
     ColumnWise("qn", pairwise.qn, "Rousseeuw and Croux's Qn", _EACH, 0.5, "none"),
     ColumnWise(

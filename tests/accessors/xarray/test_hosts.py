@@ -246,3 +246,8 @@ def test_dates_are_no_weights(array):
 def test_a_new_dimension_must_have_a_free_name(array):
     with pytest.raises(ValueError, match="new dimension 'statistic'"):
         array.rename(band="statistic").robust.describe("time")
+
+
+def test_a_reduction_across_the_key_is_labelled_as_in_xarray(array):
+    grouped = array.to_dataset().assign(depth=array.height * 2.0).groupby("shift")
+    xr.testing.assert_allclose(grouped.robust.location("site", method="mean"), grouped.mean("site"))
