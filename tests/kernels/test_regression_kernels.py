@@ -9,6 +9,7 @@ from scipy import optimize
 
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD, SCALE_CORNER
+from robust_accessor.estimators.common.stacks import triangles
 from robust_accessor.estimators.common.subsets import elemental_fits
 from robust_accessor.estimators.linear import equations
 from robust_accessor.estimators.linear.candidates import Candidates
@@ -123,3 +124,10 @@ def test_minimax_candidate_equals_the_unpruned_search(seed, rows, version):
     found = Candidates(standard, coef).minimax(np.eye(2) if version == "p2" else None)
     corrected = coef[best] + slopes[best, rival] * (coef[rival] - coef[best])
     assert_allclose(found, [coef[best], corrected, coef[rival]], atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(3, 30, 4), (2, 700, 4), (2, 5000, 11)])
+def test_triangles_by_each_route(rng, shape):
+    rows = rng.normal(size=shape)
+    expected = np.linalg.cholesky(rows.swapaxes(1, 2) @ rows).swapaxes(1, 2)
+    assert_allclose(triangles(rows), expected, atol=1e-10)
