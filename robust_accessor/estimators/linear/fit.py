@@ -1,26 +1,23 @@
 """Runs a regression method on a design matrix, and takes its solution back to the user's units."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_accessor import _normal
 from robust_accessor._errors import UnfitDataError
-from robust_accessor._threads import single_blas, spans
+from robust_accessor._threads import single_blas
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common import stacks
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.common.normal import truncation_factor
-from robust_accessor.estimators.common.stacks import ALL, BySlice, by_row, inner, plain
+from robust_accessor.estimators.common.stacks import ALL, BySlice, by_row, plain
+from robust_accessor.estimators.linear import measures
 from robust_accessor.estimators.linear.errors import AUTOMATIC, Errors, errors_in_memory
 from robust_accessor.estimators.linear.exact import on_plane, settle_exact_fit
 from robust_accessor.estimators.linear.record import LinearFit, LinearFits
 from robust_accessor.estimators.linear.standard_form import (
     OUTLIER_SCALES,
-    Loss,
     StandardFit,
     StandardForm,
 )
@@ -129,8 +126,8 @@ class _Request(NamedTuple):
             maxlags=self.maxlags,
         )
         roots = np.ones(1) if terms.weights is None else standardizer.scaling.roots(terms.weights)
-        has_constant = standard.has_intercept or _spans(standard, roots)
-        rsquared = _rsquared(
+        has_constant = standard.has_intercept or measures.spans_constant(standard, roots)
+        rsquared = measures.rsquared(
             standard, solution, residuals, robustness, roots * by_row(has_constant)
         )
         params = standardizer.restore(solution.coef)
@@ -145,7 +142,7 @@ class _Request(NamedTuple):
             "converged": solution.converged,
             "corner": solution.loss.corner if solution.loss else None,
             "rsquared": rsquared,
-            "start_gap": _start_gap(standard, solution),
+            "start_gap": measures.start_gap(standard, solution),
             "has_constant": has_constant,
             "is_tied": is_tied,
             "is_yes_or_no": self.choice.method.name != "ols" and _is_yes_or_no(terms.y),
@@ -225,61 +222,6 @@ def _restore_residuals(
         x = remake_rows(huge) if remake_rows else terms.x[k][huge]
         direct = terms.y[k][huge] - x @ np.nan_to_num(params[k])
         residuals[k][huge] = np.where(np.isnan(direct), residuals[k][huge], direct)
-
-
-def _spans(standard: StandardForm, column: Vector) -> BySlice:
-    """Tell whether the columns add up to a constant, as all the dummies of a factor do."""
-    constant = replace(standard, y=column * np.ones(standard.y.shape))
-    misses = constant.residuals(constant.least_squares(standard.caution)) * standard.caution
-    return np.abs(misses).max(axis=-1) < 1e-8
-
-
-def _rsquared(
-    standard: StandardForm,
-    solution: StandardFit,
-    residuals: Vector,
-    weights: Vector,
-    constant: Vector,
-) -> BySlice:
-    """Return the weighted R-squared of Renaud and Victoria-Feser (2010)."""
-    blocks = [(..., rows) for rows in spans(standard.count, BLOCK_ROWS)]
-    constant = np.broadcast_to(constant, weights.shape)
-
-    def fitted(rows: Any) -> Vector:
-        return np.where(weights[rows] > 0, standard.y[rows] - residuals[rows], 0.0)
-
-    def total(term: Callable[[Any], Vector]) -> BySlice:
-        return sum(inner(weights[rows], term(rows)) for rows in blocks)
-
-    length = total(lambda b: constant[b] ** 2)
-    mean = by_row(total(lambda b: constant[b] * fitted(b)) / (length + (length == 0)))
-    explained = total(lambda b: (fitted(b) - mean * constant[b]) ** 2)
-    whole = explained + total(lambda b: residuals[b] ** 2) * _shrinkages(solution.loss)
-    is_varying = whole > standard.count * standard.floor * standard.floor
-    return explained / np.where(is_varying, whole, np.nan)
-
-
-def _shrinkages(loss: Loss | None) -> BySlice:
-    if loss is None or not np.ndim(loss.corner):
-        return shrinkage(loss)
-    return np.array([shrinkage(Loss(loss.kind, corner)) for corner in loss.corner.tolist()])
-
-
-@lru_cache
-def shrinkage(loss: Loss | None) -> float:
-    """Return what makes the weighted mean square of normal residuals 1."""
-    grid = np.linspace(-8, 8, 3200)
-    weights = loss.weights(grid, 1.0) if loss else np.abs(grid) <= OUTLIER_SCALES
-    mass = weights * np.exp(-(grid**2) / 2)
-    return float(mass.sum() / (mass @ grid**2))
-
-
-def _start_gap(standard: StandardForm, solution: StandardFit) -> BySlice:
-    """Return the median distance between the fitted values and the start's, in scales."""
-    if solution.start is None or not np.count_nonzero(solution.scale):
-        return np.nan
-    moves = np.abs(standard.sample().fitted(solution.coef - solution.start))
-    return stacks.medians(moves) / solution.scale
 
 
 def _reweighted_stack(standard: StandardForm, raw: StandardFit) -> StandardFit:

@@ -16,7 +16,8 @@ from robust_accessor.estimators.common.units import FAR
 from robust_accessor.estimators.linear import representative
 from robust_accessor.estimators.linear.covariance import Moments, WeightedRows
 from robust_accessor.estimators.linear.errors import AUTOMATIC, ErrorSums
-from robust_accessor.estimators.linear.fit import error_fields, fit_design, shrinkage
+from robust_accessor.estimators.linear.fit import error_fields, fit_design
+from robust_accessor.estimators.linear.measures import shrinkage
 from robust_accessor.estimators.linear.newton import Equations
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES, Loss, StandardFit
