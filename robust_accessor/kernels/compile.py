@@ -18,6 +18,7 @@ from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler
 from numba.extending import typeof_impl
 
+from robust_accessor._internals import private
 from robust_accessor._threads import wants_progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -105,7 +106,7 @@ class _BareLibrary(_WholeLibrary):
         tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization = tuning.loop_interleaving = True
         tuning.loop_unrolling = tuning.slp_vectorization = False
-        builder = llvm.create_pass_builder(self.codegen._tm, tuning)  # noqa: SLF001
+        builder = llvm.create_pass_builder(private("numba", self.codegen, "_tm"), tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 
 

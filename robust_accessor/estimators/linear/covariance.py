@@ -134,7 +134,13 @@ def cluster_root(rows: WeightedRows, clusters: Indices) -> Matrix:
         # for clusters of equal leverage.
         factor *= groups / max(groups - min(size, groups // 10 + 1), 1)
     meat = algebra.cluster_gram(rows.columns, rows.scores, clusters)
-    return sandwich_root(rows.curvature(), factor * meat)
+    root = sandwich_root(rows.curvature(), factor * meat)
+    if groups > size or not isinstance(root, np.ndarray):
+        return root
+    # The clusters' totals add up to 0. Past their rank the root holds only rounding error, which a
+    # joint test would take for a tiny variance.
+    axes, lengths, _ = np.linalg.svd(root)
+    return axes * np.where(np.arange(size) < groups - 1, lengths, 0)
 
 
 def serial_root(rows: WeightedRows, lags: int) -> Matrix:
