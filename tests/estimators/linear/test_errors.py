@@ -1,6 +1,7 @@
 """Which standard errors a regression gets, and the level of its tests."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
