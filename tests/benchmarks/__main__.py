@@ -1,5 +1,6 @@
 """Times us beside the peers, in one run: ``python -m tests.benchmarks [section ...]``."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import dask.dataframe as dd
 import numpy as np
 import xarray as xr
 
-import robust_accessor.dask  # noqa: F401
+import robust_accessor.dask
 from robust_accessor import set_options
 from tests.benchmarks import glm, windows
 from tests.benchmarks.audit import audit_speed
@@ -211,6 +212,7 @@ def columns():
 
 
 def startup():
+    compileall.compile_dir(robust_accessor.__path__[0], quiet=1)  # As an install does.
     start = (
         "import numpy as np, pandas as pd, robust_accessor\n"
         "df = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 3)), columns=list('abc'))\n"
