@@ -12,7 +12,7 @@ def show(title, result):
 states = sm.datasets.statecrime.load_pandas().data[["murder", "poverty", "single", "urban"]]
 formula = "murder ~ poverty + single"
 
-print("The first calls after an install compile their loops, which takes half a minute.")
+print("The first calls after an install compile their loops, which takes about 20 seconds.")
 show("The centre, in place of mean()", states.robust.location().round(2))
 show("The scatter, in place of cov()", states.robust.scatter().round(2))
 show("The states that lie far from the rest", states[states.robust.outliers()])
