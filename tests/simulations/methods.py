@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.benchmarks.timing import seconds, shown
+from tests.benchmarks.timing import processor_seconds, shown
 from tests.helpers import FAMILIES, estimate, normal_frame
 from tests.report import TABLES, markdown, repeat
 
@@ -25,7 +25,7 @@ def row(family, name, method):
         method.breakdown,
         f"{classical / own:.2f}",
         method.equivariance,
-        shown(seconds(partial(estimate, large, family, name), budget=0.2)),
+        shown(processor_seconds(partial(estimate, large, family, name))),
         method.inference,
         method.most_columns or "",
         ", ".join(f"`{option}={default!r}`" for option, default in method.options.items()),
