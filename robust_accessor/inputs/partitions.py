@@ -17,6 +17,8 @@ SAMPLE_ROWS = 50_000
 ROWS_PER_LEVEL = 30
 # No method takes a factor with this many levels, and an identifier must not fill the sample.
 MOST_LEVELS = 2000
+# A limit on the priority leaves this many times the sample's rows. Chance moves that by 0.005.
+_SPARE = 1.1
 
 
 class Partitions(Protocol):
@@ -31,6 +33,9 @@ class Partitions(Protocol):
         """Joins partitions as loading the frame would."""
 
     def select(self, columns: Sequence[Hashable]) -> "Partitions": ...
+
+    def glimpse(self) -> "Partitions | None":
+        """Return a few partitions from all over the frame, if they are a small share of it."""
 
     def fold(self, work: Callable[[int, pd.DataFrame], Any], merge: Callable[..., Any]) -> Any:
         """Work on each numbered partition, and merge neighbours' results in a fixed order."""
@@ -79,6 +84,29 @@ def survey(parts: Partitions, screen: Screen, seed: int) -> Sample | pd.DataFram
     return found.rows if isinstance(found, _Unread) else found
 
 
+def survey_and_add_up(
+    parts: Partitions,
+    screen: Screen,
+    seed: int,
+    summarise: Callable[[pd.DataFrame], Any],
+    glimpsed: Sample,
+) -> tuple[Sample, Any]:
+    """Do both in one pass. The rows ``glimpsed`` show how few each partition need keep."""
+    sampler = _Sampler(screen, seed, parts.concat, _SPARE * SAMPLE_ROWS / glimpsed.usable)
+    return parts.fold(partial(_start_both, sampler, summarise), partial(_merge_both, sampler))
+
+
+def _start_both(
+    sampler: "_Sampler", summarise: Callable[[pd.DataFrame], Any], number: int, part: pd.DataFrame
+) -> tuple[Any, Any]:
+    return sampler.start(number, part), summarise(part)
+
+
+def _merge_both(sampler: "_Sampler", *pairs: tuple[Any, Any]) -> tuple[Any, Any]:
+    pieces, sums = zip(*pairs, strict=True)
+    return sampler.merge(*pieces), _sum(*sums)
+
+
 class _Unread(NamedTuple):
     """Partitions from a number on, which are not screened while they may be the whole frame."""
 
@@ -91,6 +119,7 @@ class _Sampler:
     screen: Screen
     seed: int
     concat: Callable[[list[pd.DataFrame]], pd.DataFrame]
+    limit: float = 1.0
 
     def start(self, number: int, part: pd.DataFrame) -> Sample | _Unread:
         unread = _Unread(number, part)
@@ -106,7 +135,7 @@ class _Sampler:
         priority = np.concatenate([each.priority for each in samples])
         # A level may be common in one partition and rare in the frame, or the other way round.
         strata = self.screen(rows).strata
-        kept = _least(priority, np.ones(len(rows), bool), strata)
+        kept = _least(priority, self.limit, np.ones(len(rows), bool), strata)
         usable, total = sum(s.usable for s in samples), sum(s.total for s in samples)
         counts = np.sum([each.counts for each in samples], axis=0)
         return Sample(rows.take(kept), priority[kept], usable, total, counts)
@@ -115,7 +144,7 @@ class _Sampler:
         number, rows = unread
         priority = np.random.default_rng([self.seed, number]).random(len(rows))
         is_usable, counts, strata = self.screen(rows)
-        kept = _least(priority, is_usable, strata)
+        kept = _least(priority, self.limit, is_usable, strata)
         return Sample(rows.take(kept), priority[kept], int(is_usable.sum()), len(rows), counts)
 
 
@@ -123,14 +152,13 @@ def _has_read_rows(piece: Sample | _Unread) -> bool:
     return isinstance(piece, Sample) or len(piece.rows) > 0
 
 
-def _least(priority: Vector, is_usable: Mask, strata: Sequence[Indices]) -> Indices:
+def _least(priority: Vector, limit: float, is_usable: Mask, strata: Sequence[Indices]) -> Indices:
     """Pick the usable rows of least priority, overall and in each level that those leave short."""
-    usable = priority[is_usable]
-    if len(usable) <= SAMPLE_ROWS:
-        return np.flatnonzero(is_usable)
-    is_drawn = is_usable & (priority < np.partition(usable, SAMPLE_ROWS)[SAMPLE_ROWS])
+    is_drawn = is_usable & (priority < limit)
+    if np.count_nonzero(is_drawn) > SAMPLE_ROWS:
+        is_drawn &= priority < np.partition(priority[is_drawn], SAMPLE_ROWS)[SAMPLE_ROWS]
     is_kept = is_drawn.copy()
-    for codes in strata:
+    for codes in strata if (is_drawn != is_usable).any() else ():
         is_short = np.bincount(codes[is_drawn], minlength=codes.max() + 1) < ROWS_PER_LEVEL
         rare = np.flatnonzero(is_usable & is_short[codes])
         rare = rare[np.argsort(priority[rare])]
@@ -152,12 +180,18 @@ class PartitionedRows:
     def total(self, summarise: Callable[[Matrix], Any]) -> Any:
         if len(self.at_hand) == self.count:
             return summarise(self.at_hand)
-        return add_up(self.parts, partial(_summarise, summarise, self.convert))
+        return add_up_converted(self.parts, self.convert, summarise)
 
 
 def add_up(parts: Partitions, summarise: Callable[[pd.DataFrame], Any]) -> Any:
     """Add up what ``summarise`` makes of each partition."""
     return parts.fold(partial(_unnumbered, summarise), _sum)
+
+
+def add_up_converted(
+    parts: Partitions, convert: Callable[[pd.DataFrame], Any], summarise: Callable[[Any], Any]
+) -> Any:
+    return add_up(parts, partial(_summarise, summarise, convert))
 
 
 def _sum(first: Any, *others: Any) -> Any:
@@ -169,6 +203,6 @@ def _unnumbered(summarise: Callable[[pd.DataFrame], Any], _: int, part: pd.DataF
 
 
 def _summarise(
-    summarise: Callable[[Matrix], Any], convert: Callable[..., Matrix], part: pd.DataFrame
+    summarise: Callable[[Any], Any], convert: Callable[..., Any], part: pd.DataFrame
 ) -> Any:
     return summarise(convert(part))

@@ -68,16 +68,16 @@ def fill_weights(residuals: Vector, cutoff: float, redescends: bool, weights: Ve
 
 
 @bare_kernel
-def newton_terms(
-    residuals: Vector, scale: float, corner: float, weights: Vector, slopes: Vector
-) -> tuple[float, float]:
-    """Compute the bisquare's weights and the slopes of its psi, and return the ``rho_sums``."""
-    per_cutoff = 1.0 / (corner * scale)
+def fill_derivatives(
+    residuals: Vector, cutoff: float, weights: Vector, scores: Vector, slopes: Vector
+) -> None:
+    """Compute the bisquare's weights, its psi in the residuals' unit, and the slopes of that."""
+    per_cutoff = 1.0 / cutoff
     for i in range(len(residuals)):
         ratio = residuals[i] * per_cutoff
         rest = 1.0 - ratio * ratio if ratio * ratio < 1.0 else 0.0
         weights[i], slopes[i] = rest * rest, rest * (5.0 * rest - 4.0)
-    return rho_sums(residuals, scale)
+        scores[i] = rest * rest * residuals[i]
 
 
 @bare_kernel

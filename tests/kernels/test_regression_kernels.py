@@ -9,6 +9,7 @@ from scipy import optimize
 
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD, SCALE_CORNER
+from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.common.stacks import triangles
 from robust_accessor.estimators.common.subsets import elemental_fits
 from robust_accessor.estimators.linear import equations
@@ -75,13 +76,31 @@ def test_m_scale_from_any_guess(seed, guess):
     assert kernels.reweighting.m_scale(residuals, 47.0, guess, 1e-12) == 0
 
 
-def test_newton_terms(rng):
-    residuals, (weights, slopes) = 3 * rng.normal(size=90), np.empty((2, 90))
-    total, _ = kernels.reweighting.newton_terms(residuals, 1.2, 3.0, weights, slopes)
+def test_derivatives(rng):
+    residuals, (weights, scores, slopes) = 3 * rng.normal(size=90), np.empty((3, 90))
+    kernels.reweighting.fill_derivatives(residuals, 3.0 * 1.2, weights, scores, slopes)
     loss = Loss("bisquare", 3.0)
     assert_allclose(weights, loss.weights(residuals, 1.2))
     assert_allclose(slopes, loss.slopes(weights), atol=1e-12)
-    assert total == pytest.approx(bisquare_loss(residuals / (SCALE_CORNER * 1.2)).sum())
+    assert_allclose(scores, weights * residuals)
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1.0, 1e200])
+@pytest.mark.parametrize("count", [4096, 5001])
+def test_triangle_of_many_rows(rng, count, unit):
+    rows = rng.normal(size=(count, 6)) @ rng.normal(size=(6, 6))
+    rows[:600, 0] = rows[:, 5] = 0
+    expected = np.linalg.qr(rows, "r")
+    expected *= np.where(expected.diagonal() < 0, -1, 1)[:, None]
+    assert_allclose(triangle(rows * unit) / unit, expected, atol=1e-10)
+
+
+def test_turning_scaled_terms(rng):
+    terms, factors, turn = rng.normal(size=(7, 600)), rng.random(7), rng.normal(size=(7, 7))
+    scaled, out = terms * factors[:, None], np.empty((7, 600))
+    assert kernels.tall.fill_turned(terms, factors, 1.0, turn, out) == (np.abs(scaled) > 1).sum()
+    assert_array_equal(terms, scaled)
+    assert_allclose(out, turn @ scaled, atol=1e-12)
 
 
 def test_smallest_scales(rng):

@@ -16,6 +16,8 @@ from robust_accessor._threads import serial
 from robust_accessor.accessors.dask.internals import layout_of
 
 _FAN_IN = 4
+# A glimpse is of at most this many partitions, and of at most one in so many.
+_GLIMPSED, _GLIMPSE_EVERY = 4, 8
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ class DaskPartitions:
         wanted = set(columns)
         kept = [name for name in self.frame.columns if name in wanted]
         return self if len(kept) == len(self.frame.columns) else DaskPartitions(self.frame[kept])
+
+    def glimpse(self) -> "DaskPartitions | None":
+        total = self.frame.npartitions
+        count = min(_GLIMPSED, total // _GLIMPSE_EVERY)
+        chosen = [(2 * k + 1) * total // (2 * count) for k in range(count)]
+        return DaskPartitions(self.frame.partitions[chosen]) if chosen else None
 
     def fold(self, work: Callable[[int, pd.DataFrame], Any], merge: Callable[..., Any]) -> Any:
         return self.fold_lazily(work, merge).compute()

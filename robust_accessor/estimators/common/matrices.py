@@ -7,17 +7,18 @@ from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix, Vector
 
 BLOCK_ROWS = 16_384
-# A QR in narrow panels was a third faster on blocks of this many rows and columns.
-_PANEL, _TALL, _WIDEST = 8, 4096, 64
+# Our own QR is the faster one from this many rows on, and up to this many columns.
+_TALL, _WIDEST = 4096, 64
 
 
 def triangle(rows: Matrix) -> Matrix:
     """Return the square R of a QR decomposition, with a non-negative diagonal."""
-    if _PANEL < rows.shape[1] <= _WIDEST and len(rows) >= _TALL:
-        factored = scipy.linalg.lapack.dgeqrt(_PANEL, rows)[0]
-    else:
-        factored = scipy.linalg.lapack.dgeqrf(rows, lwork=64 * rows.shape[1])[0]
-    return kernels.linear.upper_triangle(factored.T)
+    count, size = rows.shape
+    if count < _TALL or size > _WIDEST:
+        return kernels.linear.upper_triangle(scipy.linalg.lapack.dgeqrf(rows, lwork=64 * size)[0].T)
+    upper = np.zeros((size, size))
+    kernels.tall.fill_triangle(columns_of(rows), upper, np.empty((size, kernels.tall.BLOCK)))
+    return np.where(upper.diagonal()[:, None] < 0, -upper, upper)
 
 
 def median(values: Vector) -> float:

@@ -46,22 +46,21 @@ class Spreads(Summable):
     ) -> "Spreads":
         """Sum over rows. ``terms`` has a row for each term, in robust units, and is overwritten."""
         sizes = np.abs(residuals) / by_row(scale)
-        pair = np.empty((*sizes.shape[:-1], 2, sizes.shape[-1]))
-        used, roots = pair[..., 0, :], pair[..., 1, :]
-        np.less(sizes, _WIDEST, out=used)
-        np.multiply(np.fmin(sizes, _WIDEST, out=sizes), used, out=sizes)
-        np.sqrt(sizes, out=roots)
-        pair = pair.swapaxes(-1, -2)
-        signed = product(terms.clip(-_FARTHEST, _FARTHEST, out=terms), pair)
-        sums = np.concatenate([signed, product(np.abs(terms, out=terms), pair)], axis=-2)
-        squares = product(np.square(terms, out=terms), pair)[..., 0]
+        used = (sizes < _WIDEST).astype(float)
+        roots = np.sqrt(np.multiply(np.fmin(sizes, _WIDEST, out=sizes), used, out=sizes))
+
+        def sums(*weights: Vector) -> list[Vector]:
+            # One at a time, since BLAS copies a matrix before it multiplies by two vectors.
+            return [product(terms, each[..., None])[..., 0] for each in weights]
+
+        terms.clip(-_FARTHEST, _FARTHEST, out=terms)
+        signed = sums(used, roots)
+        np.abs(terms, out=terms)
+        features, products = np.concatenate([signed, sums(used, roots)], axis=-1)
+        np.square(terms, out=terms)
+        squares = np.concatenate(2 * sums(used), axis=-1)
         return cls(
-            used.sum(axis=-1),
-            roots.sum(axis=-1),
-            sizes.sum(axis=-1),
-            sums[..., 0],
-            np.concatenate([squares, squares], axis=-1),
-            sums[..., 1],
+            used.sum(axis=-1), roots.sum(axis=-1), sizes.sum(axis=-1), features, squares, products
         )
 
     def are_unequal(self) -> BySlice:

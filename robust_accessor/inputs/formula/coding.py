@@ -2,8 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Sequence
+import operator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -65,12 +67,16 @@ class Coding(Stored):
     def matrix(self, values: dict[str, Value], count: int, apart: str | None = None) -> Matrix:
         """Multiply out the blocks, but for the main effect of the factor ``apart``."""
         blocks = self._blocks_without(apart)
-        x = np.ones((count, sum(_width(block, values) for block in blocks)), order="F")
-        columns = iter(x.T)
+        x = np.empty((count, sum(_width(block, values) for block in blocks)), order="F")
         with np.errstate(over="ignore", invalid="ignore"):
-            for block in blocks:
-                _fill(columns, block, values)
+            for out, column in zip(x.T, _columns(blocks, values), strict=True):
+                out[:] = column
         return x
+
+    def unjoined(self, values: dict[str, Value], count: int) -> list[Vector]:
+        """Return the columns of ``matrix``. A plain term is not copied, and a dummy is boolean."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return [np.broadcast_to(column, count) for column in _columns(self.blocks, values)]
 
     def rows(self, values: dict[str, Value], count: int) -> Any:
         """Return the design matrix to multiply by. It is sparse if a factor has many levels."""
@@ -190,19 +196,24 @@ def _width(block: Block, values: dict[str, Value]) -> int:
     return math.prod(_shapes(block, values))
 
 
-def _fill(columns: Any, block: Block, values: dict[str, Any]) -> None:
-    """Fill the next columns. As in patsy, the leftmost expression varies fastest."""
+def _columns(blocks: Sequence[Block], values: dict[str, Value]) -> Iterator[Vector | float]:
+    return (column for block in blocks for column in _multiplied(block, values))
+
+
+def _multiplied(block: Block, values: dict[str, Any]) -> Iterator[Vector | float]:
+    """Yield a block's columns. As in patsy, the leftmost expression varies fastest."""
     ones = {
         code: coded.columns_of(values[code].codes)
         for code, coded in block
         if isinstance(coded, Indicators)
     }
+
+    def multiplier(code: str, coded: Any, k: int) -> Vector:
+        if coded is None:
+            return values[code][:, k]
+        return ones[code] == k if code in ones else coded[:, k][values[code].codes]
+
     for choice in itertools.product(*map(range, reversed(_shapes(block, values)))):
-        column = next(columns)
-        for (code, coded), k in zip(block, reversed(choice), strict=True):
-            if coded is None:
-                column *= values[code][:, k]
-            elif isinstance(coded, Indicators):
-                column *= ones[code] == k
-            else:
-                column *= coded[:, k][values[code].codes]
+        picks = zip(block, reversed(choice), strict=True)
+        multipliers = [multiplier(*coded, k) for coded, k in picks]
+        yield reduce(operator.mul, multipliers) if multipliers else 1.0

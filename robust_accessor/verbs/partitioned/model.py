@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.methods import Method
 from robust_accessor.inputs.columns import kind_of
 from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import EvaluatedModel, response_of
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, response_of
 from robust_accessor.inputs.formula.evaluate import Evaluator
 from robust_accessor.inputs.formula.model import Model, with_index_levels
 from robust_accessor.inputs.formula.parsing import parse
@@ -23,7 +24,6 @@ from robust_accessor.inputs.partitions import Partitions, Screened, add_up
 from robust_accessor.verbs.formula_gaps import GapCounts
 
 _COMPANY_ROWS = 2000
-_RESPONSE = "~"  # No expression has this code.
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,20 @@ class PartitionedModel:
         }
         return EvaluatedModel(model, values, self.memories)
 
+    def design(self, rows: pd.DataFrame, method: Method) -> Design:
+        """Code the usable rows of a sample."""
+        evaluated = EvaluatedModel.of(self.on(rows), self.memories, method=method)
+        return evaluated.design(np.ones(len(rows), bool), method)
+
     def screen(self, part: pd.DataFrame) -> Screened:
         """Count for each expression its gaps, its infinities, the rows it loses, and empty rows."""
         evaluated = self.evaluate(part)
-        is_usable, lost = _is_complete(evaluated), evaluated.lost_rows()
+        flawed, lost = _flawed(evaluated), evaluated.lost_rows()
+        is_usable = _is_complete(flawed, len(part))
         empty = 0 if is_usable.all() else len(part) - GapCounts.of(evaluated).total
         counts = [
-            (*_gaps_and_infinities(value, is_usable), lost.get(code, 0), empty)
-            for code, value in evaluated.values.items()
+            (*_gaps_and_infinities(flawed.get(code), is_usable), lost.get(code, 0), empty)
+            for code in evaluated.values
         ]
         return Screened(is_usable, np.transpose(counts), list(_strata(evaluated.values.values())))
 
@@ -97,39 +103,58 @@ def evaluate_in_part(evaluator: Evaluator, model: Model, is_factor: bool = False
 
 def coded_rows(coding: Coding, part: pd.DataFrame) -> tuple[Matrix, Mask]:
     """Return a partition's usable rows ``[x, y]`` in the coding of the whole, and their mask."""
+    columns, is_used = _coded_columns(coding, part)
+    return np.array(columns, float).T, is_used
+
+
+def usable_rows(coding: Coding, part: pd.DataFrame) -> Matrix:
+    return coded_rows(coding, part)[0]
+
+
+def usable_columns(coding: Coding, part: pd.DataFrame) -> list[Vector]:
+    return _coded_columns(coding, part)[0]
+
+
+def no_columns(coding: Coding) -> list[Vector]:
+    return [np.empty(0)] * (len(coding.names) + 1)
+
+
+def _coded_columns(coding: Coding, part: pd.DataFrame) -> tuple[list[Vector], Mask]:
     is_used = np.zeros(len(part), bool)
     if len(part):
         model = PartitionedModel(coding.formula, coding.scope, coding.memories)
         evaluated = model.evaluate(part, coding.levels)
-        is_used = _is_complete(evaluated)
+        is_used = _is_complete(_flawed(evaluated), len(part))
     if not is_used.any():
-        return np.empty((0, len(coding.names) + 1)), is_used
+        return no_columns(coding), is_used
     values = coding.conform(evaluated.values_on(is_used))
-    # The response is made as one more term, which spares a copy of them all.
-    values[_RESPONSE] = response_of(values, coding.formula)[:, None]
-    with_response = replace(coding, blocks=(*coding.blocks, ((_RESPONSE, None),)))
-    return with_response.matrix(values, int(is_used.sum())), is_used
+    y = response_of(values, coding.formula)
+    return [*coding.unjoined(values, len(y)), y], is_used
 
 
-def _is_complete(evaluated: EvaluatedModel) -> Mask:
-    is_complete = np.ones(len(evaluated.model.frame), bool)
-    for value in evaluated.values.values():
-        if not _is_finite(value):
-            is_complete &= ~is_missing(value)
+def _flawed(evaluated: EvaluatedModel) -> dict[str, Value]:
+    """Return the values that may have gaps or infinities."""
+    return {code: value for code, value in evaluated.values.items() if not _is_finite(value)}
+
+
+def _is_complete(flawed: dict[str, Value], count: int) -> Mask:
+    is_complete = np.ones(count, bool)
+    for value in flawed.values():
+        is_complete &= ~is_missing(value)
     return is_complete
 
 
-def _gaps_and_infinities(value: Value, is_usable: Mask) -> tuple[int, int]:
-    if _is_finite(value):
+def _gaps_and_infinities(value: Value | None, is_usable: Mask) -> tuple[int, int]:
+    if value is None:
         return 0, 0
     is_infinite = np.False_ if isinstance(value, Levels) else np.isinf(value).any(axis=1)
     return int(is_missing(value).sum()), int((is_infinite & is_usable).sum())
 
 
 def _is_finite(value: Value) -> bool:
-    """Recognise the usual case by a sum, which takes no memory."""
+    """Recognise the usual case by a sum of squares, which takes no memory."""
     with np.errstate(all="ignore"):
-        return not isinstance(value, Levels) and bool(np.isfinite(value.sum()))
+        return not isinstance(value, Levels) and bool(np.isfinite(np.vdot(value.T, value.T)))
 
 
 def _strata(values: Iterable[Value]) -> Iterator[Indices]:
@@ -137,5 +162,5 @@ def _strata(values: Iterable[Value]) -> Iterator[Indices]:
     for value in values:
         if isinstance(value, Levels):
             yield np.maximum(value.codes, 0)
-        elif (is_zero := value[:, 0] == 0).any():
-            yield is_zero.astype(np.intp)
+        elif not value[:, 0].all():
+            yield (value[:, 0] == 0).astype(np.intp)

@@ -18,15 +18,21 @@ from robust_accessor.estimators.linear.representative import Plane
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES, Loss
 from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, lost_row_problems
+from robust_accessor.inputs.formula.design import lost_row_problems
 from robust_accessor.inputs.formula.model import make_model
 from robust_accessor.inputs.formula.parsing import expand_dot, parse
 from robust_accessor.inputs.formula.row_by_row import require_row_by_row
 from robust_accessor.inputs.formula.scope import capture_scope
-from robust_accessor.inputs.partitions import PartitionedRows, Partitions, Sample, survey
+from robust_accessor.inputs.partitions import PartitionedRows, Partitions, Sample, add_up_converted
 from robust_accessor.results.regression.record import ROW_VALUES, RegressionRecord
+from robust_accessor.verbs.partitioned.lead import Leads, survey_with_lead
 from robust_accessor.verbs.partitioned.limits import needs_memory, require_passes
-from robust_accessor.verbs.partitioned.model import PartitionedModel, coded_rows
+from robust_accessor.verbs.partitioned.model import (
+    PartitionedModel,
+    coded_rows,
+    usable_columns,
+    usable_rows,
+)
 from robust_accessor.verbs.regress import RegressionSettings
 
 _NEED_ALL_ROWS = ("bootstrap", "cluster", "HAC")
@@ -78,19 +84,23 @@ def regress(parts: Partitions, formula: str, settings: RegressionSettings) -> Pa
     doubtful = require_row_by_row(parsed, scope, names)
     parts = parts.select([name for name in parsed.variables if name in layout.columns])
     model = PartitionedModel(parsed.text, scope).learnt_from(parts)
-    found = survey(parts, model.screen, settings.choice.options["seed"])
+    found, leads = survey_with_lead(parts, model, settings.choice)
     model.require_same_in_parts(parts, doubtful, found.rows if isinstance(found, Sample) else found)
     if isinstance(found, Sample):
-        record, rows = _fit_in_passes(parts, model, found, settings)
+        record, rows = _fit_in_passes(parts, model, found, leads, settings)
     else:
         record = settings.fit_whole(make_model(found, parsed.text, None, None, scope))
-        rows = coded_rows(record.coding, found)[0]
+        rows = usable_rows(record.coding, found)
     plane = Plane.of(rows, record.fit.params) if record.fit.scale == 0 else None
     return PartitionedFit(record.without_rows(), record.coding, plane)
 
 
 def _fit_in_passes(
-    parts: Partitions, model: PartitionedModel, sample: Sample, settings: RegressionSettings
+    parts: Partitions,
+    model: PartitionedModel,
+    sample: Sample,
+    leads: Leads,
+    settings: RegressionSettings,
 ) -> tuple[RegressionRecord, Matrix]:
     """Return the fit to all rows, and the coded rows of the sample."""
     codes, (gaps, infinities, lost, (empty, *_)) = list(model.memories), sample.counts
@@ -99,12 +109,14 @@ def _fit_in_passes(
     if infinities.any():
         raise infinite_values(picked(codes, infinities > 0))
     try:
-        design = _design(model, sample, settings)
+        design = model.design(sample.rows, settings.choice.method)
     except UnfitDataError as error:
         raise with_missing_cause(error, gaps, codes, sample.is_usable) from None
     at_hand = np.column_stack([design.x, design.y])
-    rows = PartitionedRows(parts, partial(_usable_rows, design.coding), at_hand, sample.usable)
-    fit, flagged = fit_in_passes(rows, design.is_factor, settings.choice, str(settings.errors))
+    rows = PartitionedRows(parts, partial(usable_rows, design.coding), at_hand, sample.usable)
+    errors, lead = str(settings.errors), leads.get(design.coding.names)
+    add_up = partial(add_up_converted, parts, partial(usable_columns, design.coding))
+    fit, flagged = fit_in_passes(rows, add_up, design.is_factor, settings.choice, errors, lead)
     record = RegressionRecord(
         method=settings.choice.method.name,
         options=settings.choice.options,
@@ -123,13 +135,3 @@ def _fit_in_passes(
     costly = costly_gaps(gaps - empty, codes, record.dropped - empty, sample.total - empty)
     warn(*lost_row_problems(lost_rows), *costly, *record.problems())
     return record, at_hand
-
-
-def _design(model: PartitionedModel, sample: Sample, settings: RegressionSettings) -> Design:
-    method = settings.choice.method
-    evaluated = EvaluatedModel.of(model.on(sample.rows), model.memories, method=method)
-    return evaluated.design(np.ones(len(sample.rows), bool), method)
-
-
-def _usable_rows(coding: Coding, part: pd.DataFrame) -> Matrix:
-    return coded_rows(coding, part)[0]

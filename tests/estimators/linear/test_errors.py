@@ -104,6 +104,9 @@ class InParts(InMemory):
         first, second, third = map(summarise, self.parts)
         return first + second + third
 
+    def by_column(self, summarise):
+        return self.total(lambda part: summarise(part.T))
+
 
 @pytest.mark.parametrize(("fan", "kind"), [(0, "asymptotic"), (0.3, "HC")])
 def test_passes_give_the_errors_and_rivals_of_a_fit_in_memory(rng, fan, kind):
@@ -112,7 +115,8 @@ def test_passes_give_the_errors_and_rivals_of_a_fit_in_memory(rng, fan, kind):
     x[::10, 1] += 10
     choice = REGRESSION.choose("projection", {})
     expected = fit_design(x, y, choice, cov_type="auto")
-    found, _ = fit_in_passes(InParts(np.column_stack([x, y])), np.zeros(3, bool), choice)
+    rows = InParts(np.column_stack([x, y]))
+    found, _ = fit_in_passes(rows, rows.by_column, np.zeros(3, bool), choice)
     assert found.cov_type == expected.cov_type == kind
     assert found.df_inference == pytest.approx(expected.df_inference, rel=0.01)
     errors = [np.linalg.norm(fit.cov_root, axis=1) for fit in (found, expected)]
