@@ -1,14 +1,10 @@
-"""Linear algebra on many rows, taken in blocks that stay in the level-1 cache.
-
-On a dozen columns BLAS and LAPACK take twice as long.
-"""
+"""Linear algebra on many rows."""
 
 import math
 
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel, bare_summing_kernel
 from robust_accessor.kernels.linear import dot
-from robust_accessor.kernels.projections import project
 
 BLOCK = 256
 _NEGLIGIBLE = 1e-300
@@ -45,7 +41,10 @@ def _reflect(upper: Matrix, block: Matrix, count: int, j: int) -> None:
 
 @bare_kernel
 def fill_triangle(columns: Matrix, upper: Matrix, block: Matrix) -> None:
-    """Turn zeros into the R of a QR decomposition, but for the signs of its rows."""
+    """Turn zeros into the R of a QR decomposition, but for the signs of its rows.
+
+    Each block stays in the level-1 cache. On a dozen columns LAPACK takes twice as long.
+    """
     size, total = columns.shape
     for start in range(0, total, BLOCK):
         count = min(BLOCK, total - start)
@@ -58,17 +57,12 @@ def fill_triangle(columns: Matrix, upper: Matrix, block: Matrix) -> None:
 
 
 @bare_kernel
-def fill_turned(terms: Matrix, factors: Vector, limit: float, turn: Matrix, out: Matrix) -> int:
-    """Scale the terms in place and write ``turn @ terms``. Count the values beyond ``limit``."""
-    size, total = terms.shape
+def scale_rows(rows: Matrix, factors: Vector, limit: float) -> int:
+    """Multiply each row in place, and count the values that are then not within ``limit``."""
     beyond = 0
-    for start in range(0, total, BLOCK):
-        stop = min(start + BLOCK, total)
-        for j in range(size):
-            term, factor = terms[j, start:stop], factors[j]
-            for i in range(len(term)):
-                term[i] *= factor
-                beyond += not abs(term[i]) <= limit
-        for j in range(size):
-            project(terms, start, turn[j], out[j, start:stop])
+    for j in range(len(rows)):
+        row, factor = rows[j], factors[j]
+        for i in range(len(row)):
+            row[i] *= factor
+            beyond += not abs(row[i]) <= limit
     return beyond

@@ -42,9 +42,10 @@ def cluster(parts=None):
             LocalCluster(n_workers=WORKERS, threads_per_worker=1, **options) as local,
             Client(local) as client,
         ):
+            calls["a plain sum"](frame)  # Every call then finds the files in the system's cache.
             times = []
             for name, call in calls.items():
-                call(frame.partitions[: 2 * WORKERS])  # So that each worker has its kernels.
+                call(frame.partitions[:16])  # So that each worker has its kernels.
                 counting = mock.patch.object(
                     DaskPartitions, "fold", autospec=True, side_effect=DaskPartitions.fold
                 )
@@ -53,7 +54,8 @@ def cluster(parts=None):
                     call(frame)
                 times.append(time.perf_counter() - started)
                 ratio, peak = times[-1] / times[0], max(client.run(_peak_bytes).values())
-                passes = max(fold.call_count, 1)
+                sizes = [each.args[0].frame.npartitions for each in fold.call_args_list]
+                passes = max(sizes.count(parts), 1)
                 rows.append(
                     [name, passes, shown(times[-1]), f"{ratio:.1f}", f"{peak / 1e6:.0f} MB"]
                 )

@@ -95,12 +95,12 @@ def test_triangle_of_many_rows(rng, count, unit):
     assert_allclose(triangle(rows * unit) / unit, expected, atol=1e-10)
 
 
-def test_turning_scaled_terms(rng):
-    terms, factors, turn = rng.normal(size=(7, 600)), rng.random(7), rng.normal(size=(7, 7))
-    scaled, out = terms * factors[:, None], np.empty((7, 600))
-    assert kernels.tall.fill_turned(terms, factors, 1.0, turn, out) == (np.abs(scaled) > 1).sum()
-    assert_array_equal(terms, scaled)
-    assert_allclose(out, turn @ scaled, atol=1e-12)
+def test_scaling_rows(rng):
+    rows, factors = rng.normal(size=(7, 600)), rng.random(7)
+    rows[3, 5] = np.nan
+    scaled = rows * factors[:, None]
+    assert kernels.tall.scale_rows(rows, factors, 1.0) == (np.abs(scaled) > 1).sum() + 1
+    assert_array_equal(rows, scaled)
 
 
 def test_smallest_scales(rng):
@@ -137,10 +137,12 @@ def test_minimax_candidate_equals_the_unpruned_search(seed, rows, version):
         is_p1 = version == "p1"
         sizes[own, other] = np.median(abs(x @ direction)) if is_p1 else np.linalg.norm(direction)
     best = (abs(slopes) * sizes).max(axis=1).argmin()
-    rival = (abs(slopes) * sizes)[best].argmax()
     flat = np.ones(seed % 50)  # These rows have no slope.
     standard = form(np.hstack([x.T, np.zeros((2, len(flat)))]), np.append(y, flat))
     found = Candidates(standard, coef).minimax(np.eye(2) if version == "p2" else None)
+    # Rivals tie exactly where one row gives both of their medians.
+    rival, worst = abs(coef - found[2]).sum(axis=1).argmin(), (abs(slopes) * sizes)[best]
+    assert worst[rival] == pytest.approx(worst.max(), rel=1e-12)
     corrected = coef[best] + slopes[best, rival] * (coef[rival] - coef[best])
     assert_allclose(found, [coef[best], corrected, coef[rival]], atol=1e-9)
 

@@ -14,11 +14,13 @@ from robust_accessor.estimators.linear.fit import fit_design
 from robust_accessor.estimators.linear.newton import Equations, Step
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standardize import Standardizer, standardize
-from robust_accessor.estimators.linear.streamed import Block, Part, StreamedFit
+from robust_accessor.estimators.linear.streamed import BLOCK_ROWS, Block, Part, StreamedFit
 from robust_accessor.estimators.methods import Choice
 
 # A fit within this many of the sample's standard errors is at the sample's fixed point.
 _SAME = 6.0
+# No calendar has this period.
+_STRIDE = 11
 
 
 class Pilot(NamedTuple):
@@ -37,7 +39,13 @@ class Pilot(NamedTuple):
         return cls(fit, StreamedFit.of(standardize(x, y, None, is_factor, choice)[1], fit))
 
     def equations(self, part: Part) -> Equations:
-        return self.streamed.summed(Block.equations, part)
+        """Sum the equations. Their derivatives need not be exact, and take only some rows."""
+        if len(part[0]) < _STRIDE * BLOCK_ROWS:
+            return self.streamed.summed(Block.equations, part)
+        rough = self.streamed.summed(Block.equations, [column[::_STRIDE] for column in part])
+        balance = self.streamed.summed(Block.balance, part)
+        scaled = Equations(*(_STRIDE * sums for sums in vars(rough).values()))
+        return replace(scaled, score=balance[:-2], losses=balance[-2:])
 
 
 class Lead(NamedTuple):

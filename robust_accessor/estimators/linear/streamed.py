@@ -2,7 +2,8 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import reduce
+from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,29 +11,42 @@ import numpy as np
 from robust_accessor import kernels
 from robust_accessor._threads import spans
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.common.matrices import columns_of
 from robust_accessor.estimators.common.units import FAR
 from robust_accessor.estimators.linear.newton import Equations
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standard_form import Loss, StandardFit
 from robust_accessor.estimators.linear.standardize import Standardizer
 
-_BLOCK_ROWS = 8192
+# Not a power of two, at which all columns would compete for the same lines of the cache.
+BLOCK_ROWS = 8000
 # Rows come as the columns of x and then y, since joining those costs as much as the sums.
 Part = Sequence[Vector]
 
 
-class Block(NamedTuple):
-    """Some rows in standard form, and as ``terms`` in robust units, which may be overwritten."""
+@dataclass(frozen=True)
+class Block:
+    """Some rows, as ``terms`` in robust units. These may be changed once ``columns`` is read."""
 
-    columns: Matrix
     terms: Matrix
+    basis: Matrix
+    scratch: Matrix
     residuals: Vector
     scale: float
     loss: Loss
 
+    @cached_property
+    def columns(self) -> Matrix:
+        """The rows in standard form."""
+        return np.matmul(self.basis.T, self.terms, out=self.scratch)
+
     def equations(self) -> Equations:
         return Equations.of(self.columns, self.residuals, self.scale, self.loss)
+
+    def balance(self) -> Vector:
+        """Return the score of ``equations`` and then its two losses, at a quarter of the cost."""
+        scores = self.loss.weights(self.residuals, self.scale) * self.residuals
+        losses = kernels.reweighting.rho_sums(self.residuals, self.scale)
+        return np.append(self.terms @ scores @ self.basis, losses)
 
 
 class StreamedFit(NamedTuple):
@@ -56,38 +70,36 @@ class StreamedFit(NamedTuple):
 
     def summed(self, summarise: Callable[[Block], Any], part: Part) -> Any:
         """Sum over blocks, which share their scratch: fresh memory costs more than the sums."""
-        count = len(part[0])
-        scratch = np.empty((2, len(part) * min(count, _BLOCK_ROWS)))
+        count, basis, loss = len(part[0]), self.standardizer.basis, self.fit.loss
+        assert loss is not None
+        scratch, slopes = np.empty((2, len(basis) * min(count, BLOCK_ROWS))), basis @ self.fit.coef
 
         def on_block(span: slice) -> Any:
-            assert self.fit.loss is not None
-            columns, y, terms = _standardized(
-                self.standardizer, [each[span] for each in part], scratch
-            )
-            y -= self.fit.coef @ columns
-            return summarise(Block(columns, terms, y, self.fit.scale, self.fit.loss))
+            block = [column[span] for column in part]
+            shape = len(basis), len(block[0])
+            terms, spare = (each[: shape[0] * shape[1]].reshape(shape) for each in scratch)
+            y = _in_robust_units(self.standardizer, block, terms)
+            y -= slopes @ terms
+            return summarise(Block(terms, basis, spare, y, self.fit.scale, loss))
 
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-            return reduce(operator.add, map(on_block, spans(count, _BLOCK_ROWS) or [slice(0)]))
+            return reduce(operator.add, map(on_block, spans(count, BLOCK_ROWS) or [slice(0)]))
 
 
-def _standardized(
-    standardizer: Standardizer, part: Part, scratch: Matrix
-) -> tuple[Matrix, Vector, Matrix]:
-    """Return the columns and response of ``standardizer.rows``, and the terms in robust units."""
+def _in_robust_units(standardizer: Standardizer, part: Part, terms: Matrix) -> Vector:
+    """Fill in the terms, and return the response."""
     x, y, kept = standardizer.scaling.x, standardizer.scaling.y, standardizer.kept
-    response = y.deviations(part[-1][:, None])[:, 0] / y.unit
-    shape = len(kept), len(response)
-    terms, columns = (each[: shape[0] * shape[1]].reshape(shape) for each in scratch)
-    for term, j in zip(terms, kept, strict=True):
+    response = y.deviations(part[-1][:, None]).T
+    for term, j in zip(terms, kept.tolist(), strict=True):
         np.subtract(part[j], x.origin[j], out=term)
-    turn = columns_of(standardizer.basis)
-    far = kernels.tall.fill_turned(terms, 1 / x.unit[kept], FAR, turn, columns)
-    if not (far or x.tie.any() or np.abs(response).max(initial=0) > FAR):
-        return columns, response, terms
+    far = kernels.tall.scale_rows(terms, 1 / x.unit[kept], FAR)
+    far += kernels.tall.scale_rows(response, 1 / y.unit, FAR)
+    if not (far or x.tie.any()):
+        return response[0]
     rows = np.array(part, float).T
     table = standardizer.rows(rows[:, :-1], rows[:, -1], None)  # It mends ties and enormous rows.
-    return table[:-1], table[-1], standardizer.to_terms @ table[:-1]
+    np.matmul(standardizer.to_terms, table[:-1], out=terms)
+    return table[-1]
 
 
 def _in_standard_form(standardizer: Standardizer, params: Vector) -> Vector:

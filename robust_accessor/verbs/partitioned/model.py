@@ -162,5 +162,5 @@ def _strata(values: Iterable[Value]) -> Iterator[Indices]:
     for value in values:
         if isinstance(value, Levels):
             yield np.maximum(value.codes, 0)
-        elif not value[:, 0].all():
-            yield (value[:, 0] == 0).astype(np.intp)
+        elif (is_zero := value[:, 0] == 0).any():
+            yield is_zero.astype(np.intp)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from robust_accessor.accessors.dask.partitions import DaskPartitions
+from robust_accessor.estimators.linear import lead
 from robust_accessor.inputs import partitions
 from tests.accessors.dask.comparing import assert_same_error, both, split
 from tests.accessors.dask.test_regression import assert_same_fit
@@ -28,7 +29,9 @@ def frame(rng):
     return frame
 
 
-def test_two_passes_are_enough(frame, monkeypatch):
+@pytest.mark.parametrize("block", [8000, 200], ids=["exact derivatives", "rough ones"])
+def test_two_passes_are_enough(frame, monkeypatch, block):
+    monkeypatch.setattr(lead, "BLOCK_ROWS", block)
     sizes, fold = [], DaskPartitions.fold
 
     def counted(parts, *arguments):
