@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -49,37 +49,6 @@ def serial(applies: bool = True) -> Iterator[None]:
         yield
     finally:
         _this_thread.is_nested = before
-
-
-@contextmanager
-def taking_turns(turn: AbstractContextManager[Any] | None) -> Iterator[None]:
-    """Hold a lock that threads share, except inside functions marked ``out_of_turn``.
-
-    A small fit gives up the interpreter's lock in hundreds of short calls. Threads that fight
-    for it each time are slower than one thread. Taking turns, they meet at the long calls only.
-    """
-    before = getattr(_this_thread, "turn", None)
-    _this_thread.turn = turn or before
-    try:
-        with turn or nullcontext():
-            yield
-    finally:
-        _this_thread.turn = before
-
-
-def out_of_turn(function: Callable[..., Outcome]) -> Callable[..., Outcome]:
-    """Let other threads take a turn while this long, compiled function runs."""
-
-    def call(*arguments: Any) -> Outcome:
-        if (turn := getattr(_this_thread, "turn", None)) is None:
-            return function(*arguments)
-        turn.release()
-        try:
-            return function(*arguments)
-        finally:
-            turn.acquire()
-
-    return call
 
 
 class _SingleBlas:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 from robust_accessor.kernels.linear import cholesky, weighted_gram
@@ -76,7 +75,6 @@ def concentrate(columns: Matrix, weights: Vector, first: int, keep: int, steps: 
     return objective
 
 
-@out_of_turn
 @kernel
 def concentrate_all(columns: Matrix, subsets: Matrix, first: int, keep: int, steps: int) -> Vector:
     """Concentrate each row of 0/1 weights in place, and return the objectives."""

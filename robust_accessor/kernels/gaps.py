@@ -5,7 +5,6 @@ Working from the precision matrix, a row costs the cube of its number of gaps, n
 
 import numpy as np
 
-from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import summing_kernel
 
@@ -42,7 +41,6 @@ def _condition(
     return count
 
 
-@out_of_turn
 @summing_kernel
 def predict_column(rows: Matrix, precision: Matrix, column: int) -> tuple[Vector, Vector]:
     """Return the mean and variance of one cell of each centred row, given its other cells."""
@@ -55,7 +53,6 @@ def predict_column(rows: Matrix, precision: Matrix, column: int) -> tuple[Vector
     return means, variances
 
 
-@out_of_turn
 @summing_kernel
 def fill_gaps(rows: Matrix, precision: Matrix, covariance: Matrix) -> None:
     """Put each gap's mean in its place in the centred rows.

@@ -6,7 +6,6 @@ Kernels take ``columns``, the transpose of the data, so that inner loops run alo
 import numpy as np
 from numpy.typing import NDArray
 
-from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import bare_summing_kernel, kernel
 from robust_accessor.kernels.linear import dot
@@ -50,7 +49,6 @@ def unit_rows(rows: Matrix) -> Matrix:
     return units[:kept]
 
 
-@out_of_turn
 @kernel
 def projected_spreads(projected: Matrix, floors: Vector) -> tuple[Vector, Vector, Vector]:
     """Return each direction's median and raw MAD, and each row's largest deviation in MADs.
@@ -104,7 +102,6 @@ def _interpolate(table: Vector, position: float) -> float:
     return table[edge] + (position - edge) * (table[edge + 1] - table[edge])
 
 
-@out_of_turn
 @kernel
 def binned_spreads(counts: NDArray[np.int32], windows: Vector) -> tuple[Vector, Vector]:
     """Return the median and raw MAD of each histogram, in bins.

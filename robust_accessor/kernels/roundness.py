@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 from robust_accessor.kernels.linear import dot
@@ -75,7 +74,6 @@ def _descent(slope: Vector, moves: Matrix, turns: Matrix, known: int, stride: fl
     return step
 
 
-@out_of_turn
 @kernel
 def even_out(
     columns: Matrix, entries: Vector, above: float, below: float, tolerance: float

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 from robust_accessor.kernels.projections import project
@@ -97,7 +96,6 @@ def narrowest_band(
     return coef, np.nan
 
 
-@out_of_turn
 @kernel
 def narrowest_bands(
     columns: Matrix, target: Vector, above: Indices, below: Indices, margin: float

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 from robust_accessor.kernels.linear import cholesky, cholesky_solve, dot, weighted_gram
@@ -27,7 +26,6 @@ def soft_maximum(values: Vector, factor: float, shares: Vector) -> float:
     return top + np.log(total)
 
 
-@out_of_turn
 @kernel
 def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
     """Minimise the soft range of the residuals by Newton's method, on ``coef`` in place.

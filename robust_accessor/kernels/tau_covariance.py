@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from robust_accessor._threads import out_of_turn
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel, summing_kernel
 from robust_accessor.kernels.selection import median_and_mad
@@ -38,7 +37,6 @@ def centres_and_variances(samples: Matrix) -> tuple[Vector, Vector]:
     return centres, variances
 
 
-@out_of_turn
 @kernel
 def covariances_with_earlier(samples: Matrix, k: int) -> Vector:
     """Return a quarter of the variance of the sum less that of the difference, for rows j < k."""

@@ -1,6 +1,5 @@
 """Runs any fit over many slices of the rows, so that no estimator knows about groups or cells."""
 
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -16,7 +15,7 @@ from robust_accessor._errors import (
     collected_warnings,
     warn,
 )
-from robust_accessor._threads import serial, single_blas, spans, taking_turns, thread_map
+from robust_accessor._threads import serial, single_blas, spans, thread_map, with_progress
 from robust_accessor.estimators.methods import integer_seed
 from robust_accessor.inputs.columns import numeric_columns
 from robust_accessor.inputs.grouping import Grouping
@@ -24,7 +23,6 @@ from robust_accessor.inputs.grouping import Grouping
 Fit = TypeVar("Fit")
 
 _KEYS_SHOWN = 5
-_SMALL_SLICE = 1000
 _MOST_PER_TASK, _FEWEST_TASKS = 16, 64
 
 
@@ -62,9 +60,15 @@ def count_slices(slices: Sequence[int], total: int, key_of: Callable[[int], Any]
 
 
 def fit_slices(
-    fit: Callable[[int], tuple[Fit, Sequence[Exception]]], sizes: Sequence[int]
+    fit: Callable[[int], tuple[Fit, Sequence[Exception]]],
+    sizes: Sequence[int],
+    *,
+    threaded_from: int = 0,
 ) -> Outcomes[Fit]:
-    """Fit every slice on all threads. One that is empty or unfit never stops the others."""
+    """Fit every slice. One that is empty or unfit never stops the others.
+
+    The slices go to all threads if they have at least ``threaded_from`` rows on average.
+    """
 
     def attempt(k: int) -> tuple[Fit | None, Sequence[Exception]]:
         try:
@@ -73,15 +77,16 @@ def fit_slices(
             return None, [UnfitDataError(str(error))]  # Without the traceback, which holds arrays.
 
     def work(task: slice) -> list[tuple[Fit | None, Sequence[Exception]]]:
-        with serial(len(sizes) > 1), taking_turns(turn):
+        with serial(is_threaded and len(sizes) > 1):
             return [attempt(k) for k in filled[task]]
 
     filled = [k for k, size in enumerate(sizes) if size]
-    turn = threading.Lock() if sum(sizes) < _SMALL_SLICE * len(filled) else None
+    is_threaded = sum(sizes) >= threaded_from * len(filled)
     tasks = spans(len(filled), min(_MOST_PER_TASK, len(filled) // _FEWEST_TASKS))
     outcomes: Outcomes[Fit] = Outcomes([None] * len(sizes), [()] * len(sizes))
     with single_blas:
-        for k, outcome in zip(filled, chain.from_iterable(thread_map(work, tasks)), strict=True):
+        done = thread_map(work, tasks) if is_threaded else map(work, with_progress(tasks))
+        for k, outcome in zip(filled, chain.from_iterable(done), strict=True):
             outcomes.fits[k], outcomes.problems[k] = outcome
     return outcomes
 

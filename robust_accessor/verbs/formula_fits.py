@@ -14,7 +14,7 @@ from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model, remade_rows
 from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.regression.grouped_record import GroupedRecord
@@ -27,6 +27,8 @@ from robust_accessor.verbs.stacked_slices import UsableRows
 Record = TypeVar("Record", bound=ModelRecord[Any])
 # A larger design is overwritten by its fit, and the few rows still needed are made again.
 _LARGE_BYTES = 4_000_000
+# A lone fit to fewer rows is mostly Python, in which two threads are slower than one.
+_THREADED_FROM = 1000
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,10 @@ class FormulaSettings(Generic[Record]):
     def fit_whole(self, model: Model) -> Record:
         evaluated = EvaluatedModel.of(model, method=self.choice.method)
         design = self._whole_design(evaluated)
-        lost_rows = evaluated.problems() + formula_gaps(evaluated)
+        lost_rows = [] if design.is_used.all() else evaluated.problems() + formula_gaps(evaluated)
         del evaluated  # On a large frame its values would double the memory of the fit.
         is_large = design.x.nbytes > _LARGE_BYTES
-        record = self._fit(
-            model, design, partial(_remade_rows, model, design) if is_large else None
-        )
+        record = self._fit(model, design, partial(remade_rows, model, design) if is_large else None)
         warn(*lost_rows, *record.problems())
         return record
 
@@ -89,7 +89,7 @@ class FormulaSettings(Generic[Record]):
         sizes = np.array([len(rows) for rows in slices] if noun == "groups" else usable.counts)
         for stack in stacks:
             sizes[stack.positions] = 0
-        outcomes = fit_slices(work, sizes.tolist())
+        outcomes = fit_slices(work, sizes.tolist(), threaded_from=_THREADED_FROM)
         for stack in stacks:
             for k, problems in _problems(stack, overall):
                 outcomes.problems[k] = problems
@@ -175,9 +175,3 @@ def _problems(stack: StackedMembers, overall: Coding | None) -> Iterator[tuple[i
     for place in np.flatnonzero(stack.fits.has_problems | bool(moved)).tolist():
         own = stack.fits.at(place).problems(coding.names, parse(coding.formula).response)
         yield stack.positions[place], own + moved
-
-
-def _remade_rows(model: Model, design: Design, which: Mask) -> Matrix:
-    rows, coding = np.flatnonzero(design.is_used)[which], design.coding
-    values = EvaluatedModel.of(model, coding.memories).values_on(rows)
-    return coding.matrix(coding.conform(values), len(rows))

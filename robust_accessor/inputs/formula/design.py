@@ -237,10 +237,11 @@ class EvaluatedModel:
 
 
 def remade_rows(model: Model, design: Design, which: Mask) -> Any:
-    """Make some rows of a design again, as ``Coding.rows`` does."""
+    """Make some rows of a design again. They are sparse if it keeps a factor apart."""
     rows, coding = np.flatnonzero(design.is_used)[which], design.coding
     values = EvaluatedModel.of(model, coding.memories).values_on(rows)
-    return coding.rows(coding.conform(values), len(rows))
+    make = coding.matrix if design.factor is None else coding.rows
+    return make(coding.conform(values), len(rows))
 
 
 def lost_row_problems(counts: Mapping[str, int]) -> list[Warning]:
