@@ -34,8 +34,8 @@ class Partitions(Protocol):
 
     def select(self, columns: Sequence[Hashable]) -> "Partitions": ...
 
-    def glimpse(self) -> "Partitions | None":
-        """Return a few partitions from all over the frame, if they are a small share of it."""
+    def glimpse(self) -> "tuple[Partitions | None, float]":
+        """Return a few partitions from all over the frame, if they are a small share, and that."""
 
     def fold(self, work: Callable[[int, pd.DataFrame], Any], merge: Callable[..., Any]) -> Any:
         """Work on each numbered partition, and merge neighbours' results in a fixed order."""
@@ -77,6 +77,10 @@ class Sample:
         return np.repeat([True, False], [self.usable, self.total - self.usable])
 
 
+# Sums over a partition, which comes with its own sample if it has been screened.
+Summarise = Callable[[pd.DataFrame, Sample | None], Any]
+
+
 def survey(parts: Partitions, screen: Screen, seed: int) -> Sample | pd.DataFrame:
     """In one pass, gather a short frame whole, or else draw a sample from all partitions."""
     sampler = _Sampler(screen, seed, parts.concat)
@@ -88,18 +92,27 @@ def survey_and_add_up(
     parts: Partitions,
     screen: Screen,
     seed: int,
-    summarise: Callable[[pd.DataFrame], Any],
-    glimpsed: Sample,
-) -> tuple[Sample, Any]:
-    """Do both in one pass. The rows ``glimpsed`` show how few each partition need keep."""
-    sampler = _Sampler(screen, seed, parts.concat, _SPARE * SAMPLE_ROWS / glimpsed.usable)
-    return parts.fold(partial(_start_both, sampler, summarise), partial(_merge_both, sampler))
+    summarise: Summarise,
+    usable: float,
+) -> tuple[Sample | pd.DataFrame, Any]:
+    """Do both in one pass, on a frame that is too long to gather.
+
+    The more rows are ``usable``, the fewer each partition need keep. If that guess is too high, a
+    second pass draws the sample.
+    """
+    sampler = _Sampler(screen, seed, parts.concat, _SPARE * SAMPLE_ROWS / usable)
+    found, sums = parts.fold(
+        partial(_start_both, sampler, summarise), partial(_merge_both, sampler)
+    )
+    is_full = np.count_nonzero(found.priority < sampler.limit) >= min(SAMPLE_ROWS, found.usable)
+    return found if is_full else survey(parts, screen, seed), sums
 
 
 def _start_both(
-    sampler: "_Sampler", summarise: Callable[[pd.DataFrame], Any], number: int, part: pd.DataFrame
+    sampler: "_Sampler", summarise: Summarise, number: int, part: pd.DataFrame
 ) -> tuple[Any, Any]:
-    return sampler.start(number, part), summarise(part)
+    own = sampler.start(number, part)
+    return own, summarise(part, own if isinstance(own, Sample) else None)
 
 
 def _merge_both(sampler: "_Sampler", *pairs: tuple[Any, Any]) -> tuple[Any, Any]:

@@ -1,4 +1,4 @@
-"""Linear algebra on many rows."""
+"""Linear algebra and sums on many rows. Small fits do without these, and compile sooner."""
 
 import math
 
@@ -57,12 +57,37 @@ def fill_triangle(columns: Matrix, upper: Matrix, block: Matrix) -> None:
 
 
 @bare_kernel
-def scale_rows(rows: Matrix, factors: Vector, limit: float) -> int:
-    """Multiply each row in place, and count the values that are then not within ``limit``."""
+def fill_scaled(values: Vector, origin: float, factor: float, limit: float, out: Vector) -> int:
+    """Shift and multiply, and count the values that are then not within ``limit``."""
     beyond = 0
-    for j in range(len(rows)):
-        row, factor = rows[j], factors[j]
-        for i in range(len(row)):
-            row[i] *= factor
-            beyond += not abs(row[i]) <= limit
+    for i in range(len(values)):
+        out[i] = (values[i] - origin) * factor
+        beyond += not abs(out[i]) <= limit
     return beyond
+
+
+@bare_kernel
+def count_plain(values: Vector) -> int:
+    """Count the values that are finite and not 0."""
+    count = 0
+    for i in range(len(values)):
+        count += (abs(values[i]) > 0.0) & (abs(values[i]) < math.inf)
+    return count
+
+
+@bare_summing_kernel
+def fill_clipped_sums(
+    terms: Matrix, limit: float, first: Vector, second: Vector, sums: Matrix
+) -> None:
+    """Sum each clipped term and its size with both weights, and its square with the first."""
+    for j in range(len(terms)):
+        term, a, b, c, d, e = terms[j], 0.0, 0.0, 0.0, 0.0, 0.0
+        for i in range(len(term)):
+            value = limit if term[i] > limit else term[i]
+            value = -limit if value < -limit else value
+            a += value * first[i]
+            b += value * second[i]
+            c += abs(value) * first[i]
+            d += abs(value) * second[i]
+            e += value * value * first[i]
+        sums[0, j], sums[1, j], sums[2, j], sums[3, j], sums[4, j] = a, b, c, d, e

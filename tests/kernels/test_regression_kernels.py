@@ -95,12 +95,30 @@ def test_triangle_of_many_rows(rng, count, unit):
     assert_allclose(triangle(rows * unit) / unit, expected, atol=1e-10)
 
 
-def test_scaling_rows(rng):
-    rows, factors = rng.normal(size=(7, 600)), rng.random(7)
-    rows[3, 5] = np.nan
-    scaled = rows * factors[:, None]
-    assert kernels.tall.scale_rows(rows, factors, 1.0) == (np.abs(scaled) > 1).sum() + 1
-    assert_array_equal(rows, scaled)
+def test_scaling(rng):
+    values, found = rng.normal(size=601), np.empty(601)
+    values[5] = np.nan
+    expected = (values - 0.3) * 0.7
+    assert kernels.tall.fill_scaled(values, 0.3, 0.7, 1.0, found) == (abs(expected) > 1).sum() + 1
+    assert_array_equal(found, expected)
+
+
+def test_counting_plain_values():
+    values = np.tile([0.0, -0.0, np.nan, np.inf, -np.inf, 5e-324, -1e308, 1.0], 51)
+    assert kernels.tall.count_plain(values) == 3 * 51
+
+
+def test_clipped_sums(rng):
+    terms, (first, second), found = (
+        rng.normal(size=(3, 601)),
+        rng.random((2, 601)),
+        np.empty((5, 3)),
+    )
+    terms[1, :2] = np.inf, -1e300
+    kernels.tall.fill_clipped_sums(terms, 1.5, first, second, found)
+    near = terms.clip(-1.5, 1.5)
+    expected = [near @ first, near @ second, abs(near) @ first, abs(near) @ second, near**2 @ first]
+    assert_allclose(found, expected, rtol=1e-12)
 
 
 def test_smallest_scales(rng):

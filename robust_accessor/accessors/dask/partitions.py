@@ -40,11 +40,11 @@ class DaskPartitions:
         kept = [name for name in self.frame.columns if name in wanted]
         return self if len(kept) == len(self.frame.columns) else DaskPartitions(self.frame[kept])
 
-    def glimpse(self) -> "DaskPartitions | None":
+    def glimpse(self) -> "tuple[DaskPartitions | None, float]":
         total = self.frame.npartitions
         count = min(_GLIMPSED, total // _GLIMPSE_EVERY)
         chosen = [(2 * k + 1) * total // (2 * count) for k in range(count)]
-        return DaskPartitions(self.frame.partitions[chosen]) if chosen else None
+        return DaskPartitions(self.frame.partitions[chosen]) if chosen else None, count / total
 
     def fold(self, work: Callable[[int, pd.DataFrame], Any], merge: Callable[..., Any]) -> Any:
         return self.fold_lazily(work, merge).compute()

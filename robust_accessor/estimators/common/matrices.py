@@ -7,14 +7,16 @@ from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix, Vector
 
 BLOCK_ROWS = 16_384
-# Our own QR is the faster one from this many rows on, and up to this many columns.
-_TALL, _WIDEST = 4096, 64
+# From this many rows on, the kernels for tall data are worth compiling.
+TALL = 4096
+# Past this many columns LAPACK's QR is faster than ours.
+_WIDEST = 64
 
 
 def triangle(rows: Matrix) -> Matrix:
     """Return the square R of a QR decomposition, with a non-negative diagonal."""
     count, size = rows.shape
-    if count < _TALL or size > _WIDEST:
+    if count < TALL or size > _WIDEST:
         return kernels.linear.upper_triangle(scipy.linalg.lapack.dgeqrf(rows, lwork=64 * size)[0].T)
     upper = np.zeros((size, size))
     kernels.tall.fill_triangle(columns_of(rows), upper, np.empty((size, kernels.tall.BLOCK)))

@@ -68,22 +68,18 @@ class Equations(Summable):
     bend: float
 
     @classmethod
-    def of(cls, columns: Matrix, residuals: Vector, scale: float, loss: Loss) -> "Equations":
-        weights, scores, slopes = scratch = np.empty((3, len(residuals)))
-        kernels.reweighting.fill_derivatives(residuals, loss.corner * scale, *scratch)
+    def of(
+        cls, columns: Matrix, residuals: Vector, scale: float, loss: Loss, derivatives: Matrix
+    ) -> "Equations":
+        """Sum over rows, and leave their weights, scores and slopes in ``derivatives``."""
+        weights, scores, slopes = derivatives
+        kernels.reweighting.fill_derivatives(residuals, SCALE_CORNER * scale, *derivatives)
+        pull, bend = _RHO_PER_PSI / scale * (columns @ scores), _RHO_PER_PSI * slopes.sum()
+        kernels.reweighting.fill_derivatives(residuals, loss.corner * scale, *derivatives)
         first, second = (equations.systems(columns, w, residuals)[0] for w in (weights, slopes))
-        score, weight = first[:, -1], weights.sum()
-        kernels.reweighting.fill_derivatives(residuals, SCALE_CORNER * scale, *scratch)
-        return cls(
-            score,
-            first[:, :-1],
-            second[:, :-1],
-            weight,
-            score - second[:, -1],
-            np.array(kernels.reweighting.rho_sums(residuals, scale)),
-            _RHO_PER_PSI / scale * (columns @ scores),
-            _RHO_PER_PSI * slopes.sum(),
-        )
+        score, losses = first[:, -1], np.array(kernels.reweighting.rho_sums(residuals, scale))
+        drift = score - second[:, -1]
+        return cls(score, first[:, :-1], second[:, :-1], weights.sum(), drift, losses, pull, bend)
 
     def step(self, at: StandardFit, freedom: float | None) -> Step:
         """Move the fit, and also its M-scale if given the degrees of freedom of that."""
@@ -173,4 +169,4 @@ def _equations(standard: StandardForm, at: StandardFit, loss: Loss, block: slice
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         fitted = at.coef @ columns
         residuals = np.subtract(standard.y[block], fitted, out=fitted)
-        return Equations.of(columns, residuals, at.scale, loss)
+        return Equations.of(columns, residuals, at.scale, loss, np.empty((3, len(residuals))))

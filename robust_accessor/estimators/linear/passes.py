@@ -117,23 +117,28 @@ class _Sums(Summable):
 
     @classmethod
     def of(cls, block: Block) -> "_Sums":
-        rows = _weighted(block)
+        sums, residuals = block.equations(), block.residuals
+        weights, scores, slopes = block.derivatives
+        moments = Moments(
+            len(weights),
+            sums.weight,
+            scores @ scores,
+            slopes.sum(),
+            slopes @ slopes,
+            sums.information,
+        )
         return cls(
-            block.equations(),
-            ErrorSums(Moments.of(rows), Spreads.of(block.terms, rows.residuals, rows.scale)),
-            rows.columns @ rows.weights,
-            float(rows.scores @ rows.residuals),
-            int(np.count_nonzero(np.abs(rows.residuals) > OUTLIER_SCALES * rows.scale)),
+            sums,
+            ErrorSums(moments, Spreads.of(block.terms, residuals, block.scale)),
+            block.columns @ weights,
+            float(scores @ residuals),
+            int(np.count_nonzero(np.abs(residuals) > OUTLIER_SCALES * block.scale)),
         )
 
 
-def _weighted(block: Block) -> WeightedRows:
-    weights = block.loss.weights(block.residuals, block.scale)
-    return WeightedRows(block.columns, block.residuals, weights, block.scale, block.loss)
-
-
 def _of_rows(summarise: Callable[[WeightedRows], Any], block: Block) -> Any:
-    return summarise(_weighted(block))
+    weights = block.loss.weights(block.residuals, block.scale)
+    return summarise(WeightedRows(block.columns, block.residuals, weights, block.scale, block.loss))
 
 
 def _rsquared(solution: StandardFit, sums: _Sums, has_constant: bool) -> float:

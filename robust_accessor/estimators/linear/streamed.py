@@ -11,7 +11,7 @@ import numpy as np
 from robust_accessor import kernels
 from robust_accessor._threads import spans
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.common.units import FAR
+from robust_accessor.estimators.common.units import FAR, Units
 from robust_accessor.estimators.linear.newton import Equations
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standard_form import Loss, StandardFit
@@ -25,11 +25,15 @@ Part = Sequence[Vector]
 
 @dataclass(frozen=True)
 class Block:
-    """Some rows, as ``terms`` in robust units. These may be changed once ``columns`` is read."""
+    """Some rows, as ``terms`` in robust units. These may be changed once ``columns`` is read.
+
+    ``derivatives`` has the rows' weights, scores and slopes after a call of either method.
+    """
 
     terms: Matrix
     basis: Matrix
     scratch: Matrix
+    derivatives: Matrix
     residuals: Vector
     scale: float
     loss: Loss
@@ -40,13 +44,14 @@ class Block:
         return np.matmul(self.basis.T, self.terms, out=self.scratch)
 
     def equations(self) -> Equations:
-        return Equations.of(self.columns, self.residuals, self.scale, self.loss)
+        return Equations.of(self.columns, self.residuals, self.scale, self.loss, self.derivatives)
 
     def balance(self) -> Vector:
         """Return the score of ``equations`` and then its two losses, at a quarter of the cost."""
-        scores = self.loss.weights(self.residuals, self.scale) * self.residuals
+        cutoff = self.loss.corner * self.scale
+        kernels.reweighting.fill_derivatives(self.residuals, cutoff, *self.derivatives)
         losses = kernels.reweighting.rho_sums(self.residuals, self.scale)
-        return np.append(self.terms @ scores @ self.basis, losses)
+        return np.append(self.terms @ self.derivatives[1] @ self.basis, losses)
 
 
 class StreamedFit(NamedTuple):
@@ -72,34 +77,36 @@ class StreamedFit(NamedTuple):
         """Sum over blocks, which share their scratch: fresh memory costs more than the sums."""
         count, basis, loss = len(part[0]), self.standardizer.basis, self.fit.loss
         assert loss is not None
-        scratch, slopes = np.empty((2, len(basis) * min(count, BLOCK_ROWS))), basis @ self.fit.coef
+        size, slopes = len(basis), basis @ self.fit.coef
+        scratch = np.empty((2 * size + 4) * min(count, BLOCK_ROWS))
 
         def on_block(span: slice) -> Any:
             block = [column[span] for column in part]
-            shape = len(basis), len(block[0])
-            terms, spare = (each[: shape[0] * shape[1]].reshape(shape) for each in scratch)
-            y = _in_robust_units(self.standardizer, block, terms)
+            rows = scratch[: (2 * size + 4) * len(block[0])].reshape(2 * size + 4, len(block[0]))
+            terms, spare, derivatives, y = rows[:size], rows[size:-4], rows[-4:-1], rows[-1]
+            _fill_robust_units(self.standardizer, block, terms, y)
             y -= slopes @ terms
-            return summarise(Block(terms, basis, spare, y, self.fit.scale, loss))
+            return summarise(Block(terms, basis, spare, derivatives, y, self.fit.scale, loss))
 
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
             return reduce(operator.add, map(on_block, spans(count, BLOCK_ROWS) or [slice(0)]))
 
 
-def _in_robust_units(standardizer: Standardizer, part: Part, terms: Matrix) -> Vector:
-    """Fill in the terms, and return the response."""
-    x, y, kept = standardizer.scaling.x, standardizer.scaling.y, standardizer.kept
-    response = y.deviations(part[-1][:, None]).T
-    for term, j in zip(terms, kept.tolist(), strict=True):
-        np.subtract(part[j], x.origin[j], out=term)
-    far = kernels.tall.scale_rows(terms, 1 / x.unit[kept], FAR)
-    far += kernels.tall.scale_rows(response, 1 / y.unit, FAR)
-    if not (far or x.tie.any()):
-        return response[0]
-    rows = np.array(part, float).T
-    table = standardizer.rows(rows[:, :-1], rows[:, -1], None)  # It mends ties and enormous rows.
-    np.matmul(standardizer.to_terms, table[:-1], out=terms)
-    return table[-1]
+def _fill_robust_units(
+    standardizer: Standardizer, part: Part, terms: Matrix, response: Vector
+) -> None:
+    x, y, kept = standardizer.scaling.x, standardizer.scaling.y, standardizer.kept.tolist()
+    far = _fill_scaled(part[-1], y, 0, response)
+    far += sum(_fill_scaled(part[j], x, j, term) for term, j in zip(terms, kept, strict=True))
+    if far or x.tie.any() or y.tie.any():  # The standardizer mends ties and enormous rows.
+        rows = np.array(part, float).T
+        table = standardizer.rows(rows[:, :-1], rows[:, -1], None)
+        terms[:], response[:] = standardizer.to_terms @ table[:-1], table[-1]
+
+
+def _fill_scaled(column: Vector, units: Units, j: int, out: Vector) -> int:
+    values = np.ascontiguousarray(column, float)
+    return kernels.tall.fill_scaled(values, units.origin[j], 1 / units.unit[j], FAR, out)
 
 
 def _in_standard_form(standardizer: Standardizer, params: Vector) -> Vector:

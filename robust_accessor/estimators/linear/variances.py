@@ -11,10 +11,13 @@ from functools import singledispatch
 
 import numpy as np
 
-from robust_accessor import _normal
+from robust_accessor import _normal, kernels
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.matrices import TALL, kernel_ready
 from robust_accessor.estimators.common.stacks import BySlice, by_row
 from robust_accessor.estimators.linear.summable import Summable
+
+Product = Callable[[Matrix, Matrix], Matrix]
 
 # The most that all the correlations together may have of a chance to pass their limit by luck.
 _LEVEL = 0.005
@@ -38,30 +41,18 @@ class Spreads(Summable):
 
     @classmethod
     def of(
-        cls,
-        terms: Matrix,
-        residuals: Vector,
-        scale: BySlice,
-        product: Callable[[Matrix, Matrix], Matrix] = np.matmul,
+        cls, terms: Matrix, residuals: Vector, scale: BySlice, product: Product = np.matmul
     ) -> "Spreads":
-        """Sum over rows. ``terms`` has a row for each term, in robust units, and is overwritten."""
-        sizes = np.abs(residuals) / by_row(scale)
+        """Sum over rows. ``terms`` has a row for each term, in robust units, and may be changed."""
+        sizes = np.abs(residuals)
+        sizes /= by_row(scale)
         used = (sizes < _WIDEST).astype(float)
-        roots = np.sqrt(np.multiply(np.fmin(sizes, _WIDEST, out=sizes), used, out=sizes))
-
-        def sums(*weights: Vector) -> list[Vector]:
-            # One at a time, since BLAS copies a matrix before it multiplies by two vectors.
-            return [product(terms, each[..., None])[..., 0] for each in weights]
-
-        terms.clip(-_FARTHEST, _FARTHEST, out=terms)
-        signed = sums(used, roots)
-        np.abs(terms, out=terms)
-        features, products = np.concatenate([signed, sums(used, roots)], axis=-1)
-        np.square(terms, out=terms)
-        squares = np.concatenate(2 * sums(used), axis=-1)
-        return cls(
-            used.sum(axis=-1), roots.sum(axis=-1), sizes.sum(axis=-1), features, squares, products
-        )
+        squared_root = np.multiply(np.fmin(sizes, _WIDEST, out=sizes), used, out=sizes).sum(axis=-1)
+        roots = np.sqrt(sizes, out=sizes)
+        sums = _clipped_sums(terms, used, roots, product)
+        features, products = np.concatenate([sums[:2], sums[2:4]], axis=-1)
+        squares = np.concatenate([sums[4], sums[4]], axis=-1)
+        return cls(used.sum(axis=-1), roots.sum(axis=-1), squared_root, features, squares, products)
 
     def are_unequal(self) -> BySlice:
         """Tell whether any correlation is beyond chance, by Bonferroni's bound."""
@@ -75,6 +66,25 @@ class Spreads(Summable):
         limit = np.array(limits).reshape(tests.shape)
         is_beyond = covariations**2 > by_row(limit * limit * variance) * variations
         return (varies & is_beyond).any(axis=-1) & (variance > _CONSTANT)
+
+
+def _clipped_sums(terms: Matrix, used: Vector, roots: Vector, product: Product) -> Matrix:
+    """Sum each clipped term and its size with both weights, and its square with the first."""
+    if product is np.matmul and terms.ndim == 2 and len(used) >= TALL:
+        filled = np.empty((5, len(terms)))
+        kernels.tall.fill_clipped_sums(kernel_ready(terms), _FARTHEST, used, roots, filled)
+        return filled
+
+    def sums(*weights: Vector) -> list[Vector]:
+        # One at a time, since BLAS copies a matrix before it multiplies by two vectors.
+        return [product(terms, each[..., None])[..., 0] for each in weights]
+
+    terms.clip(-_FARTHEST, _FARTHEST, out=terms)
+    found = sums(used, roots)
+    np.abs(terms, out=terms)
+    found += sums(used, roots)
+    np.square(terms, out=terms)
+    return np.array(found + sums(used))
 
 
 @singledispatch

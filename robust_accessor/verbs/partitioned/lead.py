@@ -14,19 +14,22 @@ from robust_accessor.verbs.partitioned.model import PartitionedModel, no_columns
 
 # A lead holds for one set of terms, and is filed under their names.
 Leads = dict[tuple[str, ...], Lead]
+# The glimpsed partitions may be larger than the others, so only this share of those is counted on.
+_CAUTION = 0.25
 
 
 def survey_with_lead(
     parts: Partitions, model: PartitionedModel, choice: Choice
 ) -> tuple[Sample | pd.DataFrame, Leads]:
     """Return what ``survey`` finds, and a lead if a glimpse of the frame gives one."""
-    seed, glimpse = choice.options["seed"], parts.glimpse()
+    seed, (glimpse, share) = choice.options["seed"], parts.glimpse()
     glimpsed = glimpse and survey(glimpse, model.screen, seed)
     if not isinstance(glimpsed, Sample) or (found := _pilot(model, glimpsed, choice)) is None:
         return survey(parts, model.screen, seed), {}
     coding, pilot = found
-    summarise = partial(_equations, coding, pilot)
-    sample, equations = survey_and_add_up(parts, model.screen, seed, summarise, glimpsed)
+    summarise = partial(_equations, model, coding, pilot)
+    usable = glimpsed.usable * max(1.0, _CAUTION / share)
+    sample, equations = survey_and_add_up(parts, model.screen, seed, summarise, usable)
     return sample, {coding.names: Lead(pilot, equations)}
 
 
@@ -41,9 +44,11 @@ def _pilot(
     return None
 
 
-def _equations(coding: Coding, pilot: Pilot, part: pd.DataFrame) -> Equations:
+def _equations(
+    model: PartitionedModel, coding: Coding, pilot: Pilot, part: pd.DataFrame, own: Sample | None
+) -> Equations:
     try:
-        columns = usable_columns(coding, part)
+        columns = usable_columns(coding, model.without_gaps(own), part)
     except ValueError:  # A level that the glimpse lacked. The frame has other terms, and no lead.
         columns = no_columns(coding)
     return pilot.equations(columns)

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robust_accessor import kernels
+from robust_accessor._checks import picked
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.matrices import TALL
 from robust_accessor.estimators.methods import Method
 from robust_accessor.inputs.columns import kind_of
 from robust_accessor.inputs.formula.coding import Coding
@@ -20,7 +23,7 @@ from robust_accessor.inputs.formula.row_by_row import require_same_in_parts
 from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.transforms import Memory
 from robust_accessor.inputs.formula.values import Levels, Value, is_missing
-from robust_accessor.inputs.partitions import Partitions, Screened, add_up
+from robust_accessor.inputs.partitions import Partitions, Sample, Screened, add_up
 from robust_accessor.verbs.formula_gaps import GapCounts
 
 _COMPANY_ROWS = 2000
@@ -65,14 +68,20 @@ class PartitionedModel:
     def screen(self, part: pd.DataFrame) -> Screened:
         """Count for each expression its gaps, its infinities, the rows it loses, and empty rows."""
         evaluated = self.evaluate(part)
-        flawed, lost = _flawed(evaluated), evaluated.lost_rows()
+        plain = [code for code, value in evaluated.values.items() if _is_plain(value)]
+        flawed, lost = _flawed(evaluated, plain), evaluated.lost_rows()
         is_usable = _is_complete(flawed, len(part))
         empty = 0 if is_usable.all() else len(part) - GapCounts.of(evaluated).total
         counts = [
             (*_gaps_and_infinities(flawed.get(code), is_usable), lost.get(code, 0), empty)
             for code in evaluated.values
         ]
-        return Screened(is_usable, np.transpose(counts), list(_strata(evaluated.values.values())))
+        others = (value for code, value in evaluated.values.items() if code not in plain)
+        return Screened(is_usable, np.transpose(counts), list(_strata(others)))
+
+    def without_gaps(self, surveyed: Sample | None) -> list[str]:
+        """List the expressions in which ``screen`` has found no gap."""
+        return picked(list(self.memories), surveyed.counts[0] == 0) if surveyed else []
 
     def require_same_in_parts(
         self, parts: Partitions, codes: list[str], rows: pd.DataFrame
@@ -111,20 +120,23 @@ def usable_rows(coding: Coding, part: pd.DataFrame) -> Matrix:
     return coded_rows(coding, part)[0]
 
 
-def usable_columns(coding: Coding, part: pd.DataFrame) -> list[Vector]:
-    return _coded_columns(coding, part)[0]
+def usable_columns(coding: Coding, whole: Collection[str], part: pd.DataFrame) -> list[Vector]:
+    """Return ``usable_rows`` as columns. The expressions in ``whole`` are known to have no gaps."""
+    return _coded_columns(coding, part, whole)[0]
 
 
 def no_columns(coding: Coding) -> list[Vector]:
     return [np.empty(0)] * (len(coding.names) + 1)
 
 
-def _coded_columns(coding: Coding, part: pd.DataFrame) -> tuple[list[Vector], Mask]:
+def _coded_columns(
+    coding: Coding, part: pd.DataFrame, whole: Collection[str] = ()
+) -> tuple[list[Vector], Mask]:
     is_used = np.zeros(len(part), bool)
     if len(part):
         model = PartitionedModel(coding.formula, coding.scope, coding.memories)
         evaluated = model.evaluate(part, coding.levels)
-        is_used = _is_complete(_flawed(evaluated), len(part))
+        is_used = _is_complete(_flawed(evaluated, whole), len(part))
     if not is_used.any():
         return no_columns(coding), is_used
     values = coding.conform(evaluated.values_on(is_used))
@@ -132,9 +144,10 @@ def _coded_columns(coding: Coding, part: pd.DataFrame) -> tuple[list[Vector], Ma
     return [*coding.unjoined(values, len(y)), y], is_used
 
 
-def _flawed(evaluated: EvaluatedModel) -> dict[str, Value]:
+def _flawed(evaluated: EvaluatedModel, whole: Collection[str] = ()) -> dict[str, Value]:
     """Return the values that may have gaps or infinities."""
-    return {code: value for code, value in evaluated.values.items() if not _is_finite(value)}
+    values = evaluated.values.items()
+    return {code: value for code, value in values if not (code in whole or _is_finite(value))}
 
 
 def _is_complete(flawed: dict[str, Value], count: int) -> Mask:
@@ -151,8 +164,15 @@ def _gaps_and_infinities(value: Value | None, is_usable: Mask) -> tuple[int, int
     return int(is_missing(value).sum()), int((is_infinite & is_usable).sum())
 
 
+def _is_plain(value: Value) -> bool:
+    """Recognise in one reading a long column that has no gap, no infinity and no zero."""
+    if isinstance(value, Levels) or len(value) < TALL or value.shape[1] != 1:
+        return False
+    return kernels.tall.count_plain(np.ascontiguousarray(value[:, 0])) == len(value)
+
+
 def _is_finite(value: Value) -> bool:
-    """Recognise the usual case by a sum of squares, which takes no memory."""
+    """Tell by a sum of squares, which takes no memory."""
     with np.errstate(all="ignore"):
         return not isinstance(value, Levels) and bool(np.isfinite(np.vdot(value.T, value.T)))
 

@@ -115,7 +115,8 @@ def _fit_in_passes(
     at_hand = np.column_stack([design.x, design.y])
     rows = PartitionedRows(parts, partial(usable_rows, design.coding), at_hand, sample.usable)
     errors, lead = str(settings.errors), leads.get(design.coding.names)
-    add_up = partial(add_up_converted, parts, partial(usable_columns, design.coding))
+    columns = partial(usable_columns, design.coding, model.without_gaps(sample))
+    add_up = partial(add_up_converted, parts, columns)
     fit, flagged = fit_in_passes(rows, add_up, design.is_factor, settings.choice, errors, lead)
     record = RegressionRecord(
         method=settings.choice.method.name,

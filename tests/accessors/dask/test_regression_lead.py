@@ -1,5 +1,7 @@
 """A regression on many partitions, whose first step comes from a glimpse of a few."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,6 +60,22 @@ MISLEADING = {
 @pytest.mark.parametrize("spoil", MISLEADING.values(), ids=MISLEADING)
 def test_a_misleading_glimpse_decides_nothing(frame, spoil):
     assert_same_fit(split(spoil(frame), PARTS), "y ~ x + f")
+
+
+def test_glimpsed_partitions_that_are_far_longer_than_the_rest(frame, monkeypatch):
+    spy = mock.Mock(wraps=lead.Lead.step_near)
+    monkeypatch.setattr(lead.Lead, "step_near", lambda *arguments: spy(*arguments))
+    frame["y"] = frame.y.where(IS_GLIMPSED | (frame.index % 20 == 1))
+    assert_same_fit(split(frame, PARTS), "y ~ x + f")
+    *_, sampled, _ = spy.call_args.args
+    assert sampled == partitions.SAMPLE_ROWS
+
+
+@pytest.mark.parametrize("flaw", [np.nan, 0.0])
+def test_long_partitions_with_a_few_gaps_or_zeros(frame, flaw):
+    frame["z"] = np.cos(frame.index)
+    frame.loc[[5, 40_000], "z"] = flaw
+    assert_same_fit(split(frame, 8), "y ~ x + z + f")
 
 
 @pytest.mark.parametrize("is_seen", [True, False])
