@@ -23,8 +23,9 @@ from robust_accessor.results.regression.members import StackedMembers
 
 # Past this many columns, the arithmetic of one slice outweighs Python's share.
 _MOST_COLUMNS = 30
-# Tuned on slices of 30 to 1,000 rows: larger stacks fall out of the cache.
-_VALUES_PER_STACK, _MOST_PER_STACK = 32_000, 256
+# Tuned on slices of 30 to 1,000 rows: in smaller stacks threads wait for Python's lock, and larger
+# ones fall out of the cache.
+_VALUES_PER_STACK, _MOST_PER_STACK = 100_000, 512
 
 
 @dataclass(frozen=True)

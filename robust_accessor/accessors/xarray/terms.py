@@ -12,7 +12,7 @@ from robust_accessor.accessors.xarray.values import first_chunk
 from robust_accessor.estimators.methods import Method
 from robust_accessor.inputs.formula.design import EvaluatedModel
 from robust_accessor.inputs.formula.model import Model
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.parsing import Expression, parse
 from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.values import Levels
 
@@ -26,6 +26,12 @@ def terms_of(
 ) -> tuple[str, ...]:
     """Name the columns of the design, which set the shape of the result."""
     lazy = [name for name, each in arrays.items() if each.chunks is not None]
+    computed = [each for each in parse(formula).expressions.values() if not each.is_plain]
+    # Real numbers that enter as they are make one term, whatever their values.
+    arrays = {
+        name: each.head(0) if _is_as_it_is(name, each, computed) else each
+        for name, each in arrays.items()
+    }
     for stand_in in _STAND_INS if lazy else ():
         with suppress(ValueError):
             evaluated = EvaluatedModel.of(
@@ -49,6 +55,10 @@ def terms_of(
         if isinstance(value, Levels):
             values[code] = value[value.codes >= 0].pruned()
     return evaluated.coding(values, method).names
+
+
+def _is_as_it_is(name: Hashable, array: xr.DataArray, computed: list[Expression]) -> bool:
+    return array.dtype.kind == "f" and all(name not in each.variables for each in computed)
 
 
 def _specimen(arrays: dict[Hashable, xr.DataArray], stand_in: Vector) -> pd.DataFrame:
