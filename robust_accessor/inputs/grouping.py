@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import Resampler
 
+from robust_accessor import kernels
 from robust_accessor._types import Indices
 from robust_accessor.inputs.formula.evaluate import require_columns
 from robust_accessor.inputs.pandas_internals import (
@@ -68,14 +69,13 @@ def _from_groupby(grouped: Any) -> Grouping:
     indexed = copy.copy(grouped)
     indexed.as_index = True
     sizes = indexed.size()
-    small = np.uint16 if len(sizes) < np.iinfo(np.uint16).max else np.intp  # Sorts by radix.
-    numbers = _group_numbers(grouped).fillna(len(sizes)).to_numpy().astype(small)
+    numbers = _group_numbers(grouped).fillna(len(sizes)).to_numpy().astype(np.intp)
     values, whole = _as_frame(value_columns(grouped)), _as_frame(parent_frame(grouped))
     if (sorter := getattr(grouper_of(grouped), "indexer", None)) is not None:
         back = np.argsort(sorter)  # A time Grouper has sorted the rows.
         numbers, values, whole = numbers[back], values.take(back), whole.take(back)
     source = values if has_selection(grouped) or grouped.obj.ndim == 1 else whole
-    order = np.argsort(numbers, kind="stable")[: sizes.sum()]
+    order = _stable_order(numbers)[: sizes.sum()]
     return Grouping(
         source,
         values,
@@ -86,6 +86,12 @@ def _from_groupby(grouped: Any) -> Grouping:
         router=_router(grouped),
         unselected=whole,
     )
+
+
+def _stable_order(numbers: Indices) -> Indices:
+    counts, order = np.bincount(numbers), np.empty_like(numbers)
+    kernels.grouping.fill_order(numbers, counts.cumsum() - counts, order)
+    return order
 
 
 def _group_numbers(grouped: Any) -> pd.Series:

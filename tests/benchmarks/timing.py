@@ -33,6 +33,7 @@ def processor_seconds(call, repeats=3):
 
 def ours(call):
     """Time a call on all cores, and on one thread."""
+    seconds(call, budget=0.01)  # A call that compiles would be too slow to be repeated.
     everything = seconds(call)
     with set_options(threads=1):
         return everything, seconds(call)

@@ -89,3 +89,11 @@ def test_merge_near_ties(seed):
     merge_near_ties(found)
     assert np.array_equal(np.diff(found[0]) > 0, np.diff(exact) > 0)
     assert found[0] == pytest.approx(exact)
+
+
+@given(st.lists(st.integers(0, 9)))
+def test_rows_are_sorted_into_groups_stably(groups):
+    groups = np.array(groups, np.intp)
+    order, starts = np.empty_like(groups), np.searchsorted(np.sort(groups), np.arange(10))
+    kernels.grouping.fill_order(groups, starts, order)
+    assert order.tolist() == groups.argsort(kind="stable").tolist()

@@ -228,8 +228,9 @@ class FrameAccessor:
         **options: Any,
     ) -> GLMResults:
         """Return the fit of a formula as ``GLMResults``."""
-        arguments = formula, family, method, offset, exposure, trials, cov_type, groups, missing
-        return verbs.glm(self._frame, *arguments, **options)
+        options |= {"offset": offset, "exposure": exposure, "trials": trials}
+        options |= {"cov_type": cov_type, "groups": groups, "missing": missing}
+        return verbs.glm(self._frame, formula, family, method, **options)
 
     @explained_by(verbs.audit)
     def audit(self, alpha: float = DEFAULT_ALPHA) -> AuditResults:

@@ -206,8 +206,9 @@ class GroupByAccessor:
         **options: Any,
     ) -> GroupedGLMResults:
         """Return the fit of a formula in each group as ``GroupedGLMResults``."""
-        arguments = formula, family, method, offset, exposure, trials, cov_type, groups, missing
-        return verbs.glm_groups(self._groups, *arguments, **options)
+        options |= {"offset": offset, "exposure": exposure, "trials": trials}
+        options |= {"cov_type": cov_type, "groups": groups, "missing": missing}
+        return verbs.glm_groups(self._groups, formula, family, method, **options)
 
     @explained_by(verbs.audit)
     def audit(self, alpha: float = DEFAULT_ALPHA) -> AuditResults:

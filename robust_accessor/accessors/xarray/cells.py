@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from robust_accessor._checks import listing, suggestion
-from robust_accessor._threads import serial
+from robust_accessor._threads import serial, spans, thread_each
 from robust_accessor.accessors.xarray.values import as_numbers, result_dtype
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.verbs.slices import Call, SlicedTable
@@ -18,6 +18,7 @@ from robust_accessor.verbs.weights import checked_weights
 
 Dims = Hashable | Iterable[Hashable] | EllipsisType | None
 STATISTIC = "statistic"
+_VALUES_PER_COPY = 500_000
 
 
 def resolve_dims(
@@ -93,8 +94,9 @@ def on_cells(
         if weights is not None:
             weights = np.broadcast_to(weights, block.shape[: block.ndim - len(columns)]).ravel()
         slices = np.arange(numbers.size + 1) * length, None, lambda k: key_of(numbers.flat[k])
-        table = SlicedTable(x.reshape(-1, len(labels)), labels, missing, *slices, "cells", weights)
         with serial(is_lazy):
+            rows = _contiguous(x).reshape(-1, len(labels))
+            table = SlicedTable(rows, labels, missing, *slices, "cells", weights)
             found = call.run(table).reshape((*numbers.shape, *out_shape))
         return restore(found, call.unit)
 
@@ -121,6 +123,15 @@ def on_cells(
         return result.assign_coords({other: data[features].to_numpy()} if is_labelled else {})
     result = result.assign_coords({STATISTIC: list(call.statistics)} if call.statistics else {})
     return result.transpose(*(name for name in data.dims if name in result.dims), ...)
+
+
+def _contiguous(x: NDArray[Any]) -> NDArray[Any]:
+    """Copy on all threads, since moving time to the last axis is a quarter of a cube's work."""
+    if x.flags.c_contiguous:
+        return x
+    out, parts = np.empty(x.shape, x.dtype), spans(len(x), _VALUES_PER_COPY // x[0].size)
+    thread_each(lambda part: np.copyto(out[part], x[part]), parts)
+    return out
 
 
 def _weights_along(weights: xr.DataArray, data: xr.DataArray, dims: list[Hashable]) -> xr.Variable:

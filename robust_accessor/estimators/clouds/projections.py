@@ -20,8 +20,8 @@ from robust_accessor.estimators.clouds.sample import (
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 
 _VALUES_PER_TASK = 400_000
-# Projections are made this many at a time, so that they stay in the level-2 cache.
-_VALUES_PER_BLOCK, _DIRECTIONS_PER_BLOCK = 65_536, 32
+# Projections are made this many at a time, so that they stay in the cache.
+_VALUES_PER_BLOCK, _DIRECTIONS_PER_BLOCK = 262_144, 32
 # A histogram spans this many pilot standard deviations to each side at first. It is redone
 # around its own answer if the MAD reaches its end or covers too few bins to interpolate well.
 _REACH, _LEAST_COVER, _HISTOGRAM_PASSES = 3.0, 1 / 32, 12
