@@ -66,14 +66,15 @@ class _SingleBlas:
     def __enter__(self) -> None:
         with self._lock:
             if self._calls == 0:
-                self._limit = _submit(_blas_keeper(), partial(_blas().limit, limits=1)).result()
+                self._limit = _blas().limit(limits=1)
+                _hand_over(_blas().limit(limits=None))
             self._calls += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._calls -= 1
             if self._calls == 0:
-                _submit(_blas_keeper(), self._limit.restore_original_limits).result()
+                _hand_over(self._limit)
 
     def unlock(self) -> None:
         self._lock = threading.Lock()
@@ -87,10 +88,13 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-@cache
-def _blas_keeper() -> ThreadPoolExecutor:
-    """Return the thread that sets the limit, since no other is allowed to lift it."""
-    return ThreadPoolExecutor(1, "robust_accessor_blas")
+def _hand_over(limit: Any) -> None:
+    """Restore what this limit found, and let any thread set the next.
+
+    threadpoolctl ignores other threads until the one that set a limit leaves a ``with`` block.
+    """
+    with limit:
+        pass
 
 
 single_blas = _SingleBlas()
@@ -99,7 +103,6 @@ single_blas = _SingleBlas()
 def _after_fork() -> None:
     """Forget threads that exist in the parent only."""
     _pool.cache_clear()
-    _blas_keeper.cache_clear()
     single_blas.unlock()
 
 

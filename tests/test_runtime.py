@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from robust_accessor import _threads, set_options
 from robust_accessor._options import settings
@@ -41,6 +41,35 @@ def test_calls_from_several_threads_equal_the_serial_answers():
     with set_options(threads=3), ThreadPoolExecutor(4) as pool:
         assert_array_equal(list(pool.map(three_defaults, range(4))), expected)
     assert threadpool_info() == blas
+
+
+def blas_threads():
+    return {
+        library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"
+    }
+
+
+@pytest.mark.skipif(not blas_threads(), reason="this BLAS has no limit to set")
+def test_the_users_own_limit_on_blas_works_after_a_fit_and_around_one():
+    three_defaults(0)
+    for limit in (1, 2):
+        with threadpool_limits(limit, user_api="blas"):
+            assert blas_threads() == {limit}
+            with _threads.single_blas:
+                assert blas_threads() == {1}
+            assert blas_threads() == {limit}
+
+
+@pytest.mark.skipif(not blas_threads(), reason="this BLAS has no limit to set")
+def test_the_limit_on_blas_is_lifted_by_whichever_thread_ends_last():
+    three_defaults(0)
+    before = blas_threads()
+    with ThreadPoolExecutor(1) as other:
+        with _threads.single_blas:
+            other.submit(_threads.single_blas.__enter__).result()
+        meanwhile = blas_threads()
+        other.submit(_threads.single_blas.__exit__).result()
+        assert (meanwhile, blas_threads()) == ({1}, before)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forking with threads is safe on Linux only")
