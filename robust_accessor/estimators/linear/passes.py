@@ -119,7 +119,7 @@ class _Sums(Summable):
     def of(cls, block: Block) -> "_Sums":
         sums, residuals = block.equations(), block.residuals
         weights, scores, slopes = block.derivatives
-        moments = Moments(
+        moments = Moments(  # Not Moments.of, which would weigh the rows and sum their Gram again.
             len(weights),
             sums.weight,
             scores @ scores,
