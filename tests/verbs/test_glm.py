@@ -65,6 +65,45 @@ def test_ml_is_statsmodels(df, response, family):
     assert_allclose(mine, other.astype(float), 1e-3)
 
 
+@pytest.mark.parametrize("method", ["weighted", "ml"])
+@pytest.mark.parametrize(
+    ("response", "family", "edge"),
+    [
+        ("count", families.Poisson(links.Sqrt()), 0),
+        ("count", families.Poisson(links.Identity()), 0),
+        ("amount", families.Gamma(links.Identity()), 0),
+        ("amount", families.Gamma(), np.inf),
+    ],
+)
+def test_an_interval_stops_at_the_edge_of_the_link(df, response, family, edge, method):
+    fit = df.robust.glm(f"{response} ~ x", family, method)
+    x = (np.array([0.01, -0.01]) - fit.params["Intercept"]) / fit.params["x"]
+    prediction = fit.get_prediction({"x": x})
+    inside, outside = prediction.summary_frame().to_numpy()
+    low, high = prediction.linpred.conf_int()[0]
+    assert low < 0
+    assert_allclose(inside[2:], sorted([edge, family.link.inverse(high)]))
+    assert inside[2] < inside[0] < inside[3]
+    assert np.isnan(outside).all()
+
+
+@pytest.mark.parametrize("link", [links.Logit(), links.Probit(), links.CLogLog(), links.Log()])
+def test_limits_far_from_the_data_enclose_the_mean(df, link):
+    is_log = type(link) is links.Log
+    fit = df.robust.glm("yes ~ x", (families.Poisson if is_log else families.Binomial)(link))
+    table = fit.get_prediction({"x": [-1e6, -30, 30, 1e6]}).summary_frame()
+    assert table["mean"].between(table.mean_ci_lower, table.mean_ci_upper).all()
+
+
+def test_a_band_that_reaches_the_edge_of_the_link_is_drawn_whole():
+    frame = pd.DataFrame({"x": np.arange(8.0), "y": [1, 3, 0.5, 4, 1, 9, 2, 30]})
+    fit = frame.robust.glm("y ~ x", families.Gamma(), "ml")
+    assert fit.get_prediction().conf_int()[-1, 1] == np.inf
+    (outline,) = fit.plot("fit").collections[0].get_paths()
+    assert outline.vertices[:, 0].max() == 7
+    pyplot.close("all")
+
+
 @pytest.mark.parametrize("cov_type", ["HC0", "cluster"])
 def test_the_sandwiches_of_ml_are_statsmodels(df, cov_type):
     given = {"groups": df.site} if cov_type == "cluster" else {}

@@ -22,6 +22,7 @@ class Link:
     complement : One less the inverse, with all its digits, for a link of probabilities.
     bounds : Predictors are held within these, so that a mean and its square stay finite.
     has_units : Whether the predictor changes its scale with the units of the response.
+    edge : The limit of the mean where the link's domain ends, if it does.
     """
 
     forward: Function
@@ -30,11 +31,17 @@ class Link:
     complement: Function | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
     has_units: bool = False
+    edge: float = 0.0
 
     def mean_at(self, predictor: Vector) -> Vector:
         """Return the mean for one trial, NaN where the link gives none."""
         with np.errstate(over="ignore"):
             return self.inverse(predictor)
+
+    def limit_at(self, predictor: Vector) -> Vector:
+        """Return the mean, or past the link's domain the value that it tends to at the edge."""
+        mean = self.mean_at(predictor)
+        return np.where(np.isnan(mean) & ~np.isnan(predictor), self.edge, mean)
 
     def slope_at(self, predictor: Vector) -> Vector:
         with np.errstate(over="ignore", divide="ignore"):
@@ -83,6 +90,10 @@ LINKS = {
     "identity": Link(lambda mean: mean, _positive, np.ones_like, has_units=True),
     "sqrt": Link(np.sqrt, lambda eta: _positive(eta) ** 2, lambda eta: 2 * eta, has_units=True),
     "inverse": Link(
-        np.reciprocal, lambda eta: 1 / _positive(eta), lambda eta: -1 / eta**2, has_units=True
+        np.reciprocal,
+        lambda eta: 1 / _positive(eta),
+        lambda eta: -1 / eta**2,
+        has_units=True,
+        edge=np.inf,
     ),
 }

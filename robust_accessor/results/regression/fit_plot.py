@@ -108,7 +108,7 @@ def _lines(
         rows, x = record.coding.new_rows(at), along.places(grid)
         line, low, high = record.curve(rows)
         band = None if len(factors.columns) or not record.cov_type else "95% band"
-        ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0, label=band)
+        ax.fill_between(x, low, drawable(high), color=colour, alpha=0.2, lw=0, label=band)
         if len(factors.columns):
             ax.plot(x, line, color="white", lw=3.5)  # So that it shows on rows of its colour.
             ax.plot(x, line, color=colour, lw=2, label=canvas.wrapped(tuple(level.iloc[0]), 30, 2))

@@ -131,7 +131,7 @@ class GLMResults(ModelResults[GLMRecord]):
             linpred = LinearPrediction(
                 values, variances, np.nan, record.freedom, dist, linear.index
             )
-            return MeanPrediction(linpred, link.mean_at, link.slope_at(values))
+            return MeanPrediction(linpred, link)
 
     def wald_test(
         self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True

@@ -80,9 +80,9 @@ class GLMRecord(ModelRecord[GLMFit]):
         return f"{self.response} per {unit}" if unit else self.response
 
     def on_curve(self, predictors: Vector) -> Vector:
-        """Take the terms' sums to rates, or to means at the median offset."""
+        """Take the terms' sums to rates, or to means at the median offset, within their range."""
         offset = 0.0 if self._is_rate else np.median(self.offset)
-        return LINKS[self.fit.link].mean_at(predictors + offset)
+        return LINKS[self.fit.link].limit_at(predictors + offset)
 
     def classical_params(self) -> Vector:
         design = self.design()

@@ -1,7 +1,6 @@
 """statsmodels' classes for tests and predictions, made to print. Imported on first use."""
 
 import copy
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ import pandas as pd
 from statsmodels.regression.linear_model import PredictionResults
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
-from robust_accessor._types import Matrix, Vector
+from robust_accessor._types import Matrix
+from robust_accessor.estimators.generalized.links import Link
 from robust_accessor.results.views import html_view
 
 
@@ -62,18 +62,20 @@ class LinearPrediction(_Prediction):
 
 
 class MeanPrediction(_Prediction):
-    """Predicted means of a GLM. Their intervals are those of ``linpred``, through the link."""
+    """Predicted means of a GLM. Their intervals are those of ``linpred``, through the link.
 
-    def __init__(
-        self, linpred: LinearPrediction, inverse: Callable[[Vector], Vector], slopes: Vector
-    ) -> None:
-        means, variances = inverse(linpred.predicted_mean), linpred.var_pred_mean * slopes**2
+    An interval that leaves the link's domain stops at its edge. A row without a mean has none.
+    """
+
+    def __init__(self, linpred: LinearPrediction, link: Link) -> None:
+        means, slopes = link.mean_at(linpred.predicted_mean), link.slope_at(linpred.predicted_mean)
+        variances = np.where(np.isnan(means), np.nan, linpred.var_pred_mean * slopes**2)
         super().__init__(means, variances, np.nan, row_labels=linpred.row_labels)
-        self.linpred, self._inverse = linpred, inverse
+        self.linpred, self._inverse = linpred, link.limit_at
 
     def conf_int(self, *, alpha: float = 0.05) -> Matrix:
-        ends = self._inverse(self.linpred.conf_int(alpha=alpha))
-        return np.where((ends[:, :1] > ends[:, 1:]), ends[:, ::-1], ends)
+        ends = np.sort(self._inverse(self.linpred.conf_int(alpha=alpha)))
+        return np.where(np.isnan(self.predicted_mean)[:, None], np.nan, ends)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         columns = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha=alpha)])
