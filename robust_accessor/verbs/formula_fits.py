@@ -16,6 +16,7 @@ from robust_accessor.estimators.methods import Choice
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model, remade_rows
 from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.values import variant_levels
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.regression.grouped_record import GroupedRecord
 from robust_accessor.results.regression.members import Members, StackedMembers
@@ -46,7 +47,7 @@ class FormulaSettings(Generic[Record]):
         del evaluated  # On a large frame its values would double the memory of the fit.
         is_large = design.x.nbytes > _LARGE_BYTES
         record = self._fit(model, design, partial(remade_rows, model, design) if is_large else None)
-        warn(*lost_rows, *record.problems())
+        warn(*lost_rows, *variant_levels(design.coding.levels), *record.problems())
         return record
 
     def fit_groups(self, model: Model, grouping: Grouping) -> GroupedRecord:
@@ -94,7 +95,8 @@ class FormulaSettings(Generic[Record]):
             for k, problems in _problems(stack, overall):
                 outcomes.problems[k] = problems
         lost_rows = whole.problems() + formula_gaps(whole, usable.in_filled)
-        warn(*lost_rows, *outcomes.warnings(key_of or keys.__getitem__, noun))
+        variants = variant_levels(overall.levels) if overall else []
+        warn(*lost_rows, *variants, *outcomes.warnings(key_of or keys.__getitem__, noun))
         codings = {k: fit.coding for k, fit in enumerate(outcomes.fits) if fit}
         codings |= {stack.positions[0]: stack.coding for stack in stacks}
         in_order = [overall, *(codings[k] for k in sorted(codings))]

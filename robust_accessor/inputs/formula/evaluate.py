@@ -14,7 +14,7 @@ from robust_accessor.inputs.columns import as_floats, kind_of
 from robust_accessor.inputs.formula import values
 from robust_accessor.inputs.formula.arithmetic import Inputs, without_overflow
 from robust_accessor.inputs.formula.dates import days_of, is_dates, with_date_methods
-from robust_accessor.inputs.formula.parsing import Expression, quoting_hint
+from robust_accessor.inputs.formula.parsing import Expression, misread_bar, quoting_hint
 from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.steps import Step, column_name, plan
 from robust_accessor.inputs.formula.transforms import Memory, Transform, is_stateful
@@ -39,6 +39,7 @@ class Evaluator:
         by_row: Inputs | None = None,
     ) -> None:
         self.expression, self._by_row, self._all_columns = expression, by_row or {}, columns
+        self._scope = scope
         self.columns = [name for name in expression.variables if name in columns]
         self.is_column = expression.is_plain and bool(self.columns)
         self.names: Inputs = {}
@@ -107,6 +108,7 @@ class Evaluator:
         if self.is_column:
             outcome = _column(frame, self.columns[0])
         else:
+            self._require_logical_operands(frame)
             if self.expression.is_elementwise and not self._keeps_dtypes:
                 self._require_real_text(frame)
             with self._explained(frame):
@@ -179,6 +181,12 @@ class Evaluator:
             except (TypeError, AttributeError):
                 pass  # It needs them as dates, as ``t - start`` does.
         return compute(inputs)
+
+    def _require_logical_operands(self, frame: pd.DataFrame) -> None:
+        for operand in self.expression.or_operands:
+            own = Evaluator(operand, self._scope, self._all_columns, self._by_row)
+            if own.transforms or not values.is_logical(own(frame, as_factor=True)):
+                raise misread_bar(self.expression.code)
 
     def _require_real_text(self, frame: pd.DataFrame) -> None:
         for column in (_column(frame, name) for name in self.columns):

@@ -24,6 +24,7 @@ _ELEMENTWISE_CALLS = frozenset({"I", "Q", "C", "abs", "Treatment", "Sum"})
 _BINDING_NODES = (ast.Lambda, ast.comprehension, ast.NamedExpr)
 _NUMPY = ("np", "numpy")
 _DOT = re.compile(r"(?:^|[~+\-*/:(])\s*\.\s*(?:$|[~+\-*/:)])")
+_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 # Room for the most terms that a method takes, and about a second of patsy's tokenizer.
 _MOST_WORDS = 40_000
 
@@ -39,6 +40,7 @@ class Expression:
     is_plain : Whether it is just one name.
     is_elementwise : Whether it is made of operators and NumPy's ufuncs alone.
     wants_raw : Whether it needs dates as dates, because it compares them or takes attributes.
+    or_operands : The operands of any ``|`` outside of a call, which must be logical.
     """
 
     code: str
@@ -47,6 +49,7 @@ class Expression:
     is_plain: bool
     is_elementwise: bool
     wants_raw: bool
+    or_operands: tuple["Expression", ...] = ()
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ def expand_dot(text: str, candidates: Iterable[Hashable]) -> str:
 
 def quoting_hint(text: str, columns: Iterable[Hashable]) -> str:
     """Offer ``Q()`` for a column whose name stands in the text, and is not a name to Python."""
-    bare = re.sub(r"'[^']*'|\"[^\"]*\"", "", text)
+    bare = re.sub(_QUOTED, "", text)
     odd = [name for name in columns if isinstance(name, str) and not _is_name(name)]
     for name in sorted(odd, key=len, reverse=True):
         if name.strip() and re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare):
@@ -98,9 +101,11 @@ def quoting_hint(text: str, columns: Iterable[Hashable]) -> str:
 @lru_cache(maxsize=256)
 def _parse(text: str) -> Formula:
     with _reading(text):
-        left, right = expand(_tree(text), lambda code: [code])
+        tree = _tree(text)
+        left, right = expand(tree, lambda code: [code])
         codes = dict.fromkeys(code for term in left + right for code in term)
         expressions = {code: _analyse(code) for code in codes}
+    _require_logical_bars(tree, expressions)
     _require_sides(text, left, right)
     return Formula(text, left[0][0], tuple(right), expressions)
 
@@ -123,6 +128,7 @@ def _without_dot(text: str, candidates: list[Hashable]) -> str:
         raise ValueError(f"the '.' in {text!r} stands for the other columns, and there are none.")
     _require_sides(text, left, right)
     kept = {code for term in left + right for code in term}
+    _require_logical_bars(tree, {each.code: each for each in written if each.code in kept})
     for name in named.values():
         if name not in candidates and _spelling(name) not in kept:
             raise ValueError(
@@ -161,11 +167,40 @@ def _reading(text: str) -> Iterator[None]:
     except RecursionError:
         raise ValueError("the formula is nested too deeply to be read.") from None
     except (PatsyError, SyntaxError, ValueError, AssertionError, tokenize.TokenError) as error:
+        if "|" in re.sub(_QUOTED, "", text) and "I(" not in text:
+            raise misread_bar(text) from None
         reason = getattr(error, "message", None) or getattr(error, "msg", error)
         raise ValueError(
             f"cannot read the formula {text!r}: {reason}. Name every term, and write a column "
             "whose name has spaces or signs as Q('a b')."
         ) from None
+
+
+def misread_bar(code: str) -> ValueError:
+    """Refuse the ``|`` of lme4 and fixest, which Python would take for a bitwise or."""
+    return ValueError(
+        f"cannot read the '|' in {code!r}: it is a logical or, between boolean or 0/1 columns. "
+        "Random effects, as in (1 | firm), are not fitted. For fixed effects write "
+        "y ~ x + C(firm), and for any other use of '|' write I(a | b)."
+    )
+
+
+def _require_logical_bars(tree: Any, kept: dict[str, Expression]) -> None:
+    """Refuse ``(1 | g)``, and ``x - z | g``, in which patsy removes the term ``z | g``."""
+    for code in _leaves(tree):
+        operands = _analyse(code).or_operands if "|" in code else ()
+        if operands and not (code in kept and all(each.variables for each in operands)):
+            raise misread_bar(code)
+
+
+def _or_operands(node: ast.AST, is_operand: bool = False) -> list[ast.AST]:
+    is_or = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr)
+    if is_operand and not is_or:
+        return [node]
+    if isinstance(node, ast.Call | ast.Subscript | ast.Attribute):
+        return []
+    children = (each for each in ast.iter_child_nodes(node) if isinstance(each, ast.expr))
+    return [operand for child in children for operand in _or_operands(child, is_or)]
 
 
 def _require_sides(text: str, left: list[Term], right: list[Term]) -> None:
@@ -217,6 +252,7 @@ def _analyse(code: str) -> Expression:
             or (isinstance(node, ast.Attribute) and ast.unparse(node.value) not in _NUMPY)
             for node in nodes
         ),
+        or_operands=tuple(_analyse(ast.unparse(each)) for each in _or_operands(tree)),
     )
 
 

@@ -1,8 +1,10 @@
 """The value of an expression on some rows: a matrix of numbers, or the levels of a factor."""
 
-from collections.abc import Sized
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,7 @@ Labelled = TypeVar("Labelled", pd.Series, pd.DataFrame)
 
 # Unused levels are dropped, so a longer list can only be a slip. This many take 100 MB.
 _MOST_LISTED_LEVELS = 1_000_000
+_MOST_VARIANTS = 5
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,30 @@ Value = Matrix | Levels
 
 def is_missing(value: Value) -> Mask:
     return value.codes < 0 if isinstance(value, Levels) else np.any(np.isnan(value), axis=1)
+
+
+def is_logical(factor: Levels) -> bool:
+    """Tell whether all the values that occur are boolean, or 0 and 1."""
+    return set(factor[factor.codes >= 0].pruned().levels) <= {0, 1}
+
+
+def variant_levels(levels: Mapping[str, Iterable[Any]]) -> list[Warning]:
+    """Warn of each factor's levels that differ only in case, spaces or Unicode form."""
+    problems: list[Warning] = []
+    for code, own in levels.items():
+        spellings = defaultdict(list)
+        for level in own:
+            if isinstance(level, str):
+                spellings["".join(normalize("NFKC", level).casefold().split())].append(level)
+        if alike := [listing(each) for each in spellings.values() if len(each) > 1]:
+            more = f"; and {len(alike) - _MOST_VARIANTS} more" * (len(alike) > _MOST_VARIANTS)
+            message = (
+                f"{code!r} has levels that differ only in case or spaces, and are fitted apart: "
+                f"{'; '.join(alike[:_MOST_VARIANTS])}{more}. If they mean the same, merge them "
+                "first, as with .str.strip().str.lower()."
+            )
+            problems.append(UserWarning(message))
+    return problems
 
 
 def are_same(first: Value, second: Value) -> bool:

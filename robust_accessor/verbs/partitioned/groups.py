@@ -20,7 +20,7 @@ from robust_accessor.inputs.formula.model import Model, make_model
 from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.formula.row_by_row import doubts
 from robust_accessor.inputs.formula.scope import Scope
-from robust_accessor.inputs.formula.values import Levels
+from robust_accessor.inputs.formula.values import Levels, variant_levels
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.inputs.partitions import MOST_LEVELS
 from robust_accessor.results.regression.grouped_record import GroupedRecord, merged
@@ -147,7 +147,11 @@ def joined(parts: Sequence[PartFits]) -> GroupedRecord:
     outcomes: Outcomes[Any] = Outcomes(list(record.members), problems)
     gaps = sum((part.gaps for part in parts[1:]), parts[0].gaps)
     lost_rows = lost_row_problems(lost) + gaps.problems()
-    warn(*lost_rows, *outcomes.warnings(record.keys.__getitem__, "groups"))
+    levels: dict[str, dict[Any, None]] = {}
+    for member in filter(None, record.members):
+        for code, own in member.coding.levels.items():
+            levels.setdefault(code, {}).update(dict.fromkeys(own))
+    warn(*lost_rows, *variant_levels(levels), *outcomes.warnings(record.keys.__getitem__, "groups"))
     return record
 
 

@@ -23,6 +23,7 @@ from robust_accessor.inputs.formula.model import make_model
 from robust_accessor.inputs.formula.parsing import expand_dot, parse
 from robust_accessor.inputs.formula.row_by_row import require_row_by_row
 from robust_accessor.inputs.formula.scope import capture_scope
+from robust_accessor.inputs.formula.values import variant_levels
 from robust_accessor.inputs.partitions import PartitionedRows, Partitions, Sample, add_up_converted
 from robust_accessor.results.regression.record import ROW_VALUES, RegressionRecord
 from robust_accessor.verbs.partitioned.lead import Leads, survey_with_lead
@@ -134,5 +135,10 @@ def _fit_in_passes(
     )
     lost_rows = {code: int(count) for code, count in zip(codes, lost, strict=True) if count}
     costly = costly_gaps(gaps - empty, codes, record.dropped - empty, sample.total - empty)
-    warn(*lost_row_problems(lost_rows), *costly, *record.problems())
+    warn(
+        *lost_row_problems(lost_rows),
+        *costly,
+        *variant_levels(design.coding.levels),
+        *record.problems(),
+    )
     return record, at_hand
