@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from robust_accessor._errors import warn
+from robust_accessor._errors import DegenerateDataWarning, warn
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.absorbed.root import LevelRoot
 from robust_accessor.results.inference import row_lengths, wald_statistic
@@ -61,6 +61,23 @@ def joint_statistic(params: Vector, root: Root, which: Indices) -> tuple[float, 
     )
     warn(UserWarning(message))
     return np.nan, len(which)
+
+
+def of_full_rank(test: tuple[float, int], constraints: int, name: str, *, is_exact: bool) -> float:
+    """Return a joint test's statistic, or NaN with a warning if its covariance is singular.
+
+    An exact fit has no error at all, and its statistic is rightly infinite.
+    """
+    statistic, rank = test
+    if is_exact or (rank == constraints and not np.isinf(statistic)):
+        return statistic
+    message = (
+        f"the joint test of {name} is NaN: the covariance of its {constraints} constraints is "
+        "singular. A sandwich has no variance for the level of one cluster or of one row, and G "
+        "clusters can test at most G - 1 constraints. Test fewer, or choose another cov_type."
+    )
+    warn(DegenerateDataWarning(message))
+    return np.nan
 
 
 def _with_independent_levels(

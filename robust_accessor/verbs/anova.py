@@ -12,6 +12,7 @@ from robust_accessor.results.inference import wald_statistic
 from robust_accessor.results.regression.model_results import ModelResults
 from robust_accessor.results.regression.nesting import constraints
 from robust_accessor.results.regression.record import ModelRecord
+from robust_accessor.results.roots import of_full_rank
 
 
 def anova(*fits: ModelResults[Any]) -> pd.DataFrame:
@@ -64,7 +65,11 @@ def _test(
     matrix = constraints(small, large)
     if large.cov_type is None:
         raise ValueError(f"no valid test is known for method {large.method!r}.")
-    statistic, rank = wald_statistic(matrix @ np.nan_to_num(large.fit.params), matrix @ large.root)
+    test, rank = (
+        wald_statistic(matrix @ np.nan_to_num(large.fit.params), matrix @ large.root),
+        len(matrix),
+    )
+    statistic = of_full_rank(test, rank, repr(large.coding.formula), is_exact=large.fit.scale == 0)
     if np.isinf(large.freedom):
         return rank, statistic, scipy.special.chdtrc(rank, statistic)
     is_classical = all((r.method, r.cov_type) == ("ols", "asymptotic") for r in (large, largest))

@@ -10,7 +10,7 @@ import scipy
 from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.absorbed.columns import LevelColumns
-from robust_accessor.estimators.absorbed.gram import LevelGram, weighted_fits
+from robust_accessor.estimators.absorbed.gram import LevelGram
 from robust_accessor.estimators.absorbed.root import LevelRoot
 from robust_accessor.estimators.common.matrices import columns_of
 from robust_accessor.estimators.linear import algebra
@@ -24,16 +24,11 @@ class _Meat:
     levels: Any
     dense: Matrix
 
-    __array_ufunc__ = None
-
     @classmethod
     def of(cls, gram: LevelGram) -> "_Meat":
         roots = np.sqrt(gram.totals)
         dense = np.hstack([gram.means * roots, kernels.linear.cholesky(gram.within)])
         return cls(_diagonal(roots, len(gram)), dense)
-
-    def __rmul__(self, factor: float) -> "_Meat":
-        return _Meat(self.levels * factor**0.5, self.dense * factor**0.5)
 
 
 @algebra.inverse_root.register
@@ -67,12 +62,10 @@ def _leverages(columns: LevelColumns, whitener: Any, weights: Vector) -> Vector:
     return np.square(own) + algebra.squared_lengths(whitener.loadings.T @ rows)
 
 
-@algebra.cluster_gram.register
-def _cluster_gram(columns: LevelColumns, scores: Vector, clusters: Indices) -> Any:
-    # The scores are orthogonal to the columns. What the iteration left of that would pass for the
-    # variance of a level that lies in one cluster, which has none.
-    is_scored = (scores != 0) * 1.0
-    scores = scores - is_scored * (weighted_fits(columns, scores[None], is_scored)[0] @ columns)
+@algebra.cluster_sandwich_root.register
+def _cluster_sandwich_root(
+    columns: LevelColumns, curvature: Any, scores: Vector, clusters: Indices
+) -> Any:
     shape, is_own = (columns.levels, int(clusters.max()) + 1), columns.codes >= 0
     places = columns.codes[is_own], clusters[is_own]
     levels = scipy.sparse.csr_array(((columns.values * scores)[is_own], places), shape)
@@ -80,7 +73,7 @@ def _cluster_gram(columns: LevelColumns, scores: Vector, clusters: Indices) -> A
     levels.data[np.repeat(counts == 1, counts)] = 0.0
     levels.eliminate_zeros()
     dense = [np.bincount(clusters, column * scores) for column in columns.dense]
-    return _Meat(levels, np.reshape(dense, (-1, shape[1])))
+    return _sandwich_root(curvature, _Meat(levels, np.reshape(dense, (-1, shape[1]))))
 
 
 @term_spreads.register

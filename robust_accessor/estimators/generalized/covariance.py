@@ -8,6 +8,7 @@ from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS
+from robust_accessor.estimators.common.sandwich import meat_root
 from robust_accessor.estimators.generalized.grams import inverse_of, is_positive, root_of
 from robust_accessor.estimators.generalized.newton import StandardGLMFit, slopes_at
 
@@ -41,9 +42,11 @@ def sandwich_root(solution: StandardGLMFit, kind: str, clusters: Indices | None)
         bread = solution.information
     inverse = inverse_of(bread)
     inflation = 1 / np.maximum(1 - hidden, _LEAST_SHOWN) if kind == "HC" else 1.0
-    if wide is None and clusters is None:
+    if wide is None and kind == "HC":
         return inverse @ root_of(sample.gram(inflation * terms.score**2 + hidden * terms.variance))
-    scores = sample.columns * terms.score
+    # At the exact solution the scores sum to 0. What the iteration left would pass for a variance.
+    left = inverse_of(solution.information) @ (sample.columns @ terms.score) @ sample.columns
+    scores = sample.columns * (terms.score - (kind != "HC") * terms.information * left)
     if wide:
         # What a clipped residual is expected to be depends on the dispersion, which has an error.
         pull = sample.columns @ wide.score_by_dispersion
@@ -51,9 +54,10 @@ def sandwich_root(solution: StandardGLMFit, kind: str, clusters: Indices | None)
         if (rate := wide.rate - response @ pull) > 0:
             scores += np.outer(pull, (wide.excess + response @ scores) / rate)
     scores *= np.sqrt(inflation)
-    if clusters is not None:
-        scores = _cluster_totals(scores, clusters)
-    return inverse @ root_of(scores @ scores.T + sample.gram(hidden * terms.variance))
+    root = meat_root(scores, clusters) * _cluster_factor(scores, clusters)
+    if hidden.any():
+        root = meat_root(np.hstack([root, sample.columns * np.sqrt(hidden * terms.variance)]))
+    return inverse @ root
 
 
 def predictor_variances(root: Matrix, columns: Matrix) -> Vector:
@@ -69,10 +73,11 @@ def _leverages(solution: StandardGLMFit) -> Vector:
     )
 
 
-def _cluster_totals(scores: Matrix, clusters: Indices) -> Matrix:
-    """Sum the scores within clusters, with the small-sample factor that statsmodels uses."""
+def _cluster_factor(scores: Matrix, clusters: Indices | None) -> float:
+    """Return the root of the small-sample factor that statsmodels uses for clusters."""
+    if clusters is None:
+        return 1.0
     (size, count), groups = scores.shape, np.count_nonzero(np.bincount(clusters))
     if groups < 2:
         raise UnfitDataError("cov_type='cluster' needs at least 2 clusters, and there is 1.")
-    factor = groups / (groups - 1) * (count - 1) / max(count - size, 1)
-    return np.sqrt(factor) * np.array([np.bincount(clusters, row) for row in scores])
+    return float(np.sqrt(groups / (groups - 1) * (count - 1) / max(count - size, 1)))

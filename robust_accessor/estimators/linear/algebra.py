@@ -11,6 +11,7 @@ import numpy as np
 from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import kernel_ready
+from robust_accessor.estimators.common.sandwich import meat_root
 from robust_accessor.estimators.common.stacks import inverse_triangles, slices_where
 from robust_accessor.estimators.linear import equations
 
@@ -52,10 +53,12 @@ def leverages(columns: Columns, whitener: Matrix, weights: Vector) -> Vector:
 
 
 @singledispatch
-def cluster_gram(columns: Columns, scores: Vector, clusters: Indices) -> Matrix:
-    """Return the sum of the outer products of the clusters' total scores."""
-    totals = np.array([np.bincount(clusters, column * scores) for column in columns])
-    return totals @ totals.T
+def cluster_sandwich_root(
+    columns: Columns, curvature: Gram, scores: Vector, clusters: Indices
+) -> Matrix:
+    """Return the sandwich whose meat is made of the clusters' total scores."""
+    bread = inverse_root(curvature)
+    return bread @ (bread.T @ meat_root(columns * scores, clusters))
 
 
 @singledispatch

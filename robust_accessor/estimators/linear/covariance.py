@@ -1,5 +1,6 @@
 """Covariances of M-estimates of regression, each as a root R with ``R @ R.T`` the covariance."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -133,14 +134,12 @@ def cluster_root(rows: WeightedRows, clusters: Indices) -> Matrix:
         # With its bread estimated too, CR1 is too narrow. This is the factor of the jackknife
         # for clusters of equal leverage.
         factor *= groups / max(groups - min(size, groups // 10 + 1), 1)
-    meat = algebra.cluster_gram(rows.columns, rows.scores, clusters)
-    root = sandwich_root(rows.curvature(), factor * meat)
-    if groups > size or not isinstance(root, np.ndarray):
-        return root
-    # The clusters' totals add up to 0. Past their rank the root holds only rounding error, which a
-    # joint test would take for a tiny variance.
-    axes, lengths, _ = np.linalg.svd(root)
-    return axes * np.where(np.arange(size) < groups - 1, lengths, 0)
+    # At the exact solution the scores are orthogonal to the columns. What the iteration left of
+    # that would pass for the variance of a level that lies in one cluster, which has none.
+    is_scored = (rows.scores != 0) * 1.0
+    left = algebra.weighted_fits(rows.columns, rows.scores[None], is_scored)[0] @ rows.columns
+    scores = math.sqrt(factor) * (rows.scores - is_scored * left)
+    return algebra.cluster_sandwich_root(rows.columns, rows.curvature(), scores, clusters)
 
 
 def serial_root(rows: WeightedRows, lags: int) -> Matrix:

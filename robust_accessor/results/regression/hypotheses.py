@@ -11,7 +11,7 @@ from robust_accessor._checks import listing
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.results.inference import row_lengths, wald_statistic
 from robust_accessor.results.regression.printing import ConstraintTest, TermTests
-from robust_accessor.results.roots import Root, joint_statistic
+from robust_accessor.results.roots import Root, joint_statistic, of_full_rank
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Hypotheses:
     root: Root
     freedom: float
     df_resid: float
+    is_exact: bool
 
     def t_test(self, constraints: Any) -> ConstraintTest:
         matrix, values = self._parse(constraints)
@@ -41,10 +42,15 @@ class Hypotheses:
 
     def wald_test(self, constraints: Any, use_f: bool) -> ConstraintTest:
         matrix, values = self._parse(constraints)
-        statistic, rank = wald_statistic(self._effects(matrix) - values, matrix @ self.root)
-        return self._test(statistic, rank, use_f)
+        test = wald_statistic(self._effects(matrix) - values, matrix @ self.root)
+        # A constraint that follows from the others does not count.
+        independent = np.linalg.matrix_rank(
+            matrix / np.maximum(row_lengths(matrix), 1e-300)[:, None]
+        )
+        return self._test(test, max(int(independent), test[1]), "the hypothesis", use_f)
 
-    def _test(self, statistic: float, rank: int, use_f: bool) -> ConstraintTest:
+    def _test(self, test: tuple[float, int], rank: int, name: str, use_f: bool) -> ConstraintTest:
+        statistic = of_full_rank(test, rank, name, is_exact=self.is_exact)
         if use_f:
             freedom = self.df_resid if np.isinf(self.freedom) else self.freedom
             return ConstraintTest(F=statistic / rank, df_denom=freedom, df_num=rank)
@@ -62,7 +68,9 @@ class Hypotheses:
         for term, (start, stop) in spans.items():
             known = start + np.flatnonzero(~np.isnan(params[start:stop]))
             if len(known) > skip_single:
-                test = self._test(*joint_statistic(params, self.root, known), use_f)
+                test = self._test(
+                    joint_statistic(params, self.root, known), len(known), repr(term), use_f
+                )
                 counts = (int(test.df_num), self.freedom) if use_f else (int(test.df_denom),)
                 rows[term] = (test.statistic, float(test.pvalue), *counts)
         columns = ["statistic", "pvalue", "df_constraint", *["df_denom"] * use_f]

@@ -132,7 +132,8 @@ class ModelResults(Inference[AnyModel]):
         ----------
         kind : {"outliers", "residuals", "qq", "fit"}
             Residuals against robust leverage, against fitted values, or against normal
-            quantiles; or, for one predictor, the data with this fit and the classical one.
+            quantiles. ``"fit"`` draws the data with the fitted curve, one for each level of a few
+            factors, or else a panel of partial residuals for each of up to 12 predictors.
         ax : matplotlib Axes, optional
         labels : int
             How many of the most outlying rows to name.
@@ -151,7 +152,10 @@ class ModelResults(Inference[AnyModel]):
 
         if self.cov_type is None:
             raise ValueError(f"no valid test is known for method {self.method!r}.")
-        return Hypotheses(self.params, self._record.root, self._record.freedom, self.df_resid)
+        record = self._record
+        return Hypotheses(
+            self.params, record.root, record.freedom, self.df_resid, record.fit.scale == 0
+        )
 
     def _on_used_rows(self, values: Vector) -> pd.Series:
         index = self._record.data.frame.index

@@ -10,7 +10,7 @@ from robust_accessor import _normal
 from robust_accessor.inputs.columns import snapshot
 from robust_accessor.results.cov_types import error_notes
 from robust_accessor.results.regression.record import ModelRecord, RegressionRecord
-from robust_accessor.results.roots import joint_statistic
+from robust_accessor.results.roots import joint_statistic, of_full_rank
 from robust_accessor.results.views import html_view
 
 # A summary leaves out a term that has more coefficients than this.
@@ -49,7 +49,11 @@ def overall_test(record: RegressionRecord) -> tuple[float, float]:
     is_slope = params.notna().to_numpy() & (params.index != "Intercept")
     if not is_slope.any() or is_slope.sum() != record.df_model:
         return np.nan, np.nan
-    statistic, rank = joint_statistic(params.to_numpy(), record.root, np.flatnonzero(is_slope))
+    test, rank = (
+        joint_statistic(params.to_numpy(), record.root, np.flatnonzero(is_slope)),
+        int(is_slope.sum()),
+    )
+    statistic = of_full_rank(test, rank, "all terms", is_exact=record.fit.scale == 0)
     return statistic / rank, float(scipy.special.fdtrc(rank, record.freedom, statistic / rank))
 
 

@@ -59,6 +59,7 @@ def test_the_sandwich_is_chosen_for_unequal_variances_alone(both):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:the joint test")  # Some levels have one row.
 def test_each_kind_of_error(both, method, options):
     summed, dense = both(UNEVEN, f"{FORMULA} + kind", method, **options)
     assert_same(summed, dense)
@@ -66,7 +67,7 @@ def test_each_kind_of_error(both, method, options):
     assert_allclose(summed.cov_params(), dense.cov_params(), rtol=1e-3, atol=1e-6)
     if "groups" not in options:
         assert_allclose(summed.wald_test_terms().table, dense.wald_test_terms().table, 2e-2, 1e-4)
-        assert summed.fvalue == pytest.approx(dense.fvalue, rel=1e-4)
+        assert summed.fvalue == pytest.approx(dense.fvalue, rel=1e-4, nan_ok=True)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """Which standard errors a regression gets, and the level of its tests."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
@@ -126,13 +125,3 @@ def test_passes_give_the_errors_and_rivals_of_a_fit_in_memory(rng, fan, kind):
     assert_allclose(rival.params, expected_rival.params, atol=0.1)
     assert rival.scale == pytest.approx(expected_rival.scale, rel=0.1)
     assert rival.rejected == pytest.approx(expected_rival.rejected, abs=0.01)
-
-
-def test_a_joint_test_has_no_more_constraints_than_the_clusters_allow():
-    rng = np.random.default_rng(8)
-    frame = pd.DataFrame(rng.normal(size=(900, 2)), columns=["x", "y"])
-    frame = frame.assign(level=np.arange(900) % 45, cluster=rng.integers(25, size=900))
-    fit = frame.robust.regress("y ~ x + C(level)", "ols", cov_type="cluster", groups="cluster")
-    test = fit.wald_test_terms().table.loc["C(level)"]
-    assert test.df_constraint == 24
-    assert test.statistic < 10
