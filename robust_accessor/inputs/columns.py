@@ -22,6 +22,18 @@ _FOR_TIMES = " location, scale and describe take times, on a frame with numeric_
 _DATES = frozenset({"date", "datetime", "datetime64", "period", "timedelta", "timedelta64"})
 
 
+class _Unnamed:
+    """Stands for a missing name in messages."""
+
+    def __repr__(self) -> str:
+        return "the data"
+
+
+def name_of(data: Any) -> Any:
+    """Return what messages call a Series or DataArray."""
+    return _Unnamed() if data.name is None else data.name
+
+
 def kind_of(column: pd.Series) -> Kind:
     """Classify a column by its dtype or, if that is object, by its values."""
     dtype = column.dtype

@@ -46,14 +46,23 @@ def window_data(window: Any) -> Any:
     return _read(window, "_selected_obj")
 
 
+def with_keys_in_index(window: Any) -> Any:
+    """Return the same windows as if their groupby, if they have one, had ``as_index=True``."""
+    return _altered(window, _as_index=True)
+
+
+def _altered(window: Any, **attributes: Any) -> Any:
+    altered = object.__new__(type(window))
+    vars(altered).update(vars(window), _cache={}, **attributes)
+    return altered
+
+
 def apply_to_windows(window: Any, data: Any, function: Callable[..., Any]) -> Any:
     """Call ``function(values, starts, stops, min_periods)`` on each column of other data.
 
     pandas then takes care of time windows, ``center``, ``step``, groups and the result's index.
     """
-    moved = object.__new__(type(window))
-    vars(moved).update(vars(window), _cache={}, _selection=None, obj=data)
-    return _read(moved, "_apply")(function, name="robust")
+    return _read(_altered(window, _selection=None, obj=data), "_apply")(function, name="robust")
 
 
 def window_group_sizes(window: Any) -> list[int] | None:

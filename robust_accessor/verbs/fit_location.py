@@ -10,7 +10,7 @@ from robust_accessor.estimators.columns.fit import estimate_rows, problems_of
 from robust_accessor.estimators.common.screening import Missing, check_missing
 from robust_accessor.estimators.families import LOCATION
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
-from robust_accessor.inputs.columns import numeric_columns
+from robust_accessor.inputs.columns import name_of, numeric_columns
 from robust_accessor.results.cov_types import choose_with_errors
 from robust_accessor.results.location import LocationRecord, LocationResults
 from robust_accessor.verbs.jointly import fit_whole
@@ -18,7 +18,7 @@ from robust_accessor.verbs.slices import SlicedTable
 
 
 def fit_location(
-    frame: pd.DataFrame,
+    data: pd.DataFrame | pd.Series,
     method: str,
     cov_type: str | None = None,
     missing: Missing = "drop",
@@ -35,17 +35,18 @@ def fit_location(
     is_joint = method not in COLUMN_LOCATION
     formulas = ("asymptotic", "HC") if is_joint else ("asymptotic",)
     choice, kind = choose_with_errors(LOCATION, method, options, cov_type, formulas)
-    numbers = numeric_columns(frame)
+    numbers = numeric_columns(pd.DataFrame(data))
     x, labels = numbers.values, numbers.labels
+    names = [name_of(data)] if data.ndim == 1 else labels
     fit: Any
     if is_joint:
-        fit, is_used = fit_whole(SlicedTable.whole(x, labels, missing), LOCATION, choice)
+        fit, is_used = fit_whole(SlicedTable.whole(x, names, missing), LOCATION, choice)
     else:
-        check_missing(x, labels, missing)
+        check_missing(x, names, missing)
         has_formula = choice.method.inference == "formula"
         wanted = ["center", "error", "lower", "upper"] if has_formula else ["center"]
         fit, is_used = estimate_rows(x.T, choice, wanted), ~np.all(np.isnan(x), axis=1)
-        warn(*problems_of(fit, labels))
+        warn(*problems_of(fit, names))
     dropped = int(np.sum(~is_used))
     return LocationResults(
         LocationRecord(method, choice.options, kind, labels, x[is_used], dropped, fit)

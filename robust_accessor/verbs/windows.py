@@ -30,6 +30,8 @@ from robust_accessor.verbs.winsorize import choose_clipping
 _STATISTICS = ("count", "location", "scale", *QUANTILES)
 # The least scale, in rounding steps: that of readings which flicker between two levels.
 _LEAST_SCALE = 0.5
+# The share of a column's values that missing neighbours may leave unjudged without a warning.
+_MOST_UNJUDGED = 0.05
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,17 @@ class Windows:
     def holds_own_row(self) -> Mask:
         rows = self.at_own_rows(np.arange(len(self.x)))
         return (self.starts <= rows) & (rows < self.stops)
+
+    @property
+    def is_cut_by_an_end(self) -> Mask:
+        """Mark the windows that have too few rows because a series that is long enough ends."""
+        bounds = np.array([0, len(self.x)]) if self.bounds is None else self.bounds
+        first, last = (
+            self.at_own_rows(np.repeat(edge, np.diff(bounds))) for edge in (bounds[:-1], bounds[1:])
+        )
+        is_short = self.stops - self.starts < self.min_periods
+        is_at_end = (self.starts <= first) | (self.stops >= last)
+        return is_short & is_at_end & (last - first >= self.min_periods)
 
 
 @dataclass(frozen=True)
@@ -158,6 +171,7 @@ def outliers(
     def run(windows: Windows) -> Mask:
         steps = _steps(windows, resolution)
         found = _scores(windows, choice, steps)
+        warn(*_unjudged(windows, found["count"]))
         counts = np.where(np.isnan(found["score"]), 0, found["count"])
         limits = np.empty(counts.shape)
         # With closed="left" a value is not in its window, and its score has another law.
@@ -191,6 +205,7 @@ def winsorize(method: str, resolution: float | None, options: dict[str, Any]) ->
     def run(windows: Windows) -> Matrix:
         steps = _steps(windows, resolution)
         found = _estimate(windows, choice, ["center", "scale", "lower", "upper"], steps)
+        warn(*_unjudged(windows, found["count"]))
         reach = np.where(found["is_floored"], found["scale"], np.nan)
         reach *= choice.options.get("k", DEFAULT_CORNER)
         lower = np.fmin(found["lower"], found["center"] - reach)
@@ -199,6 +214,26 @@ def winsorize(method: str, resolution: float | None, options: dict[str, Any]) ->
         return np.where(own < lower, lower, np.where(own > upper, upper, own))
 
     return WindowCall(choice, run, "row", "value", resolution)
+
+
+def _unjudged(windows: Windows, counts: Matrix) -> list[Warning]:
+    """Warn if many values pass only because their windows are short, the series' ends aside."""
+    is_present = ~np.isnan(windows.at_own_rows(windows.x))
+    is_unjudged, present = is_present & (counts < windows.min_periods), is_present.sum(axis=0)
+    is_affected = is_unjudged.sum(axis=0) > _MOST_UNJUDGED * present
+    if is_affected.any():
+        is_affected = is_unjudged[~windows.is_cut_by_an_end].sum(axis=0) > _MOST_UNJUDGED * present
+    if not is_affected.any():
+        return []
+    share = is_unjudged[:, is_affected].sum() / present[is_affected].sum()
+    return [
+        UserWarning(
+            f"{share:.0%} of the values in "
+            f"{_checks.listing(_checks.picked(windows.labels, is_affected))} were not judged: "
+            f"their windows have fewer than min_periods={windows.min_periods} values that are not "
+            "missing. Pass a lower min_periods with the window."
+        )
+    ]
 
 
 def _summary(choice: Choice, field: str, unit: Unit) -> WindowCall:

@@ -2,8 +2,8 @@
 
 import inspect
 import re
+from functools import cache
 
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -11,69 +11,94 @@ import xarray as xr
 from tests.accessors.hosts import VERBS, hole, hosts, table, verbs_against_hosts
 from tests.report import TABLES
 
-FORMULA = "y ~ x"
-# A verb's arguments, and one number that its result on a DataFrame holds.
-CALLS = {
-    "location": ({"method": "huber"}, lambda found: found.y),
-    "scale": ({"method": "huber"}, lambda found: found.y),
-    "describe": ({}, lambda found: found.y["scale"]),
-    "zscore": ({}, lambda found: found.y.iloc[-1]),
-    "winsorize": ({}, lambda found: found.y.iloc[-1]),
-    "outliers": ({"method": "huber"}, lambda found: found.iloc[-1]),
-    "scatter": ({}, lambda found: found.x.y),
-    "corr": ({}, lambda found: found.x.y),
-    "distances": ({}, lambda found: found.iloc[-1]),
-    "fit_location": ({"method": "huber"}, lambda found: found.params.y),
-    "fit_scatter": ({}, lambda found: found.scatter.x.y),
-    "pca": ({}, lambda found: found.loadings.PC1.x),
-    "audit": ({}, lambda found: found.flags.iloc[-1]),
-    "regress": ({"formula": FORMULA}, lambda found: found.params.x),
-    "compare": ({"formula": FORMULA}, lambda found: found.projection.x),
-    "glm": ({"formula": "I(y > 0) ~ x", "family": "binomial"}, lambda found: found.params.x),
+ARGUMENTS = {
+    **{key: {"method": "huber"} for key in ["location", "scale", "outliers", "fit_location"]},
+    **{key: {"formula": "y ~ x"} for key in ["regress", "compare"]},
+    "glm": {"formula": "I(y > 0) ~ x", "family": "binomial"},
 }
-JOINT = ("scatter", "corr", "distances", "audit")
+# The part of a result object that is compared.
+PARTS = {
+    **dict.fromkeys(["fit_location", "regress", "glm"], "params"),
+    "fit_scatter": "scatter", "pca": "loadings", "audit": "flags",
+}
+JOINT = ("scatter", "corr", "distances", "audit", "outliers")
+ROW_WISE = ("zscore", "winsorize", "outliers", "distances", "audit")
+WINDOWS = ("rolling", "expanding", "xarray rolling")
+LAST = table().index[-1]
 
 
-def numbers_in(found):
-    """Collect the numbers of any host's result."""
-    found = found.compute() if hasattr(found, "compute") else found
+def by_label(found, verb):
+    """Map the set of labels that each number of a result has to that number."""
     if isinstance(found, xr.DataTree):
         found = found["node"].to_dataset()
-    if isinstance(found, xr.Dataset):
-        return np.concatenate([numbers_in(each) for each in found.values()])
-    if isinstance(found, pd.Series) and found.dtype == object:
-        found = found.iloc[0]
-    if not isinstance(found, pd.DataFrame | pd.Series | xr.DataArray | float):
-        part = next(n for n in ("params", "scatter", "loadings", "flags") if hasattr(found, n))
-        return numbers_in(getattr(found, part))
-    found = found.select_dtypes(["number", bool]) if isinstance(found, pd.DataFrame) else found
-    return np.asarray(found, dtype=float).ravel()
+    if isinstance(found, pd.Series) and found.dtype == object:  # A result for each group.
+        (found,) = found
+    if verb in PARTS:
+        found = found[PARTS[verb]] if isinstance(found, xr.Dataset) else getattr(found, PARTS[verb])
+    found = found.compute() if hasattr(found, "compute") else found
+    found = found.v if isinstance(found, xr.Dataset) else found
+    found = found.to_series() if isinstance(found, xr.DataArray) else found
+    if isinstance(found, float):
+        return {frozenset(): found}
+    columns = found.items() if found.ndim == 2 else [((), found)]
+    return {
+        frozenset(parts(row) + parts(name)) - {"all"}: float(value)
+        for name, column in columns
+        for row, value in column.items()
+    }
+
+
+def parts(label):
+    return label if isinstance(label, tuple) else (label,)
+
+
+def without(numbers, is_dropped):
+    return {frozenset(k for k in key if not is_dropped(k)): v for key, v in numbers.items()}
+
+
+@cache
+def on_the_frame(verb, columns):
+    robust = table()[list(columns)].robust
+    return by_label(getattr(robust, verb)(**ARGUMENTS.get(verb, {})), verb)
+
+
+def call(name, verb):
+    method, arguments = getattr(hosts()[name].robust, verb), dict(ARGUMENTS.get(verb, {}))
+    takes = inspect.signature(method).parameters
+    arguments |= {"dim": "time"} if "dim" in takes else {}
+    arguments |= {"features": "column"} if "features" in takes and verb in JOINT else {}
+    if "dim" in takes and verb == "regress":
+        data = xr.Dataset(table())
+        kinds = {"DataTree": xr.DataTree.from_dict({"node": data}), "DataArray": data}
+        method = kinds.get(name, data.resample(time="D")).robust.regress
+    return method(**arguments)
 
 
 @pytest.mark.parametrize("verb", VERBS)
 @pytest.mark.parametrize("name", hosts())
 def test_a_verb_on_a_host(name, verb):
-    host, (arguments, pick) = hosts()[name], CALLS[verb]
-    method = getattr(host.robust, verb)
-    if reason := hole(host, verb):
+    if reason := hole(hosts()[name], verb):
         with pytest.raises(NotImplementedError, match=re.escape(reason)):
-            method(**arguments)
+            getattr(hosts()[name].robust, verb)()
         return
-    assert method.__doc__
-    expected = pick(getattr(table().robust, verb)(**arguments))
-    takes = inspect.signature(method).parameters
-    arguments = arguments | ({"dim": "time"} if "dim" in takes else {})
-    arguments |= {"features": "column"} if "features" in takes and verb in JOINT else {}
-    if "dim" in takes and verb == "regress":
-        arguments["formula"], data = FORMULA, xr.Dataset(table())
-        kinds = {"DataTree": xr.DataTree.from_dict({"node": data}), "DataArray": data}
-        method = kinds.get(name, data.resample(time="D")).robust.regress
-    found = numbers_in(method(**arguments))
-    if isinstance(expected, np.bool_):  # The wild row is flagged, and few others.
-        assert expected
-        assert 1 <= np.count_nonzero(found == 1) < 12
-    else:
-        assert np.isclose(found, expected, rtol=1e-6).any()
+    found, expected = by_label(call(name, verb), verb), on_the_frame(verb, "xy")
+    if name.endswith("Series"):
+        found, expected = (without(n, lambda k: k == "y") for n in (found, on_the_frame(verb, "y")))
+    if name in WINDOWS:  # The last window holds all rows. It has no count of outliers.
+        found = {key: value for key, value in found.items() if LAST in key}
+        expected = {
+            key: value
+            for key, value in expected.items()
+            if (LAST in key if verb in ROW_WISE else "outliers" not in key)
+        }
+        if verb == "outliers":  # A window flags single values.
+            expected = {
+                frozenset([LAST, c]): on_the_frame(verb, c)[frozenset([LAST])] for c in "xy"
+            }
+    if verb not in ROW_WISE:
+        found = without(found, lambda label: isinstance(label, pd.Timestamp))
+    assert expected
+    assert found == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_docs_have_the_table_of_the_code():

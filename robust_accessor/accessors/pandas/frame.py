@@ -6,7 +6,14 @@ from typing import Any, Literal
 import pandas as pd
 
 from robust_accessor import verbs
-from robust_accessor.accessors.pandas.labelling import Axis, flags_of_audit, on_frame
+from robust_accessor.accessors.pandas.labelling import (
+    JOINT_LOCATION,
+    JOINT_SCATTER,
+    Axis,
+    flags_of_audit,
+    method_along,
+    on_frame,
+)
 from robust_accessor.accessors.registry import explained_by
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -32,7 +39,7 @@ from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 class FrameAccessor:
     """Robust statistics of a DataFrame's numeric columns.
 
-    Every verb takes ``missing="drop"`` or ``"raise"``, and the method's own options as keywords.
+    Every verb but ``audit`` takes ``missing="drop"`` or ``"raise"``, and the method's own options.
     With a column-wise method, ``axis=1`` takes each row as a sample of replicates, and
     ``numeric_only=False`` takes dates and durations too, which come back in their own type.
     """
@@ -43,7 +50,7 @@ class FrameAccessor:
     @explained_by(verbs.location)
     def location(
         self,
-        method: LocationMethod = "mpm",
+        method: LocationMethod = JOINT_LOCATION,
         *,
         axis: Axis = 0,
         numeric_only: bool = True,
@@ -54,7 +61,7 @@ class FrameAccessor:
         """Return the location of the numeric columns."""
         return on_frame(
             self._frame,
-            verbs.location(method, options, is_joint=True),
+            verbs.location(method_along(axis, method), options),
             missing,
             axis,
             numeric_only,
@@ -116,14 +123,14 @@ class FrameAccessor:
         self,
         alpha: float = DEFAULT_ALPHA,
         *,
-        method: ScatterMethod | ColumnMethod | Literal["audit"] = "projection",
+        method: ScatterMethod | ColumnMethod | Literal["audit"] = JOINT_SCATTER,
         axis: Axis = 0,
         numeric_only: bool = True,
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.Series:
         """Return a flag for each row; with ``axis=1``, a frame with a flag for each value."""
-        call = verbs.outliers(alpha, method, options, is_joint=True)
+        call = verbs.outliers(alpha, method_along(axis, method), options)
         if method == "audit" and axis in (0, "index"):
             return flags_of_audit(self._frame, self.audit, alpha, missing)
         return on_frame(self._frame, call, missing, axis, numeric_only)

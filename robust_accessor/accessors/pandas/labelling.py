@@ -15,13 +15,26 @@ from robust_accessor.accessors.pandas.reading import (
     split_weights,
 )
 from robust_accessor.estimators.common.screening import Missing, check_missing
-from robust_accessor.inputs.columns import kind_of, numeric_columns, with_columns
+from robust_accessor.inputs.columns import kind_of, name_of, numeric_columns, with_columns
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.verbs.slices import Call, SlicedTable
 
 Labelled: TypeAlias = pd.DataFrame | pd.Series
 Axis = Literal[0, 1, "index", "columns"]
+
+
+class _Default(str):
+    """A default method, which can be told from the same name given by the user."""
+
+
+JOINT_LOCATION: Any = _Default("mpm")
+JOINT_SCATTER: Any = _Default("projection")
+
+
+def method_along(axis: Axis, method: str) -> str:
+    """Replace a joint default for rows of replicates, which are often too few for Huber's."""
+    return "biweight" if isinstance(method, _Default) and axis in (1, "columns") else method
 
 
 def on_frame(
@@ -60,7 +73,9 @@ def flags_of_audit(
 
 
 def on_series(series: pd.Series, call: Call, missing: Missing, weights: Any = None) -> Any:
-    found = on_frame(series.to_frame(), call, missing, numeric_only=False, weights=weights)
+    found = on_frame(
+        series.to_frame(name_of(series)), call, missing, numeric_only=False, weights=weights
+    )
     if call.per == "slice" and not call.statistics:
         return float(found.iloc[0]) if found.dtype == float else found.iloc[0]
     return squeezed(found, series.name)
@@ -74,7 +89,8 @@ def on_groups(
     columns = Columns.of(frame, call, numeric_only and not is_series)
     x, labels = columns.numbers.values, columns.numbers.labels
     slices = grouping.bounds, grouping.order, keys.__getitem__
-    values = call.run(SlicedTable(x, labels, missing, *slices, weights=weights))
+    names = [name_of(frame.iloc[:, 0])] if is_series else labels
+    values = call.run(SlicedTable(x, names, missing, *slices, weights=weights))
     if call.column_axes == 2:
         return _stacked(values, keys if grouping.as_index else pd.RangeIndex(len(keys)), labels)
     if call.per == "row":

@@ -8,7 +8,7 @@ import pandas as pd
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.accessors.pandas.reading import Columns
 from robust_accessor.estimators.common.screening import Missing, check_missing
-from robust_accessor.inputs.columns import with_columns
+from robust_accessor.inputs.columns import name_of, with_columns
 from robust_accessor.inputs.pandas_internals import window_data
 from robust_accessor.inputs.windows import read_windows
 from robust_accessor.verbs.windows import WindowCall, Windows
@@ -23,6 +23,7 @@ def on_windows(window: Any, call: WindowCall, missing: Missing, numeric_only: bo
         frame.loc[:, ~is_axis] if has_axis else frame, call, not is_series and numeric_only
     )
     x, labels = columns.numbers.values, columns.numbers.labels
+    labels = [name_of(data)] if is_series else labels
     check_missing(x, labels, missing)
 
     numbered = _numbered(frame, np.flatnonzero(~is_axis)[columns.numbers.positions], is_axis)

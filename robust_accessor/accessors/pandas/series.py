@@ -11,6 +11,7 @@ from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.scatter.table import ScatterMethod
 from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.inputs.columns import name_of
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.location import LocationResults
@@ -70,7 +71,9 @@ class SeriesAccessor:
         """Return a flag for each value."""
         call = verbs.outliers(alpha, method, options)
         if method == "audit":
-            flags = flags_of_audit(self._series.to_frame(), self.audit, alpha, missing)
+            flags = flags_of_audit(
+                self._series.to_frame(name_of(self._series)), self.audit, alpha, missing
+            )
             return flags.rename(self._series.name)
         return on_series(self._series, call, missing)
 
@@ -105,7 +108,7 @@ class SeriesAccessor:
         **options: Any,
     ) -> LocationResults:
         """Return the location of the values as ``LocationResults``."""
-        return verbs.fit_location(self._series.to_frame(), method, cov_type, missing, **options)
+        return verbs.fit_location(self._series, method, cov_type, missing, **options)
 
     @explained_by(verbs.audit)
     def audit(self, alpha: float = DEFAULT_ALPHA) -> AuditResults:

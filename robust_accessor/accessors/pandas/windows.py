@@ -13,7 +13,7 @@ from robust_accessor.accessors.registry import NoVerbs, explained_by, register_o
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.regression.table import RegressionMethod
 from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
-from robust_accessor.inputs.pandas_internals import window_data
+from robust_accessor.inputs.pandas_internals import window_data, with_keys_in_index
 from robust_accessor.inputs.windows import read_windows
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.regression.rolling import RollingRegressionResults
@@ -128,7 +128,8 @@ class WindowAccessor:
     ) -> RollingRegressionResults:
         """Return the fit in each window that has ``min_periods`` complete rows."""
         frame = pd.DataFrame(window_data(self._window))
-        windowing = read_windows(self._window, pd.Series(np.arange(len(frame)), frame.index))
+        row_numbers = pd.Series(np.arange(len(frame)), frame.index)
+        windowing = read_windows(with_keys_in_index(self._window), row_numbers)
         return regress_windows(
             frame, windowing, formula, method, weights, cov_type, groups, missing, **options
         )

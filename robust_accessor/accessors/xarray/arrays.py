@@ -243,7 +243,7 @@ class ArrayAccessor:
 
 @xr.register_datatree_accessor("robust")
 class TreeAccessor(ArrayAccessor):
-    """Robust statistics of each node of a DataTree. A node without ``dim`` stays as it is."""
+    """Robust statistics of each node of a DataTree."""
 
     audit = unavailable(_ONE_ARRAY)
 

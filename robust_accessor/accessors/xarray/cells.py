@@ -13,6 +13,7 @@ from robust_accessor._checks import listing, suggestion
 from robust_accessor._threads import serial, spans, thread_each
 from robust_accessor.accessors.xarray.values import as_numbers, result_dtype
 from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.inputs.columns import name_of
 from robust_accessor.verbs.slices import Call, SlicedTable
 from robust_accessor.verbs.weights import checked_weights
 
@@ -63,7 +64,10 @@ def whole_along(data: xr.DataArray, core: list[Hashable]) -> xr.DataArray:
     """Rechunk a dask array so that each cell lies in one chunk, and the chunks stay moderate."""
     if data.chunks is None or all(len(data.variable.chunksizes[name]) == 1 for name in core):
         return data
-    return data.chunk({name: -1 if name in core else "auto" for name in data.dims})
+    # dask cannot size chunks of objects, so they are sized as floats, and coordinates stay as is.
+    sized = data.variable.astype(float) if data.dtype == object else data.variable
+    chunks = sized.chunk({name: -1 if name in core else "auto" for name in data.dims}).chunksizes
+    return data.copy(deep=False, data=data.variable.chunk(dict(chunks)).data)
 
 
 def on_cells(
@@ -76,7 +80,7 @@ def on_cells(
 ) -> xr.DataArray:
     """Run a verb on every cell, whose rows lie along ``dims`` and columns along ``features``."""
     columns, other = [] if features is None else [features], f"{features}_other"
-    labels = [data.name or "the array"] if features is None else data.get_index(features)
+    labels = [name_of(data)] if features is None else data.get_index(features)
     new_sizes: dict[Hashable, int] = {other: len(labels)} if call.column_axes == 2 else {}
     new_sizes |= {STATISTIC: len(call.statistics)} if call.statistics else {}
     if taken := [name for name in new_sizes if name in data.dims and name not in dims]:
@@ -84,7 +88,7 @@ def on_cells(
     out_dims = [*dims * (call.per == "row"), *columns[: call.column_axes], *new_sizes]
     out_shape = [(dict(data.sizes) | new_sizes)[name] for name in out_dims]
     if weights is not None and weights.chunks is not None and data.chunks is None:
-        data = data.chunk()
+        data = data.copy(deep=False, data=data.variable.chunk().data)
     length, is_lazy = math.prod(data.sizes[name] for name in dims), data.chunks is not None
     dtype = result_dtype(data, call)
     numbers, key_of = cell_numbers(data, dims + columns)

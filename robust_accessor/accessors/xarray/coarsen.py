@@ -1,6 +1,7 @@
 """The accessor of xarray's coarsened arrays."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 from robust_accessor import verbs
@@ -10,6 +11,7 @@ from robust_accessor.accessors.xarray.variables import (
     NO_ARRAY_FORM,
     Array,
     OnVariables,
+    checked_before_padding,
     one_warning,
 )
 from robust_accessor.estimators.common.screening import Missing
@@ -102,7 +104,14 @@ class CoarsenAccessor:
             n for n, each in coarsen.obj.coords.items() if not inner.keys().isdisjoint(each.dims)
         ]
         options = {"boundary": coarsen.boundary, "side": coarsen.side}
-        blocks = coarsen.obj.drop_vars(along).coarsen(coarsen.windows, **options)
+        data, work = coarsen.obj.drop_vars(along), replace(work, keeps_others=True)
+        rules = (
+            coarsen.boundary.values() if isinstance(coarsen.boundary, dict) else [coarsen.boundary]
+        )
+        if "pad" in rules:
+            data = checked_before_padding(data, inner, work.missing)
+            work = replace(work, missing="drop")
+        blocks = data.coarsen(coarsen.windows, **options)
         cut = blocks.construct(
             {name: (outer[name], inner[name]) for name in inner}, keep_attrs=True
         )

@@ -16,12 +16,14 @@ from robust_accessor.accessors.xarray.variables import (
     NO_ARRAY_FORM,
     Array,
     OnVariables,
+    checked_before_padding,
     obstacle,
     one_warning,
     warn_of_left_out,
 )
 from robust_accessor.estimators.common.screening import Missing, check_missing
 from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.inputs.columns import name_of
 from robust_accessor.verbs import windows
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 from robust_accessor.verbs.slices import Call
@@ -149,13 +151,13 @@ class RollingAccessor:
     def _over_several(self, call: Call, missing: Missing, keep_attrs: bool | None) -> Array:
         rolling = self._rolling
         inner = {name: f"{name} within a window" for name in rolling.dim}
-        if missing != "drop":
-            raise ValueError(
-                "windows along several dimensions are padded, and need missing='drop'."
-            )
-        work = OnVariables(call, None, "drop", keep_attrs is not False)
+        work = OnVariables(call, None, "drop", keep_attrs is not False, keeps_others=True)
+        data = checked_before_padding(rolling.obj, rolling.dim, missing)
+        sizes, centred = (
+            dict(zip(inner, v, strict=True)) for v in (rolling.window, rolling.center)
+        )
         with one_warning():
-            found = work(rolling.construct(inner), list(inner.values()))
+            found = work(data.rolling(sizes, center=centred).construct(inner), list(inner.values()))
         if isinstance(found, xr.DataArray):
             return _where_filled(found, rolling)
         # A variable that has only some of the dimensions has smaller windows of its own.
@@ -173,7 +175,7 @@ def _on_windows(
     """Lay the cells' series end to end, with windows that stop at each one's ends."""
     (dim,), (size,), (is_centred,) = rolling.dim, rolling.window, rolling.center
     length, fewest, is_lazy = data.sizes[dim], rolling.min_periods, data.chunks is not None
-    labels = [data.name or "the array"]
+    labels = [name_of(data)]
     extra = {STATISTIC: len(call.statistics)} if call.statistics else {}
     ends = np.arange(1, length + 1) + is_centred * ((size - 1) // 2)
 

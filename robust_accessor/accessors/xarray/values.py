@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from robust_accessor._types import Matrix
+from robust_accessor.inputs.columns import name_of
 from robust_accessor.inputs.times import TimeScale, refuse_known_sizes
 from robust_accessor.verbs.slices import Call, Unit
 from robust_accessor.verbs.windows import WindowCall
@@ -28,7 +29,7 @@ def first_chunk(data: xr.DataArray) -> xr.DataArray:
 
 def result_dtype(data: xr.DataArray, call: Call | WindowCall) -> np.dtype[Any]:
     """Refuse values that the call cannot take, and say what it makes of the others."""
-    name = data.name or "the array"
+    name = name_of(data)
     if data.dtype.kind not in "fiubOmM":
         raise ValueError(f"{name!r} must hold real numbers; got {data.dtype}.")
     if not _holds_times(data):

@@ -1,17 +1,20 @@
 """Takes a Dataset variable by variable, and a DataTree node by node."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from robust_accessor._checks import listing, one_of
 from robust_accessor._errors import collected_warnings, warn
-from robust_accessor.accessors.xarray.cells import Dims, on_cells, resolve_dims
+from robust_accessor.accessors.xarray.cells import STATISTIC, Dims, on_cells, resolve_dims
 from robust_accessor.accessors.xarray.values import NO_COUNTS_BESIDE_TIMES, kept_attrs
-from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.common.screening import Missing, missing_values
+from robust_accessor.inputs.columns import name_of
 from robust_accessor.verbs.audit_slices import AUDIT
 from robust_accessor.verbs.slices import Call
 from robust_accessor.verbs.windows import WindowCall
@@ -22,13 +25,18 @@ NO_ARRAY_FORM = "its result is not arrays over cells. Use to_dataframe(), and gr
 
 @dataclass(frozen=True)
 class OnVariables:
-    """A verb with xarray's own arguments, to be run on an array or on each variable."""
+    """A verb with xarray's own arguments, to be run on an array or on each variable.
+
+    A summary takes a variable that lacks the dimensions as samples of one value, as ``std`` does.
+    With ``keeps_others`` it stays as it is, as under ``rolling`` and ``coarsen``.
+    """
 
     call: Call
     features: Hashable | None
     missing: Missing
     keep_attrs: bool | None
     weights: Any = None
+    keeps_others: bool = False
 
     def __post_init__(self) -> None:
         one_of("missing", self.missing, ("drop", "raise"))
@@ -58,9 +66,10 @@ class OnVariables:
             reason = self._obstacle(array) if is_along else "lacks the dimension"
             if not reason:
                 variables[name] = self._on_array(array, dims, weights)
-            # As in xarray's reductions, a variable without the dimension is kept.
-            elif self.call.column_axes == 1 if by_row else not is_along:
+            elif by_row and self.call.column_axes == 1:
                 variables[name] = array
+            elif not (by_row or is_along) and (alone := self._of_one_value(array)) is not None:
+                variables[name] = alone
             else:
                 left_out[name] = reason
         warn_of_left_out(left_out)
@@ -77,6 +86,25 @@ class OnVariables:
         found = on_cells(array, self.call, own, self.features, self.missing, weights)
         found.attrs = kept_attrs(array.attrs, self.keep_attrs, self.call.unit)
         return found
+
+    def _of_one_value(self, array: xr.DataArray) -> xr.DataArray | None:
+        """Summarise each value on its own, or return None if the verb has no such summary."""
+        call, is_time = self.call, array.dtype.kind in "mM"
+        is_location = call.unit == "value" and not call.statistics
+        if self.keeps_others or is_location or array.dtype.kind not in "fiubmM":
+            return array
+        if call.column_axes == 2 or (is_time and call.statistics):
+            return None
+        values = array.variable if is_time else array.variable.astype(float)
+        found = values - values
+        if call.statistics:
+            own = {"count": values.notnull(), "scale": found, "outliers": xr.zeros_like(found)}
+            each = [own.get(name, values).astype(float) for name in call.statistics]
+            found = xr.Variable.concat(each, STATISTIC).transpose(..., STATISTIC)
+        labels = {STATISTIC: list(call.statistics)} if call.statistics else {}
+        summary = xr.DataArray(found, array.coords).assign_coords(labels)
+        summary.attrs = kept_attrs(array.attrs, self.keep_attrs, call.unit)
+        return summary
 
     def _obstacle(self, array: xr.DataArray) -> str | None:
         has_features = self.features in (None, *array.dims)
@@ -103,6 +131,24 @@ def obstacle(array: xr.DataArray, call: Call | WindowCall) -> str | None:
     return None if array.dtype.kind in "fiu" else f"is of dtype {array.dtype}"
 
 
+def checked_before_padding(data: Any, dims: Iterable[Hashable], missing: Missing) -> Any:
+    """Apply ``missing="raise"``, lazily for lazy data, since padding would pass for missing."""
+    one_of("missing", missing, ("drop", "raise"))
+    if missing == "drop" or set(dims).isdisjoint(data.dims):
+        return data
+    if isinstance(data, xr.Dataset):
+        return data.assign({n: checked_before_padding(v, dims, missing) for n, v in data.items()})
+    name = name_of(data)
+
+    def check(block: NDArray[Any]) -> NDArray[Any]:
+        if block.dtype.kind in "fmM" and pd.isna(block).any():
+            raise missing_values([name])
+        return block
+
+    values = data.data.map_blocks(check, dtype=data.dtype) if data.chunks else check(data.values)
+    return data.copy(deep=False, data=values)
+
+
 def warn_of_left_out(reasons: dict[Hashable, str]) -> None:
     if reasons:
         told = "; ".join(f"{name!r} {reason}" for name, reason in list(reasons.items())[:8])
@@ -113,7 +159,8 @@ def warn_of_left_out(reasons: dict[Hashable, str]) -> None:
 def on_nodes(
     tree: Any, work: Callable[[Array, Dims], Any], dim: Dims, takes: Callable[[xr.Dataset], bool]
 ) -> Any:
-    """Work on each node that has some of the dimensions, and keep the others as they are."""
+    """Work on each node. A row-wise verb keeps one that lacks the dimensions as it is."""
+    is_summary = isinstance(work, OnVariables) and work.call.per == "slice"
     datasets = {node.relative_to(tree): node.to_dataset() for node in tree.subtree}
     if dim not in (None, ...):
         everywhere = [name for each in datasets.values() for name in each.dims]
@@ -121,7 +168,8 @@ def on_nodes(
     found = {}
     for path, data in datasets.items():
         own = dim if dim in (None, ...) else [name for name in dim if name in data.dims]
-        found[path] = work(data, own) if own != [] and takes(data) else _without_unused(data, own)
+        is_taken = takes(data) and (is_summary or own != [])
+        found[path] = work(data, own) if is_taken else _without_unused(data, own)
     if not any(map(takes, datasets.values())):
         raise ValueError("no node of the tree has the variables and dimensions that this needs.")
     return xr.DataTree.from_dict(found, name=tree.name)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import xarray as xr
+
 from robust_accessor import verbs
 from robust_accessor.accessors.registry import explained_by, register_on, unavailable
 from robust_accessor.accessors.xarray.cells import Dims
@@ -52,6 +54,8 @@ class WeightedAccessor:
     fit_location = fit_scatter = pca = audit = compare = glm = describe
 
     def _run(self, call: Call, dim: Dims, missing: Missing, keep_attrs: bool | None) -> Array:
-        work = OnVariables(call, None, missing, keep_attrs, self._weighted.weights)
+        # As in xarray's weighted reductions, only the labels that both have are used.
+        data, weights = xr.align(self._weighted.obj, self._weighted.weights, copy=False)
+        work = OnVariables(call, None, missing, keep_attrs, weights)
         with one_warning():
-            return work(self._weighted.obj, dim)
+            return work(data, dim)

@@ -13,6 +13,10 @@ _LEAST_RATIO = 8.0
 _CLOSENESS = 1 / 3
 # The chances of a false alarm that are accepted.
 _PER_SAMPLE, _PER_CALL = 1e-4, 2e-3
+# On up to four values Proposal 2 is the mean, and no ratio that occurs in practice is as rare as
+# those chances ask. One value is then an outlier from this ratio, which 3% of normal triplicates
+# reach. It lies between the 95% and 99% points of Dixon's Q test.
+FEW_VALUES, _RATIO_OF_FEW = 4, 25.0
 
 
 def chance_if_clean(scale: Vector, mad: Vector, count: Vector) -> Vector:
@@ -29,6 +33,18 @@ def chance_if_clean(scale: Vector, mad: Vector, count: Vector) -> Vector:
         closeness = np.log(_CLOSENESS * mad[is_suspect]) - np.log(scale[is_suspect])
         chance[is_suspect] = np.exp(ways + (half - 1) * closeness)
     return chance
+
+
+def has_outlier_among_few(scale: Vector, mad: Vector, count: Vector) -> Mask:
+    """Mark the samples of a few values that one far value has carried away.
+
+    A few values are often close by chance, so the samples' median MAD bounds each one's from below.
+    """
+    is_known = (count > 1) & np.isfinite(scale)
+    if not is_known.any():
+        return is_known
+    least = np.maximum(mad, np.median(mad[is_known]))
+    return is_known & (count <= FEW_VALUES) & (least > 0) & (scale / _RATIO_OF_FEW > least)
 
 
 def is_broken_down(chance: Vector) -> Mask:

@@ -19,7 +19,8 @@ QUANTILES = {"min": 0.0, "25%": 0.25, "50%": 0.5, "75%": 0.75, "max": 1.0}
 class Estimate(NamedTuple):
     """A value per sample. A method leaves out what is not part of its definition.
 
-    ``chance`` is how likely clean data are to look as broken down as the sample does.
+    ``chance`` is how likely clean data are to look as broken down as the sample does, by its
+    ``scale`` and ``mad``.
     """
 
     center: Vector | None = None
@@ -28,6 +29,7 @@ class Estimate(NamedTuple):
     lower: Vector | None = None
     upper: Vector | None = None
     chance: Vector | None = None
+    mad: Vector | None = None
 
 
 def merge_near_ties(samples: Matrix) -> Vector:

@@ -17,7 +17,12 @@ from robust_accessor._errors import DegenerateDataWarning
 from robust_accessor._storage import Stored
 from robust_accessor._threads import spans, thread_each, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.columns.breakdown import broken_down, is_broken_down
+from robust_accessor.estimators.columns.breakdown import (
+    FEW_VALUES,
+    broken_down,
+    has_outlier_among_few,
+    is_broken_down,
+)
 from robust_accessor.estimators.columns.estimate import (
     QUANTILES,
     Estimate,
@@ -74,6 +79,9 @@ def estimate_stretches(
         weights = None if weights is None else weights[~is_dropped]
     work = _Work(values, weights, starts, np.maximum(stops - starts, 0), choice, wanted)
     thread_each(work.sort, _batches(work.counts, work.slide()))
+    if work.spreads is not None:
+        scale, mad = work.spreads
+        work.fields["chance"][has_outlier_among_few(scale, mad, work.counts)] = 0
     return Estimates(work.fields, work.counts, work.is_degenerate)
 
 
@@ -93,6 +101,8 @@ class _Work:
         self.choice, self.wanted = choice, wanted
         self.fields = {name: np.full(len(counts), np.nan) for name in (*wanted, "chance")}
         self.is_degenerate = np.zeros(len(counts), bool)
+        has_few = ((counts > 2) & (counts <= FEW_VALUES)).any()
+        self.spreads = np.full((2, len(counts)), np.nan) if has_few else None
 
     def sort(self, task: Indices) -> None:
         """Estimate on stretches of one count."""
@@ -144,6 +154,8 @@ class _Work:
         found = estimate._asdict() | extras
         for name, out in self.fields.items():
             out[task] = np.nan if found[name] is None else found[name]
+        if self.spreads is not None and estimate.mad is not None:
+            self.spreads[0, task], self.spreads[1, task] = estimate.scale, estimate.mad
         if estimate.scale is not None and self.choice.method.breakdown:
             is_extreme = (estimate.scale == 0) | np.isinf(estimate.scale)
             self.is_degenerate[task] = is_extreme & (self.counts[task] > 1)

@@ -59,9 +59,8 @@ def huber(
     estimate = Estimate(centre, spread, error, centre - width, centre + width)
     if rule != SUM_OF_SQUARES:
         return estimate
-    return estimate._replace(
-        chance=chance_if_clean(spread, normalised_mad(samples, weights), effective)
-    )
+    mad = normalised_mad(samples, weights)
+    return estimate._replace(chance=chance_if_clean(spread, mad, effective), mad=mad)
 
 
 def huber_scale(
@@ -95,7 +94,7 @@ def sliding_huber(
     found = slide.summarise(_squares_target(slide.counts - ddof, k))
     centre, width, spread = found.centre, found.width, found.width / k
     chance = chance_if_clean(spread, found.mad, slide.counts)
-    return found, Estimate(centre, spread, None, centre - width, centre + width, chance)
+    return found, Estimate(centre, spread, None, centre - width, centre + width, chance, found.mad)
 
 
 def sliding_huber_scale(

@@ -95,7 +95,7 @@ def test_rows_of_durations_and_joint_methods(replicates):
     found = waits.robust.location("median", axis=1, numeric_only=False)
     assert_allclose(found / SECOND, replicates.median(axis=1), atol=2e-3)
     with pytest.raises(ValueError, match="axis=1 needs a column-wise method"):
-        replicates.robust.location(axis=1)
+        replicates.robust.location("mpm", axis=1)
     with pytest.raises(ValueError, match="one kind"):
         waits.assign(x=1.0).robust.scale(axis=1, numeric_only=False)
 

@@ -76,6 +76,7 @@ def test_text_is_skipped_and_ties_warn_once(frame):
 
 
 @every_window
+@pytest.mark.filterwarnings("ignore:.*were not judged")
 def test_every_verb_is_labelled_as_the_mean_is(frame, window):
     expected, robust = pd.DataFrame(window(frame).mean()), window(frame).robust
     for found in (robust.zscore(), robust.winsorize(), robust.outliers()):
@@ -235,3 +236,57 @@ def test_alpha_is_not_passed_on_rounded_readings_in_long_windows(rng, method, no
 def test_a_verb_that_windows_lack_gives_its_reason(frame, verb):
     with pytest.raises(NotImplementedError, match=r"not available here: .*(Use|Call)"):
         getattr(frame.rolling(20).robust, verb)()
+
+
+@pytest.mark.parametrize("verb", ["outliers", "winsorize"])
+@pytest.mark.parametrize(
+    "roll",
+    [
+        lambda s, **k: s.rolling(25, center=True, **k),
+        lambda s, **k: pd.DataFrame({"full": s.fillna(0), "v": s}).rolling(25, center=True, **k),
+        lambda s, **k: s.groupby(np.zeros(len(s))).rolling(25, center=True, **k),
+        lambda s, **k: s.to_xarray().rolling(index=25, center=True, **k),
+    ],
+)
+def test_values_that_missing_neighbours_leave_unjudged(rng, roll, verb):
+    whole = pd.Series(rng.normal(size=400), name="v")
+    holed = whole.mask(rng.random(400) < 0.05)
+    share = holed.rolling(25, center=True).mean().isna()[holed.notna()].mean()
+    with pytest.warns(UserWarning, match=f"{share:.0%} of the values in 'v' were.*min_periods=25"):
+        getattr(roll(holed).robust, verb)()
+    getattr(roll(holed, min_periods=13).robust, verb)()
+    getattr(roll(whole[:50]).robust, verb)()  # The ends alone are no cause.
+
+
+def test_sparse_times_and_short_groups_are_unjudged_too(rng):
+    hours = pd.to_datetime(np.cumsum([1] * 50 + [9] * 50), unit="h")
+    readings = pd.Series(rng.normal(size=100), hours)
+    with pytest.warns(UserWarning, match="min_periods=8"):
+        readings.rolling("12h", min_periods=8).robust.outliers()
+    with pytest.warns(UserWarning, match="100% of the values"):
+        readings.groupby(np.arange(100) // 5).rolling(9).robust.outliers()
+
+
+def test_a_regression_keeps_the_key_of_groups_without_as_index(rng):
+    frame = pd.DataFrame(rng.normal(size=(20, 2)), columns=["x", "y"]).assign(g=["a", "b"] * 10)
+    found, expected = (
+        frame.groupby("g", as_index=each).rolling(8).robust.regress("y ~ x", "ols").params
+        for each in (False, True)
+    )
+    pd.testing.assert_frame_equal(found, expected)
+    assert found.index.names == ["g", None]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda s: s.robust.scale(),
+        lambda s: s.robust.fit_location(),
+        lambda s: s.rolling(5).robust.scale(),
+        lambda s: s.groupby(s).robust.scale(),
+        lambda s: s.to_xarray().robust.scale(),
+    ],
+)
+def test_a_warning_invents_no_name_for_a_series(call):
+    with pytest.warns(UserWarning, match="(in|windows of) the data[:,]"):
+        call(pd.Series([1.0] * 8))

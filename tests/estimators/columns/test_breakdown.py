@@ -61,3 +61,36 @@ def test_clean_data_raise_no_alarm(rng, size, law):
 @pytest.mark.filterwarnings("error")
 def test_hbk_raises_no_alarm():
     assert dataset("hbk").robust.describe().loc["outliers", "X3"] == 14
+
+
+@pytest.mark.parametrize(
+    "values", [[10.1, 10.2, 101.5], [20.1, 20.4, 2.04], [98, 101, 1000], [5.1, 5.3, 5.2, 52]]
+)
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x: x.robust.location(),
+        lambda x: x.robust.fit_location(),
+        lambda x: x.groupby([0] * len(x)).robust.location(),
+        lambda x: x.to_frame().T.robust.location("huber", axis=1),
+        lambda x: x.to_xarray().robust.location("index"),
+    ],
+)
+def test_one_slipped_decimal_among_a_few_replicates(values, call):
+    with pytest.warns(DegenerateDataWarning, match='"biweight"'):
+        call(pd.Series(values))
+
+
+def test_bad_triplicates_are_named_among_many_clean_ones(rng):
+    plate = pd.DataFrame(rng.normal(10, 0.1, (1000, 3)))
+    plate.loc[7], plate.loc[9] = [10.1, 10.2, 101.5], [10.1, 10.1, 1.01]
+    with pytest.warns(DegenerateDataWarning, match=r"2 of 1000 rows \(7, 9\)"):
+        plate.robust.location("huber", axis=1)
+
+
+def test_rows_of_replicates_default_to_the_biweight():
+    plate = pd.DataFrame([[10.1, 10.2, 101.5], [5.0, 5.1, 5.2]])
+    assert plate.robust.location(axis=1).tolist() == pytest.approx([10.15, 5.1])
+    assert plate.robust.outliers(axis="columns").to_numpy().tolist() == [[0, 0, 1], [0, 0, 0]]
+    with pytest.raises(ValueError, match="column-wise method"):
+        plate.robust.location("mpm", axis=1)
