@@ -19,7 +19,9 @@ ARGUMENTS = {
 # The part of a result object that is compared.
 PARTS = {
     **dict.fromkeys(["fit_location", "regress", "glm"], "params"),
-    "fit_scatter": "scatter", "pca": "loadings", "audit": "flags",
+    "fit_scatter": "scatter",
+    "pca": "loadings",
+    "audit": "flags",
 }
 JOINT = ("scatter", "corr", "distances", "audit", "outliers")
 ROW_WISE = ("zscore", "winsorize", "outliers", "distances", "audit")
