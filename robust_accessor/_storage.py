@@ -30,6 +30,13 @@ class Stored:
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
+        # The same class may be defined again, as when its module is reloaded.
+        first = _classes.get(cls.__name__, cls)
+        if (first.__module__, first.__qualname__) != (cls.__module__, cls.__qualname__):
+            raise TypeError(
+                f"{cls.__module__} and {first.__module__} both have a stored class named "
+                f"{cls.__name__!r}. A pickle holds only that name, so rename the newer class."
+            )
         _classes[cls.__name__] = cls
 
     def __post_init__(self) -> None:
