@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.covariance import EmpiricalCovariance
+from sklearn.covariance import EmpiricalCovariance, log_likelihood
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from robust_accessor._errors import warn
@@ -61,10 +61,7 @@ class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
         self._fit = fit = fit_rows(x[usable_rows(x, names, "drop", choice.method)], choice)
         warn(*fit.problems(names))
         self.location_, self.covariance_ = fit.center.copy(), fit.scatter.copy()
-        # The correlations are inverted, or a column in small units would pass for a constant.
-        spreads = np.sqrt(self.covariance_.diagonal())
-        units = np.outer(*[np.where(spreads > 0, spreads, 1)] * 2)
-        self.precision_ = np.linalg.pinv(self.covariance_ / units, hermitian=True) / units
+        self.precision_ = _inverse(self.covariance_)
         self.dist_ = self._squared_distances(x)
         return self
 
@@ -78,6 +75,19 @@ class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
         check_is_fitted(self)
         return self._squared_distances(self._rows(X, reset=False))
 
+    def score(self, X_test: ArrayLike, y: object = None) -> float:
+        """Return the rows' mean normal log-likelihood, each on the values that it has."""
+        check_is_fitted(self)
+        x = self._rows(X_test, reset=False) - self.location_
+        patterns, pattern_of = np.unique(~np.isnan(x), axis=0, return_inverse=True)
+        total = 0.0
+        for k, seen in enumerate(patterns):
+            rows = x[np.ix_(pattern_of.ravel() == k, seen)]
+            if seen.any():
+                precision = _inverse(self.covariance_[np.ix_(seen, seen)])
+                total += len(rows) * log_likelihood(rows.T @ rows / len(rows), precision)
+        return float(total / len(x))
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.method in SCATTER and SCATTER[self.method].takes_gaps
@@ -90,3 +100,10 @@ class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
     def _squared_distances(self, x: Matrix) -> Vector:
         with np.errstate(over="ignore"):
             return np.where(np.isnan(x).all(axis=1), np.nan, np.square(self._fit.distances(x)))
+
+
+def _inverse(covariance: Matrix) -> Matrix:
+    # The correlations are inverted, or a column in small units would pass for a constant.
+    spreads = np.sqrt(covariance.diagonal())
+    units = np.outer(*[np.where(spreads > 0, spreads, 1)] * 2)
+    return np.linalg.pinv(covariance / units, hermitian=True) / units

@@ -65,7 +65,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         _checks.flag("fit_intercept", self.fit_intercept)
         choice = chosen(REGRESSION, self.method, self.options, self.random_state)
         x, target = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
-        terms = ["intercept"] * self.fit_intercept + feature_names(self)
+        terms = ["intercept"] * bool(self.fit_intercept) + feature_names(self)
         REGRESSION.require_columns(choice.method, len(terms))
         design = np.column_stack([np.ones(len(x)), x]) if self.fit_intercept else x
         fit = fit_design(design, target.astype(float), choice)

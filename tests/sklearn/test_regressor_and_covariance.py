@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import multivariate_normal
+from sklearn.covariance import EmpiricalCovariance
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -68,3 +70,27 @@ def test_the_methods_for_gaps_and_many_columns(rng, method, gaps):
     model, fit = RobustCovariance(method).fit(df), df.robust.fit_scatter(method)
     assert_allclose(model.covariance_, fit.scatter)
     assert_allclose(model.mahalanobis(df), fit.distances() ** 2)
+
+
+@pytest.mark.parametrize("fit_intercept", [np.True_, np.False_])
+def test_parameters_may_be_numpy_scalars_as_a_grid_gives_them(fit_intercept):
+    df = dataset("starsCYG")
+    given = RobustRegressor(np.str_("mm"), fit_intercept=fit_intercept, random_state=np.int64(3))
+    plain = RobustRegressor("mm", fit_intercept=bool(fit_intercept), random_state=3)
+    x, y = df[["log_Te"]], df.log_light
+    assert_allclose(given.fit(x, y).predict(x), plain.fit(x, y).predict(x))
+
+
+@pytest.mark.parametrize("method", ["pairwise", "cellmcd"])
+def test_the_score_is_the_likelihood_of_the_observed_values(rng, method):
+    x = with_gaps(rng, correlated(rng, 80, 4), 0.1).to_numpy()
+    model = RobustCovariance(method).fit(x)
+    densities = [
+        multivariate_normal(model.location_[seen], model.covariance_[seen][:, seen]).logpdf(
+            row[seen]
+        )
+        for row, seen in zip(x, ~np.isnan(x), strict=True)
+    ]
+    assert_allclose(model.score(x), np.mean(densities))
+    complete = x[~np.isnan(x).any(axis=1)]
+    assert_allclose(model.score(complete), EmpiricalCovariance.score(model, complete))
