@@ -55,29 +55,37 @@ class _SingleBlas:
     """Holds BLAS to one thread while any call is running.
 
     Its idle threads spin on the cores that ours need, and its rounding depends on their number.
-    The limit is global to the process, so overlapping calls are counted.
+    The limit is global to the process, so the last of overlapping calls lifts it.
     """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._calls = 0
-        self._limit: Any = None
+        self._callers: list[int] = []
+        self._found: list[tuple[Any, int]] = []
 
     def __enter__(self) -> None:
         with self._lock:
-            if self._calls == 0:
-                self._limit = _blas().limit(limits=1)
-                _hand_over(_blas().limit(limits=None))
-            self._calls += 1
+            if not self._callers:
+                self._found = [(each, each.num_threads) for each in _blas().lib_controllers]
+                _set_threads([(each, 1) for each, _ in self._found])
+            self._callers.append(threading.get_ident())
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
-            self._calls -= 1
-            if self._calls == 0:
-                _hand_over(self._limit)
+            self._callers.remove(threading.get_ident())
+            self._lift_if_idle()
 
-    def unlock(self) -> None:
+    def forget_other_threads(self) -> None:
+        """End the calls that a fork has left behind, which would hold the limit for good."""
         self._lock = threading.Lock()
+        if self._callers:
+            self._callers = [each for each in self._callers if each == threading.get_ident()]
+            self._lift_if_idle()
+
+    def _lift_if_idle(self) -> None:
+        if not self._callers:
+            # A limit other than ours was set by the user in the meantime, and stays.
+            _set_threads([(each, count) for each, count in self._found if each.num_threads == 1])
 
 
 @cache
@@ -88,12 +96,11 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _hand_over(limit: Any) -> None:
-    """Restore what this limit found, and let any thread set the next.
-
-    threadpoolctl ignores other threads until the one that set a limit leaves a ``with`` block.
-    """
-    with limit:
+def _set_threads(counts: list[tuple[Any, int]]) -> None:
+    for library, count in counts:
+        library.set_num_threads(count)
+    # threadpoolctl ignores other threads until the one that set a limit leaves a ``with`` block.
+    with _blas().limit(limits=None):
         pass
 
 
@@ -103,7 +110,7 @@ single_blas = _SingleBlas()
 def _after_fork() -> None:
     """Forget threads that exist in the parent only."""
     _pool.cache_clear()
-    single_blas.unlock()
+    single_blas.forget_other_threads()
 
 
 if hasattr(os, "register_at_fork"):
@@ -160,10 +167,18 @@ def _with_progress(outcomes: Iterator[Outcome], total: int) -> Iterator[Outcome]
     for done, outcome in enumerate(outcomes, start=1):
         yield outcome
         if done < total and time.monotonic() - started > _QUIET_SECONDS and wants_progress():
-            # Plain text, because tqdm's notebook widget warns where ipywidgets is absent.
-            from tqdm import tqdm
+            yield from _bar()(outcomes, "robust", total=total, initial=done, leave=False)
 
-            yield from tqdm(outcomes, "robust", total=total, initial=done, leave=False)
+
+@cache
+def _bar() -> Any:
+    # Plain text, because tqdm's notebook widget warns where ipywidgets is absent.
+    from tqdm import tqdm
+
+    # By default tqdm leaves a thread running, and its lock fixes multiprocessing's start method.
+    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    bar.set_lock(threading.RLock())
+    return bar
 
 
 def wants_progress() -> bool:

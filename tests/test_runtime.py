@@ -1,12 +1,9 @@
-"""Threads, forks, interrupts, imports and read-only installs."""
+"""Threads, forks, interrupts and imports, and the state in which a call leaves the process."""
 
 import multiprocessing
-import os
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,22 +13,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from robust_accessor import _threads, set_options
 from robust_accessor._options import settings
 from tests.helpers import normal_frame
+from tests.processes import python
 
 
 def three_defaults(seed):
     robust = normal_frame(np.random.default_rng(seed), 40_000).robust
     return np.concatenate([robust.location(), robust.scatter().a, robust.regress("a ~ b").bse])
-
-
-def python(code, **environment):
-    done = subprocess.run(
-        [sys.executable, "-c", code],
-        cwd=Path(__file__).parents[1],
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-    )
-    return done.stdout + done.stderr
 
 
 def test_calls_from_several_threads_equal_the_serial_answers():
@@ -70,6 +57,30 @@ def test_the_limit_on_blas_is_lifted_by_whichever_thread_ends_last():
         meanwhile = blas_threads()
         other.submit(_threads.single_blas.__exit__).result()
         assert (meanwhile, blas_threads()) == ({1}, before)
+
+
+@pytest.mark.skipif(not blas_threads(), reason="this BLAS has no limit to set")
+def test_a_limit_on_blas_that_is_set_during_a_fit_stays():
+    three_defaults(0)
+    with threadpool_limits(3, user_api="blas"):
+        with _threads.single_blas:
+            threadpool_limits(2, user_api="blas")
+        assert blas_threads() == {2}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forking with threads is safe on Linux only")
+@pytest.mark.skipif(not blas_threads(), reason="this BLAS has no limit to set")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_child_forked_during_a_fit_on_another_thread_has_the_users_limit():
+    three_defaults(0)
+    with ThreadPoolExecutor(1) as other, threadpool_limits(2, user_api="blas"):
+        with _threads.single_blas:  # threadpoolctl now lets another thread set a limit.
+            pass
+        other.submit(_threads.single_blas.__enter__).result()
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            in_child = pool.apply_async(blas_threads).get(60)
+        other.submit(_threads.single_blas.__exit__).result()
+    assert in_child == {2}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forking with threads is safe on Linux only")
@@ -117,36 +128,6 @@ def test_importing_is_silent_and_leaves_the_heavy_libraries_alone():
     assert python(f"import sys, robust_accessor; print({heavy} & set(sys.modules))") == "set()\n"
 
 
-def test_compiling_says_so_once_and_only_to_someone_watching(tmp_path):
-    code = (
-        "import numpy as np, robust_accessor; from robust_accessor import kernels\n"
-        "robust_accessor.set_options(progress={})\n"
-        "kernels.linear.dot(np.ones(2), np.ones(2)), kernels.linear.cholesky(np.eye(2))"
-    )
-    first, later = (python(code.format(True), NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert (first.count("\n"), later) == (1, "")
-    assert "happens once" in first
-    assert python(code.format(None), NUMBA_CACHE_DIR=str(tmp_path / "other")) == ""
-
-
-@pytest.mark.parametrize("is_tested", [True, False])
-def test_kernels_compile_with_or_without_the_shortcuts(tmp_path, is_tested):
-    code = (
-        "import gc, numpy as np; from robust_accessor.kernels import compile, selection\n"
-        f"compile._IS_TESTED &= {is_tested}\n"
-        "print(selection.median(np.arange(99.0), 99), gc.isenabled())"
-    )
-    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == "49.0 True\n"
-
-
-def test_kernels_run_where_no_cache_can_be_written():
-    code = (
-        "from numba.core.caching import CacheImpl; CacheImpl._locator_classes = []\n"
-        "import pandas as pd, robust_accessor; print(pd.Series([1, 2, 6]).robust.location())"
-    )
-    assert python(code) == "3.0\n"
-
-
 def test_a_thread_that_outlives_the_main_one_gets_its_fit():
     code = (
         "import threading, numpy as np, pandas as pd, robust_accessor\n"
@@ -159,3 +140,36 @@ def test_a_thread_that_outlives_the_main_one_gets_its_fit():
         "threading.Thread(target=fit).start()"
     )
     assert python(code) == "True 2\n"
+
+
+def test_calls_leave_the_process_as_they_found_it():
+    code = """
+        import gc, multiprocessing, os, random, signal, sys, threading, warnings
+        import numba, numpy as np, pandas as pd, scipy.linalg, scipy.special, threadpoolctl
+        from numba.core import event
+
+        def state():
+            return {
+                "collector": (gc.isenabled(), gc.get_threshold(), gc.get_freeze_count()),
+                "listeners": sum(map(len, event._registered.values())),
+                "blas": threadpoolctl.threadpool_info(),
+                "floats": np.geterr(),
+                "random": (random.getstate(), np.random.get_state()[1].tolist()),
+                "warnings": list(warnings.filters),
+                "environment": dict(os.environ),
+                "interrupts": signal.getsignal(signal.SIGINT),
+                "start method": multiprocessing.get_start_method(allow_none=True),
+                "threads": threading.active_count(),
+            }
+
+        numba.njit(lambda: 1)()
+        before = state()
+        import robust_accessor
+        robust_accessor._threads._QUIET_SECONDS = 0
+        robust_accessor.set_options(threads=1, progress=True)
+        frame = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), columns=[*"xy"])
+        frame.robust.regress("y ~ x"), frame.groupby(frame.index % 3).robust.scatter()
+        list(robust_accessor._threads.with_progress(range(3)))
+        print("Changed:", [name for name, value in state().items() if value != before[name]])
+    """
+    assert "Changed: []" in python(code)
