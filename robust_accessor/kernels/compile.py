@@ -1,164 +1,119 @@
-"""How a Python function becomes a kernel.
+"""How a Python function becomes a kernel, which Numba compiles on first use and caches on disk.
 
-Numba optimises and assembles a function on its own, and again inside each of its callers, so a
-deep tree of calls compiles its leaves many times. Here a kernel that another one calls is only
-translated. The kernel that Python calls then optimises the whole tree once.
+This file uses only Numba's public interface. Whatever needs its internals is in ``shortcut``,
+and if any of that fails, the same kernels are compiled in the ordinary way.
 """
 
-import gc
-import sys
+import hashlib
+import pkgutil
 from collections.abc import Callable
-from functools import cached_property, partial, update_wrapper
+from functools import cache, cached_property, update_wrapper
+from importlib.util import find_spec
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import binding as llvm
-from numba.core import event
-from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
-from numba.core.compiler import Compiler
+import numpy as np
 from numba.extending import typeof_impl
 
-from robust_accessor._internals import private
-from robust_accessor._threads import wants_progress
+from robust_accessor import _constants, kernels
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Unchecked division lets loops vectorise; no kernel is called through a C pointer.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _REORDERS = {"reassoc", "contract", "nsz"}
-_NOTICE = "robust-accessor is compiling this method. That takes some seconds, and happens once."
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, with strict IEEE arithmetic."""
-    return cast(Function, _Kernel(function, fastmath=False, _nrt=True))
+    """Compile with strict IEEE arithmetic."""
+    return cast(Function, Kernel(function, fastmath=False, allocates=True))
 
 
 def summing_kernel(function: Function) -> Function:
-    """Compile with freedom to reorder sums, which vectorises them. NaN and inf keep working.
+    """Compile with leave to reorder sums, which vectorises them. NaN and inf keep working.
 
     A loop that sums must not also store. It would be vectorised only where its arrays lie far
     apart, and the last bits of the sum would depend on their addresses.
     """
-    return cast(Function, _Kernel(function, fastmath=_REORDERS, _nrt=True))
+    return cast(Function, Kernel(function, fastmath=_REORDERS, allocates=True))
 
 
 def bare_kernel(function: Function) -> Function:
     """Compile a ``kernel`` that makes no array, and so is spared the counting of references."""
-    return cast(Function, _Kernel(function, fastmath=False, _nrt=False))
+    return cast(Function, Kernel(function, fastmath=False, allocates=False))
 
 
 def bare_summing_kernel(function: Function) -> Function:
     """Compile a ``summing_kernel`` that makes no array."""
-    return cast(Function, _Kernel(function, fastmath=_REORDERS, _nrt=False))
+    return cast(Function, Kernel(function, fastmath=_REORDERS, allocates=False))
 
 
-class _Kernel:
+class Kernel:
     """A function that is compiled in one way for Python, and in another for other kernels."""
 
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+    takes_shortcut = True
+
+    def __init__(self, function: Any, fastmath: bool | set[str], allocates: bool) -> None:
         update_wrapper(self, function)
-        self._compile = partial(numba.njit, function, **options, **_OPTIONS)
+        self._function, self._allocates = function, allocates
+        # NumPy's error model does not check divisions, which lets loops vectorise.
+        self._options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.whole(*arguments)
+        if numba.config.DISABLE_JIT:
+            with np.errstate(all="ignore"):
+                return _with_numpy_floats(self._function(*_with_numpy_floats(arguments)))
+        if Kernel.takes_shortcut:
+            try:
+                return self.outermost(*arguments)
+            except (MemoryError, IndexError):  # The only errors of a kernel that has started.
+                raise
+            except Exception:
+                Kernel.takes_shortcut = False
+        return self.ordinary(*arguments)
 
     @cached_property
-    def whole(self) -> Any:
-        compiler = _WholeCompiler if _IS_TESTED else Compiler
+    def outermost(self) -> Any:
+        return self._cached("shortcut", kernels.shortcut.outermost_options(self._allocates))
+
+    @cached_property
+    def inner(self) -> Any:
+        options = kernels.shortcut.inner_options(self._allocates)
+        return numba.njit(self._function, **self._options, **options)
+
+    @cached_property
+    def ordinary(self) -> Any:
+        return self._cached("ordinary", {})
+
+    def _cached(self, way: str, options: dict[str, Any]) -> Any:
+        # Numba checks only a function's own file for changes, not those of the kernels that it
+        # calls. It files the cache under the function's name, so the name carries all sources.
+        named = FunctionType(self._function.__code__, self._function.__globals__)
+        named.__qualname__ = f"{named.__name__}_{way}_{_sources_digest()}"
+        named.__defaults__ = self._function.__defaults__
         try:
-            return self._compile(cache=True, pipeline_class=compiler)
+            return numba.njit(named, cache=True, **self._options, **options)
         except RuntimeError:  # Numba found no folder it may write to, so each process compiles.
-            return self._compile(pipeline_class=compiler)
-
-    @cached_property
-    def part(self) -> Any:
-        compiler = _PartCompiler if _IS_TESTED else Compiler
-        return self._compile(no_cpython_wrapper=True, pipeline_class=compiler)
+            return numba.njit(named, **self._options, **options)
 
 
-@typeof_impl.register(_Kernel)  # type: ignore[untyped-decorator]
-def _as_part(called: _Kernel, context: Any) -> Any:
-    return typeof_impl(called.part, context)
+@typeof_impl.register(Kernel)  # type: ignore[untyped-decorator]
+def _type_in_a_kernel(called: Kernel, context: Any) -> Any:
+    return typeof_impl(called.inner if Kernel.takes_shortcut else called.ordinary, context)
 
 
-# The classes below leave out steps inside Numba, and were tested up to this version. A later one
-# compiles in its ordinary way, which takes longer and gives the same kernels.
-_IS_TESTED = numba.version_info.short <= (0, 68)
-_HAS_PASS_BUILDER = hasattr(JITCPUCodegen, "_pass_builder")
+@cache
+def _sources_digest() -> str:
+    """Hash every module that a kernel can take code or constants from."""
+    found = pkgutil.iter_modules(kernels.__path__, f"{kernels.__name__}.")
+    digest = hashlib.sha256()
+    for name in [_constants.__name__, *sorted(module.name for module in found)]:
+        spec: Any = find_spec(name)
+        digest.update((spec.loader.get_source(name) or "").encode())
+    return digest.hexdigest()[:12]
 
 
-class _WholeLibrary(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = str(self.codegen.target_data)
-
-
-class _BareLibrary(_WholeLibrary):
-    def _optimize_final_module(self) -> None:
-        """Make one pass where Numba makes two, since there are no references to prune.
-
-        Unrolling the loops that are not vectorised would double the code, and gain nothing.
-        """
-        for function in self._final_module.functions:
-            if function.name.startswith("_ZN7cpython"):  # This only unpacks the arguments.
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
-        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-        tuning.loop_vectorization = tuning.loop_interleaving = True
-        tuning.loop_unrolling = tuning.slp_vectorization = False
-        builder = llvm.create_pass_builder(private("numba", self.codegen, "_tm"), tuning)
-        builder.getModulePassManager().run(self._final_module, builder)
-
-
-class _PartLibrary(_WholeLibrary):
-    def _optimize_final_module(self) -> None:
-        return None
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-class _WholeCompiler(Compiler):  # type: ignore[misc]
-    def library_class(self) -> type:
-        return _BareLibrary if _HAS_PASS_BUILDER and not self.state.flags.nrt else _WholeLibrary
-
-    def compile_extra(self, func: Callable[..., Any]) -> Any:
-        codegen = self.state.targetctx.codegen()
-        self.state.library = self.library_class()(codegen, func.__qualname__)
-        self.state.library.enable_object_caching()
-        # Compiling makes millions of objects, and each collection would visit them all.
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(func)
-        finally:
-            if was_collecting:
-                gc.enable()
-
-
-class _PartCompiler(_WholeCompiler):
-    def library_class(self) -> type:
-        return _PartLibrary
-
-    def compile_extra(self, func: Callable[..., Any]) -> Any:
-        # Numba files each function under a built-in of its own, which here nothing ever calls.
-        self.state.targetctx = self.state.targetctx.subtarget(get_executable=lambda *_: [].clear)
-        return super().compile_extra(func)
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Says once in a process why a call is slow. A kernel read from the cache raises no event."""
-
-    is_given = False
-
-    def on_start(self, compiling: Any) -> None:
-        is_ours = compiling.data["dispatcher"].py_func.__module__.startswith(__package__)
-        if is_ours and not self.is_given and wants_progress():
-            self.is_given = True
-            print(_NOTICE, file=sys.stderr, flush=True)
-
-    def on_end(self, _: Any) -> None:
-        return None
-
-
-event.register("numba:compile", _Notice())
+def _with_numpy_floats(value: Any) -> Any:
+    """Replace Python's floats, so that an uncompiled kernel divides by 0 as a compiled one does."""
+    if type(value) is tuple:
+        return tuple(map(_with_numpy_floats, value))
+    return np.float64(value) if type(value) is float else value

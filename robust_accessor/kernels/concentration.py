@@ -1,4 +1,4 @@
-"""The concentration step of Rousseeuw and Van Driessen: refit to the closest rows."""
+"""The C-step of Rousseeuw and Van Driessen (1999, 2006): refit to the closest rows."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from robust_accessor.kernels.linear import cholesky, weighted_gram
 from robust_accessor.kernels.projections import project
 from robust_accessor.kernels.selection import select
 
-_ORDINARY = 1e4
+# A mean square above this, in robust units, shows that a subset holds far outliers.
+_LARGE_MEAN_SQUARE = 1e4
 
 
 @kernel
@@ -48,11 +49,11 @@ def concentrate(columns: Matrix, weights: Vector, first: int, keep: int, steps: 
         previous, objective = objective, 0.0
         for j in range(first, size):
             objective += 2.0 * np.log(factor[j, j])
-        is_singular = is_wild = False
+        is_singular = has_far_rows = False
         for j in range(size):
             is_singular |= factor[j, j] == 0.0
-            is_wild |= gram[j, j] > _ORDINARY * count
-        if is_singular and is_wild:  # Rounding made it so, since far outliers are in the subset.
+            has_far_rows |= gram[j, j] > _LARGE_MEAN_SQUARE * count
+        if is_singular and has_far_rows:  # Then rounding error made it singular.
             objective = np.inf
         # The starting subset may be smaller than the others, and so exact or not comparable.
         is_exact = objective == -np.inf and (step > 0 or first < size - 1)

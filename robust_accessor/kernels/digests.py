@@ -5,7 +5,7 @@ import numpy as np
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 
-# Searches run this many side by side, so that none waits for its own last step.
+# This many binary searches are interleaved, which hides the latency of their loads.
 _BATCH = 256
 
 

@@ -1,6 +1,7 @@
-"""The normal law of a row's gaps (NaN), given its other cells.
+"""The conditional normal distribution of a row's missing cells (NaN), given its observed ones.
 
-Working from the precision matrix, a row costs the cube of its number of gaps, not of its cells.
+With precision P, the missing cells m have covariance ``inv(P[m, m])`` and mean
+``-inv(P[m, m]) P[m, o] x[o]``. So a row costs the cube of its number of missing cells only.
 """
 
 import numpy as np
@@ -11,33 +12,33 @@ from robust_accessor.kernels.compile import summing_kernel
 
 @summing_kernel
 def _condition(
-    row: Vector, last: int, precision: Matrix, gaps: Indices, factor: Matrix, solved: Vector
+    row: Vector, last: int, precision: Matrix, missing: Indices, factor: Matrix, solved: Vector
 ) -> int:
-    """List the gaps, ending with cell ``last`` unless that is -1, and return their number.
+    """List the missing cells, and then cell ``last`` unless that is -1. Returns their number.
 
     ``factor`` gets the Cholesky factor L of their precision, and ``solved`` L' times their mean.
     """
     count = 0
     for j in range(len(row)):
         if np.isnan(row[j]) and j != last:
-            gaps[count] = j
+            missing[count] = j
             count += 1
     if last >= 0:
-        gaps[count] = last
+        missing[count] = last
         count += 1
     for a in range(count):
-        own = precision[gaps[a]]
-        pull = 0.0
+        own = precision[missing[a]]
+        right = 0.0
         for j in range(len(row)):
-            pull -= 0.0 if np.isnan(row[j]) or j == last else own[j] * row[j]
+            right -= 0.0 if np.isnan(row[j]) or j == last else own[j] * row[j]
         for b in range(a + 1):
-            total = own[gaps[b]]
+            total = own[missing[b]]
             for k in range(b):
                 total -= factor[a, k] * factor[b, k]
             factor[a, b] = total / factor[b, b] if b < a else np.sqrt(total)
         for b in range(a):
-            pull -= factor[a, b] * solved[b]
-        solved[a] = pull / factor[a, a]
+            right -= factor[a, b] * solved[b]
+        solved[a] = right / factor[a, a]
     return count
 
 
@@ -45,28 +46,28 @@ def _condition(
 def predict_column(rows: Matrix, precision: Matrix, column: int) -> tuple[Vector, Vector]:
     """Return the mean and variance of one cell of each centred row, given its other cells."""
     size = len(precision)
-    gaps, factor, solved = np.empty(size, np.intp), np.empty((size, size)), np.empty(size)
+    missing, factor, solved = np.empty(size, np.intp), np.empty((size, size)), np.empty(size)
     means, variances = np.empty(len(rows)), np.empty(len(rows))
     for i in range(len(rows)):
-        a = _condition(rows[i], column, precision, gaps, factor, solved) - 1
+        a = _condition(rows[i], column, precision, missing, factor, solved) - 1
         means[i], variances[i] = solved[a] / factor[a, a], 1.0 / factor[a, a] ** 2
     return means, variances
 
 
 @summing_kernel
 def fill_gaps(rows: Matrix, precision: Matrix, covariance: Matrix) -> None:
-    """Put each gap's mean in its place in the centred rows.
+    """Replace each missing cell of the centred rows by its conditional mean.
 
-    The gaps' covariances are added to ``covariance``, unless that is empty.
+    The conditional covariances are added to ``covariance``, unless that is empty.
     """
     size = len(precision)
-    gaps, factor, solved = np.empty(size, np.intp), np.empty((size, size)), np.empty(size)
+    missing, factor, solved = np.empty(size, np.intp), np.empty((size, size)), np.empty(size)
     inverse = np.empty((size, size))
     for i in range(len(rows)):
-        count = _condition(rows[i], -1, precision, gaps, factor, solved)
+        count = _condition(rows[i], -1, precision, missing, factor, solved)
         for a in range(count - 1, -1, -1):
             mean = solved[a] / factor[a, a]
-            rows[i, gaps[a]] = mean
+            rows[i, missing[a]] = mean
             for b in range(a):
                 solved[b] -= factor[a, b] * mean
         if len(covariance) == 0:
@@ -81,5 +82,5 @@ def fill_gaps(rows: Matrix, precision: Matrix, covariance: Matrix) -> None:
                 total = 0.0
                 for k in range(b, count):
                     total += inverse[a, k] * inverse[b, k]
-                covariance[gaps[a], gaps[b]] += total
-                covariance[gaps[b], gaps[a]] += total if a < b else 0.0
+                covariance[missing[a], missing[b]] += total
+                covariance[missing[b], missing[a]] += total if a < b else 0.0

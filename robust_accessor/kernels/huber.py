@@ -1,8 +1,13 @@
 """Huber's M-estimators of location on sorted samples.
 
-As the corner narrows from infinity, values leave the unclipped middle one at a time, and between
-two such events equations (6') of Huber (1964) hold exactly. Walking that path solves all three
-of his proposals in at most n steps, and cannot cycle as iterating (6') can.
+Values further than a half-width ``w = k s`` from the centre are clipped. Given which m values are
+not, with their mean and their sum of squares Q about it, equations (6') of Huber (1964) are
+
+    centre = mean + w * tilt,  where tilt = (above - below) / m,
+    sum(psi^2) = Q + w^2 * (below + above + m * tilt^2).
+
+As ``w`` narrows from infinity, values become clipped one at a time. Walking that path solves all
+three of his proposals in at most n steps, and cannot cycle as iterating (6') can.
 """
 
 import numpy as np
@@ -11,6 +16,7 @@ from robust_accessor._constants import COUNT_INSIDE, KNOWN_WIDTH, LEAST_VARIANCE
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel, kernel
 
+# The square of a standardised value beyond this might overflow, so it is clipped from the start.
 _TOO_FAR = 1e150
 
 

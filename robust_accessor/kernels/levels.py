@@ -6,8 +6,8 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import kernel, summing_kernel
 from robust_accessor.kernels.reweighting import fill_weights
 
-# A level is settled when its step has shrunk to this share of its first. Two rows at the bend of
-# the bisquare may take this many steps.
+# A level has converged when its step has shrunk to this share of its first. IRLS can need this
+# many steps on a level of two rows, where the bisquare loss has almost no curvature.
 _SHRUNK, _MOST_STEPS = 0.1, 100_000
 
 
@@ -48,24 +48,24 @@ def _level_step(values: Vector, residuals: Vector, weights: Vector) -> float:
 def settle(
     values: Vector, residuals: Vector, ends: Indices, cutoff: float, redescends: bool, limit: float
 ) -> Vector:
-    """Reweight each level by itself, and return the changes of their coefficients.
+    """Run IRLS on each level by itself, and return the changes of their coefficients.
 
     The rows are sorted by level, and those of level ``k`` are ``ends[k]:ends[k + 1]``. The
     residuals are overwritten. A level also stops once its rows move by less than ``limit``.
     """
     changes, scratch = np.zeros(len(ends) - 1), np.empty(len(values))
     for k in range(len(changes)):
-        own, misses = values[ends[k] : ends[k + 1]], residuals[ends[k] : ends[k + 1]]
+        own, own_residuals = values[ends[k] : ends[k + 1]], residuals[ends[k] : ends[k + 1]]
         weights, largest, first = scratch[: len(own)], 0.0, 0.0
         for i in range(len(own)):
             largest = max(largest, abs(own[i]))
         for _ in range(_MOST_STEPS):
-            fill_weights(misses, cutoff, redescends, weights)
-            step = _level_step(own, misses, weights)
+            fill_weights(own_residuals, cutoff, redescends, weights)
+            step = _level_step(own, own_residuals, weights)
             changes[k] += step
             first = first or abs(step)
             if abs(step) <= _SHRUNK * first or abs(step) * largest <= limit:
                 break
             for i in range(len(own)):
-                misses[i] -= step * own[i]
+                own_residuals[i] -= step * own[i]
     return changes

@@ -40,7 +40,7 @@ def select_pair_sums(samples: Matrix, sign: float, rank: int) -> Matrix:
         is_geometric = False
         while low < high:
             limit = 0.5 * low + 0.5 * high
-            if is_geometric:  # Halving the exponent every other step bounds the work.
+            if is_geometric:  # Bisecting the exponent every other step bounds the work.
                 limit = np.sign(high) * np.sqrt(abs(low)) * np.sqrt(abs(high))
                 limit = 0.0 if low < 0.0 < high else limit
             through, below, above = _split(sample, sign, limit if low <= limit < high else low)

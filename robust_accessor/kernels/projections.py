@@ -11,9 +11,9 @@ from robust_accessor.kernels.compile import bare_summing_kernel, kernel
 from robust_accessor.kernels.linear import dot
 from robust_accessor.kernels.selection import median_and_mad
 
-_DIGITS = 25
-# Far less than one row, and far more than the rounding of a moving average.
-_HAIR = 0.01
+_BISECTIONS = 25
+# Counts this close are equal: far less than one row, and far more than their rounding error.
+_SLACK = 0.01
 
 
 @bare_summing_kernel
@@ -118,21 +118,21 @@ def binned_spreads(counts: NDArray[np.int32], windows: Vector) -> tuple[Vector, 
             total += counts[k, edge]
             cumulative[edge + 1], integral[edge + 1] = total, doubled / 2
         integral[bins + 1] = integral[bins] + total
-        # Bisection, digit by digit. Where the halves lie apart, it finds both ends of the gap.
+        # Where empty bins part the two halves, the median is midway between their ends.
         low = high = mad = 0.0
-        for digit in range(1, _DIGITS):
+        for digit in range(1, _BISECTIONS):
             step = bins / (1 << digit)
             low += step * (
-                2 * _count_below(cumulative, integral, low + step, window) < total - _HAIR
+                2 * _count_below(cumulative, integral, low + step, window) < total - _SLACK
             )
             high += step * (
-                2 * _count_below(cumulative, integral, high + step, window) < total + _HAIR
+                2 * _count_below(cumulative, integral, high + step, window) < total + _SLACK
             )
         centre = (low + high) / 2
-        for digit in range(1, _DIGITS):
+        for digit in range(1, _BISECTIONS):
             trial = mad + bins / (1 << digit)
             inside = _count_below(cumulative, integral, centre + trial, window)
             inside -= _count_below(cumulative, integral, centre - trial, window)
-            mad = trial if 2 * inside < total - _HAIR else mad
+            mad = trial if 2 * inside < total - _SLACK else mad
         medians[k], mads[k] = centre, mad
     return medians, mads

@@ -10,14 +10,14 @@ from robust_accessor.kernels.softmax import soft_maximum
 
 _MEMORY = 12
 _EVALUATIONS = 1000
-_SUFFICIENT_GAIN = 1e-4
+_ARMIJO = 1e-4
 # The barrier's weight, as a share of the temperature. It only keeps an axis from vanishing.
 BARRIER = 0.1
 
 
 @kernel
 def soft_log_range(
-    columns: Matrix, entries: Vector, above: float, below: float, slope: Vector
+    columns: Matrix, entries: Vector, above: float, below: float, gradient: Vector
 ) -> float:
     """Return the soft range of ``log |A v|^2`` over the vectors, and fill in its gradient.
 
@@ -45,8 +45,8 @@ def soft_log_range(
         for k in range(count):
             image[k] *= highs[k]
         for i in range(j + 1):
-            slope[row + i] = dot(image, columns[i]) + 2.0 * weight * entries[row + i] / trace
-        slope[row + j] -= 2.0 * weight / (size * entries[row + j])
+            gradient[row + i] = dot(image, columns[i]) + 2.0 * weight * entries[row + i] / trace
+        gradient[row + j] -= 2.0 * weight / (size * entries[row + j])
         value -= 2.0 * weight / size * np.log(entries[row + j])
     return value
 
@@ -58,19 +58,19 @@ def _add(target: Vector, factor: float, source: Vector) -> None:
 
 
 @kernel
-def _descent(slope: Vector, moves: Matrix, turns: Matrix, known: int, stride: float) -> Vector:
-    """Return the quasi-Newton step from the last moves and their changes of gradient."""
-    rest, step, shares = np.zeros(len(slope)), np.zeros(len(slope)), np.zeros(_MEMORY)
-    _add(rest, -1.0, slope)
+def _descent(gradient: Vector, moves: Matrix, changes: Matrix, known: int, gamma: float) -> Vector:
+    """Return the L-BFGS step, by the two-loop recursion on past moves and changes of gradient."""
+    rest, step, shares = np.zeros(len(gradient)), np.zeros(len(gradient)), np.zeros(_MEMORY)
+    _add(rest, -1.0, gradient)
     oldest = max(known - _MEMORY, 0)
     for past in range(known - 1, oldest - 1, -1):
         m = past % _MEMORY
-        shares[m] = dot(moves[m], rest) / dot(moves[m], turns[m])
-        _add(rest, -shares[m], turns[m])
-    _add(step, stride, rest)
+        shares[m] = dot(moves[m], rest) / dot(moves[m], changes[m])
+        _add(rest, -shares[m], changes[m])
+    _add(step, gamma, rest)
     for past in range(oldest, known):
         m = past % _MEMORY
-        _add(step, shares[m] - dot(turns[m], step) / dot(moves[m], turns[m]), moves[m])
+        _add(step, shares[m] - dot(changes[m], step) / dot(moves[m], changes[m]), moves[m])
     return step
 
 
@@ -83,29 +83,29 @@ def even_out(
     Tells whether it came to where a step would gain under ``tolerance``.
     """
     count = len(entries)
-    moves, turns = np.zeros((_MEMORY, count)), np.zeros((_MEMORY, count))
-    slope, trial, trial_slope = np.zeros(count), np.zeros(count), np.zeros(count)
-    value = soft_log_range(columns, entries, above, below, slope)
-    # The first stride is the inverse of the curvature where the vectors are evenly spread.
-    known, stride, length = np.int64(0), above * count / 16, 1.0
+    moves, changes = np.zeros((_MEMORY, count)), np.zeros((_MEMORY, count))
+    gradient, trial, trial_gradient = np.zeros(count), np.zeros(count), np.zeros(count)
+    value = soft_log_range(columns, entries, above, below, gradient)
+    # The first inverse Hessian, gamma I, is that of vectors which are evenly spread.
+    known, gamma, length = np.int64(0), above * count / 16, 1.0
     for _ in range(_EVALUATIONS):
-        step = _descent(slope, moves, turns, int(known), stride)
-        gain = -dot(step, slope)
+        step = _descent(gradient, moves, changes, int(known), gamma)
+        gain = -dot(step, gradient)
         if gain < tolerance:
             return True
         length = min(length, 0.5 / np.sqrt(dot(step, step)))
         for i in range(count):
             trial[i] = entries[i] + length * step[i]
-        found = soft_log_range(columns, trial, above, below, trial_slope)
-        if not found <= value - _SUFFICIENT_GAIN * length * gain:
+        found = soft_log_range(columns, trial, above, below, trial_gradient)
+        if not found <= value - _ARMIJO * length * gain:
             length *= 0.3
             continue
-        if dot(step, trial_slope) + gain > 0.0:
-            move, turn = moves[known % _MEMORY], turns[known % _MEMORY]
+        if dot(step, trial_gradient) + gain > 0.0:
+            move, change = moves[known % _MEMORY], changes[known % _MEMORY]
             for i in range(count):
-                move[i], turn[i] = trial[i] - entries[i], trial_slope[i] - slope[i]
-            known, stride = known + 1, dot(move, turn) / dot(turn, turn)
+                move[i], change[i] = trial[i] - entries[i], trial_gradient[i] - gradient[i]
+            known, gamma = known + 1, dot(move, change) / dot(change, change)
         for i in range(count):
-            entries[i], slope[i] = trial[i], trial_slope[i]
+            entries[i], gradient[i] = trial[i], trial_gradient[i]
         value, length = found, 1.0
     return False

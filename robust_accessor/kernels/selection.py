@@ -1,7 +1,6 @@
 """Order statistics by counting, which vectorises, in place of comparing and swapping."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel
@@ -44,10 +43,14 @@ def _keep_bracket(values: Vector, count: int, rank: int) -> tuple[int, int]:
         # A word of flags is built by vector compares, and most of its bits are never visited.
         offset, flags = np.uint64(start), np.uint64(0)
         for bit in range(np.uint64(min(64, count - start))):
-            value = values[offset + bit]
-            flags |= np.uint64((value >= low) & (value < high)) << bit
+            value = values[offset + np.uint64(bit)]
+            flags |= np.uint64((value >= low) & (value < high)) << np.uint64(bit)
         while flags:
-            values[kept] = values[offset + trailing_zeros(flags)]
+            # LLVM turns this loop into the one instruction that counts trailing zeros.
+            rest, lowest = flags, np.uint64(64)
+            while rest:
+                rest, lowest = rest << np.uint64(1), lowest - np.uint64(1)
+            values[kept] = values[offset + lowest]
             kept += np.uint64(1)
             flags &= flags - np.uint64(1)
     return last - first, rank - first
@@ -60,7 +63,7 @@ def select(values: Vector, count: int, rank: int) -> tuple[float, float]:
         count, rank = _keep_bracket(values, count, rank)
     ceiling = np.inf
     while count > 0:
-        # Rows come sorted by length, which the usual first, middle and last would stumble on.
+        # The usual first, middle and last make poor pivots for rows that come sorted by length.
         a, b, c = values[count >> 2], values[count >> 1], values[(3 * count) >> 2]
         pivot = max(min(a, b), min(max(a, b), c))
         below = through = 0
@@ -124,10 +127,10 @@ def gather_between(
     """
     below = through_low = through_high = between = 0
     for i in range(len(values)):
-        gap = abs(values[i] - centre) if folds else values[i] - centre
-        below += gap < low
-        through_low += gap <= low
-        through_high += gap <= high
-        out[np.uint64(min(between, len(out) - 1))] = gap
-        between += (gap > low) & (gap < high)
+        difference = abs(values[i] - centre) if folds else values[i] - centre
+        below += difference < low
+        through_low += difference <= low
+        through_high += difference <= high
+        out[np.uint64(min(between, len(out) - 1))] = difference
+        between += (difference > low) & (difference < high)
     return below, through_low - below, between, through_high - through_low - between

@@ -6,7 +6,7 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 from robust_accessor.kernels.projections import project
 
-# The start is a corner of a box of this size, far outside any solution in whitened units.
+# The start is a vertex of a box of this size, far outside any solution in whitened units.
 _BOX = 1e4
 _FEASIBLE = 1e-10
 _SMALLEST_PIVOT = 1e-9
@@ -16,8 +16,8 @@ _STEPS_PER_UNKNOWN = 200
 
 
 @kernel
-def _exchange(inverse: Matrix, duals: Vector, point: Vector, row: Vector, gap: float) -> bool:
-    """Bring the constraint ``row``, violated by ``gap``, into the basis."""
+def _exchange(inverse: Matrix, duals: Vector, point: Vector, row: Vector, violation: float) -> bool:
+    """Bring the constraint ``row``, violated by ``violation``, into the basis."""
     size = len(row)
     shares = np.zeros(size)
     leaving, step = -1, np.inf
@@ -30,7 +30,7 @@ def _exchange(inverse: Matrix, duals: Vector, point: Vector, row: Vector, gap: f
         return False
     for j in range(size):
         inverse[leaving, j] /= shares[leaving]
-        point[j] += gap * inverse[leaving, j]
+        point[j] += violation * inverse[leaving, j]
     for i in range(size):
         if i != leaving:
             duals[i] = max(duals[i] - step * shares[i], 0.0)
@@ -58,9 +58,9 @@ def narrowest_band(
         duals[j] = _TIE_BREAK * np.sqrt(j + 2.0) if j < unknowns else 1.0
         point[j] = -_BOX if j < unknowns else 0.0
     coef, width = point[:unknowns], point[unknowns:]
-    fitted, gaps, row = np.empty(count), np.empty(count), np.empty(size)
-    # A gap's last bits make room for its place, so that one maximum finds both.
-    bits, places = gaps.view(np.int64), 1
+    fitted, violations, row = np.empty(count), np.empty(count), np.empty(size)
+    # A violation's last bits are replaced by its index, so that one maximum finds both.
+    bits, places = violations.view(np.int64), 1
     while places < count:
         places = 2 * places + 1
     for _ in range(_STEPS_PER_UNKNOWN * size):
@@ -72,26 +72,26 @@ def narrowest_band(
             residual = target[k] - fitted[k]
             over = residual - (second if above[k] else first)
             under = -residual - (second if below[k] else first)
-            gaps[k] = over if over > under else under
+            violations[k] = over if over > under else under
         # The bits of positive floats have their order, and a maximum of integers vectorises.
         top = 0
         for k in range(count):
             top = max(top, (bits[k] & ~places) | k)
-        worst, gap = -1, max(-first, -second, _FEASIBLE)
-        if gaps[top & places] > gap:
-            worst, gap = top & places, gaps[top & places]
-        if gap <= _FEASIBLE:
+        worst, violation = -1, max(-first, -second, _FEASIBLE)
+        if violations[top & places] > violation:
+            worst, violation = top & places, violations[top & places]
+        if violation <= _FEASIBLE:
             return coef, first + second
         for j in range(size):
             row[j] = 0.0
         if worst < 0:
             row[unknowns + (second < first)] = 1.0
         else:
-            is_over = target[worst] - fitted[worst] - width[above[worst]] == gap
+            is_over = target[worst] - fitted[worst] - width[above[worst]] == violation
             for j in range(unknowns):
                 row[j] = columns[j, worst] if is_over else -columns[j, worst]
             row[unknowns + (above[worst] if is_over else below[worst])] = 1.0
-        if not _exchange(inverse, duals, point, row, gap):
+        if not _exchange(inverse, duals, point, row, violation):
             break
     return coef, np.nan
 

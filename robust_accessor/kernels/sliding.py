@@ -1,8 +1,8 @@
 """A window that is kept sorted as it slides, with Huber's Proposal 2 carried along.
 
-From one window to the next, few values cross Huber's corners. So sums over the unclipped values
-are updated, and equations (6') are repeated until no more cross. Whenever that fails, or the
-sums have lost digits to values that have left, the window is solved afresh.
+From one window to the next, few values cross the clipping limits. So the sums over the unclipped
+values are updated, and the equations in ``huber`` are repeated until no more cross. If that fails,
+or the sums have lost digits to values that have left, the window is solved afresh.
 """
 
 import numpy as np
@@ -14,7 +14,8 @@ from robust_accessor.kernels.huber import quartile_places, solve
 from robust_accessor.kernels.ordered import median_and_mad
 
 _MOST_ROUNDS = 12
-# Rounding error grows with all that the squares have held. This keeps it under 1e-11 of them.
+# The rounding error of a running sum grows with the total of its past values, its wear. This limit
+# on wear over the present sum keeps the relative error under 1e-11.
 _MOST_WEAR = 1e5
 
 
@@ -103,13 +104,13 @@ def slide(values: Vector, starts: Indices, stops: Indices, targets: Vector, out:
 
         is_solved, centre, width = False, np.nan, np.nan
         for _ in range(_MOST_ROUNDS):
-            share = 1.0 / (b - a)
+            share = 1.0 / np.float64(b - a)
             mean, tilt = total * share, (size - b - a) * share
             spread = squares - total * mean
-            room = targets[k] - (size - (b - a) + (b - a) * tilt * tilt)
-            if not (room > 0 and b > a and 0 < wear < _MOST_WEAR * spread):
+            remaining = targets[k] - (size - (b - a) + (b - a) * tilt * tilt)
+            if not (remaining > 0 and b > a and 0 < wear < _MOST_WEAR * spread):
                 break
-            reach = np.sqrt(spread / room)
+            reach = np.sqrt(spread / remaining)
             centre, width = origin + (mean + tilt * reach) / per_unit, reach / per_unit
             low, high, first, last = centre - width, centre + width, a, b
             while a > 0 and window[np.uint64(a - 1)] >= low:

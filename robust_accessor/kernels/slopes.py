@@ -123,8 +123,8 @@ def _worst_slope(
             if whitened.shape[1]:
                 square = 0.0
                 for j in range(whitened.shape[1]):
-                    gap = whitened[own, j] - whitened[other, j]
-                    square += gap * gap
+                    difference = whitened[own, j] - whitened[other, j]
+                    square += difference * difference
                 size = math.sqrt(square)
             if abs(slope) * size > worst:
                 worst, rival, slope_there = abs(slope) * size, other, slope

@@ -34,7 +34,7 @@ def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
     """
     size, count = columns.shape
     residuals, highs, lows = np.empty(count), np.empty(count), np.empty(count)
-    up, down, slope, move = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
+    up, down, descent, move = np.empty(size), np.empty(size), np.empty(size), np.zeros(size)
     least = np.inf
     for _ in range(_STEPS):
         project(columns, 0, coef, residuals)
@@ -49,16 +49,16 @@ def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
         least = width
         for j in range(size):
             up[j], down[j] = dot(columns[j], highs), dot(columns[j], lows)
-            slope[j] = up[j] - down[j]
+            descent[j] = up[j] - down[j]
         for k in range(count):
             highs[k] += lows[k]
-        curvature = weighted_gram(columns, highs)
+        hessian = weighted_gram(columns, highs)
         for j in range(size):
-            curvature[j, j] *= 1.0 + 1e-6  # One direction alone would leave no curvature.
+            hessian[j, j] *= 1.0 + 1e-6  # Keeps it regular if one direction has all the weight.
             for i in range(size):
-                curvature[j, i] -= up[j] * up[i] + down[j] * down[i]
-        move = cholesky_solve(cholesky(curvature), slope)
-        gain = dot(move, slope)
+                hessian[j, i] -= up[j] * up[i] + down[j] * down[i]
+        move = cholesky_solve(cholesky(hessian), descent)
+        gain = dot(move, descent)
         for j in range(size):
             move[j] /= max(1.0, np.sqrt(gain))
             coef[j] += move[j]

@@ -1,4 +1,4 @@
-"""The one way to draw random subsets of rows."""
+"""Elemental subsets: as many random rows as there are columns, and the exact fit to them."""
 
 import math
 
@@ -34,15 +34,15 @@ def fill_elemental_fits(
             for drawn in range(count):
                 # A partial shuffle, driven by Knuth's 64-bit congruential generator.
                 state = state * uint64(6364136223846793005) + uint64(1442695040888963407)
-                pick = drawn + int64((state >> uint64(32)) * uint64(count - drawn) >> 32)
+                pick = drawn + int64((state >> uint64(32)) * uint64(count - drawn) >> uint64(32))
                 row = orders[s, pick]
                 orders[s, pick], orders[s, drawn] = orders[s, drawn], row
-                whole, miss, square = 0.0, targets[s, row], 0.0
+                whole, residual, square = 0.0, targets[s, row], 0.0
                 for j in range(size):
                     basis[found, j] = columns[s, j, row]
                 for j in range(size):
                     whole += basis[found, j] * basis[found, j]
-                    miss -= basis[found, j] * fits[s, k, j]
+                    residual -= basis[found, j] * fits[s, k, j]
                 for earlier in range(found):
                     overlap = 0.0
                     for j in range(size):
@@ -54,10 +54,10 @@ def fill_elemental_fits(
                 length = math.sqrt(square)
                 if length <= _INDEPENDENT * math.sqrt(whole):
                     continue
-                # Moving along the fresh part fits this row and leaves the earlier ones fitted.
+                # Moving along the part orthogonal to the earlier rows fits this one too.
                 for j in range(size):
                     basis[found, j] /= length
-                    fits[s, k, j] += miss / length * basis[found, j]
+                    fits[s, k, j] += residual / length * basis[found, j]
                 subsets[s, k, found] = row
                 found += 1
                 if found == size:

@@ -20,17 +20,17 @@ def _absolute_sum(values: Vector) -> float:
 
 @bare_kernel
 def _reflect(upper: Matrix, block: Matrix, count: int, j: int) -> None:
-    """Turn column ``j`` of a block's first ``count`` rows into ``upper``, after Householder."""
+    """Merge column ``j`` of a block's first ``count`` rows into ``upper`` by a Householder step."""
     normal = block[j, :count]
-    reach = _absolute_sum(normal)
-    if reach < _NEGLIGIBLE:
+    norm = _absolute_sum(normal)
+    if norm < _NEGLIGIBLE:
         return
-    per_reach = 1.0 / (reach + abs(upper[j, j]))  # In this unit no square overflows.
+    per_norm = 1.0 / (norm + abs(upper[j, j]))  # In this unit no square overflows.
     for i in range(count):
-        normal[i] *= per_reach
-    head = upper[j, j] * per_reach
+        normal[i] *= per_norm
+    head = upper[j, j] * per_norm
     length = math.copysign(math.sqrt(head * head + dot(normal, normal)), head)
-    upper[j, j], lead = -length / per_reach, head + length
+    upper[j, j], lead = -length / per_norm, head + length
     for k in range(j + 1, len(upper)):
         column = block[k, :count]
         share = (lead * upper[j, k] + dot(normal, column)) / (length * lead)

@@ -7,7 +7,7 @@ from robust_accessor.kernels.compile import kernel, summing_kernel
 from robust_accessor.kernels.selection import median_and_mad
 
 # The paper's c1 and c2, in raw MADs.
-_LOCATION_CORNER, SCALE_CORNER = 4.5, 3.0
+_LOCATION_TUNING, SCALE_CORNER = 4.5, 3.0
 
 
 @summing_kernel
@@ -15,7 +15,7 @@ def _tau(values: Vector, median: float, mad: float) -> tuple[float, float]:
     if mad == 0.0:
         return median, 0.0
     total = weights = squares = 0.0
-    per_width = 1.0 / (_LOCATION_CORNER * mad)
+    per_width = 1.0 / (_LOCATION_TUNING * mad)
     for value in values:
         weight = max(1.0 - ((value - median) * per_width) ** 2, 0.0) ** 2
         total += weight * (value - median)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from robust_accessor.estimators.audit.mixture import Mixture
-from robust_accessor.kernels.conditionals import SHARING_FREEDOM, WIDENING_FREEDOM
+from robust_accessor.kernels.conditionals import SHARING_DF, WIDENING_DF
 
 
 def conditional(row, seen, j, mean, covariance):
@@ -10,7 +10,7 @@ def conditional(row, seen, j, mean, covariance):
     inverse, offset = np.linalg.inv(covariance[np.ix_(seen, seen)]), (row - mean)[seen]
     slopes = covariance[j, seen] @ inverse
     variance = covariance[j, j] - slopes @ covariance[seen, j]
-    widening = (WIDENING_FREEDOM + offset @ inverse @ offset) / (WIDENING_FREEDOM + len(seen))
+    widening = (WIDENING_DF + offset @ inverse @ offset) / (WIDENING_DF + len(seen))
     return mean[j] + slopes @ offset, variance * widening, offset @ inverse @ offset
 
 
@@ -33,7 +33,7 @@ def test_predictions_are_those_of_the_textbook(components):
             ]
         )
         shares = weights / np.sqrt(np.linalg.det(covariances[0][:, seen][:, :, seen]))
-        shares *= (SHARING_FREEDOM + parts[0, :, 2]) ** (-(SHARING_FREEDOM + len(seen)) / 2)
+        shares *= (SHARING_DF + parts[0, :, 2]) ** (-(SHARING_DF + len(seen)) / 2)
         shares /= shares.sum()
         centres = parts[..., 0] @ shares
         variances = (parts[..., 1] + (parts[..., 0] - centres[:, None]) ** 2) @ shares
