@@ -1,4 +1,4 @@
-"""A program written against the first release still gets its answers, and opens its pickles."""
+"""A program written against each release still gets its answers, and opens its pickles."""
 
 import json
 
@@ -6,20 +6,24 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.released import program
+from tests.released import program, program_0_2_0
+
+TOLERANCES = {
+    "exact": {"rtol": 1e-5, "atol": 1e-7},
+    "seeded": {"atol": 0.1},
+    "stored": {"rtol": 1e-6},
+}
 
 
-@pytest.mark.parametrize(
-    ("kind", "compute", "tolerance"),
-    [
-        ("exact", program.exact_answers, {"rtol": 1e-5, "atol": 1e-7}),
-        ("seeded", program.seeded_answers, {"atol": 0.1}),
-        ("stored", lambda: program.contents(pd.read_pickle(program.RESULTS)), {"rtol": 1e-6}),
-    ],
-)
-def test_the_answers_stay(kind, compute, tolerance):
-    answers = json.loads(program.ANSWERS.read_text())
-    found = {f"{kind}: {name}": values for name, values in program.as_lists(compute()).items()}
+@pytest.mark.parametrize("release", [program, program_0_2_0], ids=["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("kind", TOLERANCES)
+def test_the_answers_stay(release, kind):
+    if kind == "stored":
+        computed = release.contents(pd.read_pickle(release.RESULTS))
+    else:
+        computed = getattr(release, f"{kind}_answers")()
+    answers = json.loads(release.ANSWERS.read_text())
+    found = {f"{kind}: {name}": values for name, values in program.as_lists(computed).items()}
     assert set(found) == {name for name in answers if name.startswith(kind)}
     for name, values in found.items():
-        assert_allclose(values, answers[name], err_msg=name, **tolerance)
+        assert_allclose(values, answers[name], err_msg=name, **TOLERANCES[kind])

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dask.dataframe as dd
 import pandas as pd
+import pytest
 import xarray as xr
 
 import robust_accessor
@@ -19,7 +20,6 @@ from robust_accessor.results.scatter import PrincipalComponents
 from tests.helpers import FAMILIES
 
 PINNED = Path(__file__).with_name("public_api.txt")
-RELEASED = Path(__file__).with_name("public_api_0_1_0.txt")
 
 
 def accessors():
@@ -85,9 +85,11 @@ def test_the_public_api_is_the_pinned_one():
     assert sorted(public_api()) == sorted(PINNED.read_text().splitlines())
 
 
-def test_all_that_the_first_release_offered_is_still_there():
+@pytest.mark.parametrize("release", ["0_1_0", "0_2_0"])
+def test_all_that_a_release_offered_is_still_there(release):
+    released = PINNED.with_stem(f"public_api_{release}")
     now = dict(map(_name_and_arguments, public_api()))
-    for name, arguments in map(_name_and_arguments, RELEASED.read_text().splitlines()):
+    for name, arguments in map(_name_and_arguments, released.read_text().splitlines()):
         assert name in now
         positional = re.split(r", \*", arguments)[0]
         assert now[name].startswith(positional), name
