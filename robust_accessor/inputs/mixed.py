@@ -9,7 +9,7 @@ import pandas as pd
 from robust_accessor._checks import listing
 from robust_accessor._storage import Stored
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.audit.table import LEVEL_ROWS, Table
+from robust_accessor.estimators.audit.sampling import LEVEL_ROWS, Table
 from robust_accessor.inputs.columns import (
     as_days,
     as_floats,
@@ -66,11 +66,13 @@ class Layout(Stored):
         return found
 
     def read(self, frame: pd.DataFrame) -> Table:
-        """Return a frame's columns as arrays. A level that is rare or new counts as a gap."""
+        """Return a frame's columns as arrays. A level that is rare or new counts as missing."""
         found = self.locate(frame)
         judged = frame.iloc[:, found[self.positions(NUMBER)]]
-        gaps = [j for j, (_, c) in enumerate(judged.items()) if c.dtype != float and c.isna().all()]
-        for j in gaps:  # A column of nothing but gaps can come with any dtype.
+        empty = [
+            j for j, (_, c) in enumerate(judged.items()) if c.dtype != float and c.isna().all()
+        ]
+        for j in empty:  # A column of nothing but missing values can come with any dtype.
             judged = judged.copy()
             judged.isetitem(j, np.full(len(frame), np.nan))
         covariates = [

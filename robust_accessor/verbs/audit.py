@@ -4,7 +4,7 @@ import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor._errors import warn
-from robust_accessor.estimators.audit.fit import fit_audit
+from robust_accessor.estimators.audit.fitting import fit_audit
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.inputs.mixed import learn_layout
 from robust_accessor.results.audit.record import Auditor, AuditRecord
@@ -16,9 +16,9 @@ def audit(frame: pd.DataFrame | pd.Series, alpha: float) -> AuditResults:
     """Find the values that look wrong, and say why.
 
     Each number is compared with what the rest of its row predicts. The table may be skewed,
-    curved or rounded, and have gaps, subgroups and more columns than rows. Categories, booleans
-    and dates help to predict. Identifiers and free text are left out, and listed. The answer does
-    not depend on the order of rows or columns, or on their units.
+    curved or rounded, and have missing values, subgroups and more columns than rows. Categories,
+    booleans and dates help to predict. Identifiers and free text are left out, and listed. The
+    answer does not depend on the order of rows or columns, or on their units.
 
     Parameters
     ----------
@@ -36,6 +36,10 @@ def audit(frame: pd.DataFrame | pd.Series, alpha: float) -> AuditResults:
     ------
     ValueError
         If fewer than 10 rows have numbers. A group that small gets no flags, and a warning.
+
+    References
+    ----------
+    Rousseeuw and Van den Bossche (2018). Detecting deviating data cells. Technometrics 60, 135-145.
 
     Examples
     --------

@@ -5,20 +5,9 @@ import scipy
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.audit import tuning
 from robust_accessor.estimators.audit.margins import RAW, STRAIGHT, Margins, thinned
-from robust_accessor.estimators.audit.table import LEVEL_ROWS
-
-# A smaller cluster cannot mask itself, and a larger one is taken for a real subgroup.
-_SMALLEST_SHARE, _LARGEST_SHARE = 0.06, 0.28
-# The rest were tuned on public tables. Limits are not round, so that rounded data never hit them.
-# Gaps are measured by the reach of the other values, from their middle to their edge.
-_GULF, _GAP = 2.87, 0.53
-# A cluster lies this many spreads out, and a long tail would look like it this seldom.
-_FAR_CLUSTER, _CHANCE = 4.47, 0.002
-# A gap this many times a cluster's own width sets it apart, however near it is.
-_CROWDED = 9.7
-# A subgroup has this many rows, whose mean in another column is this many spreads off.
-_SIZEABLE, _DIFFERENCE = 15, 0.4
+from robust_accessor.estimators.audit.sampling import LEVEL_ROWS
 
 
 def detached_cells(scaled: Matrix, margins: Margins, straight: Matrix) -> Mask:
@@ -33,7 +22,7 @@ def detached_cells(scaled: Matrix, margins: Margins, straight: Matrix) -> Mask:
             values, _ = thinned(column[np.isfinite(column)])
             for side, ordered in ((1, values), (-1, -values[::-1])):
                 is_member = side * column > _cluster_edge(ordered, margins.step[j])
-                if is_member.sum() < _SIZEABLE or not _differs(
+                if is_member.sum() < tuning.SUBGROUP_ROWS or not _differs(
                     is_member, np.delete(straight, j, 1)
                 ):
                     is_detached[:, j] |= is_member
@@ -46,23 +35,23 @@ def _differs(is_member: Mask, others: Matrix) -> bool:
     """Say whether some rows' mean in any column is clearly and significantly off that of all."""
     deviations = np.nan_to_num(others.clip(-3, 3))
     deviations -= deviations.mean(axis=0)
-    limit = max(_DIFFERENCE, 3.5 / np.sqrt(is_member.sum())) * deviations.std(axis=0)
+    limit = max(tuning.SUBGROUP_SHIFT, 3.5 / np.sqrt(is_member.sum())) * deviations.std(axis=0)
     return bool(np.any(np.abs(deviations[is_member].mean(axis=0)) > limit))
 
 
 def _reach(values: Vector, ends: Vector) -> Vector:
-    """Measure the values up to each end, even if half of them are tied at the top."""
+    """Return the distance from the median to the top of ``values[:end]``, allowing for ties."""
     return np.maximum(values[ends] - values[ends // 2], (values[ends] - values[ends // 10]) / 2)
 
 
 def _gulf_edge(values: Vector) -> float:
     """Return a point in the first gulf among the upper sorted values, or infinity."""
     count = len(values)
-    ends = np.arange(int((1 - _LARGEST_SHARE) * count), count - 1 - count // 50)
+    ends = np.arange(int((1 - tuning.LARGEST_SHARE) * count), count - 1 - count // 50)
     # A few stragglers do not close it.
     beyond, reach = np.minimum(ends + 2 + count // 100, count - 1), _reach(values, ends)
-    edges = values[ends] + _GULF / 2 * reach
-    return edges[values[beyond] - values[ends] > _GULF * reach].min(initial=np.inf)
+    edges = values[ends] + tuning.GULF / 2 * reach
+    return edges[values[beyond] - values[ends] > tuning.GULF * reach].min(initial=np.inf)
 
 
 def _cluster_edge(values: Vector, step: float) -> float:
@@ -72,23 +61,25 @@ def _cluster_edge(values: Vector, step: float) -> float:
     the gap, against those in the cluster's first half, have an F distribution.
     """
     count = len(values)
-    sizes = np.arange(max(3, int(_SMALLEST_SHARE * count)), int(_LARGEST_SHARE * count) + 1)
+    sizes = np.arange(
+        max(3, int(tuning.SMALLEST_SHARE * count)), int(tuning.LARGEST_SHARE * count) + 1
+    )
     spanned = 1 + sizes // 10
     starts = count - sizes + spanned // 2
     ends, middles = starts - spanned, values[count - (sizes + 1) // 2]
     gaps = values[starts] - values[ends]
     upper_spread = values[ends * 84 // 100] - values[ends // 2]
     spread = np.maximum(upper_spread, (values[ends * 84 // 100] - values[ends * 16 // 100]) / 2)
-    is_far = middles - values[ends // 2] > _FAR_CLUSTER * np.maximum(spread, step)
+    is_far = middles - values[ends // 2] > tuning.FAR_CLUSTER * np.maximum(spread, step)
     widths = middles - values[starts]
     # Values in too large a unit are not far, but crowd together near 0. True zeros are tied.
-    is_crowded = (widths > 0) & (gaps > _CROWDED * (widths + step))
-    found = np.flatnonzero(is_crowded | (is_far & (gaps > _GAP * _reach(values, ends))))
+    is_crowded = (widths > 0) & (gaps > tuning.CROWDED * (widths + step))
+    found = np.flatnonzero(is_crowded | (is_far & (gaps > tuning.GAP * _reach(values, ends))))
     ratios = (gaps * sizes / spanned * np.log(2) / (widths + step))[found]
-    chances = scipy.special.fdtrc(2 * spanned[found], sizes[found], ratios)
-    if chances.min(initial=1) > _CHANCE:
+    p_values = scipy.special.fdtrc(2 * spanned[found], sizes[found], ratios)
+    if p_values.min(initial=1) > tuning.CLUSTER_LEVEL:
         return np.inf
-    best = found[chances.argmin()]
+    best = found[p_values.argmin()]
     return values[ends[best]] + gaps[best] / np.e
 
 
@@ -106,6 +97,6 @@ def in_subgroups(is_odd: Mask, straight: Matrix, labels: list[Vector]) -> Mask:
             ):
                 rows = np.flatnonzero((codes == level) & is_finite)
                 offsets = np.abs(straight[rows, j] - np.median(straight[rows, j]))
-                limit = _FAR_CLUSTER * max(np.median(offsets) / NORMAL_MAD, 1)
+                limit = tuning.FAR_CLUSTER * max(np.median(offsets) / NORMAL_MAD, 1)
                 is_explained[rows, j] |= offsets < limit
     return is_explained

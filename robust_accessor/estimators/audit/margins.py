@@ -8,6 +8,7 @@ import scipy
 
 from robust_accessor._storage import Stored
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.audit import tuning
 
 STRAIGHT, RAW = 0, 1
 FEWEST_ROWS = 10
@@ -17,23 +18,15 @@ _LEVELS = np.linspace(0.05, 0.95, 19)
 _BENDS = np.array([0.5, 1, 2, 4, 8, 16, 40, 100, 300, 1000])
 _LARGEST = 1e100
 _NO_BEND = 1e-9
-# The rest were tuned on public tables with planted errors.
-# A bend costs more in a small sample, where skew comes by chance.
-_BEND_PENALTY, _CHANCE_BEND = 0.003, 0.4
-# The share of values past each end, and the share inside it that shows how sharply they stop.
-_END, _SHOULDER = 0.01, 0.15
-_STEEPEST_END, _CHANCE_STEEPNESS = 4.0, 4.0
-# The curvature past the ends, relative to that between them.
-_OUTER_BEND = 0.5
-FLOOR = 0.21
 
 
 @dataclass(frozen=True, eq=False)
 class Margins(Stored):
     """Maps columns to a straightened and a raw scale, each with centre 0 and spread 1.
 
-    The straightened scale is a shifted logarithm between ``low`` and ``low + width``. Past these
-    ends it goes on more gently curved, and steeply where the data stop sharply.
+    With u = (x - low) / width, the raw scale is u. The straightened scale is the shifted logarithm
+    log(1 + bend u) / log(1 + bend) for u in [0, 1]. Past these ends it goes on more gently curved,
+    and steeply where the data stop sharply.
 
     Attributes
     ----------
@@ -41,7 +34,7 @@ class Margins(Stored):
     bend : The logarithm's curvature; near 0 for a column that is left alone.
     slopes : The slope before the first end, and after the second.
     centre, spread : One row for each scale. The spread has the width's sign, to mirror back.
-    step : The usual gap between distinct values, on the raw scale.
+    step : The median difference between distinct values, on the raw scale.
     floor : The least spread of a prediction, so that trifles are not flagged.
     has_shape : Whether the column has ``FEW_VALUES`` or more.
     """
@@ -68,13 +61,13 @@ class Margins(Stored):
         y = straight * self.spread[STRAIGHT] + self.centre[STRAIGHT]
         span = np.log1p(self.bend)
         inner = np.clip(y, 0, 1)
-        beyond = np.minimum(np.abs(y - inner) * span * _OUTER_BEND, np.log(_LARGEST) / 2)
+        beyond = np.minimum(np.abs(y - inner) * span * tuning.OUTER_BEND, np.log(_LARGEST) / 2)
         u, end_slope = (
             np.expm1(inner * span) / self.bend,
             np.where(y < 0, self.slopes[0], self.slopes[1]),
         )
         slope = np.where(y == inner, (u + 1 / self.bend) * span, np.exp(beyond) / end_slope)
-        u += np.copysign(np.expm1(beyond), y) / (end_slope * span * _OUTER_BEND)
+        u += np.copysign(np.expm1(beyond), y) / (end_slope * span * tuning.OUTER_BEND)
         raw = (u - self.centre[RAW]) / self.spread[RAW]
         return raw, slope * self.spread[STRAIGHT] / self.spread[RAW]
 
@@ -122,9 +115,9 @@ def thinned(values: Vector) -> tuple[Vector, Vector]:
 
 def _straighten(u: Matrix, bend: Any, slopes: Matrix) -> Matrix:
     inner, span = np.clip(u, 0, 1), np.log1p(bend)
-    beyond = (u - inner) * np.where(u < 0, slopes[0], slopes[1]) * span * _OUTER_BEND
+    beyond = (u - inner) * np.where(u < 0, slopes[0], slopes[1]) * span * tuning.OUTER_BEND
     return (
-        np.log1p(bend * inner) + np.copysign(np.log1p(np.abs(beyond)), beyond) / _OUTER_BEND
+        np.log1p(bend * inner) + np.copysign(np.log1p(np.abs(beyond)), beyond) / tuning.OUTER_BEND
     ) / span
 
 
@@ -135,26 +128,26 @@ def _fit_column(column: Vector) -> tuple[Any, ...]:
     step = gaps[(len(gaps) - 1) // 2]
     if len(distinct) < FEW_VALUES:
         return _fit_few_values(column, distinct, step)
-    trim = max(_END, 1 / (len(values) - 1))
+    trim = max(tuning.END, 1 / (len(values) - 1))
     low, high = _quantiles(values, [trim, 1 - trim])
     bend = _best_bend(
         (_quantiles(values, np.clip(_LEVELS, trim, 1 - trim)) - low) / (high - low), len(values)
     )
     low, width = (low, high - low) if bend > 0 else (high, low - high)
-    bend, levels = abs(bend), [0.1, 0.5, 0.9, trim + _SHOULDER, 1 - trim - _SHOULDER]
+    bend, levels = abs(bend), [0.1, 0.5, 0.9, trim + tuning.SHOULDER, 1 - trim - tuning.SHOULDER]
     u = (_quantiles(values if width > 0 else values[::-1], levels) - low) / width
     slopes = bend / np.log1p(bend) / np.array([1, 1 + bend])
     both = np.stack([_straighten(u, bend, slopes), u])
     spread = (both[:, 2] - both[:, 0]) / (2 * scipy.special.ndtri(0.9))
     # At a sharp end, go on at the pace at which normal scores rise over the last few values.
-    rise = spread[STRAIGHT] * np.ptp(scipy.special.ndtri([trim, trim + _SHOULDER]))
-    rise /= 1 + _CHANCE_STEEPNESS / np.sqrt(len(values))
+    rise = spread[STRAIGHT] * np.ptp(scipy.special.ndtri([trim, trim + tuning.SHOULDER]))
+    rise /= 1 + tuning.CHANCE_STEEPNESS / np.sqrt(len(values))
     shoulders = np.array([both[STRAIGHT, 3], 1 - both[STRAIGHT, 4]])
-    slopes *= np.clip(rise / np.maximum(shoulders, rise / _STEEPEST_END), 1, None)
+    slopes *= np.clip(rise / np.maximum(shoulders, rise / tuning.STEEPEST_END), 1, None)
     step /= abs(width) * spread[RAW]
     # A value that fills much of a column makes the others look more certain than they are.
     tied = np.unique(column, return_counts=True)[1].max() / len(column)
-    floor = max(FLOOR, step / 2, tied)
+    floor = max(tuning.FLOOR, step / 2, tied)
     return low, width, bend, slopes, both[:, 1], np.copysign(spread, width), step, floor, True
 
 
@@ -167,7 +160,7 @@ def _best_bend(quantiles: Vector, count: int) -> float:
     normal = scipy.special.ndtri(_LEVELS)
     misfit = 1 - (shapes @ normal) ** 2 / np.square(shapes).sum(axis=1) / (normal @ normal)
     sizes = np.log1p(np.abs(bends))
-    return bends[np.argmin(misfit + (_BEND_PENALTY + _CHANCE_BEND / count) * sizes)]
+    return bends[np.argmin(misfit + (tuning.BEND_PENALTY + tuning.CHANCE_BEND / count) * sizes)]
 
 
 def _fit_few_values(column: Vector, distinct: Vector, step: float) -> tuple[Any, ...]:

@@ -8,16 +8,12 @@ import numpy as np
 from robust_accessor import kernels
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.audit import tuning
 from robust_accessor.estimators.audit.margins import STRAIGHT
 
-# Tuned on public tables with planted errors.
-_MOST_COMPONENTS = 10
-_ROWS_PER_COMPONENT = 20
 _EM_STEPS = 3
-# None to speak of on the raw scale, where sums and differences hold exactly.
+# The ridge on each scale. It is negligible on the raw one, where sums and differences hold exactly.
 _RIDGES = np.array([0.01, 1e-9])
-# The log likelihood that each further parameter must gain.
-_PENALTY = 0.5
 
 
 class Prediction(NamedTuple):
@@ -30,7 +26,10 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mixture(Stored):
-    """``means`` and ``precisions`` have an axis for the scale, then one for the component."""
+    """``means`` and ``precisions`` have an axis for the scale, then one for the component.
+
+    ``log_heights`` is log(weight) - log(det(covariance)) / 2, on the straightened scale.
+    """
 
     weights: Vector
     means: Matrix
@@ -85,16 +84,19 @@ def fit_mixture(filled: Matrix, extra: Matrix, *, may_split: bool) -> tuple[Mixt
     _, count, width = filled.shape
     extra = extra + _RIDGES[:, None, None] * np.eye(width)
     memberships = np.ones((1, count))
-    components = min(count // (_ROWS_PER_COMPONENT + width), _MOST_COMPONENTS)
+    components = min(count // (tuning.ROWS_PER_COMPONENT + width), tuning.MOST_COMPONENTS)
     if may_split and components > 1:
         straight = filled[:1]
-        _, single = _expect(straight, _maximise(straight, memberships, extra[:1])[0])
+        _, single = _e_step(straight, _m_step(straight, memberships, extra[:1])[0])
         several = _split(straight[0].clip(-4, 4), components)
         for _ in range(_EM_STEPS):
-            several, fit = _expect(straight, _maximise(straight, several, extra[:1])[0])
-        if fit - single > _PENALTY * (len(several) - 1) * (width + 1) * (width + 2) / 2:
+            several, fit = _e_step(straight, _m_step(straight, several, extra[:1])[0])
+        if (
+            fit - single
+            > tuning.PARAMETER_PENALTY * (len(several) - 1) * (width + 1) * (width + 2) / 2
+        ):
             memberships = several
-    return _maximise(filled, memberships, extra)
+    return _m_step(filled, memberships, extra)
 
 
 def _gram(rows: Matrix) -> Matrix:
@@ -119,7 +121,7 @@ def _split(rows: Matrix, components: int) -> Matrix:
     return memberships
 
 
-def _expect(straight: Matrix, mixture: Mixture) -> tuple[Matrix, float]:
+def _e_step(straight: Matrix, mixture: Mixture) -> tuple[Matrix, float]:
     """Return the rows' memberships of the components that keep any, and the log likelihood."""
     centred = straight[0] - mixture.means[0][:, None]
     distances = np.einsum("kij,kij->ki", centred @ mixture.precisions[0], centred)
@@ -130,7 +132,7 @@ def _expect(straight: Matrix, mixture: Mixture) -> tuple[Matrix, float]:
     return memberships[memberships.sum(axis=1) > 0.5], np.sum(top + np.log(densities.sum(axis=0)))
 
 
-def _maximise(filled: Matrix, memberships: Matrix, extra: Matrix) -> tuple[Mixture, Matrix]:
+def _m_step(filled: Matrix, memberships: Matrix, extra: Matrix) -> tuple[Mixture, Matrix]:
     """Shrink each component's covariance towards the pooled one, so that a small one is sound."""
     _, count, width = filled.shape
     sizes = memberships.sum(axis=1)

@@ -11,8 +11,8 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.audit.hints import column_totals, find_hints, is_total
 from robust_accessor.estimators.audit.margins import STRAIGHT
 from robust_accessor.estimators.audit.predictors import Predictors
+from robust_accessor.estimators.audit.sampling import Table
 from robust_accessor.estimators.audit.scoring import Forecast, Judge, WholeRows
-from robust_accessor.estimators.audit.table import Table
 
 _BLOCK_CELLS = 1 << 15
 

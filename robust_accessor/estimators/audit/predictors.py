@@ -1,4 +1,4 @@
-"""Categories and dates as further coordinates of a row, which predict and are never judged."""
+"""Categories and dates as further coordinates of a row, from which its numbers are predicted."""
 
 from dataclasses import dataclass
 
@@ -6,14 +6,14 @@ import numpy as np
 
 from robust_accessor._storage import Stored
 from robust_accessor._types import Indices, Matrix
+from robust_accessor.estimators.audit import tuning
 from robust_accessor.estimators.audit.margins import (
     STRAIGHT,
     Margins,
     fit_margins,
     varying_columns,
 )
-from robust_accessor.estimators.audit.scoring import FAR
-from robust_accessor.estimators.audit.table import LEVEL_ROWS, Table
+from robust_accessor.estimators.audit.sampling import LEVEL_ROWS, Table
 
 _MOST_CONTRASTS = 12
 _MOST_COORDINATES = 64
@@ -22,7 +22,7 @@ _ROWS_PER_COORDINATE = 4
 
 @dataclass(frozen=True, eq=False)
 class LevelCoordinates(Stored):
-    """Where each known level of one factor lies, on both scales. The last row, of NaN, is a gap."""
+    """The coordinates of a factor's levels, on both scales. A last row of NaN is for any other."""
 
     factor: int
     levels: Indices
@@ -47,7 +47,7 @@ class Predictors(Stored):
         parts = [scaled, *(factor.of(table) for factor in self.factors)]
         if self.margins is not None:
             covariates = self.margins.scaled(table.covariates[:, self.covariates])
-            parts.append(np.where(np.abs(covariates[STRAIGHT]) > FAR, np.nan, covariates))
+            parts.append(np.where(np.abs(covariates[STRAIGHT]) > tuning.FAR, np.nan, covariates))
         return np.concatenate(parts, axis=2)
 
 

@@ -7,20 +7,10 @@ import numpy as np
 
 from robust_accessor._storage import Stored
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.audit import tuning
 from robust_accessor.estimators.audit.margins import RAW, STRAIGHT, Margins
 from robust_accessor.estimators.audit.mixture import Mixture
 
-# Tuned on public tables with planted errors. A cell predicts no other once its score is past
-# SUSPECT, or once it is FAR out in its own column.
-SUSPECT, FAR = 3.3, 8.0
-# The raw scale has less say in a column that spans orders of magnitude.
-_RAW_SHARE, _HALVING_BEND = 0.3, 300.0
-_MARGINAL_BLAME = 2.0
-_MUTED = 4.0
-_WHOLE_ROW = 0.8
-# A column is nearly a function of the others if its spread given them is below the first. Then a
-# value is suspect at the second times that spread.
-_TIGHT, _BROKEN_IDENTITY = 0.1, 10.0
 _ROUNDS = 4
 _BISECTIONS = 24
 
@@ -39,23 +29,31 @@ class Forecast:
     def scores(self, scaled: Matrix) -> Matrix:
         """Return signed scores, which rise with the value.
 
-        The two scales' z-scores are averaged as square roots, so that both must find a value far
-        out. Only where a column is nearly a function of the others is the floor lifted.
+        On each scale, with the conditional mean m and spread s, and root(z) = sign(z) sqrt|z|::
+
+            z = (x - m) / sqrt(s^2 + floor^2)
+            root(score) = (1 - w) root(z_straight) + w root(z_raw)
+            w = RAW_SHARE / (1 + bend / HALVING_BEND)
+
+        Averaging roots makes both scales agree before a score is large. Where a column is nearly a
+        function of the others (s_raw < TIGHT) the floor would hide a broken identity, so there::
+
+            |score| >= muted(SUSPECT |x - m| / max(BROKEN_IDENTITY s_raw, 2 step))
         """
         errors = scaled - self.centres
         spreads = np.where(errors < 0, self.spreads[0], self.spreads[1])
         z = errors / np.sqrt(spreads**2 + self.margins.floor**2)
         roots = np.copysign(np.sqrt(np.abs(z)), z)
-        share = _RAW_SHARE / (1 + self.margins.bend / _HALVING_BEND)
+        share = tuning.RAW_SHARE / (1 + self.margins.bend / tuning.HALVING_BEND)
         root = (1 - share) * roots[STRAIGHT] + share * roots[RAW]
         scores = root * np.abs(root)
         if not self.margins.has_shape.all():
             scores = np.where(self.margins.has_shape, scores, np.copysign(_muted(root**2), root))
-        is_tight = spreads[RAW] < _TIGHT
+        is_tight = spreads[RAW] < tuning.TIGHT
         if is_tight.any():
-            limits = np.maximum(_BROKEN_IDENTITY * spreads[RAW], 2 * self.margins.step)
+            limits = np.maximum(tuning.BROKEN_IDENTITY * spreads[RAW], 2 * self.margins.step)
             ratios = np.abs(errors[RAW]) / limits
-            slips = _muted(SUSPECT * ratios)
+            slips = _muted(tuning.SUSPECT * ratios)
             scores = np.where(is_tight & (slips > abs(scores)), np.copysign(slips, z[RAW]), scores)
         return scores
 
@@ -106,17 +104,17 @@ class Judge(Stored):
         """Hide each row's worst cell and predict again, so that it does not incriminate others."""
         judged = len(self.margins.low)
         is_hidden = is_hidden.copy()
-        is_hidden[:, :judged] |= np.abs(rows[STRAIGHT, :, :judged]) > FAR
+        is_hidden[:, :judged] |= np.abs(rows[STRAIGHT, :, :judged]) > tuning.FAR
         whole = latest = self._once(rows, is_hidden, shares)
         active = np.arange(len(is_hidden))
         for rounds_left in reversed(range(_ROUNDS)):
-            is_suspect = (np.abs(latest.scores) > SUSPECT) & ~is_hidden[active, :judged]
+            is_suspect = (np.abs(latest.scores) > tuning.SUSPECT) & ~is_hidden[active, :judged]
             goes_on = is_suspect.any(axis=1)
             if not goes_on.any():
                 break
             active, is_suspect = active[goes_on], is_suspect[goes_on]
             if rounds_left:
-                marginal = _MARGINAL_BLAME * rows[STRAIGHT, active, :judged] ** 2
+                marginal = tuning.MARGINAL_BLAME * rows[STRAIGHT, active, :judged] ** 2
                 blame = np.where(is_suspect, latest.scores[goes_on] ** 2 + marginal, 0)
                 is_suspect = blame >= (1 - 1e-9) * blame.max(axis=1, keepdims=True)
             is_hidden[active, :judged] |= is_suspect
@@ -137,7 +135,15 @@ class Judge(Stored):
 
 @dataclass(frozen=True, eq=False)
 class WholeRows(Stored):
-    """Scores rows in which many cells are a little odd, in their columns or given each other."""
+    """Scores rows in which many cells are a little odd, in their columns or given each other.
+
+    The score is muted(WHOLE_ROW (q - centre) / spread), where q^3 is the row's mean of
+    (score^2 + z_marginal^2) / 2. The cube root of a chi-square is nearly normal.
+
+    References
+    ----------
+    Wilson and Hilferty (1931). The distribution of chi-square. PNAS 17, 684-688.
+    """
 
     centre: float
     spread: float
@@ -152,16 +158,24 @@ class WholeRows(Stored):
         return cls(centre, max((upper - centre) / 1.645, (2 / 9 / columns) ** 0.5))
 
     def scores(self, sizes: Matrix, straight: Matrix, margins: Margins) -> Vector:
-        return _muted(_WHOLE_ROW * (_oddness(sizes, straight, margins) - self.centre) / self.spread)
+        return _muted(
+            tuning.WHOLE_ROW * (_oddness(sizes, straight, margins) - self.centre) / self.spread
+        )
 
 
 def _oddness(sizes: Matrix, straight: Matrix, margins: Margins) -> Vector:
-    """Return the cube root of each row's mean square, which is nearly normal."""
+    """Return q, the cube root of each row's mean square."""
     shaped = np.flatnonzero(margins.has_shape)
-    squares = (sizes[:, shaped].clip(max=FAR) ** 2 + straight[:, shaped].clip(-FAR, FAR) ** 2) / 2
+    squares = (
+        sizes[:, shaped].clip(max=tuning.FAR) ** 2
+        + straight[:, shaped].clip(-tuning.FAR, tuning.FAR) ** 2
+    ) / 2
     return np.cbrt(np.nansum(squares, axis=1) / max(len(shaped), 1))
 
 
 def _muted(scores: Matrix) -> Matrix:
-    """Let lesser evidence raise a flag, but keep it from outranking a plainly wrong value."""
-    return np.minimum(scores, _MUTED + np.log((scores / _MUTED).clip(1)) / 2)
+    """Return muted(s) = min(s, MUTED + log(s / MUTED) / 2) for s past MUTED, and else s.
+
+    Lesser evidence can then raise a flag, but does not outrank a plainly wrong value.
+    """
+    return np.minimum(scores, tuning.MUTED + np.log((scores / tuning.MUTED).clip(1)) / 2)

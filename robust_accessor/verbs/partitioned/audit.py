@@ -11,7 +11,7 @@ import pandas as pd
 from robust_accessor._checks import in_range
 from robust_accessor._errors import collected_warnings, warn
 from robust_accessor._types import Indices, Vector
-from robust_accessor.estimators.audit.fit import fit_audit
+from robust_accessor.estimators.audit.fitting import fit_audit
 from robust_accessor.estimators.audit.model import AuditModel
 from robust_accessor.estimators.common.screening import Missing, check_missing
 from robust_accessor.inputs.columns import as_floats, kind_of

@@ -1,4 +1,14 @@
-"""Learns what a table's values should be, from a table that has wrong ones in it."""
+"""Fits the audit's model to a table that has wrong values in it.
+
+The steps are those of docs/audit.md. Like DDC, the audit predicts each cell from the rest of its
+row. Like cellMCD, it treats the suspect cells as missing and fits by EM.
+
+References
+----------
+Rousseeuw and Van den Bossche (2018). Detecting deviating data cells. Technometrics 60, 135-145.
+Raymaekers and Rousseeuw (2024). The cellwise minimum covariance determinant estimator.
+JASA 119, 2610-2621.
+"""
 
 import numpy as np
 import scipy
@@ -6,11 +16,11 @@ import scipy
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import single_blas
 from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor.estimators.audit import tuning
 from robust_accessor.estimators.audit.clusters import detached_cells, in_subgroups
 from robust_accessor.estimators.audit.hints import column_totals, is_total
 from robust_accessor.estimators.audit.margins import (
     FEWEST_ROWS,
-    FLOOR,
     STRAIGHT,
     Margins,
     fit_margins,
@@ -19,22 +29,13 @@ from robust_accessor.estimators.audit.margins import (
 from robust_accessor.estimators.audit.mixture import Mixture, first_guess, fit_mixture
 from robust_accessor.estimators.audit.model import AuditModel, RowModel
 from robust_accessor.estimators.audit.predictors import Predictors, fit_predictors
-from robust_accessor.estimators.audit.scoring import SUSPECT, Judge, Judgement, WholeRows
-from robust_accessor.estimators.audit.table import Table, sample_rows
+from robust_accessor.estimators.audit.sampling import Table, sample_rows
+from robust_accessor.estimators.audit.scoring import Judge, Judgement, WholeRows
 
-# The share of errors that sets the spreads rises pass by pass. Starting low keeps many wrong
+# The quantile of the absolute errors that sets the spreads, pass by pass. Starting low keeps wrong
 # values from masking each other; ending high keeps a heavy tail from being taken for errors.
 _ROUGH_PASSES, _FINE_PASSES = (0.75, 0.85), (0.9, 0.95)
-# Tuned on public tables with planted errors: scores past which a cell is left out of the first
-# guess, of the margins, and of the tails.
-_OUT_OF_START, _OUT_OF_MARGINS, _OUT_OF_TAILS = 4.0, 4.0, 7.0
-# A side's tail is measured mostly on that side, and steadied by the other.
-_OWN_SIDE = 0.9
-# Degrees of freedom for each row, tuned on clean normal tables of 40 rows and up.
-_TAIL_EFFICIENCY = 0.75
-# Errors that are in the fit inflate its spreads, but a row with gaps must not look wrong.
-_LEAST_ROUGH_TAIL = 0.3
-# Steps that wear off the first guess's ridge, which would hide a broken identity.
+# Steps of EM that wear off the start's ridge, which would hide a broken identity such as a sum.
 _WARM_UPS = 2
 
 
@@ -53,8 +54,8 @@ def fit_audit(table: Table, alpha: float) -> AuditModel:
     # Student's t allows for spreads that were estimated; Sidak's rule for a row's many cells.
     per_cell = -np.expm1(np.log1p(-alpha) / len(judged))
     learnt = min(count, len(sample))
-    freedom = _TAIL_EFFICIENCY * learnt**2 / (learnt + len(judged))
-    cutoff = -float(scipy.special.stdtrit(freedom, per_cell / 2))
+    dof = tuning.TAIL_EFFICIENCY * learnt**2 / (learnt + len(judged))
+    cutoff = -float(scipy.special.stdtrit(dof, per_cell / 2))
     with single_blas:
         return AuditModel(judged, cutoff, _fit_rows(table, table.numbers[:, judged], sample))
 
@@ -78,19 +79,19 @@ def _fit_rows(table: Table, numbers: Matrix, sample: Indices) -> RowModel:
     margins = fit_margins(x, is_unfit) if is_unfit.any() else margins
     _, rows = coded(margins)
     judged = rows[..., : x.shape[1]]
-    sizes = np.where(unexplained(np.abs(judged[STRAIGHT]) > _OUT_OF_START), np.inf, 0)
+    sizes = np.where(unexplained(np.abs(judged[STRAIGHT]) > tuning.OUT_OF_START), np.inf, 0)
     judge, found = _refine(margins, rows, is_unfit | ~np.isfinite(x), sizes, is_fine=False)
 
     sizes, errors = np.abs(found.scores), judged - found.forecast.centres
     # The errors of a coarse or much tied column fall into clusters by themselves.
-    is_smooth = margins.floor <= FLOOR
+    is_smooth = margins.floor <= tuning.FLOOR
     is_unfit |= unexplained(detached_cells(errors, margins, judged[STRAIGHT]) & is_smooth)
-    margins = fit_margins(x, is_unfit | (sizes > _OUT_OF_MARGINS))
+    margins = fit_margins(x, is_unfit | (sizes > tuning.OUT_OF_MARGINS))
     predictors, rows = coded(margins)
     judge, found = _refine(margins, rows, is_unfit | ~np.isfinite(x), sizes, is_fine=True)
 
     sizes = np.abs(found.scores)
-    is_clean = ~(is_unfit | (sizes > _OUT_OF_TAILS)).any(axis=1)
+    is_clean = ~(is_unfit | (sizes > tuning.OUT_OF_TAILS)).any(axis=1)
     whole = WholeRows.fit(sizes[is_clean], rows[STRAIGHT, is_clean], margins)
     return RowModel(predictors, judge, whole)
 
@@ -109,18 +110,18 @@ def _refine(
         is_hidden[:, :judged] |= is_unfit | cells
         return is_hidden
 
-    is_hidden = hiding(sizes > SUSPECT)
+    is_hidden = hiding(sizes > tuning.SUSPECT)
     mixture = first_guess(rows, is_hidden)
     noise = 1 / np.diagonal(mixture.precisions[:, 0], axis1=1, axis2=2)
     for _ in range(_WARM_UPS if is_fine else 0):
         mixture, _, _, noise = _step(mixture, rows, is_hidden, noise, may_split=False)
     for share in _FINE_PASSES if is_fine else _ROUGH_PASSES:
-        is_hidden = hiding(sizes > SUSPECT)
+        is_hidden = hiding(sizes > tuning.SUSPECT)
         mixture, shares, z, noise = _step(mixture, rows, is_hidden, noise, may_split=is_fine)
-        z = np.where(is_unfit | (sizes > _OUT_OF_TAILS), np.nan, z[..., :judged])
+        z = np.where(is_unfit | (sizes > tuning.OUT_OF_TAILS), np.nan, z[..., :judged])
         judge = Judge(margins, mixture, _tails(z, share, is_fine))
         # A suspect cell was not in the fit, so there is nothing of it to take out.
-        shares[(sizes > SUSPECT).any(axis=1)] = 0
+        shares[(sizes > tuning.SUSPECT).any(axis=1)] = 0
         found = judge(rows, hiding(is_unfit), shares)
         sizes = np.abs(found.scores)
     return judge, found
@@ -129,7 +130,11 @@ def _refine(
 def _step(
     mixture: Mixture, rows: Matrix, is_hidden: Mask, noise: Matrix, *, may_split: bool
 ) -> tuple[Mixture, Matrix, Matrix, Matrix]:
-    """Take a step of EM. Also return the rows' shares, and z-scores and noise when left out."""
+    """Take a step of EM.
+
+    Also return the rows' weights in each component's covariance, their leave-one-out z-scores,
+    and each column's residual variance (``noise``).
+    """
     count, width = is_hidden.shape
     filled, is_partial = rows.copy(), is_hidden.any(axis=1)
     known = mixture.predict(rows[:, is_partial], is_hidden[is_partial])
@@ -140,23 +145,23 @@ def _step(
     mixture, shares = fit_mixture(filled, extra, may_split=may_split)
     left_out = mixture.predict(rows, is_hidden, shares)
     z = (rows - left_out.centres) / np.sqrt(left_out.variances)
-    # Weighing by precision keeps the large errors of rows with gaps from ruling the mean.
+    # Weighing by precision keeps the large errors of incomplete rows from ruling the mean.
     precisions = np.sum(1 / left_out.variances, axis=1, where=~is_hidden, initial=1e-9)
     noise = np.square(np.where(is_hidden, 0, z)).sum(axis=1) / precisions
     return mixture, shares, z, noise
 
 
 def _tails(z: Matrix, share: float, is_fine: bool) -> Matrix:
-    """Return how much wider than normal the z-scores are: by side, scale and column."""
+    """Return the tail factors: quantiles of z over the normal's, by side, scale and column."""
     normal = scipy.special.ndtri((1 + share) / 2)
     both = _quantiles(np.abs(z), [share]) / normal
     if not is_fine:
-        return np.concatenate([both, both]).clip(_LEAST_ROUGH_TAIL)
+        return np.concatenate([both, both]).clip(tuning.LEAST_ROUGH_TAIL)
     below, above = _quantiles(z, [(1 - share) / 2, (1 + share) / 2]) / normal
     sides = np.stack([-below, above]).clip(0)
     # A tail is at least normal, with an allowance for the slopes that were estimated.
     least = 1 + z.shape[2] / sum(z.shape[1:])
-    return np.sqrt(np.maximum(_OWN_SIDE * sides**2 + (1 - _OWN_SIDE) * both**2, least))
+    return np.sqrt(np.maximum(tuning.OWN_SIDE * sides**2 + (1 - tuning.OWN_SIDE) * both**2, least))
 
 
 def _quantiles(z: Matrix, levels: list[float]) -> Matrix:

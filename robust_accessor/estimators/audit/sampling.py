@@ -6,7 +6,7 @@ import numpy as np
 
 from robust_accessor._types import Indices, Matrix, Vector
 
-# A level with fewer rows than this says too little about them, and counts as a gap.
+# A level with fewer rows than this says too little about them, and counts as missing.
 LEVEL_ROWS = 5
 _SAMPLE = 5000
 _TOPPED_UP_LEVELS, _TOP_UP = 100, 20
@@ -14,7 +14,7 @@ _TOPPED_UP_LEVELS, _TOP_UP = 100, 20
 
 @dataclass(frozen=True)
 class Table:
-    """Columns to judge, numbers that only predict, and levels by number, with -1 for a gap."""
+    """Columns to judge, numbers that only predict, and factors' codes, with -1 if missing."""
 
     numbers: Matrix
     covariates: Matrix
@@ -59,5 +59,6 @@ def _oddness(column: Vector) -> Vector:
         deviations = np.where(is_finite, column - np.median(column[is_finite]), 0)
     sizes = np.abs(deviations[deviations != 0])
     angles = np.arctan2(deviations, np.median(sizes) if len(sizes) else 1.0)
+    # The weight is a hash of the column's values, so that keys seldom tie in any order of columns.
     squares = (angles - angles.mean()) ** 2
     return np.where(is_finite, squares, -1) * np.exp(np.sin(100 * squares.mean()))
