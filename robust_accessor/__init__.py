@@ -21,7 +21,7 @@ from robust_accessor.results.max_bias import plot_max_bias
 from robust_accessor.results.pca.results import PCAResults
 from robust_accessor.results.regression.glm import GLMResults
 from robust_accessor.results.regression.grouped import GroupedGLMResults, GroupedRegressionResults
-from robust_accessor.results.regression.results import RegressionResults
+from robust_accessor.results.regression.linear import RegressionResults
 from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.results.scatter.results import ScatterResults
 from robust_accessor.verbs.anova import anova

@@ -80,6 +80,8 @@ def restore(version: int, name: str, fields: dict[str, Any]) -> Any:
     if version == 1 and name in _RECORDS_OF_FORMAT_1:
         own = {key.lstrip("_"): value for key, value in fields.items()}
         fields = {"_record": _classes[_RECORDS_OF_FORMAT_1[name]](**own)}
+    if name in ("Model", "Coding") and isinstance(fields["formula"], str):  # Before format 3.
+        fields["formula"] = _classes["Formula"](fields["formula"])
     return _classes[name](**fields)
 
 

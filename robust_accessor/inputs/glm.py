@@ -14,7 +14,6 @@ from robust_accessor.estimators.generalized.fit import Response
 from robust_accessor.inputs.columns import as_floats, kind_of
 from robust_accessor.inputs.formula.design import Design, response_levels
 from robust_accessor.inputs.formula.model import Model, per_row
-from robust_accessor.inputs.formula.parsing import parse
 
 # A count may be this far from a whole number, relative to its size, by rounding alone.
 _ROUNDING = 1e-9
@@ -85,7 +84,7 @@ def offset_of(extras: dict[str, Vector], count: int) -> Vector:
 def checked_response(design: Design, family: FamilyName, link: str) -> Response:
     """Refuse a response that its family cannot have."""
     y, trials = design.y, design.extras.get("trials")
-    code = parse(design.coding.formula).response
+    code = design.coding.formula.response
 
     def refuse(is_bad: Mask, needed: str, found: str, cure: str) -> None:
         if is_bad.any():
@@ -119,7 +118,7 @@ def _success(model: Model, family: FamilyName, given: dict[str, Any]) -> Any:
     """Return the later level of a factor response, or None for a numeric one."""
     if (levels := response_levels(model)) is None:
         return None
-    code = parse(model.formula).response
+    code = model.formula.response
     if len(levels) == 2 and family == "binomial" and "trials" not in given:
         return levels[1]
     if repr(levels) == "(False, True)" and family == "poisson":

@@ -23,11 +23,33 @@ def compare(
     errors: bool = False,
     **arguments: Any,
 ) -> pd.DataFrame:
-    """Set the coefficients of several methods of ``regress`` side by side.
+    """Set the coefficients of several regression methods side by side.
 
-    Each option goes to those of the methods that have it. With ``errors=True`` each method has two
-    columns, ``estimate`` and ``std_error``. With ``family=`` the methods are those of ``glm``,
-    where ``"ols"`` stands for ``"ml"`` and ``"projection"`` for ``"weighted"``.
+    Parameters
+    ----------
+    formula : str
+        As for ``regress``.
+    methods : sequence of str
+        Those of ``regress``. With ``family=`` they are those of ``glm``, where ``"ols"`` stands
+        for ``"ml"`` and ``"projection"`` for ``"weighted"``.
+    errors : bool
+        Give each method two columns, ``estimate`` and ``std_error``.
+    **arguments
+        Those of ``regress`` or ``glm``. Each option goes to the methods that have it.
+
+    Returns
+    -------
+    DataFrame
+        A row for each term, or for each group and term, and a column for each method.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+    >>> df.loc[17:, "y"] = 0
+    >>> df.robust.compare("y ~ x", ["ols", "mm"]).round(1)
+               ols   mm
+    Intercept  9.0  1.0
+    x          0.6  2.0
     """
     _checks.flag("errors", errors)
     verb = glm if "family" in arguments else regress

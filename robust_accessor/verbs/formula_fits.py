@@ -14,27 +14,25 @@ from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model, remade_rows
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, formula_gaps, remade_rows
+from robust_accessor.inputs.formula.model import Model
 from robust_accessor.inputs.formula.values import variant_levels
 from robust_accessor.inputs.grouping import Grouping
-from robust_accessor.results.regression.grouped_record import GroupedRecord
-from robust_accessor.results.regression.members import Members, StackedMembers
-from robust_accessor.results.regression.record import ModelRecord
+from robust_accessor.results.regression.fitted_model import ModelRecord
+from robust_accessor.results.regression.fitted_slices import GroupedRecord, Members, StackedMembers
 from robust_accessor.verbs.each_slice import fit_slices
-from robust_accessor.verbs.formula_gaps import formula_gaps
 from robust_accessor.verbs.stacked_slices import UsableRows
 
 Record = TypeVar("Record", bound=ModelRecord[Any])
 # A larger design is overwritten by its fit, and the few rows still needed are made again.
 _LARGE_BYTES = 4_000_000
-# A lone fit to fewer rows is mostly Python, in which two threads are slower than one.
+# On fewer rows a fit spends its time in Python, where two threads are slower than one.
 _THREADED_FROM = 1000
 
 
 @dataclass(frozen=True)
 class FormulaSettings(Generic[Record]):
-    """The checked arguments of a verb, apart from the data. A subclass fits one design."""
+    """The checked arguments of ``regress`` or ``glm``. A subclass says how to fit one design."""
 
     choice: Choice
     cov_type: str | None
@@ -68,7 +66,7 @@ class FormulaSettings(Generic[Record]):
         is_used = whole.usable_rows(self.missing)
         usable = UsableRows.of(slices, is_used)
         overall = whole.coding(whole.values_on(usable.rows), method) if len(usable.rows) else None
-        # A transform such as center or bs must learn from each slice's own rows.
+        # Slices cannot share the values of center or bs, which learn from each one's own rows.
         is_shared = model.can_share_evaluation
 
         def shared_design(rows: Indices) -> Design:
@@ -86,7 +84,7 @@ class FormulaSettings(Generic[Record]):
         stacks = []
         if is_shared and overall and model.clusters is None:
             stacks = self._fit_stacks(whole, usable, len(overall.names), shared_design)
-        # A cell without data, such as land on a sea map, is no problem.
+        # A cell or window without data, such as land on a sea map, gets NaN without a warning.
         sizes = np.array([len(rows) for rows in slices] if noun == "groups" else usable.counts)
         for stack in stacks:
             sizes[stack.positions] = 0
@@ -107,7 +105,7 @@ class FormulaSettings(Generic[Record]):
         return GroupedRecord(
             method.name,
             self.choice.options,
-            model.formula,
+            model.formula.text,
             keys,
             tuple(terms),
             members,
@@ -175,5 +173,5 @@ def _problems(stack: StackedMembers, overall: Coding | None) -> Iterator[tuple[i
     """Yield the positions of the slices that have problems, with these."""
     coding, moved = stack.coding, moved_baselines(stack.coding, overall)
     for place in np.flatnonzero(stack.fits.has_problems | bool(moved)).tolist():
-        own = stack.fits.at(place).problems(coding.names, parse(coding.formula).response)
+        own = stack.fits.at(place).problems(coding.names, coding.formula.response)
         yield stack.positions[place], own + moved

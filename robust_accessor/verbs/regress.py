@@ -1,4 +1,4 @@
-"""The verb ``regress``: a formula fitted to a whole frame, or to each of its slices."""
+"""The verb ``regress``: a formula fitted to a whole frame, or to each group or window."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,30 +10,28 @@ import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor.estimators.absorbed.standardize import standardize
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.linear.errors import AUTOMATIC, FORMULAS
-from robust_accessor.estimators.linear.fit import fit_stack
+from robust_accessor.estimators.linear.fit import fit_design, fit_stack
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.table import REGRESSION
-from robust_accessor.inputs.formula.design import (
-    Design,
-    EvaluatedModel,
-    Model,
-    make_model,
-    remade_rows,
-)
-from robust_accessor.inputs.formula.large_factors import fewest_levels_apart
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, remade_rows
+from robust_accessor.inputs.formula.limits import fewest_levels_apart
+from robust_accessor.inputs.formula.model import Model, make_model
 from robust_accessor.inputs.grouping import Grouping
+from robust_accessor.inputs.windows import Windowing
 from robust_accessor.results.cov_types import choose_with_errors
+from robust_accessor.results.regression.fitted_model import RegressionRecord, standardised
+from robust_accessor.results.regression.fitted_slices import StackedMembers
 from robust_accessor.results.regression.grouped import GroupedRegressionResults
-from robust_accessor.results.regression.members import StackedMembers
-from robust_accessor.results.regression.record import RegressionRecord, fit_linear, standardised
-from robust_accessor.results.regression.results import RegressionResults
+from robust_accessor.results.regression.linear import RegressionResults
+from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.verbs.formula_fits import FormulaSettings, check_clusters
 from robust_accessor.verbs.stacked_slices import UsableRows, fit_in_stacks
 
-# Past this many scales, the response less the residual has lost the fitted value's digits.
+# For a residual beyond this many scales, y - residual loses the fitted value to cancellation.
 _FAR = 1e4
 
 
@@ -54,15 +52,15 @@ def regress(
     formula : str
         As for statsmodels, with factors, interactions and transforms. It is Python code, and
         must not come from an untrusted source. One factor, as in ``C(id)``, may have thousands
-        of levels.
+        of levels: its fixed effects are absorbed.
     method : str
         ``"projection"``, ``"cmp"``, ``"mp"``, ``"gm"``, ``"lms"``, ``"lts"``, ``"s"``,
         ``"mm"``, ``"huber"`` or ``"ols"``.
     weights : column name or array, optional
         Inverse variances, as in weighted least squares. A row of weight 0 is dropped.
     cov_type : {"asymptotic", "HC", "HAC", "cluster", "bootstrap"}, optional
-        By default a robust method with a formula uses ``"HC"`` if its residuals clearly contradict
-        equal variances, and else ``"asymptotic"``, as ``"ols"`` always does. The other methods use
+        By default a robust method with a formula uses ``"HC"`` if its residuals show clear
+        heteroscedasticity, and else ``"asymptotic"``, as ``"ols"`` always does. The others use
         the bootstrap. ``"HAC"`` is for rows in time order whose errors are correlated.
     groups : column name or array, optional
         The clusters, for ``cov_type="cluster"``.
@@ -70,6 +68,20 @@ def regress(
     **options
         Those of the method, such as ``seed`` or ``efficiency``. With ``cov_type="HAC"`` also
         ``maxlags``, the farthest lag that counts: by default half the root of the number of rows.
+
+    Returns
+    -------
+    RegressionResults
+        On a groupby ``GroupedRegressionResults``, on windows ``RollingRegressionResults``, and on
+        xarray a Dataset.
+
+    References
+    ----------
+    Maronna, R. A. and Yohai, V. J. (1993). Bias-robust estimates of regression based on
+    projections. Annals of Statistics 21, 965-990.
+
+    Yohai, V. J. (1987). High breakdown-point and high efficiency robust estimates for regression.
+    Annals of Statistics 15, 642-656.
 
     Examples
     --------
@@ -128,7 +140,7 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
 
     @property
     def errors(self) -> str | None:
-        """The kind of covariance to ask of the estimator."""
+        """The covariance to ask of the estimator, which may be to choose from the residuals."""
         return AUTOMATIC if self.is_automatic else self.cov_type
 
     def _whole_design(self, evaluated: EvaluatedModel) -> Design:
@@ -139,15 +151,21 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
     def _fit(
         self, model: Model, design: Design, remake_rows: Callable[[Mask], Matrix] | None = None
     ) -> RegressionRecord:
-        if design.factor is not None:
+        absorbed: dict[str, Any] = {}
+        if factor := design.factor:
+            absorbed["standardize"] = partial(standardize, factor.codes, factor.span)
             remake_rows = partial(remade_rows, model, design)
-        fit = fit_linear(
-            design,
+        fit = fit_design(
+            design.x,
+            design.y,
             self.choice,
-            remake_rows,
+            weights=design.weights,
+            is_factor=design.is_factor,
             cov_type=self.errors,
             clusters=design.clusters,
             maxlags=self.maxlags,
+            remake_rows=remake_rows,
+            **absorbed,
         )
         return self._record(model, design, fit, remake_rows)
 
@@ -181,3 +199,27 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
             flagged=int(np.count_nonzero(sizes > OUTLIER_SCALES)),
             fitted=fitted,
         )
+
+
+def regress_windows(
+    frame: pd.DataFrame,
+    windowing: Windowing,
+    formula: str,
+    method: str,
+    weights: Any = None,
+    cov_type: str | None = None,
+    groups: Any = None,
+    missing: Missing = "drop",
+    **options: Any,
+) -> RollingRegressionResults:
+    """Fit the formula in each window that has ``min_periods`` complete rows."""
+    settings = RegressionSettings.of(method, options, cov_type, groups, missing)
+    candidates = [name for name in frame.columns if name != windowing.axis]
+    model = make_model(frame, formula, weights, groups, candidates=candidates)
+    order, starts, stops = windowing.order, windowing.starts, windowing.stops
+    is_complete = EvaluatedModel.of(model, method=settings.choice.method).usable_rows(missing)
+    before = np.concatenate([[0], np.cumsum(is_complete[order])])
+    stops = np.where(before[stops] - before[starts] >= windowing.min_periods, stops, starts)
+    rows = [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
+    keys = windowing.template.index
+    return RollingRegressionResults(settings.fit_each(model, rows, keys, "windows"))

@@ -1,6 +1,6 @@
-"""Sorts slices into stacks of one shape, which a regression fits in one go.
+"""Batches slices of one shape into stacks, which a regression fits with vectorised code.
 
-Python's share of a fit is then paid once for each stack. That stays cheap where the sizes vary,
+Python's overhead is then paid once for each stack. That stays cheap where the sizes vary,
 since N rows can make at most sqrt(2 N) different sizes.
 """
 
@@ -19,12 +19,12 @@ from robust_accessor.estimators.linear.record import LinearFits
 from robust_accessor.estimators.linear.standardize import MOST_STACKED_ROWS, Terms
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel
 from robust_accessor.inputs.formula.values import Levels
-from robust_accessor.results.regression.members import StackedMembers
+from robust_accessor.results.regression.fitted_slices import StackedMembers
 
-# Past this many columns, the arithmetic of one slice outweighs Python's share.
+# Past this many columns, the arithmetic of one slice outweighs Python's overhead.
 _MOST_COLUMNS = 30
-# Tuned on slices of 30 to 1,000 rows: in smaller stacks threads wait for Python's lock, and larger
-# ones fall out of the cache.
+# These change only the speed, and were timed on slices of 30 to 1,000 rows: in smaller stacks
+# threads wait for the GIL, and larger ones fall out of the cache.
 _VALUES_PER_STACK, _MOST_PER_STACK = 100_000, 512
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from robust_accessor.results.regression.members import Members
+from robust_accessor.results.regression.fitted_slices import Members
 from robust_accessor.verbs import formula_fits
 from robust_accessor.verbs.regress import RegressionSettings
 

@@ -28,7 +28,6 @@ from robust_accessor.estimators.methods import integer_seed
 from robust_accessor.estimators.regression.table import RegressionMethod
 from robust_accessor.estimators.scatter.table import ScatterMethod
 from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
-from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.glm import glm_model
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.cov_types import CovType
@@ -160,7 +159,7 @@ class DaskGroupByAccessor:
 
     def _fit(self, plan: GroupedFormula, names: list[Any], results: type) -> Any:
         by_group = ByGroup.of(self._grouped)
-        frame = by_group.narrowed(self._grouped.obj, [*parse(plan.formula).variables, *names])
+        frame = by_group.narrowed(self._grouped.obj, [*plan.formula.variables, *names])
         by_group = replace(by_group, selection=None)
         pick = partial(_exemplars, by_group, plan)
         exemplars = DaskPartitions(frame).fold_lazily(pick, partial(_pooled_exemplars, plan))

@@ -8,9 +8,9 @@ import pandas as pd
 
 from robust_accessor.accessors.dask.partitions import DaskPartitions
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.results.regression.linear import RegressionResults
 from robust_accessor.results.regression.model_results import check_cutoff
 from robust_accessor.results.regression.report import augmented
-from robust_accessor.results.regression.results import RegressionResults
 from robust_accessor.verbs.partitioned.regress import PartitionedFit
 
 

@@ -30,7 +30,7 @@ from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.location import LocationResults
 from robust_accessor.results.pca.results import PCAResults
 from robust_accessor.results.regression.glm import GLMResults
-from robust_accessor.results.regression.results import RegressionResults
+from robust_accessor.results.regression.linear import RegressionResults
 from robust_accessor.results.scatter.results import ScatterResults
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 

@@ -19,7 +19,7 @@ from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.verbs import windows
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
-from robust_accessor.verbs.regress_windows import regress_windows
+from robust_accessor.verbs.regress import regress_windows
 
 _JOINT = "a joint fit is a search, too slow to repeat for every row. Use resample or groupby."
 _ONE_FIT = "it describes a single fit. Call it on the rows of one window."

@@ -14,8 +14,8 @@ from robust_accessor._threads import serial
 from robust_accessor.accessors.xarray.cells import Dims, cell_numbers, resolve_dims, whole_along
 from robust_accessor.accessors.xarray.terms import terms_of
 from robust_accessor.accessors.xarray.values import kept_attrs
-from robust_accessor.inputs.formula.design import make_model
-from robust_accessor.inputs.formula.parsing import expand_dot, parse
+from robust_accessor.inputs.formula.model import make_model
+from robust_accessor.inputs.formula.parsing import Formula, parse
 from robust_accessor.inputs.formula.scope import Scope, capture_scope
 from robust_accessor.verbs.regress import RegressionSettings
 
@@ -48,9 +48,9 @@ class CellRegression:
             )
         dims, formula = (
             resolve_dims(data, dim, None),
-            expand_dot(self.formula, list(data.data_vars)),
+            parse(self.formula, list(data.data_vars)),
         )
-        scope = capture_scope(parse(formula), [*data.variables, *data.dims])
+        scope = capture_scope(formula, [*data.variables, *data.dims])
         arrays = _inputs(data, formula, {"weights=": self.weights, "groups=": self.groups})
         if absent := [name for name in dims if all(name not in a.dims for a in arrays.values())]:
             raise ValueError(f"no variable of the formula has the dimension {absent[0]!r}.")
@@ -58,16 +58,16 @@ class CellRegression:
         variables = self._fitted(formula, scope, arrays, dims, terms)
         used = {name for each in variables.values() for name in each.dims}
         coords = {name: each for name, each in data.coords.items() if set(each.dims) <= used}
-        attrs |= {"formula": formula, "method": self.settings.choice.method.name}
+        attrs |= {"formula": formula.text, "method": self.settings.choice.method.name}
         return xr.Dataset(variables, coords, attrs).assign_coords(term=list(terms))
 
     def _response_names(self) -> tuple[Hashable, ...]:
-        parsed = parse(expand_dot(self.formula, ["any"]))
+        parsed = parse(self.formula, ["any"])
         return parsed.expressions[parsed.response].variables
 
     def _fitted(
         self,
-        formula: str,
+        formula: Formula,
         scope: Scope,
         arrays: dict[Hashable, xr.DataArray],
         dims: list[Hashable],
@@ -126,10 +126,12 @@ class CellRegression:
         return found | {name: found[name].transpose(*broadcast[0].dims) for name in by_row}
 
 
-def _inputs(data: xr.Dataset, formula: str, extras: dict[str, Any]) -> dict[Hashable, xr.DataArray]:
+def _inputs(
+    data: xr.Dataset, formula: Formula, extras: dict[str, Any]
+) -> dict[Hashable, xr.DataArray]:
     """Collect the formula's variables, and the weights and clusters if there are any."""
     known = (*data.variables, *data.dims)
-    arrays = {name: data[name] for name in parse(formula).variables if name in known}
+    arrays = {name: data[name] for name in formula.variables if name in known}
     for argument, given in extras.items():
         if isinstance(given, xr.DataArray):
             arrays[argument] = given

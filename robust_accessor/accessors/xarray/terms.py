@@ -12,7 +12,7 @@ from robust_accessor.accessors.xarray.values import first_chunk
 from robust_accessor.estimators.methods import Method
 from robust_accessor.inputs.formula.design import EvaluatedModel
 from robust_accessor.inputs.formula.model import Model
-from robust_accessor.inputs.formula.parsing import Expression, parse
+from robust_accessor.inputs.formula.parsing import Expression, Formula
 from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.values import Levels
 
@@ -22,11 +22,11 @@ _STAND_INS = (np.linspace(0.01, 0.99, _ROWS), np.sinh(np.linspace(-40, 40, _ROWS
 
 
 def terms_of(
-    formula: str, scope: Scope, arrays: dict[Hashable, xr.DataArray], method: Method
+    formula: Formula, scope: Scope, arrays: dict[Hashable, xr.DataArray], method: Method
 ) -> tuple[str, ...]:
     """Name the columns of the design, which set the shape of the result."""
     lazy = [name for name, each in arrays.items() if each.chunks is not None]
-    computed = [each for each in parse(formula).expressions.values() if not each.is_plain]
+    computed = [each for each in formula.expressions.values() if not each.is_plain]
     # Real numbers that enter as they are make one term, whatever their values.
     arrays = {
         name: each.head(0) if _is_as_it_is(name, each, computed) else each
@@ -46,7 +46,7 @@ def terms_of(
         )
     values = dict(evaluated.values)
     for code, value in evaluated.values.items():
-        unknown = [name for name in parse(formula).expressions[code].variables if name in lazy]
+        unknown = [name for name in formula.expressions[code].variables if name in lazy]
         if unknown and isinstance(value, Levels) and not value.is_boolean:
             raise ValueError(
                 f"the levels of {code!r} cannot be known while {unknown[0]!r} is lazy. Load that "

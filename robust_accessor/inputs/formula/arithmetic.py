@@ -1,4 +1,4 @@
-"""Evaluates on numbers in their own dtype, without the wrong answers that a narrow one gives."""
+"""Evaluates an expression in its columns' own dtypes, and guards it against overflow."""
 
 from collections.abc import Callable
 from typing import Any
@@ -39,7 +39,7 @@ def without_overflow(run: Callable[[Inputs], Any], inputs: Inputs, *, is_label: 
         if isinstance(outcome := own if isinstance(wide, Exception) else wide, Exception):
             raise outcome
         return outcome
-    # A gap in a nullable column acts as NaN does.
+    # A missing value in a nullable column acts as NaN does.
     if not is_label and any(map(_has_na, narrow.values())):
         return floats
     is_exact = not any((np.abs(_as_float64(each)) > _EXACT_INTEGERS).any() for each in integers)

@@ -16,9 +16,9 @@ from robust_accessor._storage import Stored
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.inputs.formula import outside
 from robust_accessor.inputs.formula.evaluate import Evaluator, require_columns
-from robust_accessor.inputs.formula.large_factors import MANY_LEVELS
 from robust_accessor.inputs.formula.layout import Block, Indicators
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.limits import MANY_LEVELS
+from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.scope import Scope, is_provided
 from robust_accessor.inputs.formula.transforms import Memory
 from robust_accessor.inputs.formula.values import Levels, Value, is_missing, recoded
@@ -26,7 +26,7 @@ from robust_accessor.inputs.formula.values import Levels, Value, is_missing, rec
 
 @dataclass(frozen=True)
 class FactorColumns:
-    """The 0/1 columns ``span`` of a design, in short.
+    """The indicator columns ``span`` of an absorbed factor, held as one code for each row.
 
     Row ``i`` has its 1 in column ``span.start + codes[i]``, and none if its code is -1.
     """
@@ -47,14 +47,17 @@ class FactorColumns:
 
 @dataclass(frozen=True, eq=False)
 class Coding(Stored):
-    """What builds the same design matrix from new rows. Unlike patsy's, it pickles.
+    """What builds the same design matrix from new rows: patsy's ``DesignInfo``, but picklable.
 
     Attributes
     ----------
+    columns : Those of the frame that the formula uses.
+    memories, levels : What each expression's transforms learnt, and each factor's levels.
+    names, term_spans : The design's columns, and the span of them that each term has.
     by_row : The source of each outside value that went with the fitted rows, if that is known.
     """
 
-    formula: str
+    formula: Formula
     scope: Scope
     columns: tuple[Hashable, ...]
     memories: dict[str, Memory]
@@ -129,9 +132,7 @@ class Coding(Stored):
         """Return a copy that predicts the same, and holds no outside values of the fitted rows."""
         if not self.scope.packed:
             return self
-        scope, by_row = outside.without_rows(
-            parse(self.formula), self.scope, self.columns, self.by_row
-        )
+        scope, by_row = outside.without_rows(self.formula, self.scope, self.columns, self.by_row)
         return replace(self, scope=scope, by_row=by_row)
 
     def _blocks_without(self, apart: str | None) -> list[Block]:
@@ -148,7 +149,7 @@ class Coding(Stored):
         return max(sizes, key=sizes.__getitem__, default=None)
 
     def _known_values(self, frame: pd.DataFrame) -> tuple[dict[str, Value], Mask]:
-        codes = parse(self.formula).predictors
+        codes = self.formula.predictors
         values = self.conform({code: self._evaluate(code, frame) for code in codes})
         is_known = np.ones(len(frame), bool)
         for value in values.values():
@@ -156,7 +157,7 @@ class Coding(Stored):
         return {code: value[is_known] for code, value in values.items()}, is_known
 
     def _evaluate(self, code: str, frame: pd.DataFrame) -> Value:
-        expression = parse(self.formula).expressions[code]
+        expression = self.formula.expressions[code]
         require_columns(frame, (name for name in expression.variables if name in self.columns))
         # As in statsmodels, a column of the new data hides a variable of the caller's.
         columns = [

@@ -1,5 +1,6 @@
 """From a model to the arrays that a regression is fitted to."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -11,6 +12,7 @@ import pandas as pd
 from robust_accessor import _checks
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.gaps import costly_gaps
 from robust_accessor.estimators.common.screening import Missing, infinite_values, missing_values
 from robust_accessor.estimators.linear.fit import require_rows
 from robust_accessor.estimators.methods import Method
@@ -19,35 +21,17 @@ from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.inputs.formula import limits
 from robust_accessor.inputs.formula.coding import Coding, FactorColumns
 from robust_accessor.inputs.formula.evaluate import Evaluator
-from robust_accessor.inputs.formula.large_factors import large_factor
 from robust_accessor.inputs.formula.layout import lay_out
+from robust_accessor.inputs.formula.limits import large_factor
 from robust_accessor.inputs.formula.model import (
     Model,
-    checked_weights,
-    make_model,
-    per_row,
-    with_index_levels,
 )
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.terms import MOST_TERMS
 from robust_accessor.inputs.formula.transforms import Memory
 from robust_accessor.inputs.formula.values import Levels, Value, is_missing
 
-__all__ = [
-    "Design",
-    "EvaluatedModel",
-    "Model",
-    "checked_weights",
-    "lost_row_problems",
-    "make_model",
-    "per_row",
-    "remade_rows",
-    "response_levels",
-    "response_of",
-    "with_index_levels",
-]
-
-# Splines of fewer values are cheap to make, and are then counted exactly, on the usable rows.
+# A spline basis with fewer entries is cheap, so it is built before its width is checked.
 _FEW_VALUES = 100_000
 
 
@@ -55,7 +39,8 @@ _FEW_VALUES = 100_000
 class Design:
     """The usable rows as arrays. ``is_used`` marks them among all rows.
 
-    If there is a ``factor``, then ``x`` and ``is_factor`` lack its columns.
+    ``is_factor`` marks the columns that are made of factors alone. An absorbed ``factor`` is kept
+    apart as codes, and ``x`` and ``is_factor`` lack its columns.
     """
 
     x: Matrix
@@ -89,11 +74,11 @@ class EvaluatedModel:
     def of(
         cls, model: Model, learnt: dict[str, Memory] | None = None, *, method: Method | None = None
     ) -> "EvaluatedModel":
-        """Evaluate. Stateful transforms learn from the model's frame, unless ``learnt``.
+        """Evaluate each expression. Stateful transforms learn from the frame, unless ``learnt``.
 
         What is plainly too wide for the ``method`` is refused before it is built.
         """
-        parsed = parse(model.formula)
+        parsed = model.formula
         values: dict[str, Any] = {}
         if method is not None:
             REGRESSION.require_columns(method, len(parsed.terms))
@@ -110,7 +95,7 @@ class EvaluatedModel:
         values = {code: values[code] for code in evaluators}
         memories = {code: each.memory for code, each in evaluators.items()}
         if model.success is not None:
-            code = parse(model.formula).response
+            code = model.formula.response
             is_success = [level == model.success for level in values[code].levels]
             values[code] = np.array([*is_success, np.nan])[values[code].codes, None]
         return cls(model, values, memories)
@@ -143,7 +128,7 @@ class EvaluatedModel:
     def lost_rows(self) -> dict[str, int]:
         """Count the rows where an expression is undefined, as the log of a negative number is."""
         frame, lost = self.model.frame, {}
-        for code, expression in parse(self.model.formula).expressions.items():
+        for code, expression in self.model.formula.expressions.items():
             # What a stateful transform skips was undefined before it, as in center(np.log(x)).
             is_simple = expression.is_elementwise or self.memories[code]
             if is_simple and not expression.is_plain:
@@ -158,7 +143,7 @@ class EvaluatedModel:
 
         The main effect of the factor ``apart`` does not count towards the method's limit.
         """
-        model, parsed = self.model, parse(self.model.formula)
+        model, parsed = self.model, self.model.formula
         terms = [term for term in parsed.terms if term != (apart,)]
         widths = {code: limits.width_of(value) for code, value in values.items()}
         limits.require_narrow_terms(terms, widths, method.most_columns or MOST_TERMS)
@@ -198,10 +183,10 @@ class EvaluatedModel:
         chosen = is_used if rows is None else rows[is_used[rows]]
         is_used = is_used if rows is None else is_used[rows]
         count, values = int(is_used.sum()), self.values_on(chosen)
-        apart = large_factor(parse(self.model.formula), values, apart_from) if apart_from else None
+        apart = large_factor(self.model.formula, values, apart_from) if apart_from else None
         try:
             if count == 0:
-                require_rows(method, 0, len(parse(self.model.formula).terms))
+                require_rows(method, 0, len(self.model.formula.terms))
             is_alike = like is not None and like.levels == _levels(values)
             coding = like if like and is_alike else self.coding(values, method, apart)
             require_rows(method, count, len(coding.names))
@@ -262,7 +247,7 @@ def _require_narrow_splines(
     for code, value in values.items():
         used = value[is_complete].pruned() if isinstance(value, Levels) else value
         widths[code] = limits.width_of(used)
-    terms = [term for term in parse(model.formula).terms if not splines.keys().isdisjoint(term)]
+    terms = [term for term in model.formula.terms if not splines.keys().isdisjoint(term)]
     method = method or REGRESSION["ols"]  # It takes the most.
     fewest = limits.require_narrow_terms(terms, widths, method.most_columns or MOST_TERMS)
     REGRESSION.require_columns(method, fewest)
@@ -280,20 +265,50 @@ def _levels(values: dict[str, Value]) -> dict[str, tuple[Any, ...]]:
 
 def response_levels(model: Model) -> tuple[Any, ...] | None:
     """Return the levels that occur in a factor response, in order, or None if it is numeric."""
-    evaluator = model.evaluator(parse(model.formula).response)
+    evaluator = model.evaluator(model.formula.response)
     evaluator.learn(lambda _: [model.frame])
     value = evaluator(model.frame)
     return value[value.codes >= 0].pruned().levels if isinstance(value, Levels) else None
 
 
-def response_of(values: dict[str, Value], formula: str) -> Vector:
+def response_of(values: dict[str, Value], formula: Formula) -> Vector:
     """Return the response as numbers. A boolean counts as 0 and 1."""
-    code = parse(formula).response
+    code = formula.response
     value = values[code]
     if isinstance(value, Levels) and value.is_boolean:
         return value.codes.astype(float)
     if isinstance(value, Levels) or value.shape[1] != 1:
         is_binary = isinstance(value, Levels) and len(value.levels) == 2
-        advice = " For a yes/no outcome use glm(formula, 'binomial')." if is_binary else ""
+        advice = " For a binary response use glm(formula, 'binomial')." if is_binary else ""
         raise ValueError(f"the response {code!r} must be one numeric column.{advice}")
     return value[:, 0]
+
+
+@dataclass(frozen=True)
+class GapCounts:
+    """Each expression's missing values, and the rows ``lost`` of a ``total`` not wholly empty."""
+
+    gaps: dict[str, int]
+    lost: int
+    total: int
+
+    @classmethod
+    def of(cls, evaluated: EvaluatedModel, rows: Indices | slice = slice(None)) -> "GapCounts":
+        by_name = evaluated.gaps()
+        gaps = np.array([each[rows] for each in by_name.values()])
+        if gaps.any():
+            gaps = gaps[:, ~gaps[: len(evaluated.values)].all(axis=0)]
+        counts = dict(zip(by_name, np.count_nonzero(gaps, axis=1).tolist(), strict=True))
+        return cls(counts, int(np.count_nonzero(gaps.any(axis=0))), gaps.shape[1])
+
+    def __add__(self, other: "GapCounts") -> "GapCounts":
+        gaps = Counter(self.gaps)
+        gaps.update(other.gaps)  # Unlike +, this keeps zeros, and so the order of the names.
+        return GapCounts(gaps, self.lost + other.lost, self.total + other.total)
+
+    def problems(self) -> list[Warning]:
+        return costly_gaps(np.array([*self.gaps.values()]), [*self.gaps], self.lost, self.total)
+
+
+def formula_gaps(evaluated: EvaluatedModel, rows: Indices | slice = slice(None)) -> list[Warning]:
+    return GapCounts.of(evaluated, rows).problems()

@@ -18,9 +18,6 @@ from robust_accessor.inputs.formula.parsing import Expression, misread_bar, quot
 from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.steps import Step, column_name, plan
 from robust_accessor.inputs.formula.transforms import Memory, Transform, is_stateful
-from robust_accessor.inputs.formula.values import Levels, Value
-
-__all__ = ["LABELLED", "Evaluator", "Levels", "Memory", "Value", "relabelled", "require_columns"]
 
 LABELLED = (pd.Series, pd.DataFrame)
 

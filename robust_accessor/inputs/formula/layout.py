@@ -9,7 +9,7 @@ import numpy as np
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._storage import Stored
 from robust_accessor._types import Indices, Matrix
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.values import Levels, Value
 
 
@@ -39,26 +39,17 @@ Block = tuple[tuple[str, Matrix | Indicators | None], ...]
 Layout = tuple[tuple[str, ...], dict[str, tuple[int, int]], tuple[Block, ...]]
 
 
-def lay_out(formula: str, values: dict[str, Value]) -> Layout:
+def lay_out(formula: Formula, values: dict[str, Value]) -> Layout:
     """Return the names of the columns, the span of each term, and the blocks."""
-    predictors: dict[str, Any] = {code: values[code] for code in parse(formula).predictors}
+    predictors: dict[str, Any] = {code: values[code] for code in formula.predictors}
     if any(isinstance(value, Levels) for value in predictors.values()):
         return _ask_patsy(formula, {code: _specimen(each) for code, each in predictors.items()})
     return _numeric_layout(formula, tuple(value.shape[1] for value in predictors.values()))
 
 
-def has_indicators(value: Value) -> bool:
-    """Tell whether a value is a factor in treatment coding, which is the default."""
-    from patsy import Treatment
-
-    return isinstance(value, Levels) and (
-        value.contrast is None or value.contrast is Treatment or type(value.contrast) is Treatment
-    )
-
-
 @lru_cache(maxsize=256)
-def _numeric_layout(formula: str, widths: tuple[int, ...]) -> Layout:
-    specimens = zip(parse(formula).predictors, widths, strict=True)
+def _numeric_layout(formula: Formula, widths: tuple[int, ...]) -> Layout:
+    specimens = zip(formula.predictors, widths, strict=True)
     return _ask_patsy(formula, {code: np.zeros((1, width)) for code, width in specimens})
 
 
@@ -69,7 +60,7 @@ def _specimen(value: Value) -> Any:
     if not isinstance(value, Levels):
         return np.zeros((1, value.shape[1]))
     reference = getattr(value.contrast, "reference", None)
-    contrast = _Treatment(reference) if has_indicators(value) else value.contrast
+    contrast = _Treatment(reference) if value.is_treatment_coded else value.contrast
     return patsy.builtins.C(np.zeros(0, object), contrast, list(value.levels))
 
 
@@ -110,16 +101,18 @@ def _label(level: Any) -> str:
     return level if isinstance(level, str) else repr(level)
 
 
-def _ask_patsy(formula: str, specimens: dict[str, Any]) -> Layout:
+def _ask_patsy(formula: Formula, specimens: dict[str, Any]) -> Layout:
     import patsy
 
-    terms = [patsy.Term(map(patsy.LookupFactor, term)) for term in parse(formula).terms]
+    terms = [patsy.Term(map(patsy.LookupFactor, term)) for term in formula.terms]
     try:
         (info,) = patsy.design_matrix_builders(
             [terms], lambda: iter([specimens]), patsy.EvalEnvironment([])
         )
     except patsy.PatsyError as error:
-        raise UnfitDataError(f"cannot code the factors of {formula!r}: {error.message}.") from None
+        raise UnfitDataError(
+            f"cannot code the factors of {formula.text!r}: {error.message}."
+        ) from None
     blocks = tuple(
         tuple((factor.name(), _kept(part.contrast_matrices.get(factor))) for factor in part.factors)
         for parts in info.term_codings.values()

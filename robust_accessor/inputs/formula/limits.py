@@ -1,20 +1,34 @@
-"""Counts a design's columns before it is built, so that one past the limits costs nothing."""
+"""How wide a design may be, checked before it is built, and which factor is absorbed."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from robust_accessor._checks import listing
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Matrix
 from robust_accessor.estimators.linear.fit import MOST_SEARCHED
 from robust_accessor.estimators.methods import Method
-from robust_accessor.inputs.formula.large_factors import CURE
+from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.terms import MOST_TERMS, Term
 from robust_accessor.inputs.formula.values import Levels, Value
 
 # Enough rows to show a rank past the limit of the search, and to tell a tied column.
 _INSPECTED_ROWS = 300
+
+# From this many levels a factor is absorbed as fixed effects, which changes only the speed. At 60
+# levels in 2,000 rows that takes half the time of dense columns.
+MANY_LEVELS = 50
+_METHODS = ("projection", "mm", "s", "huber", "ols")
+# These covariances need the factor's dense columns.
+_DENSE_ERRORS = ("HAC", "bootstrap")
+CURE = (
+    "One factor may have any number of levels if it has the default coding and is in no "
+    f"interaction. That needs regress with a method among {listing(_METHODS, len(_METHODS))}, "
+    "any cov_type but 'HAC' and 'bootstrap', and a pandas frame without groupby."
+)
 
 
 def width_of(value: Value) -> int:
@@ -56,7 +70,7 @@ def count_columns(terms: list[Term], values: Mapping[str, Value], apart: str | N
 
 
 def is_past_search(method: Method, continuous: int) -> bool:
-    """Tell whether a method searches, and over fewer terms. One of them may be a constant."""
+    """Tell whether a method draws subsets, and these are too many terms, even less a constant."""
     return "subsets" in method.options and continuous > MOST_SEARCHED + 1
 
 
@@ -71,7 +85,7 @@ def require_searchable(method: Method, continuous: int) -> None:
 def require_searchable_rows(
     method: Method, numeric_rows: Callable[[Indices], Matrix], count: int
 ) -> None:
-    """Refuse early what a few rows prove too wide to search over. The fit decides the rest.
+    """Refuse a design that a few of its rows show to have too many continuous terms.
 
     Tied and collinear columns do not count towards that limit.
     """
@@ -92,3 +106,24 @@ def _coded_width(value: Value) -> int:
     owner = value.contrast if isinstance(value.contrast, type) else type(value.contrast)
     is_patsys = value.contrast is None or owner.__module__.startswith("patsy.")
     return len(value.levels) - 1 if is_patsys else 1
+
+
+def fewest_levels_apart(method: str, cov_type: str | None) -> int | None:
+    """Return from how many levels a factor is absorbed, or None if this fit cannot absorb one."""
+    return MANY_LEVELS if method in _METHODS and cov_type not in _DENSE_ERRORS else None
+
+
+def large_factor(formula: Formula, values: dict[str, Value], fewest_levels: int) -> str | None:
+    """Return the largest factor in treatment coding that is only a main effect."""
+    uses = Counter(code for term in formula.terms for code in term)
+    alone = {code: values[code] for code in uses if uses[code] == 1 and (code,) in formula.terms}
+    factors = {c: v for c, v in alone.items() if isinstance(v, Levels) and v.is_treatment_coded}
+    code = max(factors, key=lambda code: len(factors[code].levels), default=None)
+    if code is None or (levels := len(factors[code].levels)) < fewest_levels:
+        return None
+    if levels == len(factors[code].codes):
+        raise UnfitDataError(
+            f"the term {code!r} needs {levels - 1:,} columns, since each row has a level of its "
+            "own. Is it an identifier?"
+        )
+    return code

@@ -1,6 +1,6 @@
 """A formula with its data, checked and detached from the user's objects."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ from robust_accessor._types import Indices, Vector
 from robust_accessor.inputs.columns import as_floats, kind_of, snapshot
 from robust_accessor.inputs.formula.evaluate import Evaluator
 from robust_accessor.inputs.formula.outside import ByRow, match_to_rows, take_rows
-from robust_accessor.inputs.formula.parsing import expand_dot, parse
+from robust_accessor.inputs.formula.parsing import Formula, parse
 from robust_accessor.inputs.formula.row_by_row import doubts
 from robust_accessor.inputs.formula.scope import Scope, capture_scope
 from robust_accessor.inputs.formula.values import aligned
@@ -33,7 +33,7 @@ class Model(Stored):
     inherited : For a part of a larger model, its share of that model's ``by_row``.
     """
 
-    formula: str
+    formula: Formula
     scope: Scope
     frame: pd.DataFrame
     weights: Vector | None = None
@@ -47,18 +47,19 @@ class Model(Stored):
         """The values from outside the frame that have an entry for each of its rows."""
         if self.inherited is not None:
             return self.inherited
-        return match_to_rows(parse(self.formula), self.scope, self.frame)
+        if all(name in self.frame.columns for name in self.formula.variables):
+            return {}
+        return match_to_rows(self.formula, self.scope, self.frame)
 
     @property
     def can_share_evaluation(self) -> bool:
         """Whether any part of the rows would get, on its own, the values that it has here."""
-        parsed = parse(self.formula)
-        if any(self.evaluator(code).transforms for code in parsed.expressions):
+        if any(self.evaluator(code).transforms for code in self.formula.expressions):
             return False
-        return set(doubts(parsed, self.scope, self.frame.columns).values()) <= {"outside"}
+        return set(doubts(self.formula, self.scope, self.frame.columns).values()) <= {"outside"}
 
     def evaluator(self, code: str) -> Evaluator:
-        expression = parse(self.formula).expressions[code]
+        expression = self.formula.expressions[code]
         return Evaluator(expression, self.scope, self.frame.columns, self.by_row.get(code))
 
     def on_rows(self, rows: Indices) -> "Model":
@@ -70,22 +71,22 @@ class Model(Stored):
 
 def make_model(
     frame: pd.DataFrame,
-    formula: str,
+    formula: str | Formula,
     weights: Any,
     groups: Any,
     scope: Scope | None = None,
     *,
-    candidates: Iterable[Hashable] | None = None,
+    candidates: Collection[Hashable] | None = None,
 ) -> Model:
     """Check the arguments of ``regress``, and detach them from the user's objects.
 
     A ``.`` in the formula stands for the ``candidates``, which are by default all columns.
     """
     require_sound_layout(frame)
-    formula = expand_dot(formula, frame.columns if candidates is None else candidates)
-    parsed = parse(formula)
-    frame = with_index_levels(snapshot(frame), parsed.variables)
-    scope = scope or capture_scope(parsed, frame.columns)
+    if not isinstance(formula, Formula):
+        formula = parse(formula, frame.columns if candidates is None else candidates)
+    frame = with_index_levels(snapshot(frame), formula.variables)
+    scope = scope or capture_scope(formula, frame.columns)
     if weights is not None:
         weights = checked_weights(per_row(frame, weights, "weights"))
     if groups is not None:

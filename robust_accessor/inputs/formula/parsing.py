@@ -5,15 +5,16 @@ import keyword
 import re
 import tokenize
 import unicodedata
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from robust_accessor._checks import suggestion
+from robust_accessor._storage import FORMAT_VERSION, Stored, restore
 from robust_accessor.inputs.formula.terms import Term, TooManyTermsError, expand
 
 _ELEMENTWISE_NODES = (
@@ -53,13 +54,27 @@ class Expression:
 
 
 @dataclass(frozen=True)
-class Formula:
-    """A response, and terms that are products of expressions, each given by its code."""
+class Formula(Stored):
+    """A parsed formula, made from its text, which is all that a pickle holds.
+
+    Attributes
+    ----------
+    response : The code of the response's expression.
+    terms : Each is a product of expressions, given by their codes. The intercept is ``()``.
+    expressions : By their codes.
+    """
 
     text: str
-    response: str
-    terms: tuple[Term, ...]
-    expressions: dict[str, Expression]
+    response: str = field(init=False, compare=False)
+    terms: tuple[Term, ...] = field(init=False, compare=False)
+    expressions: dict[str, Expression] = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        response, terms, expressions = _parse(self.text)
+        vars(self).update(response=response, terms=terms, expressions=expressions)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (FORMAT_VERSION, "Formula", {"text": self.text})
 
     @cached_property
     def predictors(self) -> list[str]:
@@ -70,20 +85,12 @@ class Formula:
         return list(dict.fromkeys(v for each in self.expressions.values() for v in each.variables))
 
 
-def parse(text: str) -> Formula:
-    """Parse ``"y ~ x1 + x2"``."""
+def parse(text: str, candidates: Collection[Hashable]) -> Formula:
+    """Parse ``"y ~ x + z"``. A ``.`` stands for the candidates that the response does not use."""
     if not isinstance(text, str):
         raise TypeError(f"the formula must be a string such as 'y ~ x'; got {type(text).__name__}.")
-    return _parse(text)
-
-
-def expand_dot(text: str, candidates: Iterable[Hashable]) -> str:
-    """Write out a formula whose ``.`` stands for the candidates that its response does not use."""
-    candidates = list(candidates)
     try:
-        if isinstance(text, str) and _DOT.search(text):
-            text = _without_dot(text, candidates)
-        return parse(text).text
+        return Formula(_without_dot(text, list(candidates)) if _DOT.search(text) else text)
     except ValueError as error:
         raise ValueError(f"{error}{quoting_hint(text, candidates)}") from None
 
@@ -99,7 +106,7 @@ def quoting_hint(text: str, columns: Iterable[Hashable]) -> str:
 
 
 @lru_cache(maxsize=256)
-def _parse(text: str) -> Formula:
+def _parse(text: str) -> tuple[str, tuple[Term, ...], dict[str, Expression]]:
     with _reading(text):
         tree = _tree(text)
         left, right = expand(tree, lambda code: [code])
@@ -107,7 +114,7 @@ def _parse(text: str) -> Formula:
         expressions = {code: _analyse(code) for code in codes}
     _require_logical_bars(tree, expressions)
     _require_sides(text, left, right)
-    return Formula(text, left[0][0], tuple(right), expressions)
+    return left[0][0], tuple(right), expressions
 
 
 def _without_dot(text: str, candidates: list[Hashable]) -> str:

@@ -24,7 +24,7 @@ class TooManyTermsError(ValueError):
 
 @dataclass
 class _Sum:
-    """A sum of terms. ``intercept`` is None unless it was added or removed in so many words."""
+    """A sum of terms. ``intercept`` is None unless it was added or removed explicitly."""
 
     terms: _Terms = field(default_factory=dict)
     intercept: bool | None = None

@@ -17,7 +17,7 @@ from robust_accessor.inputs.text import numbers_as_text
 
 Labelled = TypeVar("Labelled", pd.Series, pd.DataFrame)
 
-# Unused levels are dropped, so a longer list can only be a slip. This many take 100 MB.
+# Unused levels are dropped, so a longer levels= must be a mistake. This many take 100 MB.
 _MOST_LISTED_LEVELS = 1_000_000
 _MOST_VARIANTS = 5
 
@@ -39,6 +39,14 @@ class Levels:
     @property
     def is_boolean(self) -> bool:
         return repr(self.levels[:3]) == "(False, True)"  # As values, these would equal (0, 1).
+
+    @property
+    def is_treatment_coded(self) -> bool:
+        """Whether its columns are 0/1 indicators, as they are by default."""
+        from patsy import Treatment
+
+        kind = self.contrast if isinstance(self.contrast, type) else type(self.contrast)
+        return self.contrast is None or kind is Treatment
 
     def pruned(self) -> "Levels":
         """Drop unused levels. A boolean keeps both, so that a constant one is reported."""
@@ -93,7 +101,7 @@ def as_value(outcome: Any, code: str, count: int) -> Value:
     """Read what the expression ``code`` gave on ``count`` rows."""
     if not isinstance(outcome, Levels) and np.ndim(outcome) == 1:
         column = outcome if isinstance(outcome, pd.Series) else pd.Series(outcome, name=code)
-        kind = "date" if is_dates(column) else kind_of(column)
+        kind = "date" if column.dtype == object and is_dates(column) else kind_of(column)
         if kind == "text":
             require_real_text(column)
         if kind in ("text", "factor"):

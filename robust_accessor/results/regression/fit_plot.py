@@ -9,10 +9,9 @@ import pandas as pd
 
 from robust_accessor._types import Vector
 from robust_accessor.inputs.columns import as_days, as_floats, kind_of
-from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import CLASSICAL, ROBUST, drawable
-from robust_accessor.results.regression.record import ModelRecord
+from robust_accessor.results.regression.fitted_model import ModelRecord
 
 # Draws the rows at these places, and names the outliers.
 Show = Callable[..., None]
@@ -24,7 +23,7 @@ _COLOURS = np.array([f"C{k}" for k in (0, 1, 2, 4, 5, 6, 7, 8, 9)])
 
 @dataclass(frozen=True)
 class _Predictor:
-    """A column that the terms use. A step is one that some factor is made of, such as a month."""
+    """A column that the terms use. It ``has_steps`` if a factor is made of it, as of a month."""
 
     values: pd.Series
     is_factor: bool
@@ -71,19 +70,20 @@ def plot_fit(record: ModelRecord[Any], ax: Any, show: Show) -> Any:
         axes = np.ravel(canvas.one_panel(ax))
     elif ax is None:
         axes = canvas.panels(len(predictors), 4.2, sharey=True)
-        width = 11 * int(axes[0].figure.get_figwidth())
-        axes[0].figure.suptitle(canvas.wrapped(record.coding.formula, width, 2), fontsize="medium")
+        figure = axes[0].figure
+        title = canvas.wrapped(record.coding.formula.text, 11 * int(figure.get_figwidth()), 2)
+        figure.suptitle(title, fontsize="medium")
     else:
         raise ValueError(f"{len(predictors)} predictors need as many axes, or leave out ax=.")
     for panel, name in zip(axes, predictors, strict=True):
         _partial_residuals(record, predictors, name, panel, show)
     if len(axes) == 1:
-        canvas.title(axes[0], record.coding.formula)
+        canvas.title(axes[0], record.coding.formula.text)
     return axes[0] if len(axes) == 1 else axes
 
 
 def _predictors(record: ModelRecord[Any]) -> dict[Hashable, _Predictor]:
-    formula, frame, found = parse(record.coding.formula), record.data.frame[record.is_used], {}
+    formula, frame, found = record.coding.formula, record.data.frame[record.is_used], {}
     for name in record.coding.columns:
         uses = [code for code in formula.predictors if name in formula.expressions[code].variables]
         if steps := [code in record.coding.levels for code in uses]:
@@ -114,6 +114,7 @@ def _lines(
             ax.plot(x, line, color=colour, lw=2, label=canvas.wrapped(tuple(level.iloc[0]), 30, 2))
         else:
             ax.plot(x, line, color="navy", label=record.method)
+        if not len(factors.columns) and isinstance(rows, np.ndarray):  # No factor is absorbed.
             classical = record.classical_curve(rows)
             ax.plot(x, classical, "--", color=CLASSICAL, label=record.classical_name)
     show(ax, drawable(along.places(along.values)), drawable(record.observed), _COLOURS[numbers])
@@ -124,7 +125,7 @@ def _lines(
     heading = canvas.wrapped(tuple(factors.columns), 30, 2)
     ax.legend(title=heading, framealpha=0.7, fontsize="small", title_fontsize="small", loc="best")
     _label(ax, along, record.observed_label)
-    canvas.title(ax, record.coding.formula)
+    canvas.title(ax, record.coding.formula.text)
     return ax
 
 

@@ -13,7 +13,7 @@ from robust_accessor.estimators.generalized.record import GLMFit
 from robust_accessor.estimators.glm.table import GLM
 from robust_accessor.inputs.glm import offset_of, per_row_numbers
 from robust_accessor.results.inference import critical_value
-from robust_accessor.results.regression.record import ModelRecord, kept_rows
+from robust_accessor.results.regression.fitted_model import ModelRecord, kept_rows
 
 
 @dataclass(frozen=True, eq=False)

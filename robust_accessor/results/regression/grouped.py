@@ -13,11 +13,11 @@ from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 from robust_accessor.inputs.grouping import positions_in, route
 from robust_accessor.results.base import Results
 from robust_accessor.results.regression import grouped_plot, report
+from robust_accessor.results.regression.fitted_slices import GroupedRecord
 from robust_accessor.results.regression.glm import GLMResults
-from robust_accessor.results.regression.grouped_record import GroupedRecord
+from robust_accessor.results.regression.linear import RegressionResults
 from robust_accessor.results.regression.model_results import ModelResults, check_cutoff
 from robust_accessor.results.regression.prediction import NewData, as_new_frame, predict
-from robust_accessor.results.regression.results import RegressionResults
 from robust_accessor.results.views import html_view
 
 if TYPE_CHECKING:
@@ -27,7 +27,102 @@ if TYPE_CHECKING:
 Member = TypeVar("Member", bound=ModelResults[Any])
 
 
-class GroupedResults(Results[GroupedRecord], Mapping[Any, Member]):
+class SliceResults(Results[GroupedRecord]):
+    """The tables of a formula fitted to each group or window, with a row for each."""
+
+    _unnamed_key = "group"
+
+    @property
+    def formula(self) -> str:
+        """The formula as it was given."""
+        return self._record.formula
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The coefficients. A level that is absent from a group or window has NaN there."""
+        return self._table(self._record.estimates)
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """The standard errors."""
+        return self._table(self._record.errors)
+
+    @property
+    def tvalues(self) -> pd.DataFrame:
+        """The coefficients over their standard errors."""
+        return self._table(self._record.tidy_columns(0.05)["statistic"])
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """The two-sided p-values."""
+        return self._table(self._record.tidy_columns(0.05)["p_value"])
+
+    @property
+    def scale(self) -> pd.Series:
+        """Each fit's ``scale``: for a regression, the errors' standard deviation."""
+        return self._each("scale")
+
+    @property
+    def nobs(self) -> pd.Series:
+        """The number of rows used, or 0 where there is no fit."""
+        return self._each("nobs")
+
+    @property
+    def converged(self) -> pd.Series:
+        """Whether each fit exists and converged."""
+        return self._each("converged")
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """List each coefficient with its test and interval.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group or window and each term, with the keys as columns.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 3] * 20, "x": np.arange(40.0)}).eval("y = g * x + sin(x)")
+        >>> df.groupby("g").robust.regress("y ~ x").tidy().term.tolist()
+        ['Intercept', 'x', 'Intercept', 'x']
+        """
+        keys, terms = self._record.keys, np.array(self._record.terms, object)
+        columns = {n: values.ravel() for n, values in self._record.tidy_columns(alpha).items()}
+        table = {"term": np.tile(terms, len(keys)), **columns}
+        return self._with_keys(pd.DataFrame(table, keys.repeat(len(terms))))
+
+    def remove_data(self) -> Self:
+        """Drop the rows, to pickle and share the fits.
+
+        Returns
+        -------
+        A copy of the result, which keeps its tables and still predicts new rows.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 3] * 20, "x": np.arange(40.0)}).eval("y = g * x + sin(x)")
+        >>> df.groupby("g").robust.regress("y ~ x").remove_data().nobs.tolist()
+        [20, 20]
+        """
+        return type(self)(self._record.without_rows())
+
+    def _each(self, name: str) -> pd.Series:
+        return pd.Series(self._record.by_slice()[name], self._record.keys, name=name)
+
+    def _table(self, values: Matrix) -> pd.DataFrame:
+        return pd.DataFrame(values, self._record.keys, list(self._record.terms), copy=True)
+
+    def _with_keys(self, table: pd.DataFrame) -> pd.DataFrame:
+        names = [self._unnamed_key if name is None else name for name in table.index.names]
+        return table.rename_axis(names).reset_index(allow_duplicates=True)
+
+
+class GroupedResults(SliceResults, Mapping[Any, Member]):
     """The members of a formula fitted to each group."""
 
     _member_class: type[Member]
@@ -52,71 +147,58 @@ class GroupedResults(Results[GroupedRecord], Mapping[Any, Member]):
     def __len__(self) -> int:
         return len(self._record.fitted)
 
-    @property
-    def formula(self) -> str:
-        """The formula as it was given."""
-        return self._record.formula
-
-    @property
-    def params(self) -> pd.DataFrame:
-        """The coefficients. A level that is absent from a group has NaN there."""
-        return self._table(self._record.estimates)
-
-    @property
-    def bse(self) -> pd.DataFrame:
-        """The standard errors."""
-        return self._table(self._record.errors)
-
-    @property
-    def tvalues(self) -> pd.DataFrame:
-        """The coefficients over their standard errors."""
-        return self._table(self._record.tidy_columns(0.05)["statistic"])
-
-    @property
-    def pvalues(self) -> pd.DataFrame:
-        """The two-sided p-values."""
-        return self._table(self._record.tidy_columns(0.05)["p_value"])
-
-    @property
-    def scale(self) -> pd.Series:
-        """Each group's ``scale``: for a regression, the errors' standard deviation."""
-        return self._each("scale")
-
-    @property
-    def nobs(self) -> pd.Series:
-        """The number of rows used in each group."""
-        return self._each("nobs")
-
-    @property
-    def converged(self) -> pd.Series:
-        """Whether each group's fit exists and converged."""
-        return self._each("converged")
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return a row for each group and term, with the keys as columns."""
-        columns = {
-            name: values.ravel() for name, values in self._record.tidy_columns(alpha).items()
-        }
-        table = {
-            "term": np.tile(np.array(self._record.terms, object), len(self._record.keys)),
-            **columns,
-        }
-        return _with_keys(pd.DataFrame(table, self._record.keys.repeat(len(self._record.terms))))
-
     def glance(self) -> pd.DataFrame:
-        """Return a row that describes each group's fit, with the keys as columns."""
+        """Describe each group's fit.
+
+        Returns
+        -------
+        DataFrame
+            The ``glance()`` of each group, with the keys as columns.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 3] * 20, "x": np.arange(40.0)}).eval("y = g * x + sin(x)")
+        >>> df.groupby("g").robust.regress("y ~ x").glance().df_resid.tolist()
+        [18.0, 18.0]
+        """
         unfit = {"method": self.method, "nobs": 0, "converged": False}
         rows = [report.glance(each) if each else unfit for each in self._record.members]
-        return _with_keys(pd.DataFrame(rows, self._record.keys))
+        return self._with_keys(pd.DataFrame(rows, self._record.keys))
 
     def augment(self) -> pd.DataFrame:
-        """Return the frame with each row's values from its own group's fit."""
+        """Add each row's values from its own group's fit to a copy of the frame.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 3] * 20, "x": np.arange(40.0)}).eval("y = g * x + sin(x)")
+        >>> df.groupby("g").robust.regress("y ~ x").augment().columns[3:].tolist()
+        ['fitted', 'resid', 'std_resid', 'weight', 'outlier']
+        """
         return report.augmented(self._record.frame, self._record.row_values())
 
     def outliers(self, cutoff: float = OUTLIER_SCALES, *, alpha: float | None = None) -> pd.Series:
-        """Flag, on every row, the residuals beyond ``cutoff`` times their group's scale.
+        """Flag the rows whose residual is large for their own group's fit.
 
-        Give ``alpha`` in its place to flag about that share of clean rows.
+        Parameters
+        ----------
+        cutoff : float
+            The size beyond which a residual is flagged, in scales.
+        alpha : float, optional
+            In place of ``cutoff``, the share of clean rows to flag.
+
+        Returns
+        -------
+        Series of bool
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 3] * 20, "x": np.arange(40.0)}).eval("y = g * x + sin(x)")
+        >>> int(df.groupby("g").robust.regress("y ~ x").outliers().sum())
+        0
         """
         check_cutoff(cutoff, alpha)
         limits = cutoff if alpha is None else self._record.cutoffs_at(alpha)
@@ -124,7 +206,24 @@ class GroupedResults(Results[GroupedRecord], Mapping[Any, Member]):
         return pd.Series(flags, self._record.frame.index, name="outlier")
 
     def predict(self, exog: NewData | None = None) -> pd.Series:
-        """Predict each row from its group's fit. It is NaN where that group could not be fitted."""
+        """Predict each row from its group's fit.
+
+        Parameters
+        ----------
+        exog : DataFrame or dict, optional
+            New rows, with the keys. By default, those of the frame.
+
+        Returns
+        -------
+        Series
+            NaN where a group could not be fitted.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 3] * 20, "x": np.arange(40.0)}).eval("y = g * x + sin(x)")
+        >>> df.groupby("g").robust.regress("y ~ x").predict({"g": 3, "x": 20}).round().tolist()
+        [60.0]
+        """
         if exog is None:
             return pd.Series(self._record.row_values()["fitted"], self._record.frame.index)
         if self._record.router is None:
@@ -148,7 +247,19 @@ class GroupedResults(Results[GroupedRecord], Mapping[Any, Member]):
         return pd.Series(predictions, frame.index)
 
     def summary(self) -> "Summary":
-        """Return a statsmodels ``Summary`` with the coefficients and their standard errors."""
+        """Summarise the fits.
+
+        Returns
+        -------
+        statsmodels Summary
+            With a table of the coefficients, and one of their standard errors.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 3] * 20, "x": np.arange(40.0)}).eval("y = g * x + sin(x)")
+        >>> len(df.groupby("g").robust.regress("y ~ x").summary().tables)
+        3
+        """
         from robust_accessor.results.summary import summarise
 
         notes = ["The first table has the coefficients, and the second their standard errors."]
@@ -158,12 +269,28 @@ class GroupedResults(Results[GroupedRecord], Mapping[Any, Member]):
     def plot(
         self, terms: str | list[str] | None = None, *, ax: Any = None, alpha: float = 0.05
     ) -> Any:
-        """Draw the coefficients and intervals, a panel for each term, and return the axes."""
-        return grouped_plot.plot(self._record, terms, ax, alpha)
+        """Draw each group's coefficients with their intervals.
 
-    def remove_data(self) -> Self:
-        """Return a copy without the rows, which keeps its tables and ``predict`` for new rows."""
-        return type(self)(self._record.without_rows())
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            Each gets a panel. By default, all but the intercept.
+        ax : matplotlib Axes, optional
+            Where to draw one term.
+        alpha : float
+            The intervals have level ``1 - alpha``.
+
+        Returns
+        -------
+        Axes, or an array of them for several terms
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 3] * 20, "x": np.arange(40.0)}).eval("y = g * x + sin(x)")
+        >>> df.groupby("g").robust.regress("y ~ x").plot().get_xlabel()
+        'x (95% interval)'
+        """
+        return grouped_plot.plot(self._record, terms, ax, alpha)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.formula!r}, {self.method}, {len(self)} groups>"
@@ -183,12 +310,6 @@ class GroupedResults(Results[GroupedRecord], Mapping[Any, Member]):
     def _opened(self) -> dict[int, Member]:
         return {}
 
-    def _each(self, name: str) -> pd.Series:
-        return pd.Series(self._record.by_slice()[name], self._record.keys, name=name)
-
-    def _table(self, values: Matrix) -> pd.DataFrame:
-        return pd.DataFrame(values, self._record.keys, list(self._record.terms), copy=True)
-
 
 class GroupedRegressionResults(GroupedResults[RegressionResults]):
     """A regression for each group. It maps the key of each fitted group to its full result.
@@ -197,7 +318,6 @@ class GroupedRegressionResults(GroupedResults[RegressionResults]):
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd, robust_accessor
     >>> df = pd.DataFrame({"g": ["a", "b"] * 20, "x": np.arange(40.0)})
     >>> df["y"] = df.x * np.where(df.g == "a", 1, 3) + np.sin(df.x) / 10
     >>> fits = df.groupby("g").robust.regress("y ~ x")
@@ -215,7 +335,6 @@ class GroupedGLMResults(GroupedResults[GLMResults]):
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd, robust_accessor
     >>> df = pd.DataFrame({"g": ["a", "b"] * 40, "x": np.linspace(0, 2, 80)})
     >>> df["y"] = np.exp(3 + df.x * np.where(df.g == "a", 1, 0.5)).round()
     >>> df.groupby("g").robust.glm("y ~ x", "poisson").params["x"].round(1).to_dict()
@@ -223,8 +342,3 @@ class GroupedGLMResults(GroupedResults[GLMResults]):
     """
 
     _member_class, _title = GLMResults, "GLM"
-
-
-def _with_keys(table: pd.DataFrame) -> pd.DataFrame:
-    names = ["group" if name is None else name for name in table.index.names]
-    return table.rename_axis(names).reset_index(allow_duplicates=True)

@@ -7,7 +7,7 @@ import numpy as np
 from robust_accessor import _checks
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import GUIDE, ROBUST
-from robust_accessor.results.regression.grouped_record import GroupedRecord
+from robust_accessor.results.regression.fitted_slices import GroupedRecord
 
 _MOST_NAMED = 40
 

@@ -12,7 +12,7 @@ from robust_accessor.estimators.common.screening import on_all_rows
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
 from robust_accessor.results.base import Inference
 from robust_accessor.results.regression import plots, report
-from robust_accessor.results.regression.record import ModelRecord
+from robust_accessor.results.regression.fitted_model import ModelRecord
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults, WaldTestResults
@@ -37,7 +37,7 @@ class ModelResults(Inference[AnyModel]):
     @property
     def formula(self) -> str:
         """The formula as it was given."""
-        return self._record.coding.formula
+        return self._record.coding.formula.text
 
     @property
     def model(self) -> ModelNames:
@@ -76,14 +76,30 @@ class ModelResults(Inference[AnyModel]):
 
     @property
     def weights(self) -> pd.Series:
-        """The weight from 0 to 1 that the fit gives each row used, apart from ``weights=``."""
+        """The robustness weight, from 0 to 1, of each row used. ``weights=`` is not in it."""
         return self._on_used_rows(self._record.fit.weights)
 
     def outliers(self, cutoff: float = OUTLIER_SCALES, *, alpha: float | None = None) -> pd.Series:
-        """Flag, on every row of the frame, the standardised residuals beyond ``cutoff``.
+        """Flag the rows whose standardised residual is large.
 
-        Give ``alpha`` in its place to flag about that share of clean rows, as a frame's
-        ``outliers`` does.
+        Parameters
+        ----------
+        cutoff : float
+            The size beyond which a residual is flagged, in scales.
+        alpha : float, optional
+            In place of ``cutoff``, the share of clean rows to flag.
+
+        Returns
+        -------
+        Series of bool
+            On every row of the frame. A row that was not used is False.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> df.loc[18:, "y"] = 0
+        >>> df.index[df.robust.regress("y ~ x").outliers(alpha=0.01)].tolist()
+        [18, 19]
         """
         check_cutoff(cutoff, alpha)
         record = self._record
@@ -92,41 +108,131 @@ class ModelResults(Inference[AnyModel]):
         return pd.Series(flags, record.data.frame.index, name="outlier")
 
     def t_test(self, r_matrix: Any) -> "ContrastResults":
-        """Test each of some linear constraints, such as ``"x1 = x2, x3 = 1"``."""
+        """Test linear constraints one by one.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            The constraints, as in statsmodels: ``"x1 = x2, x3 = 1"``, or ``(R, q)`` for R b = q.
+
+        Returns
+        -------
+        statsmodels ContrastResults
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> bool(df.robust.regress("y ~ x").t_test("x = 2").pvalue > 0.05)
+        True
+        """
         return self._hypotheses().t_test(r_matrix)
 
     def f_test(self, r_matrix: Any) -> "ContrastResults":
-        """Test linear constraints jointly, with the F distribution."""
+        """Test linear constraints jointly: ``wald_test`` with the F distribution.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            The constraints, as for ``t_test``.
+
+        Returns
+        -------
+        statsmodels ContrastResults
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> int(df.robust.regress("y ~ x").f_test("Intercept = 1, x = 2").df_num)
+        2
+        """
         return self._hypotheses().wald_test(r_matrix, use_f=True)
 
     def wald_test(
         self, r_matrix: Any, *, use_f: bool = True, scalar: bool = True
     ) -> "ContrastResults":
-        """Test linear constraints jointly, with the F or the chi-square distribution.
+        """Test R b = q jointly, by Wald's statistic ``(R b - q)' (R V R')^-1 (R b - q)``.
 
-        The statistic is always a scalar. ``scalar`` is accepted for code written for statsmodels.
+        If ``R V R'`` is singular, as with too few clusters, the test is NaN, with a warning.
+
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            The constraints, as for ``t_test``.
+        use_f : bool
+            Use the F distribution, or else the chi-square.
+        scalar : bool
+            Ignored: the statistic is always a scalar. Code written for statsmodels passes it.
+
+        Returns
+        -------
+        statsmodels ContrastResults
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> bool(df.robust.regress("y ~ x").wald_test("x = 0", use_f=False).pvalue < 0.001)
+        True
         """
         return self._hypotheses().wald_test(r_matrix, use_f)
 
     def wald_test_terms(
         self, skip_single: bool = False, *, scalar: bool = True
     ) -> "WaldTestResults":
-        """Test each term, with all the columns of a factor or spline together."""
+        """Test each term by ``wald_test``, with all the columns of a factor or spline together.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms of one column.
+        scalar : bool
+            Ignored, as in ``wald_test``.
+
+        Returns
+        -------
+        statsmodels WaldTestResults
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> df.robust.regress("y ~ bs(x, df=4)").wald_test_terms().table.df_constraint.tolist()
+        [1, 4]
+        """
         return self._hypotheses().wald_test_terms(self._record.coding.term_spans, skip_single)
 
     def glance(self) -> pd.DataFrame:
-        """Return one row that describes the whole fit."""
+        """Describe the whole fit.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the method, the measures of fit and the counts of rows.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> df.robust.regress("y ~ x").glance()[["nobs", "df_resid"]].to_dict("records")
+        [{'nobs': 20, 'df_resid': 18.0}]
+        """
         return pd.DataFrame([report.glance(self._record)])
 
     def augment(self) -> pd.DataFrame:
-        """Return the frame with ``fitted``, ``resid``, ``std_resid``, ``weight`` and ``outlier``.
+        """Add each row's values from the fit to a copy of the frame.
 
-        A name that the frame has already gets an underscore at its end.
+        Returns
+        -------
+        DataFrame
+            A new column whose name the frame has already gets an underscore at its end.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> df.robust.regress("y ~ x").augment().columns.tolist()
+        ['x', 'y', 'fitted', 'resid', 'std_resid', 'weight', 'outlier']
         """
         return report.augmented(self._record.data.frame, self._record.row_values())
 
     def plot(self, kind: PlotKind = "outliers", *, ax: Any = None, labels: int = 5) -> Any:
-        """Draw a diagnostic, and return the axes.
+        """Draw a diagnostic.
 
         Parameters
         ----------
@@ -135,15 +241,39 @@ class ModelResults(Inference[AnyModel]):
             quantiles. ``"fit"`` draws the data with the fitted curve, one for each level of a few
             factors, or else a panel of partial residuals for each of up to 12 predictors.
         ax : matplotlib Axes, optional
+            Where to draw. Partial residuals need one for each predictor.
         labels : int
             How many of the most outlying rows to name.
+
+        Returns
+        -------
+        Axes, or an array of them for several panels
+
+        References
+        ----------
+        Rousseeuw, P. J. and van Zomeren, B. C. (1990). Unmasking multivariate outliers and
+        leverage points. Journal of the American Statistical Association 85, 633-639.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> df.robust.regress("y ~ x").plot("fit").get_xlabel()
+        'x'
         """
         return plots.plot(self._record, kind, ax, labels)
 
     def remove_data(self) -> Self:
-        """Return a copy without the rows, to pickle and share. This result keeps its own.
+        """Drop the rows, to pickle and share the fit. This result keeps its own.
 
-        The copy has the summary, the tests and ``predict`` for new rows.
+        Returns
+        -------
+        A copy of the result, with the summary, the tests and ``predict`` for new rows.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> df.robust.regress("y ~ x").remove_data().predict({"x": 30}).round().tolist()
+        [61.0]
         """
         return type(self)(self._record.without_rows())
 

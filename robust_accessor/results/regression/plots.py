@@ -14,7 +14,7 @@ from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import GUIDE, drawable
 from robust_accessor.results.regression.fit_plot import plot_fit
-from robust_accessor.results.regression.record import ModelRecord
+from robust_accessor.results.regression.fitted_model import ModelRecord
 
 
 def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
@@ -32,7 +32,7 @@ def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
         return plot_fit(record, ax, show)
     ax, x = pictures[kind](record, ax)
     show(ax, x, drawable(scores))
-    canvas.title(ax, record.coding.formula)
+    canvas.title(ax, record.coding.formula.text)
     return ax
 
 

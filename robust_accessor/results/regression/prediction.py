@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from robust_accessor.inputs.formula.design import checked_weights, per_row, with_index_levels
-from robust_accessor.results.regression.record import ModelRecord, RegressionRecord
+from robust_accessor.inputs.formula.model import checked_weights, per_row, with_index_levels
+from robust_accessor.results.regression.fitted_model import ModelRecord, RegressionRecord
 from robust_accessor.results.roots import errors_at
 
 NewData: TypeAlias = pd.DataFrame | pd.Series | Mapping[Any, Any]

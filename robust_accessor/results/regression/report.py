@@ -1,4 +1,4 @@
-"""What a regression says of itself: its summary, its HTML view and its tidy tables."""
+"""The summary, the HTML view and the tidy tables of a regression."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ import scipy
 from robust_accessor import _normal
 from robust_accessor.inputs.columns import snapshot
 from robust_accessor.results.cov_types import error_notes
-from robust_accessor.results.regression.record import ModelRecord, RegressionRecord
+from robust_accessor.results.regression.fitted_model import ModelRecord, RegressionRecord
 from robust_accessor.results.roots import joint_statistic, of_full_rank
 from robust_accessor.results.views import html_view
 
@@ -44,7 +44,7 @@ def augmented(frame: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
 
 
 def overall_test(record: RegressionRecord) -> tuple[float, float]:
-    """Test all terms but the intercept. As in statsmodels' robust fits, a hidden one gives NaN."""
+    """Test all terms but the intercept. An implicit one, as in ``0 + g``, gives NaN."""
     params = record.params
     is_slope = params.notna().to_numpy() & (params.index != "Intercept")
     if not is_slope.any() or is_slope.sum() != record.df_model:
@@ -112,7 +112,7 @@ def model_html(record: ModelRecord[Any], own: dict[str, Any]) -> str:
     facts |= {} if record.fit.converged else {"Converged": False}
     table, long_terms = _without_long_terms(record, record.quick_table("coef"))
     facts |= {term: f"{n:,} coefficients (see .tidy())" for term, n in long_terms}
-    return html_view(record.coding.formula, facts, table)
+    return html_view(record.coding.formula.text, facts, table)
 
 
 def _without_long_terms(
@@ -137,8 +137,9 @@ def _notes(record: RegressionRecord) -> list[str]:
         )
         if fit.corner != _normal.bisquare_corner(record.options["efficiency"]):
             notes.append(
-                f"The bisquare corner was narrowed to {fit.corner:.2f}, because a cluster of "
-                "outliers pulled the efficient fit away. The standard errors allow for that."
+                f"The bisquare's tuning constant was lowered to {fit.corner:.2f}, because a "
+                "cluster of outliers pulled the efficient fit away. The standard errors allow for "
+                "that."
             )
     if fit.rivals:
         first, others = fit.rivals[0], len(fit.rivals) - 1
@@ -149,8 +150,9 @@ def _notes(record: RegressionRecord) -> list[str]:
         )
     if fit.has_unequal_variances:
         notes.append(
-            "The residuals show unequal variances, so the sandwich (HC) was chosen automatically "
-            "for the standard errors. cov_type='asymptotic' assumes equal variances."
+            "The residuals show heteroscedasticity (unequal variances), so the sandwich (HC) was "
+            "chosen automatically for the standard errors. cov_type='asymptotic' assumes equal "
+            "variances."
         )
     if record.freedom != record.df_resid:
         notes.append(f"Tests and intervals use {round(record.freedom, 1):g} degrees of freedom.")

@@ -15,18 +15,17 @@ import pandas as pd
 from robust_accessor._checks import listing
 from robust_accessor._errors import UnfitDataError, collected_warnings, warn
 from robust_accessor._types import Indices, Mask
-from robust_accessor.inputs.formula.design import EvaluatedModel, lost_row_problems
+from robust_accessor.inputs.formula.design import EvaluatedModel, GapCounts, lost_row_problems
 from robust_accessor.inputs.formula.model import Model, make_model
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.row_by_row import doubts
 from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.values import Levels, variant_levels
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.inputs.partitions import MOST_LEVELS
-from robust_accessor.results.regression.grouped_record import GroupedRecord, merged
+from robust_accessor.results.regression.fitted_slices import GroupedRecord, merged
 from robust_accessor.verbs.each_slice import Outcomes
 from robust_accessor.verbs.formula_fits import FormulaSettings, moved_baselines
-from robust_accessor.verbs.formula_gaps import GapCounts
 from robust_accessor.verbs.partitioned.model import evaluate_in_part
 
 
@@ -44,7 +43,7 @@ class GroupedFormula:
     """A checked call. ``weights`` and ``groups`` name columns, and ``completed`` adds a GLM's."""
 
     settings: FormulaSettings[Any]
-    formula: str
+    formula: Formula
     scope: Scope
     weights: Hashable
     groups: Hashable
@@ -64,7 +63,7 @@ class GroupedFormula:
         """Look up the names now, in a frame without rows. A ``.`` leaves out those ``taken``."""
         free = [name for name in layout.values.columns if name not in taken]
         model = make_model(layout.source, formula, weights, groups, candidates=free)
-        found = doubts(parse(model.formula), model.scope, model.frame.columns)
+        found = doubts(model.formula, model.scope, model.frame.columns)
         if outside := [code for code, doubt in found.items() if doubt == "outside"]:
             raise ValueError(
                 f"{listing(outside)} uses an array from outside the frame, which cannot follow the "
@@ -77,8 +76,8 @@ class GroupedFormula:
         if not len(rows):
             return rows
         model = make_model(rows, self.formula, self.weights, self.groups, self.scope)
-        doubtful = doubts(parse(self.formula), self.scope, model.frame.columns)
-        evaluators = {code: model.evaluator(code) for code in parse(self.formula).expressions}
+        doubtful = doubts(self.formula, self.scope, model.frame.columns)
+        evaluators = {code: model.evaluator(code) for code in self.formula.expressions}
         values = {
             code: evaluate_in_part(each, model)
             for code, each in evaluators.items()

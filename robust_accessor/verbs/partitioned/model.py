@@ -15,16 +15,15 @@ from robust_accessor.estimators.common.matrices import TALL
 from robust_accessor.estimators.methods import Method
 from robust_accessor.inputs.columns import kind_of
 from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, response_of
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, GapCounts, response_of
 from robust_accessor.inputs.formula.evaluate import Evaluator
 from robust_accessor.inputs.formula.model import Model, with_index_levels
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.row_by_row import require_same_in_parts
 from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.transforms import Memory
 from robust_accessor.inputs.formula.values import Levels, Value, is_missing
 from robust_accessor.inputs.partitions import Partitions, Sample, Screened, add_up
-from robust_accessor.verbs.formula_gaps import GapCounts
 
 _COMPANY_ROWS = 2000
 
@@ -33,21 +32,21 @@ _COMPANY_ROWS = 2000
 class PartitionedModel:
     """A formula, with what its stateful transforms have learnt from all rows."""
 
-    formula: str
+    formula: Formula
     scope: Scope
     memories: dict[str, Memory] = field(default_factory=dict)
 
     def learnt_from(self, parts: Partitions) -> "PartitionedModel":
         """Show stateful transforms their columns, a partition at a time."""
         memories, columns = {}, self.framed(parts.layout).columns
-        for code, expression in parse(self.formula).expressions.items():
+        for code, expression in self.formula.expressions.items():
             evaluator = Evaluator(expression, self.scope, columns)
             evaluator.learn(partial(self._one_by_one, parts))
             memories[code] = evaluator.memory
         return replace(self, memories=memories)
 
     def framed(self, part: pd.DataFrame) -> pd.DataFrame:
-        return with_index_levels(part, parse(self.formula).variables)
+        return with_index_levels(part, self.formula.variables)
 
     def on(self, part: pd.DataFrame) -> Model:
         return Model(self.formula, self.scope, self.framed(part))
@@ -94,7 +93,7 @@ class PartitionedModel:
     def _try_in_company(self, codes: list[str], company: pd.DataFrame, part: pd.DataFrame) -> int:
         part = self.framed(part)
         for code in codes:
-            evaluator = Evaluator(parse(self.formula).expressions[code], self.scope, part.columns)
+            evaluator = Evaluator(self.formula.expressions[code], self.scope, part.columns)
             require_same_in_parts(evaluator.recall(self.memories[code]), part, company)
         return len(part)
 

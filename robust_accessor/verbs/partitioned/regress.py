@@ -20,12 +20,12 @@ from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import lost_row_problems
 from robust_accessor.inputs.formula.model import make_model
-from robust_accessor.inputs.formula.parsing import expand_dot, parse
+from robust_accessor.inputs.formula.parsing import parse
 from robust_accessor.inputs.formula.row_by_row import require_row_by_row
 from robust_accessor.inputs.formula.scope import capture_scope
 from robust_accessor.inputs.formula.values import variant_levels
 from robust_accessor.inputs.partitions import PartitionedRows, Partitions, Sample, add_up_converted
-from robust_accessor.results.regression.record import ROW_VALUES, RegressionRecord
+from robust_accessor.results.regression.fitted_model import ROW_VALUES, RegressionRecord
 from robust_accessor.verbs.partitioned.lead import Leads, survey_with_lead
 from robust_accessor.verbs.partitioned.limits import needs_memory, require_passes
 from robust_accessor.verbs.partitioned.model import (
@@ -79,18 +79,18 @@ def regress(parts: Partitions, formula: str, settings: RegressionSettings) -> Pa
         raise needs_memory(f"cov_type={settings.cov_type!r}")
     one_of("missing", settings.missing, ("drop", "raise"))
     layout = parts.layout
-    parsed = parse(expand_dot(formula, layout.columns))
+    parsed = parse(formula, layout.columns)
     names = [*layout.columns, *(name for name in layout.index.names if name is not None)]
     scope = capture_scope(parsed, names)
     doubtful = require_row_by_row(parsed, scope, names)
     parts = parts.select([name for name in parsed.variables if name in layout.columns])
-    model = PartitionedModel(parsed.text, scope).learnt_from(parts)
+    model = PartitionedModel(parsed, scope).learnt_from(parts)
     found, leads = survey_with_lead(parts, model, settings.choice)
     model.require_same_in_parts(parts, doubtful, found.rows if isinstance(found, Sample) else found)
     if isinstance(found, Sample):
         record, rows = _fit_in_passes(parts, model, found, leads, settings)
     else:
-        record = settings.fit_whole(make_model(found, parsed.text, None, None, scope))
+        record = settings.fit_whole(make_model(found, parsed, None, None, scope))
         rows = usable_rows(record.coding, found)
     plane = Plane.of(rows, record.fit.params) if record.fit.scale == 0 else None
     return PartitionedFit(record.without_rows(), record.coding, plane)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from robust_accessor import DegenerateDataWarning
-from robust_accessor.inputs.formula import large_factors
+from robust_accessor.inputs.formula import limits
 from tests.panels import FORMULA, panel, with_extras
 
 EVEN, UNEVEN = with_extras(panel(900, 60)), with_extras(panel(700, 75, uneven=True))
@@ -16,7 +16,7 @@ def both(monkeypatch):
     def fit(frame, formula=FORMULA, method="projection", **options):
         summed = frame.robust.regress(formula, method, **options)
         with monkeypatch.context() as patch:
-            patch.setattr(large_factors, "MANY_LEVELS", np.inf)
+            patch.setattr(limits, "MANY_LEVELS", np.inf)
             dense = frame.robust.regress(formula, method, **options)
         assert isinstance(dense._record.root, np.ndarray)
         assert summed.scale == 0 or not isinstance(summed._record.root, np.ndarray)

@@ -7,7 +7,7 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.parsing import Formula
 
 # In each pool the expressions use the same column, so a formula takes at most one of them.
 POOLS = [
@@ -93,7 +93,7 @@ def test_operators_multiply_out_as_in_patsy(rng):
             terms = []
         if terms:
             expected = tuple(tuple(factor.code for factor in term.factors) for term in terms)
-            assert parse(formula).terms == expected, formula
+            assert Formula(formula).terms == expected, formula
         else:
             with pytest.raises(ValueError, match="formula"):
-                parse(formula)
+                Formula(formula)

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from robust_accessor.inputs.formula.design import make_model
-from robust_accessor.inputs.formula.parsing import expand_dot, parse
+from robust_accessor.inputs.formula.model import make_model
+from robust_accessor.inputs.formula.parsing import parse
 
 
 @pytest.mark.parametrize(
@@ -21,7 +21,7 @@ from robust_accessor.inputs.formula.parsing import expand_dot, parse
     ],
 )
 def test_a_dot_stands_for_the_other_columns(formula, expanded):
-    assert expand_dot(formula, ["x", "y", "id", "a b"]) == expanded
+    assert parse(formula, ["x", "y", "id", "a b"]).text == expanded
 
 
 def test_odd_names_fit_pickle_and_predict(rng):
@@ -47,11 +47,11 @@ def test_odd_names_fit_pickle_and_predict(rng):
 
 
 def test_the_candidates_can_be_chosen(table):
-    assert make_model(table, "y ~ .", None, None, candidates=["y", "z"]).formula == "y ~ z"
+    assert make_model(table, "y ~ .", None, None, candidates=["y", "z"]).formula.text == "y ~ z"
 
 
 def test_a_thousand_columns():
-    assert len(parse(expand_dot("y ~ .", [f"x{j}" for j in range(1000)])).terms) == 1001
+    assert len(parse("y ~ .", [f"x{j}" for j in range(1000)]).terms) == 1001
 
 
 @pytest.mark.parametrize(

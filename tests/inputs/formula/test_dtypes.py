@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from robust_accessor.inputs.formula.design import EvaluatedModel, make_model
+from robust_accessor.inputs.formula.design import EvaluatedModel
+from robust_accessor.inputs.formula.model import make_model
 from robust_accessor.inputs.formula.values import Levels
 
 TABLE = np.arange(20_000.0) / 2

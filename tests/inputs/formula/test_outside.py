@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from robust_accessor.estimators.regression.table import REGRESSION
-from robust_accessor.inputs.formula.design import EvaluatedModel, make_model
+from robust_accessor.inputs.formula.design import EvaluatedModel
+from robust_accessor.inputs.formula.model import make_model
 
 P = 2
 DIFFERENCES = [

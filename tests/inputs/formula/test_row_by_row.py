@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from robust_accessor.inputs.formula.design import make_model
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.model import make_model
 from robust_accessor.inputs.formula.row_by_row import (
     doubts,
     require_row_by_row,
@@ -44,7 +43,7 @@ def capped(values):
 def model_of(table, term):
     dated = table.assign(t=pd.date_range("2020-01-01", periods=len(table)))
     model = make_model(dated, f"y ~ {term}", None, None)
-    return model, (parse(model.formula), model.scope, dated.columns)
+    return model, (model.formula, model.scope, dated.columns)
 
 
 @pytest.mark.parametrize(

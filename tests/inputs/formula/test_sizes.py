@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from robust_accessor.estimators.regression.table import REGRESSION
-from robust_accessor.inputs.formula.design import EvaluatedModel, make_model
+from robust_accessor.inputs.formula.design import EvaluatedModel
+from robust_accessor.inputs.formula.model import make_model
 
 ROWS = 20_000
 

@@ -1,15 +1,13 @@
-"""What a fitted formula keeps, and what follows from that."""
+"""A fitted formula as it is stored, and the quantities that reports and plots derive from it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.absorbed.standardize import standardize
 from robust_accessor.estimators.columns.fit import zscores
 from robust_accessor.estimators.common.bootstrap import bootstrap_root
 from robust_accessor.estimators.common.screening import on_all_rows
@@ -17,12 +15,12 @@ from robust_accessor.estimators.generalized.record import GLMFit
 from robust_accessor.estimators.linear.fit import fit_design
 from robust_accessor.estimators.linear.record import LinearFit
 from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
-from robust_accessor.estimators.methods import Choice, Family
+from robust_accessor.estimators.methods import Family
 from robust_accessor.estimators.regression.table import REGRESSION
 from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, Model, remade_rows
-from robust_accessor.inputs.formula.large_factors import MANY_LEVELS
-from robust_accessor.inputs.formula.parsing import parse
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel
+from robust_accessor.inputs.formula.limits import MANY_LEVELS
+from robust_accessor.inputs.formula.model import Model
 from robust_accessor.results.base import EstimatesRecord
 from robust_accessor.results.cov_types import recall_choice
 from robust_accessor.results.inference import critical_value
@@ -36,14 +34,22 @@ Fit = TypeVar("Fit", bound=LinearFit | GLMFit)
 class ModelRecord(EstimatesRecord, Generic[Fit]):
     """A fit with its formula's coding, counts of rows, and the rows themselves.
 
-    Reports and plots read both kinds of model through the members here.
+    Reports and plots read a regression and a GLM alike through the members here.
+
+    Attributes
+    ----------
+    dropped : The rows not used, for a missing value or a weight of 0.
+    flagged : The rows whose standardised residual is beyond ``OUTLIER_SCALES``.
+    clusters : How many there are, if the errors are clustered.
+    model : The formula with its data; None after ``without_rows``.
+    is_used : Marks the rows used among all those of the frame.
     """
 
     methods: ClassVar[Family]
     classical_name: ClassVar[str]
     # The attributes of the fit that describe it in ``glance``.
     measures: ClassVar[tuple[str, ...]]
-    # Those that have a value for each row.
+    # The attributes of the fit that have a value for each row.
     by_row: ClassVar[tuple[str, ...]]
 
     nobs: int
@@ -52,7 +58,6 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     dropped: int
     flagged: int
     clusters: int | None
-    # None after ``without_rows``.
     model: Model | None
     is_used: Mask
     fitted: Vector
@@ -75,7 +80,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
 
     @property
     def response(self) -> str:
-        return parse(self.coding.formula).response
+        return self.coding.formula.response
 
     @property
     def data(self) -> Model:
@@ -141,7 +146,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
         return self.coding.predict(frame, self.fit.params)
 
     def without_rows(self) -> Self:
-        """Keep the estimates and their covariance, which the bootstrap must then find now."""
+        """Keep the estimates and their covariance. A pending bootstrap runs now."""
         changes: dict[str, Any] = {name: np.empty(0) for name in self.by_row}
         changes["cov_root"] = self.root
         fit: Any = replace(self.fit, **changes)
@@ -155,7 +160,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
         )
 
     def design(self, *, apart: bool = False) -> Design:
-        """Build the design again, with any large factor ``apart`` or else as columns."""
+        """Build the design again, with a factor of many levels absorbed if ``apart``."""
         method, apart_from = self.methods[self.method], MANY_LEVELS if apart else None
         return EvaluatedModel.of(self.data).design(self.is_used, method, apart_from=apart_from)
 
@@ -218,26 +223,18 @@ class RegressionRecord(ModelRecord[LinearFit]):
         return np.where(np.isnan(self.fit.params)[:, None], 0.0, root)
 
     def classical_params(self) -> Vector:
-        design, choice = self.design(apart=True), REGRESSION.choose("ols", {})
-        return fit_linear(design, choice, partial(remade_rows, self.data, design)).params
+        design, ols = self.design(), REGRESSION.choose("ols", {})
+        return fit_design(
+            design.x, design.y, ols, weights=design.weights, is_factor=design.is_factor
+        ).params
 
     def cutoff_at(self, alpha: float) -> float:
         return float(critical_value(alpha, self.df_resid))
 
 
-def fit_linear(
-    design: Design, choice: Choice, remake_rows: Callable[[Mask], Matrix] | None, **errors: Any
-) -> LinearFit:
-    """Fit a design. One that has a factor apart is fitted by group sums, and needs remake_rows."""
-    given = {"weights": design.weights, "is_factor": design.is_factor, **errors}
-    if factor := design.factor:
-        given["standardize"] = partial(standardize, factor.codes, factor.span)
-    return fit_design(design.x, design.y, choice, remake_rows=remake_rows, **given)
-
-
 @lru_cache
 def _labels(names: tuple[str, ...]) -> pd.Index:
-    """Remember an index of terms, which takes a tenth as long to make as a small fit."""
+    """Cache an index of terms, since making one takes a tenth of the time of a small fit."""
     return pd.Index(names)
 
 

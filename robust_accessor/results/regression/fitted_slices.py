@@ -1,21 +1,83 @@
-"""What a regression on each of many slices keeps."""
+"""What a formula fitted to each of many groups, windows or cells keeps."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.inputs.formula.design import Model
+from robust_accessor.estimators.common.stacks import BySlice
+from robust_accessor.estimators.linear.record import LinearFit, LinearFits
+from robust_accessor.inputs.formula.coding import Coding
+from robust_accessor.inputs.formula.model import Model
 from robust_accessor.results.base import MethodRecord
 from robust_accessor.results.inference import row_lengths, tidy_columns
-from robust_accessor.results.regression.members import Member, Members, StackedMembers
-from robust_accessor.results.regression.record import ROW_VALUES, ModelRecord, kept_rows
+from robust_accessor.results.regression.fitted_model import ROW_VALUES, ModelRecord, kept_rows
 from robust_accessor.results.roots import errors_of
+
+Member = ModelRecord[Any] | None
+
+
+@dataclass(frozen=True)
+class StackedMembers:
+    """The linear fits of the slices at ``positions``, which share a coding and a count of rows."""
+
+    positions: Indices
+    coding: Coding
+    nobs: int
+    fits: LinearFits
+
+    @property
+    def roots(self) -> Matrix | None:
+        """The roots of the covariances, if a formula gave them."""
+        return self.fits.fields["cov_root"]
+
+    @property
+    def freedom(self) -> BySlice:
+        given, params = self.fits.fields["df_inference"], self.fits.fields["params"]
+        return self.nobs - (~np.isnan(params)).sum(axis=1) if given is None else given
+
+
+class Members(Sequence[Member]):
+    """Each slice's record, or None. That of a slice in a stack is made on first use."""
+
+    def __init__(
+        self,
+        alone: Sequence[Member],
+        stacks: Sequence[StackedMembers],
+        record_of: Callable[[int, LinearFit], ModelRecord[Any]],
+    ) -> None:
+        self.alone, self.stacks, self._record_of = alone, stacks, record_of
+        self._made: dict[int, Member] = {}
+        # Each slice's stack, or -1, and its place in that.
+        self._places = np.full((2, len(alone)), -1)
+        for number, stack in enumerate(stacks):
+            self._places[0, stack.positions] = number
+            self._places[1, stack.positions] = np.arange(len(stack.positions))
+
+    def __len__(self) -> int:
+        return len(self.alone)
+
+    @overload
+    def __getitem__(self, position: int) -> Member: ...
+
+    @overload
+    def __getitem__(self, position: slice) -> tuple[Member, ...]: ...
+
+    def __getitem__(self, position: int | slice) -> Member | tuple[Member, ...]:
+        chosen = range(len(self))[position]
+        if isinstance(chosen, range):
+            return tuple(self[k] for k in chosen)
+        number, place = self._places[:, chosen].tolist()
+        if number < 0:
+            return self.alone[chosen]
+        if chosen not in self._made:
+            self._made[chosen] = self._record_of(chosen, self.stacks[number].fits.at(place))
+        return self._made[chosen]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from robust_accessor.results.regression import prediction, report
+from robust_accessor.results.regression.fitted_model import RegressionRecord
 from robust_accessor.results.regression.model_results import ModelResults
 from robust_accessor.results.regression.prediction import NewData
-from robust_accessor.results.regression.record import RegressionRecord
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -20,7 +20,6 @@ class RegressionResults(ModelResults[RegressionRecord]):
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd, robust_accessor
     >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
     >>> df.loc[17:, "y"] = 0
     >>> fit = df.robust.regress("y ~ x")
@@ -32,7 +31,7 @@ class RegressionResults(ModelResults[RegressionRecord]):
 
     @property
     def start(self) -> pd.Series:
-        """The initial estimate: the CMP for the default, and ``params`` if there is none."""
+        """The initial estimate: that of ``"cmp"`` for the default, and ``params`` if none."""
         return pd.Series(self._record.fit.start, list(self._record.coding.names), copy=True)
 
     @property
@@ -50,7 +49,7 @@ class RegressionResults(ModelResults[RegressionRecord]):
 
     @property
     def rsquared(self) -> float:
-        """The share of variance explained among the rows that the fit gives weight to."""
+        """The share of variance explained, with the robustness weights."""
         return self._record.fit.rsquared
 
     @property
@@ -69,20 +68,69 @@ class RegressionResults(ModelResults[RegressionRecord]):
         return report.overall_test(self._record)[1]
 
     def predict(self, exog: NewData | None = None) -> pd.Series:
-        """Predict for new rows, or for the rows used. A row with a missing value gets NaN."""
+        """Predict the response.
+
+        Parameters
+        ----------
+        exog : DataFrame, Series or dict, optional
+            New rows. By default, the rows used.
+
+        Returns
+        -------
+        Series
+            NaN for a row with a missing value.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> df.robust.regress("y ~ x").predict({"x": [30, 40]}).round().tolist()
+        [61.0, 81.0]
+        """
         return self.fittedvalues if exog is None else prediction.predict(self._record, exog)
 
     def get_prediction(
         self, exog: NewData | None = None, *, weights: ArrayLike | str | None = None
     ) -> "PredictionResults":
-        """Predict with intervals: ``summary_frame()`` has those for the mean and an observation.
+        """Predict with confidence intervals for the mean, and prediction intervals.
 
-        ``weights`` are those of the new observations, as in weighted least squares.
+        Parameters
+        ----------
+        exog : DataFrame, Series or dict, optional
+            New rows. By default, the rows used.
+        weights : column name, number or array, optional
+            The inverse variances of the new observations, as in weighted least squares.
+
+        Returns
+        -------
+        statsmodels PredictionResults
+            Its ``summary_frame()`` lists both kinds of interval.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> df.robust.regress("y ~ x").get_prediction({"x": 30}).conf_int().round().tolist()
+        [[61.0, 61.0]]
         """
         return prediction.with_intervals(self._record, exog, weights)
 
     def summary(self, alpha: float = 0.05) -> "Summary":
-        """Return a statsmodels ``Summary``, with ``1 - alpha`` intervals."""
+        """Summarise the fit, with notes on whatever it chose or found.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have level ``1 - alpha``.
+
+        Returns
+        -------
+        statsmodels Summary
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": np.arange(20.0)}).eval("y = 1 + 2 * x + sin(x) / 10")
+        >>> "Intercept" in df.robust.regress("y ~ x").summary().as_text()
+        True
+        """
         return report.summary(self._record, alpha)
 
     def __repr__(self) -> str:
