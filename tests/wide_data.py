@@ -29,3 +29,18 @@ def spectra(rng, rows, columns):
     loadings = np.random.default_rng(0).normal(size=(3, columns))
     factors = rng.normal(size=(rows, 3)) * [3, 2, 1.5]
     return pd.DataFrame(factors @ loadings + rng.normal(size=(rows, columns)))
+
+
+def low_rank(rng, rows=200, columns=30, rank=2, signal=1.0, noise=0.3):
+    """Return normal factors with normal loadings, plus noise."""
+    factors = signal * rng.normal(size=(rows, rank)) @ rng.normal(size=(rank, columns))
+    return pd.DataFrame(factors + noise * rng.normal(size=(rows, columns)))
+
+
+def with_shifted_cells(rng, frame, share, size=30.0):
+    return frame + size * (rng.random(frame.shape) < share)
+
+
+def with_shifted_rows(rng, frame, share, shift):
+    """Add ``shift``, a number or an array, to a share of the rows."""
+    return frame + shift * (rng.permutation(len(frame)) < share * len(frame))[:, None]

@@ -93,12 +93,15 @@ def cure(x: Matrix) -> str:
     return _able(len(rows), x.shape[1], has_gaps=bool(np.isnan(rows).any()))
 
 
+def can_fit(name: str, count: int, dimension: int) -> bool:
+    """Tell whether a scatter method takes a table of this shape."""
+    method = SCATTER[name]
+    return count >= method.fewest_rows(dimension) and dimension <= (method.most_columns or np.inf)
+
+
 def _able(count: int, dimension: int, *, has_gaps: bool) -> str:
-    able = [
-        repr(method.name)
-        for method in (SCATTER["cellmcd" if has_gaps else "mrcd"], SCATTER["pairwise"])
-        if count >= method.fewest_rows(dimension) and dimension <= (method.most_columns or np.inf)
-    ]
+    names = ("cellmcd" if has_gaps else "mrcd", "pairwise")
+    able = [repr(name) for name in names if can_fit(name, count, dimension)]
     does = "uses the rows that have gaps" if has_gaps else "takes more columns than rows"
     return f" The scatter method {' or '.join(able)} {does}." if able else ""
 

@@ -11,6 +11,7 @@ from robust_accessor._types import Matrix
 from robust_accessor.estimators import joint
 from robust_accessor.estimators.common.screening import Missing, complete_rows, rows_where
 from robust_accessor.estimators.common.units import measure_units
+from robust_accessor.estimators.components.bad_cells import share_with_bad_cells
 from robust_accessor.estimators.components.fit import ROBPCA, fit_components
 from robust_accessor.estimators.methods import Choice
 from robust_accessor.inputs.columns import numeric_columns, with_missing_cause
@@ -60,7 +61,8 @@ def pca(
         raise UnfitDataError(f"{cause}{cure and cure + _COMPONENTS_WITH_GAPS}") from None
     for problem in joint.dropped_rows(numbers.values, is_used, labels):
         warn(type(problem)(f"{problem}{_COMPONENTS_WITH_GAPS}"))
-    warn(*_mostly_tied(x, labels))
+    bad_cells = _bad_cells(x, len(fit.variances), choice.options["support"])
+    warn(*joint.merged([*_mostly_tied(x, labels), *bad_cells]))
     rows = ProjectedRows(frame.index.copy(), is_used, fit.scores(x), fit.distances(x))
     counts = len(is_used) - len(x), int(detector.flags(0.025).sum())
     return PCAResults(PCARecord(ROBPCA.name, choice.options, labels, fit, detector, *counts, rows))
@@ -74,3 +76,17 @@ def _mostly_tied(x: Matrix, labels: pd.Index) -> list[Warning]:
         "rows with other values there may all be flagged. Leave such columns out, or group by them."
     )
     return [DegenerateDataWarning(message)] if is_tied.any() else []
+
+
+def _bad_cells(x: Matrix, components: int, support: float) -> list[Warning]:
+    if not (share := share_with_bad_cells(x, components, support)):
+        return []
+    cure = "fit_scatter('cellmcd').pca(), which sets aside single cells"
+    if not joint.can_fit("cellmcd", *x.shape):
+        cure = "fit_scatter('pairwise').pca(), as the table has too many columns for 'cellmcd'"
+    message = (
+        f"{'most' if share > 0.5 else 'many'} rows have a bad cell ({share:.0%} of them). pca sets "
+        f"aside whole rows, at most {1 - support:.0%}, so its components may be far off. "
+        f"Use {cure}."
+    )
+    return [DegenerateDataWarning(message)]

@@ -18,7 +18,9 @@ def scatter(method: str, options: dict[str, Any]) -> Call:
         columns. ``"pairwise"`` and ``"cellmcd"`` take gaps and single bad cells. ``"pairwise"``,
         ``"mrcd"`` and ``"ogk"`` take more columns than rows.
     **options
-        Those of the method. ``reweight=True`` refits to the rows inside the 97.5% ellipsoid.
+        Those of the method. ``reweight=True`` refits to the rows inside the 97.5% tolerance
+        ellipsoid, or the 90% one for ``"ogk"``. ``"pairwise"``, ``"cellmcd"`` and ``"mrcd"``
+        have no such option.
 
     Examples
     --------

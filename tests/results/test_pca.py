@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.wide_data import spectra
+from tests.wide_data import low_rank, spectra, with_shifted_cells, with_shifted_rows
 
 
 @pytest.fixture
@@ -76,3 +76,28 @@ def test_a_mostly_tied_column_is_named(rng):
     frame = pd.DataFrame(rng.normal(size=(100, 3))).assign(rare=np.arange(100) // 80)
     with pytest.warns(UserWarning, match="values are equal in 'rare'"):
         frame.robust.pca()
+
+
+@pytest.mark.parametrize(
+    ("table", "share", "components", "message"),
+    [
+        ({}, 0.05, 2, r"most rows have a bad cell.*fit_scatter\('cellmcd'\)"),
+        ({}, 0.05, None, "most rows have a bad cell"),
+        ({"rank": 1}, 0.017, 1, "many rows have a bad cell"),
+        ({"signal": 20}, 0.05, 2, "most rows have a bad cell"),
+        ({"rows": 40, "columns": 100}, 0.02, 2, r"fit_scatter\('pairwise'\)"),
+    ],
+)
+def test_scattered_bad_cells_get_a_warning(rng, table, share, components, message):
+    with pytest.warns(UserWarning, match=message):
+        with_shifted_cells(rng, low_rank(rng, **table), share).robust.pca(components)
+
+
+@pytest.mark.parametrize(("share", "support"), [(0, 0.75), (0.2, 0.75), (0.4, 0.5)])
+@pytest.mark.parametrize("shift", [30, 30 * np.eye(30)[0], 30 * np.eye(30)[np.arange(200) % 30]])
+def test_bad_rows_are_flagged_without_a_warning(rng, share, support, shift):
+    clean = low_rank(rng)
+    frame = with_shifted_rows(rng, clean, share, shift)
+    flags, is_bad = frame.robust.pca(2, support=support).outliers(), (frame != clean).any(axis=1)
+    assert flags[is_bad].all()
+    assert flags[~is_bad].mean() < 0.1
