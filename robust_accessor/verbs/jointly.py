@@ -39,7 +39,7 @@ def summarising(family: Family, choice: Choice, part: str, column_axes: Any) -> 
     def run(table: SlicedTable) -> Matrix:
         joint.require_columns(table.x, family, choice.method)
         out = np.full((table.count, *[table.x.shape[1]] * column_axes), np.nan)
-        _fit_each(table, family, choice, lambda k, fit, _: out.__setitem__(k, getattr(fit, part)))
+        fit_each(table, family, choice, lambda k, fit, _: out.__setitem__(k, getattr(fit, part)))
         return out
 
     return Call(choice, run, "slice", column_axes)
@@ -56,13 +56,13 @@ def scoring_rows(
         def use(_: int, fit: AnyFit, rows: Any) -> None:
             out[rows] = score(fit, table.x[rows])
 
-        _fit_each(table, SCATTER, choice, use)
+        fit_each(table, SCATTER, choice, use)
         return out
 
     return Call(choice, run, "row", 0, name=name, dtype=type(filler))
 
 
-def _fit_each(
+def fit_each(
     table: SlicedTable,
     family: Family,
     choice: Choice,

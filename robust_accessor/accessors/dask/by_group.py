@@ -1,6 +1,7 @@
 """A dask groupby's arguments and verbs, made to run on partitions that hold whole groups."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,14 +59,11 @@ class GroupedCall:
     groups: ByGroup
     verb: str
     arguments: dict[str, Any]
-    is_whole: bool
+    npartitions: int
 
     def __call__(self, part: pd.DataFrame) -> Any:
-        with collected_warnings() as problems:
-            outcome = getattr(self.groups(part).robust, self.verb)(**self.arguments)
-        note = "" if self.is_whole else " (This is of one partition of the groups.)"
-        warn(*(type(problem)(f"{problem}{note}") for problem in problems))
-        return outcome
+        with warning_of_partition(self.npartitions):
+            return getattr(self.groups(part).robust, self.verb)(**self.arguments)
 
     def layout_from(self, layout: pd.DataFrame) -> Any:
         """Return the result's layout. Objects are taken for text, if any numbers then remain."""
@@ -73,3 +71,12 @@ class GroupedCall:
         with suppress(ValueError):
             return layout_after(self, layout.astype(dict.fromkeys(objects, "string")))
         return layout_after(self, layout)
+
+
+@contextmanager
+def warning_of_partition(npartitions: int) -> Iterator[None]:
+    """Add to each warning that it counts the groups of one partition only."""
+    with collected_warnings() as problems:
+        yield
+    note = " (This is of one partition of the groups.)" if npartitions > 1 else ""
+    warn(*(type(problem)(f"{problem}{note}") for problem in problems))

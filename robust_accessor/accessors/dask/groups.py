@@ -11,14 +11,16 @@ from dask.dataframe.api import GroupBy
 from robust_accessor import verbs
 from robust_accessor.accessors.dask.audit import LazyAuditResults, audit_groups
 from robust_accessor.accessors.dask.by_group import ByGroup, GroupedCall
+from robust_accessor.accessors.dask.group_scores import GroupScores
 from robust_accessor.accessors.dask.internals import layout_of
 from robust_accessor.accessors.dask.labelling import named
 from robust_accessor.accessors.dask.partitions import (
     DaskPartitions,
     as_task,
     concatenated,
+    map_rows,
 )
-from robust_accessor.accessors.dask.shuffling import Shuffled, by_row
+from robust_accessor.accessors.dask.shuffling import Shuffled
 from robust_accessor.accessors.registry import explained_by, register_on, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -34,6 +36,7 @@ from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.regression.grouped import GroupedGLMResults, GroupedRegressionResults
 from robust_accessor.verbs.glm import GLMSettings
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
+from robust_accessor.verbs.partitioned import group_scores
 from robust_accessor.verbs.partitioned.groups import GroupedFormula, PartFits, joined
 from robust_accessor.verbs.regress import RegressionSettings
 
@@ -169,12 +172,21 @@ class DaskGroupByAccessor:
     def _summary(self, verb: str, **arguments: Any) -> Any:
         call, frame, meta = self._prepare(verb, arguments)
         parts = Shuffled(frame, call.groups.by).map(call, meta).repartition(npartitions=1)
-        arrange = partial(_sorted, len(call.groups.by))
-        return parts.map_partitions(arrange, meta=meta, enforce_metadata=False)
+        return map_rows(parts, partial(_sorted, len(call.groups.by)), meta)
 
     def _by_row(self, verb: str, **arguments: Any) -> Any:
-        call, frame, meta = self._prepare(verb, arguments)
-        return by_row(frame, call.groups.by, call, meta)
+        in_pandas, frame, meta = self._prepare(verb, arguments)
+        options = dict(in_pandas.arguments)
+        method, missing = options.pop("method", None), options.pop("missing", "drop")
+        is_series = self._layout.is_series
+        numeric_only = options.pop("numeric_only", True) and not is_series
+        if verb == "outliers":
+            alpha = options.pop("alpha")
+            call = verbs.outliers(alpha, method, options, is_joint=not is_series)
+            steps = group_scores.outliers(call, alpha)
+        else:
+            steps = getattr(group_scores, verb)(getattr(verbs, verb)(method, options))
+        return GroupScores(in_pandas.groups, steps, missing, numeric_only).on(frame, meta)
 
     def _prepare(self, verb: str, arguments: dict[str, Any]) -> tuple[GroupedCall, Any, Any]:
         groups, frame = ByGroup.of(self._grouped), self._grouped.obj
@@ -188,7 +200,7 @@ class DaskGroupByAccessor:
                     "others. Select it too; it is not estimated."
                 )
             frame = groups.narrowed(frame, [*groups.selected, *weights])
-        call = GroupedCall(groups, verb, arguments, is_whole=frame.npartitions == 1)
+        call = GroupedCall(groups, verb, arguments, frame.npartitions)
         return call, frame, call.layout_from(layout_of(frame))
 
 

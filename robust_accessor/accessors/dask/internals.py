@@ -1,10 +1,9 @@
 """All that we use of dask's private attributes and classes."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
-import pandas as pd
+import dask
 from dask.dataframe import dask_expr
 
 from robust_accessor._internals import private
@@ -21,51 +20,22 @@ def selection_of(grouped: Any) -> Any:
     return _read(grouped, "_slice")
 
 
-def aligned_with(frame: Any, build: Callable[[Any], Any], meta: Any) -> Any:
-    """Return ``build(frame)``, and declare that each partition has the frame's rows there.
-
-    Otherwise dask would match the two by their labels, and scramble those that repeat.
-    """
-    if frame.known_divisions or _has_stored_labels(frame):
-        return dask_expr.new_collection(_Deferred(frame.expr, build, meta))
-    deferred = dask_expr.new_collection(_OfNoAncestry(frame.expr, build, meta))
-    # A projection would get a reader of its own, whose partitions may be fused otherwise.
-    return frame.map_partitions(_without_columns).map_partitions(
-        _second, deferred, meta=meta, enforce_metadata=False, align_dataframes=False
-    )
+def hidden_use_of(scalar: Any) -> Any:
+    """Return an argument for ``map_partitions`` that uses a lazy scalar, unseen by filters."""
+    return _HiddenUse(dask.delayed(0, name="robust-barrier"), scalar.expr)
 
 
-class _Deferred(_read(dask_expr, "_expr").Expr):  # type: ignore[misc]
-    """Is built once dask has settled the frame's partitions, which it may fuse."""
+class _HiddenUse(_read(_read(dask_expr, "_expr"), "_DelayedExpr")):  # type: ignore[misc]
+    """Dask counts this among the scalar's users, but never as a part of a filter's predicate."""
 
-    _parameters: ClassVar[list[str]] = ["frame", "build", "meta"]
+    _parameters: ClassVar[list[str]] = ["obj", "scalar"]
+
+    def __init__(self, obj: Any, scalar: Any) -> None:
+        self.obj, self.operands = obj, [obj, scalar]
 
     @property
-    def _meta(self) -> Any:
-        return self.meta
+    def _name(self) -> str:
+        return f"{self.obj.key}-{_read(self.scalar, '_name')}"
 
-    def _divisions(self) -> Any:
-        return self.frame.divisions
-
-    def _lower(self) -> Any:
-        return self.build(dask_expr.new_collection(self.frame)).expr
-
-
-class _OfNoAncestry(_Deferred):
-    """Passes for a scalar, whose source dask's test of alignment ignores."""
-
-    ndim = 0
-
-
-def _has_stored_labels(frame: Any) -> bool:
-    """Recognise Parquet with an index, whose labels are safer than partitions that may fuse."""
-    is_parquet = any("Parquet" in type(step).__name__ for step in frame.expr.walk())
-    return is_parquet and not isinstance(layout_of(frame).index, pd.RangeIndex)
-
-
-def _without_columns(part: Any) -> Any:
-    return part.iloc[:, :0]
-
-
-def _second(_: Any, part: Any) -> Any:
-    return part
+    def _layer(self) -> dict[Any, Any]:
+        return {(self._name, 0): 0}

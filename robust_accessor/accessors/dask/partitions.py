@@ -8,12 +8,13 @@ from functools import partial
 from typing import Any
 
 import dask
+import dask.dataframe
 import pandas as pd
 from dask.dataframe.dispatch import concat
 
 from robust_accessor._errors import collected_warnings, warn
 from robust_accessor._threads import serial
-from robust_accessor.accessors.dask.internals import layout_of
+from robust_accessor.accessors.dask.internals import hidden_use_of, layout_of
 
 _FAN_IN = 4
 # A glimpse is of at most this many partitions, and of at most one in so many.
@@ -65,10 +66,27 @@ class DaskPartitions:
 
     def map(self, work: Callable[[pd.DataFrame], Any]) -> Any:
         """Apply a function to each partition, lazily. It keeps some or all of the rows."""
-        meta = layout_after(work, self.layout)
-        return self.frame.map_partitions(
-            partial(on_worker, work), meta=meta, enforce_metadata=False
-        )
+        return map_rows(self.frame, work, layout_after(work, self.layout))
+
+
+def map_rows(frame: Any, work: Callable[..., Any], meta: Any, *arguments: Any) -> Any:
+    """Map over partitions, such that ``work`` sees only the rows and dtypes of this very frame.
+
+    Every lazy result leaves through here. If it ends up in a filter's predicate, dask's optimiser
+    may move the filter ahead of an earlier step, and feed the predicate that step's input: rows
+    that were removed, or columns not yet cast. Two arguments that ``work`` never sees prevent it.
+    A reduction keeps filters from being merged. A second use of that reduction keeps them from
+    passing ``astype`` and ``reset_index``, for which dask has no public switch.
+    """
+    reduction = dask.dataframe.from_pandas(pd.Series([0]), npartitions=1).sum()
+    barrier = reduction, hidden_use_of(reduction)
+    return frame.map_partitions(
+        partial(_behind_barrier, work), *barrier, *arguments, meta=meta, enforce_metadata=False
+    )
+
+
+def _behind_barrier(work: Callable[..., Any], part: Any, _: Any, __: Any, *arguments: Any) -> Any:
+    return on_worker(work, part, *arguments)
 
 
 def as_task(work: Callable[..., Any]) -> Any:

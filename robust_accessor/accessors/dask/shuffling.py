@@ -1,4 +1,4 @@
-"""Brings each group's rows into one partition, and row-wise results back to their own.
+"""Brings each group's rows into one partition.
 
 Rows travel packed: under plain column names, with their index and their place as columns. They
 are unpacked in their first order and with the dtypes of the loaded frame, so that pandas'
@@ -10,13 +10,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import dask.dataframe
 import numpy as np
 import pandas as pd
 from dask.dataframe.utils import has_known_categories
 
 from robust_accessor._types import Indices
-from robust_accessor.accessors.dask.internals import aligned_with, layout_of
+from robust_accessor.accessors.dask.internals import layout_of
 from robust_accessor.accessors.dask.partitions import as_task, on_worker
 from robust_accessor.inputs.columns import as_floats, kind_of
 from robust_accessor.verbs.partitioned.limits import mixed_column
@@ -27,14 +26,13 @@ _PLACE, _HASH, _STRIDE = "place", "hash", 1 << 40
 
 @dataclass(frozen=True)
 class _Packing:
-    """Packs frames or series that are laid out like this one."""
+    """Packs frames that are laid out like this one."""
 
     layout: Any
 
     def flat(self, rows: Any) -> pd.DataFrame:
-        table = rows.to_frame(0) if rows.ndim == 1 else rows
         levels = [pd.Series(rows.index.get_level_values(k)) for k in range(rows.index.nlevels)]
-        flat = pd.concat([*levels, table.reset_index(drop=True)], axis=1)
+        flat = pd.concat([*levels, rows.reset_index(drop=True)], axis=1)
         return flat.set_axis([str(j) for j in range(flat.shape[1])], axis=1)
 
     @property
@@ -58,7 +56,7 @@ class _Packing:
         objects = [name for name, column in flat.items() if not _is_categorical(column)]
         return flat.iloc[:1].assign(**{str(n): kind_of(flat[n]) == "text" for n in objects})
 
-    def unpack(self, packed: pd.DataFrame, witnesses: pd.DataFrame | None) -> tuple[Any, Indices]:
+    def unpack(self, packed: pd.DataFrame, witnesses: pd.DataFrame | None) -> pd.DataFrame:
         flat = packed.sort_values(_PLACE).reset_index(drop=True)
         for name, witness in () if witnesses is None else witnesses.items():
             if _is_categorical(witness):
@@ -67,47 +65,23 @@ class _Packing:
                 flat[name] = flat[name].astype("string")
         layout, depth = self.layout, self.layout.index.nlevels
         index = flat.set_index([str(k) for k in range(depth)]).index.set_names(layout.index.names)
-        table = flat.drop(columns=[_PLACE, _HASH], errors="ignore").iloc[:, depth:].set_axis(index)
-        if layout.ndim == 1:
-            return table.iloc[:, 0].rename(layout.name), flat[_PLACE].to_numpy()
-        return table.set_axis(layout.columns, axis=1), flat[_PLACE].to_numpy()
+        table = flat.drop(columns=[_PLACE, _HASH]).iloc[:, depth:].set_axis(index)
+        return table.set_axis(layout.columns, axis=1)
 
 
 class Shuffled:
     """A frame's rows, with equal keys in the same partition."""
 
     def __init__(self, frame: Any, keys: list[Any]) -> None:
-        self._frame, self._packing = frame, _Packing(layout_of(frame))
+        self._packing = _Packing(layout_of(frame))
         pack = partial(_pack_with_hash, self._packing, keys)
         self._packed = frame.map_partitions(pack, meta=pack(self._packing.layout)).shuffle(_HASH)
         self._witnesses = _witnesses(frame, self._packing)
 
     def map(self, work: Callable[[pd.DataFrame], Any], meta: Any) -> Any:
         """Apply a function to each partition of whole groups that has rows."""
-        return self._mapped(partial(_on_groups, self._packing, work, meta), meta)
-
-    def map_rows(self, work: Callable[[pd.DataFrame], Any], meta: Any) -> Any:
-        """Do the same for a row-wise function, and return the result in the frame's partitions."""
-        packing = _Packing(meta)
-        nothing = packing.pack(meta, np.empty(0, np.intp))
-        scored = self._mapped(partial(_on_rows, self._packing, work, packing, nothing), nothing)
-        strides = [k * _STRIDE for k in range(self._frame.npartitions + 1)]
-        home = scored.set_index(_PLACE, divisions=strides)
-        restored = home.map_partitions(
-            partial(_at_home, packing), meta=meta, enforce_metadata=False, clear_divisions=True
-        )
-        parts = restored.to_delayed(optimize_graph=False)  # Optimising could fuse partitions.
-        return dask.dataframe.from_delayed(parts, meta, self._frame.divisions, verify_meta=False)
-
-    def delayed(self, work: Callable[..., Any], *more: Any) -> list[Any]:
-        """Return for each partition a ``dask.delayed`` of ``work(partition, *more)``."""
-        task = as_task(partial(_unpacked_for, self._packing, work))
-        witnesses = None if self._witnesses is None else self._witnesses.to_delayed()[0]
-        return [task(part, witnesses, *more) for part in self._packed.to_delayed()]
-
-    def _mapped(self, work: Callable[..., Any], meta: Any) -> Any:
         return self._packed.map_partitions(
-            partial(on_worker, work),
+            partial(on_worker, partial(_on_groups, self._packing, work, meta)),
             self._witnesses,
             meta=meta,
             enforce_metadata=False,
@@ -115,14 +89,11 @@ class Shuffled:
             align_dataframes=False,
         )
 
-
-def by_row(frame: Any, keys: list[Any], work: Callable[[pd.DataFrame], Any], meta: Any) -> Any:
-    """Apply a row-wise function to whole groups, with a result that can be assigned back."""
-    return aligned_with(frame, partial(_by_row, keys, work, meta), meta)
-
-
-def _by_row(keys: list[Any], work: Callable[[pd.DataFrame], Any], meta: Any, frame: Any) -> Any:
-    return Shuffled(frame, keys).map_rows(work, meta)
+    def delayed(self, work: Callable[..., Any], *more: Any) -> list[Any]:
+        """Return for each partition a ``dask.delayed`` of ``work(partition, *more)``."""
+        task = as_task(partial(_unpacked_for, self._packing, work))
+        witnesses = None if self._witnesses is None else self._witnesses.to_delayed()[0]
+        return [task(part, witnesses, *more) for part in self._packed.to_delayed()]
 
 
 def _witnesses(frame: Any, packing: _Packing) -> Any:
@@ -161,35 +132,13 @@ def _hashes(keys: pd.Series) -> Any:
 def _unpacked_for(
     packing: _Packing, work: Callable[..., Any], packed: pd.DataFrame, witnesses: Any, *more: Any
 ) -> Any:
-    return work(packing.unpack(packed, witnesses)[0], *more)
+    return work(packing.unpack(packed, witnesses), *more)
 
 
 def _on_groups(
     packing: _Packing, work: Callable[..., Any], meta: Any, packed: pd.DataFrame, witnesses: Any
 ) -> Any:
     return _unpacked_for(packing, work, packed, witnesses) if len(packed) else meta
-
-
-def _on_rows(
-    packing: _Packing,
-    work: Callable[[pd.DataFrame], Any],
-    repacking: _Packing,
-    nothing: pd.DataFrame,
-    packed: pd.DataFrame,
-    witnesses: Any,
-) -> pd.DataFrame:
-    if not len(packed):
-        return nothing
-    rows, places = packing.unpack(packed, witnesses)
-    return repacking.pack(work(rows), places)
-
-
-def _at_home(packing: _Packing, packed: pd.DataFrame) -> Any:
-    flat = packing.flat(packing.layout)
-    categoricals = [name for name in packing.unsettled if _is_categorical(flat[name])]
-    return packing.unpack(
-        packed.reset_index().astype(dict.fromkeys(categoricals, "category")), None
-    )[0]
 
 
 def _is_categorical(column: pd.Series) -> bool:

@@ -14,7 +14,7 @@ from robust_accessor.estimators.clouds.fit import fit_joint
 from robust_accessor.estimators.clouds.record import EllipsoidFit
 from robust_accessor.estimators.common.screening import Missing, on_all_rows, rows_where
 from robust_accessor.estimators.families import LOCATION
-from robust_accessor.estimators.joint import many_dropped, merged
+from robust_accessor.estimators.joint import AnyDetector, many_dropped, merged
 from robust_accessor.estimators.methods import Family
 from robust_accessor.estimators.scatter.table import SCATTER
 from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
@@ -63,7 +63,7 @@ def _distant_rows(call: Call, parts: Partitions, missing: Missing, alpha: float)
     """Flag rows. The test's refit to the inliers uses the rows at hand."""
     table, fit = _fit_scatter(call, parts, missing)
     x = rows_where(table.at_hand.x, np.all(np.isfinite(table.at_hand.x), axis=1))
-    test = _DistanceTest(calibrate(x, fit, call.choice.method), x, alpha)
+    test = DistanceTest(calibrate(x, fit, call.choice.method), x, alpha)
     return Scoring(call, table, partial(_on_complete_rows, test))
 
 
@@ -92,24 +92,26 @@ def _fit(
     return table, fit
 
 
-class _DistanceTest:
+class DistanceTest:
     """Tests rows that come without their positions. An inlier is known by its distance."""
 
-    def __init__(self, detector: Detector, fitted: Matrix, alpha: float) -> None:
-        distances = detector.distances(fitted)
+    def __init__(self, detector: AnyDetector, fitted: Matrix, alpha: float) -> None:
+        if isinstance(detector, Detector):
+            self._distances = detector.without_rows().distances
+            limits = np.where(detector.inliers, *detector.limits(alpha))
+        else:  # Each fitted row has a correction of its own, so only its verdict is kept.
+            self._distances = detector.refit.distances
+            limits = np.where(detector.flags(fitted, alpha, fitted=True), -np.inf, np.inf)
+        distances = self._distances(fitted)
         order = np.argsort(distances)
-        distances, limits = (
-            distances[order],
-            np.where(detector.inliers[order], *detector.limits(alpha)),
-        )
+        distances, limits = distances[order], limits[order]
         changes = np.flatnonzero(limits[1:] != limits[:-1])
-        self._detector = detector
         self._borders: Vector = distances[changes] / 2 + distances[changes + 1] / 2
         self._limits: Vector = limits[np.append(0, changes + 1)]
 
     def __call__(self, x: Matrix) -> Mask:
-        distances = self._detector.distances(x)
-        return distances > self._limits[self._borders.searchsorted(distances)]
+        distances = self._distances(x)
+        return distances > self._limits[self._borders.searchsorted(distances, side="right")]
 
 
 def _on_complete_rows(score: Callable[[Matrix], NDArray[Any]], x: Matrix) -> NDArray[Any]:

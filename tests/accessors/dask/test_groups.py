@@ -51,18 +51,25 @@ def test_grouped_verbs_are_lazy_and_equal_pandas(small, group, verb):
     "call",
     [
         lambda f: f.groupby("g")[["a", "w"]].robust.location("huber", weights="w"),
-        lambda f: f.groupby("g").robust.scale(weights="w"),
+        lambda f: f.drop(columns="rare").groupby("g").robust.scale(weights="w"),
         lambda f: f.groupby("g")[["a", "b", "c"]].robust.corr("pairwise"),
         lambda f: f.groupby("g")[["a", "b", "c"]].robust.outliers(method="ogk"),
         lambda f: f.groupby("site")["a"].robust.zscore(),
         lambda f: f.groupby("signed")["a"].robust.location(),
         lambda f: f.groupby("g")["wait"].robust.location(),
+        lambda f: f.groupby("g")["day"].robust.winsorize(),
+        lambda f: f.groupby("g")["day"].robust.zscore(),
+        lambda f: f.groupby("g")[["a", "day"]].robust.outliers(0.3, numeric_only=False),
+        lambda f: f.groupby("g")[["a", "day", "rare"]].robust.outliers(0.3, method="pairwise"),
     ],
 )
 def test_weights_new_methods_and_odd_keys(small, rng, call):
     small["w"], small["signed"] = rng.integers(1, 4, 400), small.b.clip(-1, 1).round()
     small["wait"] = pd.to_timedelta(small.w, "D")
-    assert_same(*both(call, split(small.set_axis(pd.Index(np.arange(400) % 3, name="site")))))
+    small["day"] = pd.Timestamp("2020-01-01") + pd.to_timedelta((300 * small.c).round(), "D")
+    small["rare"] = small.b.astype("string").where(np.arange(400) >= 100)
+    lazy = split(small.set_axis(pd.Index(np.arange(400) % 3, name="site")))
+    assert_same(*both(call, lazy))
 
 
 def test_row_wise_results_assign_back(small):
