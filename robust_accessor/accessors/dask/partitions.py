@@ -80,9 +80,16 @@ def map_rows(frame: Any, work: Callable[..., Any], meta: Any, *arguments: Any) -
     """
     reduction = dask.dataframe.from_pandas(pd.Series([0]), npartitions=1).sum()
     barrier = reduction, hidden_use_of(reduction)
-    return frame.map_partitions(
+    # Dask takes a step to need only the columns that it returns. It would then filter twice, for
+    # two sets of columns, and the barrier would guard only one of the two.
+    all_columns = frame.map_partitions(_unchanged, meta=layout_of(frame), enforce_metadata=False)
+    return all_columns.map_partitions(
         partial(_behind_barrier, work), *barrier, *arguments, meta=meta, enforce_metadata=False
     )
+
+
+def _unchanged(part: Any) -> Any:
+    return part
 
 
 def _behind_barrier(work: Callable[..., Any], part: Any, _: Any, __: Any, *arguments: Any) -> Any:

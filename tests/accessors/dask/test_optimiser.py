@@ -96,6 +96,8 @@ MARKS = {
     "grouped winsorize": lambda d: d.groupby("g")[["x", "z"]].robust.winsorize().x < d.x,
     "grouped distances": lambda d: d.groupby("g")[["x", "z"]].robust.distances("classical") > 2,
     "grouped summary": lambda d: d.x > centres(d).max() + 2.1,
+    "grouped flags of all columns": lambda d: d.groupby("g").robust.outliers(method="median"),
+    "flags of all columns": lambda d: d.robust.outliers(method="median"),
     "flags": lambda d: d.x.robust.outliers(0.2),
     "zscore": lambda d: d[["x", "y"]].robust.zscore().x > 1,
     "along rows": lambda d: d[["x", "y", "z"]].robust.location("median", axis=1) > 3,
