@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 NORMAL_MAD = NormalDist().inv_cdf(0.75)
 # The bisquare corner at which the mean loss is 1/2, so that the 50% M-scale is consistent.
-SCALE_CORNER = 1.5476449809282258
+SCALE_TUNING = 1.5476449809282258
 # What sets Huber's corner: a known half-width, or Proposal 1, 2 or 3.
 KNOWN_WIDTH, COUNT_INSIDE, SUM_OF_SQUARES, LEAST_VARIANCE = range(4)
 # Values this close, as a share of their size, are equal: a few operations round that much.

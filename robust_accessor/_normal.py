@@ -11,16 +11,16 @@ density, quantile = NormalDist().pdf, NormalDist().inv_cdf
 
 
 @lru_cache
-def bisquare_corner(efficiency: float) -> float:
+def bisquare_tuning(efficiency: float) -> float:
     """Return the corner at which the bisquare M-estimator has this efficiency at the normal."""
 
-    def efficiency_at(corner: float) -> float:
+    def efficiency_at(tuning: float) -> float:
         # m[j] is the mean of (x / corner)^(2j) over |x| < corner.
-        m = [inside(corner)]
+        m = [inside(tuning)]
         for j in range(1, 6):
-            m.append(((2 * j - 1) * m[-1] - 2 * corner * density(corner)) / corner**2)
+            m.append(((2 * j - 1) * m[-1] - 2 * tuning * density(tuning)) / tuning**2)
         slope = m[0] - 6 * m[1] + 5 * m[2]
-        return slope**2 / (corner**2 * (m[1] - 4 * m[2] + 6 * m[3] - 4 * m[4] + m[5]))
+        return slope**2 / (tuning**2 * (m[1] - 4 * m[2] + 6 * m[3] - 4 * m[4] + m[5]))
 
     # By bisection, since importing SciPy's solvers would hold up a process's first regression.
     low, high = 1.0, 100.0

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Record = TypeVar("Record")
 _classes: dict[str, type] = {}
 # In format 1 these classes held the fields of their records, with underscores before the names.
@@ -22,6 +22,13 @@ _RECORDS_OF_FORMAT_1 = {
     "ScatterResults": "ScatterRecord",
     "RegressionResults": "RegressionRecord",
     "GroupedRegressionResults": "GroupedRecord",
+}
+# Fields that have had another name since format 3, in whichever class.
+_RENAMED_FIELDS = {
+    "corner": "tuning",
+    "freedom": "dof",
+    "has_unequal_variances": "is_heteroscedastic",
+    "is_yes_or_no": "is_binary",
 }
 
 
@@ -79,7 +86,9 @@ def restore(version: int, name: str, fields: dict[str, Any]) -> Any:
         fields = {key: _as_record(value) for key, value in fields.items()}
     if version == 1 and name in _RECORDS_OF_FORMAT_1:
         own = {key.lstrip("_"): value for key, value in fields.items()}
-        fields = {"_record": _classes[_RECORDS_OF_FORMAT_1[name]](**own)}
+        fields = {"_record": restore(2, _RECORDS_OF_FORMAT_1[name], own)}
+    if version < 3:
+        fields = {_RENAMED_FIELDS.get(key, key): value for key, value in fields.items()}
     if name in ("Model", "Coding") and isinstance(fields["formula"], str):  # Before format 3.
         fields["formula"] = _classes["Formula"](fields["formula"])
     return _classes[name](**fields)

@@ -111,7 +111,7 @@ def huber_scale_k(contamination: float) -> float:
 
     _checks.in_range("contamination", contamination, 1e-12, contamination_at(2**0.5), ends="[]")
     q = find_root(lambda q: contamination_at(q) - contamination, 1.4, 40)
-    return find_root(lambda corner: corner / math.sqrt(mean_square(corner)) - q, 1e-3, q + 1)
+    return find_root(lambda tuning: tuning / math.sqrt(mean_square(tuning)) - q, 1e-3, q + 1)
 
 
 def kolmogorov_constants(contamination: float) -> tuple[float, float, float]:

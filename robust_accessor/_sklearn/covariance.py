@@ -11,8 +11,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from robust_accessor._errors import warn
 from robust_accessor._sklearn.settings import chosen, feature_names
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.joint import fit_rows, require_columns, usable_rows
-from robust_accessor.estimators.scatter.table import SCATTER, ScatterMethod
+from robust_accessor.estimators.multivariate.dispatch import fit_rows, require_columns, usable_rows
+from robust_accessor.estimators.multivariate.scatter import SCATTER, ScatterMethod
 
 
 class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
@@ -90,7 +90,7 @@ class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.method in SCATTER and SCATTER[self.method].takes_gaps
+        tags.input_tags.allow_nan = self.method in SCATTER and SCATTER[self.method].takes_missing
         return tags
 
     def _rows(self, X: ArrayLike, **checks: Any) -> Matrix:

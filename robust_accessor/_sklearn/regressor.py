@@ -12,9 +12,9 @@ from robust_accessor import _checks
 from robust_accessor._errors import warn
 from robust_accessor._sklearn.settings import chosen, feature_names
 from robust_accessor._types import Vector
-from robust_accessor.estimators.linear.fit import fit_design
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
-from robust_accessor.estimators.regression.table import REGRESSION, RegressionMethod
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.fitting import fit_design
+from robust_accessor.estimators.regression.methods import REGRESSION, RegressionMethod
 
 
 class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]

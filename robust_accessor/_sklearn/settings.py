@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from robust_accessor.estimators.methods import Choice, Family
+from robust_accessor.estimators.common.method_table import Choice, Family
 
 
 def chosen(

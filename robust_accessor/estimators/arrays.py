@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.columns.fit import estimate_rows, problems_of
+from robust_accessor.estimators.common.method_table import Choice, Family
 from robust_accessor.estimators.common.screening import (
     Missing,
     check_missing,
@@ -15,7 +15,7 @@ from robust_accessor.estimators.common.screening import (
     rows_where,
 )
 from robust_accessor.estimators.families import LOCATION, LocationMethod
-from robust_accessor.estimators.joint import (
+from robust_accessor.estimators.multivariate.dispatch import (
     AnyFit,
     cure,
     dropped_rows,
@@ -24,12 +24,12 @@ from robust_accessor.estimators.joint import (
     require_columns,
     usable_rows,
 )
-from robust_accessor.estimators.linear.fit import fit_design
-from robust_accessor.estimators.methods import Choice, Family
-from robust_accessor.estimators.regression.table import REGRESSION, RegressionMethod
+from robust_accessor.estimators.multivariate.scatter import SCATTER, ScatterMethod
+from robust_accessor.estimators.regression.fitting import fit_design
+from robust_accessor.estimators.regression.methods import REGRESSION, RegressionMethod
 from robust_accessor.estimators.results import JointFit, RegressionFit
-from robust_accessor.estimators.scatter.table import SCATTER, ScatterMethod
-from robust_accessor.estimators.univariate.table import SCALE, ScaleMethod
+from robust_accessor.estimators.univariate.fit import estimate_rows, problems_of
+from robust_accessor.estimators.univariate.methods import SCALE, ScaleMethod
 
 
 def fit_location(

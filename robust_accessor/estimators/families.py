@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from robust_accessor.estimators.location.table import JOINT_LOCATION
-from robust_accessor.estimators.methods import Family
-from robust_accessor.estimators.scatter.table import ALSO_LOCATION
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION, ColumnMethod
+from robust_accessor.estimators.common.method_table import Family
+from robust_accessor.estimators.multivariate.location import JOINT_LOCATION
+from robust_accessor.estimators.multivariate.scatter import ALSO_LOCATION
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION, ColumnMethod
 
 JointMethod = Literal[
     "mpm", "mp", "hr", "hr_weighted", "spatial_median", "stahel_donoho", "cauchy", "mve", "mcd"

@@ -2,8 +2,8 @@
 
 from robust_accessor._storage import Public
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.joint import AnyFit
-from robust_accessor.estimators.linear.record import LinearFit
+from robust_accessor.estimators.multivariate.dispatch import AnyFit
+from robust_accessor.estimators.regression.linear_fit import LinearFit
 
 
 class JointFit(Public[AnyFit]):

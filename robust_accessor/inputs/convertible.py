@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.methods import Method
+from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.inputs.columns import (
     Numbers,
     as_days,

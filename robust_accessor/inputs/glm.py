@@ -9,8 +9,8 @@ import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor._types import Mask, Vector
-from robust_accessor.estimators.generalized.distributions import DISTRIBUTIONS, FamilyName
-from robust_accessor.estimators.generalized.fit import Response
+from robust_accessor.estimators.glm.distributions import DISTRIBUTIONS, FamilyName
+from robust_accessor.estimators.glm.fit import Response
 from robust_accessor.inputs.columns import as_floats, kind_of
 from robust_accessor.inputs.formula.design import Design, response_levels
 from robust_accessor.inputs.formula.model import Model, per_row

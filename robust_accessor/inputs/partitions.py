@@ -187,12 +187,12 @@ class PartitionedRows:
 
     parts: Partitions
     convert: Callable[[pd.DataFrame], Matrix]
-    at_hand: Matrix
+    subsample: Matrix
     count: int
 
     def total(self, summarise: Callable[[Matrix], Any]) -> Any:
-        if len(self.at_hand) == self.count:
-            return summarise(self.at_hand)
+        if len(self.subsample) == self.count:
+            return summarise(self.subsample)
         return add_up_converted(self.parts, self.convert, summarise)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import kernel, summing_kernel
-from robust_accessor.kernels.reweighting import fill_weights
+from robust_accessor.kernels.irls import fill_weights
 
 # A level has converged when its step has shrunk to this share of its first. IRLS can need this
 # many steps on a level of two rows, where the bisquare loss has almost no curvature.

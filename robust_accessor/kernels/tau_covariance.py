@@ -7,7 +7,7 @@ from robust_accessor.kernels.compile import kernel, summing_kernel
 from robust_accessor.kernels.selection import median_and_mad
 
 # The paper's c1 and c2, in raw MADs.
-_LOCATION_TUNING, SCALE_CORNER = 4.5, 3.0
+_LOCATION_TUNING, SCALE_TUNING = 4.5, 3.0
 
 
 @summing_kernel
@@ -20,7 +20,7 @@ def _tau(values: Vector, median: float, mad: float) -> tuple[float, float]:
         weight = max(1.0 - ((value - median) * per_width) ** 2, 0.0) ** 2
         total += weight * (value - median)
         weights += weight
-    centre, cap = median + total / weights, (SCALE_CORNER * mad) ** 2
+    centre, cap = median + total / weights, (SCALE_TUNING * mad) ** 2
     for i in range(len(values)):
         squares += min((values[i] - centre) ** 2, cap)
     return centre, squares / len(values)

@@ -36,7 +36,7 @@ class EstimatesRecord(MethodRecord):
         raise NotImplementedError
 
     @property
-    def freedom(self) -> float | Vector:
+    def dof(self) -> float | Vector:
         """The degrees of freedom of the t distribution; infinite for the normal."""
         raise NotImplementedError
 
@@ -46,13 +46,13 @@ class EstimatesRecord(MethodRecord):
 
     def tidy(self, alpha: float) -> pd.DataFrame:
         params = self.params
-        columns = tidy_columns(params.to_numpy(), self.errors, self.freedom, alpha)
+        columns = tidy_columns(params.to_numpy(), self.errors, self.dof, alpha)
         return pd.DataFrame({"term": params.index.to_flat_index(), **columns})
 
     def table(self, alpha: float, heading: str) -> pd.DataFrame:
         """Return the table of a summary, with the estimates alone if they have no errors."""
         table = self.tidy(alpha).set_index("term").rename_axis(None)
-        letter = "z" if np.isinf(self.freedom).all() else "t"
+        letter = "z" if np.isinf(self.dof).all() else "t"
         ends = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         table.columns = [heading, "std err", letter, f"P>|{letter}|", *ends]
         return table if table["std err"].notna().any() else table[[heading]]
@@ -107,7 +107,7 @@ class Inference(Results[AnyEstimates]):
     @property
     def pvalues(self) -> pd.Series:
         """The two-sided p-values for a parameter of 0."""
-        return two_sided(self.tvalues, self._record.freedom)
+        return two_sided(self.tvalues, self._record.dof)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of the estimates."""
@@ -120,7 +120,7 @@ class Inference(Results[AnyEstimates]):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the ``1 - alpha`` confidence intervals, in columns 0 and 1 as statsmodels does."""
         params = self.params
-        reach = critical_value(alpha, self._record.freedom) * self._record.errors
+        reach = critical_value(alpha, self._record.dof) * self._record.errors
         with np.errstate(invalid="ignore"):
             bounds = np.column_stack([params.to_numpy() - reach, params.to_numpy() + reach])
         return pd.DataFrame(bounds, params.index)

@@ -10,28 +10,28 @@ from robust_accessor._types import Matrix, Vector
 
 
 def tidy_columns(
-    estimates: Vector, errors: Vector, freedom: float | Vector, alpha: float
+    estimates: Vector, errors: Vector, dof: float | Vector, alpha: float
 ) -> dict[str, Vector]:
     with np.errstate(divide="ignore", invalid="ignore"):
-        statistics, reach = estimates / errors, critical_value(alpha, freedom) * errors
+        statistics, reach = estimates / errors, critical_value(alpha, dof) * errors
         return {
             "estimate": estimates,
             "std_error": errors,
             "statistic": statistics,
-            "p_value": two_sided(statistics, freedom),
+            "p_value": two_sided(statistics, dof),
             "conf_low": estimates - reach,
             "conf_high": estimates + reach,
         }
 
 
-def two_sided(statistics: Any, freedom: float | Vector) -> Any:
-    return 2 * scipy.special.stdtr(np.minimum(freedom, 1e15), -np.abs(statistics))
+def two_sided(statistics: Any, dof: float | Vector) -> Any:
+    return 2 * scipy.special.stdtr(np.minimum(dof, 1e15), -np.abs(statistics))
 
 
-def critical_value(alpha: float, freedom: float | Vector) -> Any:
+def critical_value(alpha: float, dof: float | Vector) -> Any:
     _checks.in_range("alpha", alpha, 0, 1)
-    is_normal = np.isinf(freedom)
-    student = scipy.special.stdtrit(np.where(is_normal, 1, freedom), 1 - alpha / 2)
+    is_normal = np.isinf(dof)
+    student = scipy.special.stdtrit(np.where(is_normal, 1, dof), 1 - alpha / 2)
     return np.where(is_normal, -scipy.special.ndtri(alpha / 2), student)
 
 

@@ -12,13 +12,16 @@ from numpy.typing import ArrayLike
 
 from robust_accessor._checks import listing
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.clouds.fit import fit_joint
-from robust_accessor.estimators.clouds.record import EllipsoidFit
-from robust_accessor.estimators.clouds.sign_inference import median_covariance_root, sign_test
-from robust_accessor.estimators.columns.fit import Estimates, estimate_rows
 from robust_accessor.estimators.common.bootstrap import bootstrap_root
 from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.families import LOCATION
+from robust_accessor.estimators.multivariate.affine.fit import fit_joint
+from robust_accessor.estimators.multivariate.affine.record import EllipsoidFit
+from robust_accessor.estimators.multivariate.affine.sign_inference import (
+    median_covariance_root,
+    sign_test,
+)
+from robust_accessor.estimators.univariate.fit import Estimates, estimate_rows
 from robust_accessor.results.base import EstimatesRecord, Inference
 from robust_accessor.results.cov_types import error_notes, recall_choice
 from robust_accessor.results.inference import wald_statistic
@@ -54,7 +57,7 @@ class LocationRecord(EstimatesRecord):
         return pd.Series(centre, self.labels, copy=True)
 
     @property
-    def freedom(self) -> Vector:
+    def dof(self) -> Vector:
         return self.counts - 1.0
 
     @cached_property
@@ -126,9 +129,9 @@ class LocationResults(Inference[LocationRecord]):
             raise ValueError(f"no valid test is known for method {self.method!r}.")
         statistic, rank = wald_statistic(self.params.to_numpy() - point, self._record.root)
         # Hotelling's F, which for one column is the square of the t of ``conf_int``.
-        freedom = float(np.min(self._record.freedom))
-        ratio = statistic * (freedom - rank + 1) / (rank * freedom) if freedom > 0 else np.nan
-        pvalue = float(scipy.special.fdtrc(rank, freedom - rank + 1, ratio))
+        dof = float(np.min(self._record.dof))
+        ratio = statistic * (dof - rank + 1) / (rank * dof) if dof > 0 else np.nan
+        pvalue = float(scipy.special.fdtrc(rank, dof - rank + 1, ratio))
         return LocationTest(statistic, pvalue, rank, "Wald test")
 
     def summary(self, alpha: float = 0.05) -> "Summary":

@@ -6,7 +6,7 @@ import numpy as np
 
 from robust_accessor._errors import DegenerateDataWarning, warn
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.absorbed.root import LevelRoot
+from robust_accessor.estimators.regression.fixed_effects.root import LevelRoot
 from robust_accessor.results.inference import row_lengths, wald_statistic
 
 Root: TypeAlias = Matrix | LevelRoot

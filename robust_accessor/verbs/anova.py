@@ -9,8 +9,8 @@ import scipy
 
 from robust_accessor._storage import record_of
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.linear.standardize import standardize
-from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.estimators.regression.design.standardize import standardize
+from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.inputs.formula.design import Design
 from robust_accessor.results.inference import wald_statistic
 from robust_accessor.results.regression.fitted_model import ModelRecord
@@ -81,12 +81,12 @@ def _test(
     statistic = of_full_rank(
         test, rank, repr(large.coding.formula.text), is_exact=large.fit.scale == 0
     )
-    if np.isinf(large.freedom):
+    if np.isinf(large.dof):
         return rank, statistic, scipy.special.chdtrc(rank, statistic)
     is_classical = all((r.method, r.cov_type) == ("ols", "asymptotic") for r in (large, largest))
     if is_classical and largest.fit.scale > 0:  # anova_lm takes the last model's variance.
         statistic *= (large.fit.scale / largest.fit.scale) ** 2
-    return rank, statistic / rank, scipy.special.fdtrc(rank, large.freedom, statistic / rank)
+    return rank, statistic / rank, scipy.special.fdtrc(rank, large.dof, statistic / rank)
 
 
 def _constraints(small: ModelRecord[Any], large: ModelRecord[Any]) -> Matrix:
@@ -98,8 +98,8 @@ def _constraints(small: ModelRecord[Any], large: ModelRecord[Any]) -> Matrix:
     _require_same_rows(small, large, *designs)
     choice = REGRESSION.choose("huber", {})
     forms = [standardize(d.x, np.zeros(len(d.x)), None, d.is_factor, choice)[0] for d in designs]
-    caution = np.minimum(forms[0].caution, forms[1].caution)
-    roots = np.sqrt(caution) * (caution > _LEAST_WEIGHT)
+    leverage_weights = np.minimum(forms[0].leverage_weights, forms[1].leverage_weights)
+    roots = np.sqrt(leverage_weights) * (leverage_weights > _LEAST_WEIGHT)
     inner, outer = (np.linalg.qr((form.columns * roots).T)[0] for form in forms)
     overlap = outer.T @ inner
     names = f"{small.coding.formula.text!r} is not nested in {large.coding.formula.text!r}"

@@ -8,8 +8,8 @@ import pandas as pd
 from robust_accessor import _checks
 from robust_accessor._errors import collected_warnings, warn
 from robust_accessor._types import Mask, Matrix
+from robust_accessor.estimators.common.method_table import Choice, Method
 from robust_accessor.estimators.common.screening import check_missing
-from robust_accessor.estimators.methods import Choice, Method
 from robust_accessor.verbs.audit import audit
 from robust_accessor.verbs.each_slice import fit_slices
 from robust_accessor.verbs.slices import Call, SlicedTable

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from robust_accessor._checks import listing, picked
 from robust_accessor._errors import warn
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.columns.breakdown import broken_down, is_broken_down
-from robust_accessor.estimators.columns.fit import degenerate_scale, estimate_stretches
+from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.common.screening import check_missing
-from robust_accessor.estimators.methods import Choice
+from robust_accessor.estimators.univariate.breakdown import broken_down, is_broken_down
+from robust_accessor.estimators.univariate.fit import degenerate_scale, estimate_stretches
 from robust_accessor.verbs.each_slice import count_slices
 from robust_accessor.verbs.slices import SlicedTable
 

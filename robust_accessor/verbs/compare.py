@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from robust_accessor import _checks
-from robust_accessor.estimators.glm.table import GLM
-from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.estimators.glm.methods import GLM
+from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.verbs.glm import glm, glm_groups
 from robust_accessor.verbs.regress import regress, regress_groups

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.columns.estimate import QUANTILES
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.estimators.univariate.estimate import QUANTILES
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION
 from robust_accessor.verbs.by_column import by_column, count_in_slices
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 from robust_accessor.verbs.slices import Call, SlicedTable

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.verbs.jointly import scoring_rows
 from robust_accessor.verbs.slices import Call
 

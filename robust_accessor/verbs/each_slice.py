@@ -16,7 +16,7 @@ from robust_accessor._errors import (
     warn,
 )
 from robust_accessor._threads import serial, single_blas, spans, thread_map, with_progress
-from robust_accessor.estimators.methods import integer_seed
+from robust_accessor.estimators.common.method_table import integer_seed
 from robust_accessor.inputs.columns import numeric_columns
 from robust_accessor.inputs.grouping import Grouping
 

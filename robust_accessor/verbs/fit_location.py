@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._errors import warn
-from robust_accessor.estimators.columns.fit import estimate_rows, problems_of
 from robust_accessor.estimators.common.screening import Missing, check_missing
 from robust_accessor.estimators.families import LOCATION
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.estimators.univariate.fit import estimate_rows, problems_of
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION
 from robust_accessor.inputs.columns import name_of, numeric_columns
 from robust_accessor.results.cov_types import choose_with_errors
 from robust_accessor.results.location import LocationRecord, LocationResults

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.inputs.convertible import columns_for
 from robust_accessor.results.scatter.record import ScatterRecord
 from robust_accessor.results.scatter.results import ScatterResults

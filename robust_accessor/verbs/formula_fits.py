@@ -10,9 +10,9 @@ import pandas as pd
 
 from robust_accessor._errors import DegenerateDataWarning, warn
 from robust_accessor._types import Indices, Mask, Matrix
+from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.estimators.linear.record import LinearFit
-from robust_accessor.estimators.methods import Choice
+from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, formula_gaps, remade_rows
 from robust_accessor.inputs.formula.model import Model

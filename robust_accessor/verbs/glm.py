@@ -10,12 +10,12 @@ import pandas as pd
 from robust_accessor import _checks
 from robust_accessor._types import Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.estimators.generalized.covariance import COV_TYPES
-from robust_accessor.estimators.generalized.distributions import FamilyName
-from robust_accessor.estimators.generalized.fit import fit_glm
-from robust_accessor.estimators.generalized.links import LINKS
-from robust_accessor.estimators.glm.table import GLM
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.glm.covariance import COV_TYPES
+from robust_accessor.estimators.glm.distributions import FamilyName
+from robust_accessor.estimators.glm.fit import fit_glm
+from robust_accessor.estimators.glm.links import LINKS
+from robust_accessor.estimators.glm.methods import GLM
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.inputs.formula.design import Design
 from robust_accessor.inputs.formula.model import Model, make_model
 from robust_accessor.inputs.glm import checked_response, family_and_link, glm_model

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators import joint
+from robust_accessor.estimators.common.method_table import Choice, Family
 from robust_accessor.estimators.common.screening import rows_where
-from robust_accessor.estimators.joint import AnyFit
-from robust_accessor.estimators.methods import Choice, Family
-from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.multivariate import dispatch as joint
+from robust_accessor.estimators.multivariate.dispatch import AnyFit
+from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.verbs.each_slice import fit_slices
 from robust_accessor.verbs.slices import Call, SlicedTable

@@ -3,7 +3,7 @@
 from typing import Any
 
 from robust_accessor.estimators.families import LOCATION
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION
 from robust_accessor.verbs.by_column import by_column
 from robust_accessor.verbs.jointly import summarising
 from robust_accessor.verbs.slices import Call

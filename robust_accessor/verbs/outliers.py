@@ -7,10 +7,10 @@ import numpy as np
 from robust_accessor import _checks
 from robust_accessor._errors import warn
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.joint import AnyFit, detector_of
-from robust_accessor.estimators.methods import Choice
-from robust_accessor.estimators.scatter.table import SCATTER
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.multivariate.dispatch import AnyFit, detector_of
+from robust_accessor.estimators.multivariate.scatter import SCATTER
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION
 from robust_accessor.verbs.audit_slices import audit_flags
 from robust_accessor.verbs.by_column import by_column
 from robust_accessor.verbs.jointly import scoring_rows

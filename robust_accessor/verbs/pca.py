@@ -8,12 +8,12 @@ import pandas as pd
 from robust_accessor import _checks
 from robust_accessor._errors import DegenerateDataWarning, UnfitDataError, warn
 from robust_accessor._types import Matrix
-from robust_accessor.estimators import joint
+from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.common.screening import Missing, complete_rows, rows_where
 from robust_accessor.estimators.common.units import measure_units
-from robust_accessor.estimators.components.bad_cells import share_with_bad_cells
-from robust_accessor.estimators.components.fit import ROBPCA, fit_components
-from robust_accessor.estimators.methods import Choice
+from robust_accessor.estimators.multivariate import dispatch as joint
+from robust_accessor.estimators.multivariate.pca.bad_cells import share_with_bad_cells
+from robust_accessor.estimators.multivariate.pca.fit import ROBPCA, fit_components
 from robust_accessor.inputs.columns import numeric_columns, with_missing_cause
 from robust_accessor.results.pca.record import PCARecord, ProjectedRows
 from robust_accessor.results.pca.results import PCAResults

@@ -10,13 +10,13 @@ import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor._types import Indices, Mask, Matrix
-from robust_accessor.estimators.absorbed.standardize import standardize
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.estimators.linear.errors import AUTOMATIC, FORMULAS
-from robust_accessor.estimators.linear.fit import fit_design, fit_stack
-from robust_accessor.estimators.linear.record import LinearFit
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
-from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.fitting import fit_design, fit_stack
+from robust_accessor.estimators.regression.fixed_effects.standardize import standardize
+from robust_accessor.estimators.regression.inference.errors import AUTOMATIC, FORMULAS
+from robust_accessor.estimators.regression.linear_fit import LinearFit
+from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, remade_rows
 from robust_accessor.inputs.formula.limits import fewest_levels_apart
 from robust_accessor.inputs.formula.model import Model, make_model

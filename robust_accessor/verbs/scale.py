@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from robust_accessor.estimators.univariate.table import SCALE
+from robust_accessor.estimators.univariate.methods import SCALE
 from robust_accessor.verbs.by_column import by_column
 from robust_accessor.verbs.slices import Call
 

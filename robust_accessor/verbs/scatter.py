@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.verbs.jointly import summarising
 from robust_accessor.verbs.slices import Call
 

@@ -5,7 +5,7 @@ import scipy
 
 from robust_accessor._checks import listing, picked
 from robust_accessor._types import Indices, Mask, Vector
-from robust_accessor.estimators.methods import Method
+from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.verbs.slices import SlicedTable
 
 # "Far more than alpha", and the level at which neither that nor a skewness is put down to chance.
@@ -16,11 +16,11 @@ _SKEWED = 0.4
 
 def skew_problems(table: SlicedTable, flags: Mask, alpha: float, method: Method) -> list[Warning]:
     """Judge skewness on the unflagged rows, which a cluster of outliers leaves alone."""
-    has_values, takes_gaps = (
+    has_values, takes_missing = (
         ~np.isnan(table.x),
-        method.takes_gaps or method.equivariance == "column-wise",
+        method.takes_missing or method.equivariance == "column-wise",
     )
-    is_judged = has_values.any(axis=1) if takes_gaps else has_values.all(axis=1)
+    is_judged = has_values.any(axis=1) if takes_missing else has_values.all(axis=1)
     count, flagged = np.count_nonzero(is_judged), np.count_nonzero(flags)
     if (
         flagged <= _EXCESS * alpha * count

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.estimators.methods import Choice
 
 Unit = Literal["value", "spread", "none"]
 # The other statistics of ``describe`` are values.

@@ -15,8 +15,8 @@ from robust_accessor._options import settings
 from robust_accessor._threads import serial, single_blas, thread_map
 from robust_accessor._types import Indices, Mask
 from robust_accessor.estimators.common.stacks import alike
-from robust_accessor.estimators.linear.record import LinearFits
-from robust_accessor.estimators.linear.standardize import MOST_STACKED_ROWS, Terms
+from robust_accessor.estimators.regression.design.standardize import MOST_STACKED_ROWS, Terms
+from robust_accessor.estimators.regression.linear_fit import LinearFits
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel
 from robust_accessor.inputs.formula.values import Levels
 from robust_accessor.results.regression.fitted_slices import StackedMembers

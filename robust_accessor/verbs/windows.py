@@ -15,14 +15,14 @@ from robust_accessor import _checks
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._errors import warn
 from robust_accessor._types import Indices, Mask, Matrix
-from robust_accessor.estimators.columns.breakdown import broken_down, is_broken_down
-from robust_accessor.estimators.columns.cutoffs import flag_limits, normal_cutoff
-from robust_accessor.estimators.columns.estimate import QUANTILES, zscores
-from robust_accessor.estimators.columns.fit import degenerate_scale, estimate_stretches
-from robust_accessor.estimators.columns.method import DEFAULT_CORNER, has_coarse_scale
-from robust_accessor.estimators.columns.resolution import rounding_step
-from robust_accessor.estimators.methods import Choice
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION, SCALE
+from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.univariate.breakdown import broken_down, is_broken_down
+from robust_accessor.estimators.univariate.cutoffs import flag_limits, normal_cutoff
+from robust_accessor.estimators.univariate.estimate import QUANTILES, zscores
+from robust_accessor.estimators.univariate.fit import degenerate_scale, estimate_stretches
+from robust_accessor.estimators.univariate.method import DEFAULT_K, has_coarse_scale
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION, SCALE
+from robust_accessor.estimators.univariate.resolution import rounding_step
 from robust_accessor.verbs.outliers import check_alpha
 from robust_accessor.verbs.slices import Unit
 from robust_accessor.verbs.winsorize import choose_clipping
@@ -207,7 +207,7 @@ def winsorize(method: str, resolution: float | None, options: dict[str, Any]) ->
         found = _estimate(windows, choice, ["center", "scale", "lower", "upper"], steps)
         warn(*_unjudged(windows, found["count"]))
         reach = np.where(found["is_floored"], found["scale"], np.nan)
-        reach *= choice.options.get("k", DEFAULT_CORNER)
+        reach *= choice.options.get("k", DEFAULT_K)
         lower = np.fmin(found["lower"], found["center"] - reach)
         upper = np.fmax(found["upper"], found["center"] + reach)
         own = windows.at_own_rows(windows.x)

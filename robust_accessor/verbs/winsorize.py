@@ -6,9 +6,9 @@ import numpy as np
 
 from robust_accessor._errors import DegenerateDataWarning, warn
 from robust_accessor._types import Indices, Matrix
-from robust_accessor.estimators.columns.estimate import zscores
-from robust_accessor.estimators.methods import Choice
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.univariate.estimate import zscores
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION
 from robust_accessor.verbs.by_column import count_in_slices, estimate_columns, problems_in, where
 from robust_accessor.verbs.slices import Call, SlicedTable
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.columns.cutoffs import flag_limits
-from robust_accessor.estimators.columns.estimate import zscores
-from robust_accessor.estimators.methods import Choice
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.univariate.cutoffs import flag_limits
+from robust_accessor.estimators.univariate.estimate import zscores
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION
 from robust_accessor.verbs.by_column import by_column
 from robust_accessor.verbs.slices import Call, SlicedTable
 

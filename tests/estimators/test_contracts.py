@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from robust_accessor import DegenerateDataWarning, set_options
 from robust_accessor.estimators.families import LocationMethod
-from robust_accessor.estimators.regression.table import RegressionMethod
-from robust_accessor.estimators.scatter.table import ScatterMethod
-from robust_accessor.estimators.univariate.table import ScaleMethod
+from robust_accessor.estimators.multivariate.scatter import ScatterMethod
+from robust_accessor.estimators.regression.methods import RegressionMethod
+from robust_accessor.estimators.univariate.methods import ScaleMethod
 from tests.helpers import FAMILIES, allowing_our_warnings, estimate, every_method, normal_frame
 
 VARIANTS = [
@@ -166,7 +166,7 @@ def test_dtypes_and_missing_values(frame, family, method):
 @all_methods
 def test_infinities(frame, family, method):
     frame.loc[0, "b"] = np.inf
-    if FAMILIES[family][method].takes_gaps:
+    if FAMILIES[family][method].takes_missing:
         far = frame.replace(np.inf, 1e12)
         assert_allclose(estimate(frame, family, method), estimate(far, family, method), atol=0.02)
     elif is_joint(family, FAMILIES[family][method]):
@@ -182,7 +182,7 @@ def test_infinities(frame, family, method):
 @methods_where(lambda family, method: is_joint(family, method) and method.name != "spatial_median")
 def test_too_few_rows(frame, family, method):
     row = FAMILIES[family][method]
-    count, kind = 1 if method == "pairwise" else 2, "" if row.takes_gaps else "complete "
+    count, kind = 1 if method == "pairwise" else 2, "" if row.takes_missing else "complete "
     with pytest.raises(ValueError, match=rf"at least \d+ {kind}rows for 3 .* there are {count}"):
         estimate(frame.head(count), family, method)
 
@@ -271,7 +271,7 @@ def test_groups_and_cells_equal_the_plain_call(rng, family, method):
 @all_methods
 def test_an_unused_option_is_refused(frame, family, method):
     with pytest.raises(TypeError, match=f"'{method}' has no option 'corner'. Its options are"):
-        estimate(frame, family, method, corner=1)
+        estimate(frame, family, method, tuning=1)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from robust_accessor import kernels
-from robust_accessor.estimators.columns.estimate import merge_near_ties
+from robust_accessor.estimators.univariate.estimate import merge_near_ties
 
 seeds = st.integers(0, 2**32)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from robust_accessor.estimators.columns.digest import Grid
+from robust_accessor.estimators.univariate.digest import Grid
 
 
 @pytest.mark.parametrize("edges", [1, 2, 37])

@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize
 
 from robust_accessor import kernels
-from robust_accessor._constants import NORMAL_MAD, SCALE_CORNER
+from robust_accessor._constants import NORMAL_MAD, SCALE_TUNING
 from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.common.stacks import triangles
 from robust_accessor.estimators.common.subsets import elemental_fits
-from robust_accessor.estimators.linear import equations
-from robust_accessor.estimators.linear.candidates import Candidates
-from robust_accessor.estimators.linear.standard_form import Loss, StandardForm
+from robust_accessor.estimators.regression.design.dense import DenseDesign, cholesky
+from robust_accessor.estimators.regression.design.standard_form import Loss, StandardForm
+from robust_accessor.estimators.regression.search.candidates import Candidates
 
 seeds = st.integers(0, 2**32)
 
@@ -30,9 +30,9 @@ def bisquare_loss(u):
     return 1 - (1 - np.minimum(u**2, 1)) ** 3
 
 
-def naive_m_scale(residuals, freedom):
+def naive_m_scale(residuals, dof):
     def excess(scale):
-        return bisquare_loss(residuals / (SCALE_CORNER * scale)).sum() - freedom / 2
+        return bisquare_loss(residuals / (SCALE_TUNING * scale)).sum() - dof / 2
 
     return optimize.brentq(excess, 1e-9, 1e9, xtol=1e-14)
 
@@ -50,11 +50,11 @@ def test_weighted_least_squares_with_sparse_and_collinear_columns(rng):
 def test_the_normal_equations_of_a_stack(rng):
     x, y, weights = rng.normal(size=(4, 6, 300)), rng.normal(size=(4, 300)), rng.random((4, 300))
     grams = (x * weights[:, None]) @ x.swapaxes(1, 2)
-    assert_allclose(equations.gram(x, weights), grams, atol=1e-10)
-    assert_allclose(equations.cholesky(grams), np.linalg.cholesky(grams), atol=1e-10)
+    assert_allclose(DenseDesign(x).gram(weights).matrix, grams, atol=1e-10)
+    assert_allclose(cholesky(grams), np.linalg.cholesky(grams), atol=1e-10)
     assert_allclose(kernels.linear.cholesky(grams[0]), np.linalg.cholesky(grams[0]), atol=1e-10)
     expected = np.linalg.solve(grams, x @ (weights * y)[..., None])[..., 0]
-    assert_allclose(equations.weighted_fit(x, y, weights), expected, atol=1e-10)
+    assert_allclose(DenseDesign(x).solve(y, weights), expected, atol=1e-10)
 
 
 def test_elemental_fits_are_exact_nonsingular_and_uniform(rng):
@@ -69,19 +69,17 @@ def test_elemental_fits_are_exact_nonsingular_and_uniform(rng):
 def test_m_scale_from_any_guess(seed, guess):
     residuals = np.random.default_rng(seed).standard_cauchy(50)
     expected = naive_m_scale(residuals, 47)
-    assert kernels.reweighting.m_scale(residuals, 47.0, guess, 1e-12) == pytest.approx(
-        expected, rel=1e-9
-    )
+    assert kernels.irls.m_scale(residuals, 47.0, guess, 1e-12) == pytest.approx(expected, rel=1e-9)
     residuals[:27] = 0
-    assert kernels.reweighting.m_scale(residuals, 47.0, guess, 1e-12) == 0
+    assert kernels.irls.m_scale(residuals, 47.0, guess, 1e-12) == 0
 
 
 def test_derivatives(rng):
     residuals, (weights, scores, slopes) = 3 * rng.normal(size=90), np.empty((3, 90))
-    kernels.reweighting.fill_derivatives(residuals, 3.0 * 1.2, weights, scores, slopes)
+    kernels.irls.fill_derivatives(residuals, 3.0 * 1.2, weights, scores, slopes)
     loss = Loss("bisquare", 3.0)
     assert_allclose(weights, loss.weights(residuals, 1.2))
-    assert_allclose(slopes, loss.slopes(weights), atol=1e-12)
+    assert_allclose(slopes, loss.psi_prime(weights), atol=1e-12)
     assert_allclose(scores, weights * residuals)
 
 
@@ -124,11 +122,11 @@ def test_clipped_sums(rng):
 def test_smallest_scales(rng):
     x, y, fits = rng.normal(size=(2, 30)), rng.normal(size=30), rng.normal(size=(100, 2))
     expected = np.argsort([naive_m_scale(row, 28) for row in y - fits @ x])[:5]
-    assert_array_equal(Candidates(form(x, y), fits).tightest(5), fits[expected])
+    assert_array_equal(Candidates(form(x, y), fits).smallest_scales(5), fits[expected])
 
 
 @pytest.mark.parametrize("redescends", [True, False])
-def test_reweight(rng, redescends):
+def test_irls(rng, redescends):
     x, y, expected = rng.normal(size=(3, 90)), rng.standard_t(2, 90), np.zeros(3)
     for _ in range(300):
         residuals = y - expected @ x
@@ -139,7 +137,7 @@ def test_reweight(rng, redescends):
         weights = (1 - np.minimum(u, 1) ** 2) ** 2 if redescends else np.minimum(1, 1 / u)
         expected = np.linalg.solve((x * weights) @ x.T, (x * weights) @ y)
     loss = Loss("bisquare" if redescends else "huber", 3.0)
-    found = form(x, y).reweight(np.zeros(3), loss, tolerance=1e-10, steps=500)
+    found = form(x, y).irls(np.zeros(3), loss, tolerance=1e-10, steps=500)
     assert (found.scale, found.converged) == (pytest.approx(scale), True)
     assert_allclose(found.coef, expected, atol=1e-8)
 

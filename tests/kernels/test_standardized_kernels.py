@@ -29,7 +29,7 @@ def test_fill_gaps(seed):
     rows, covariance = gappy_rows(seed)
     means, covariances = zip(*(conditional(row, covariance) for row in rows), strict=True)
     total = np.zeros_like(covariance)
-    kernels.gaps.fill_gaps(rows, np.linalg.inv(covariance), total)
+    kernels.missing.fill_missing(rows, np.linalg.inv(covariance), total)
     assert_allclose(rows, means, atol=1e-9)
     assert_allclose(total, sum(covariances), atol=1e-9)
 
@@ -38,7 +38,7 @@ def test_fill_gaps(seed):
 def test_predict_column(seed):
     rows, covariance = gappy_rows(seed)
     j = seed % len(covariance)
-    found = kernels.gaps.predict_column(rows, np.linalg.inv(covariance), j)
+    found = kernels.missing.predict_column(rows, np.linalg.inv(covariance), j)
     rows[:, j] = np.nan
     laws = [conditional(row, covariance) for row in rows]
     assert_allclose(np.transpose(found), [(mean[j], own[j, j]) for mean, own in laws], atol=1e-9)

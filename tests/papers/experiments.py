@@ -52,13 +52,13 @@ def kangaroo_location(species, method):
     return skulls.loc[skulls.species == species, SKULL].robust.location(method).to_numpy()
 
 
-def contamination_for(corner, minimax_corner, most):
+def contamination_for(tuning, minimax_corner, most):
     """Invert a minimax corner, since Huber prints the contamination for each corner."""
-    return brentq(lambda share: minimax_corner(share) - corner, 1e-9, most)
+    return brentq(lambda share: minimax_corner(share) - tuning, 1e-9, most)
 
 
-def huber_table_iii(corner):
-    return contamination_for(corner, theory.huber_scale_k, 0.2)
+def huber_table_iii(tuning):
+    return contamination_for(tuning, theory.huber_scale_k, 0.2)
 
 
 def breakdown(rng, method, columns, rows):

@@ -22,9 +22,9 @@ def test_hubers_tables():
         )
     for share, values in printed.HUBER_II.items():
         assert_allclose(theory.kolmogorov_constants(share), values, atol=0.012)
-    for corner, text in printed.HUBER_III.items():
+    for tuning, text in printed.HUBER_III.items():
         last_digit = 10.0 ** (2 - len(text))
-        assert experiments.huber_table_iii(corner) == pytest.approx(float(text), abs=last_digit)
+        assert experiments.huber_table_iii(tuning) == pytest.approx(float(text), abs=last_digit)
     for k, values in printed.HUBER_IV.items():
         shares = printed.HUBER_IV_CONTAMINATION
         ours = [theory.huber_variance(k, share, scale_known=False) for share in shares]
@@ -60,7 +60,7 @@ def test_a_bias_without_a_formula_is_an_error():
 
 
 def test_bisquare_corners():
-    assert_allclose([_normal.bisquare_corner(e) for e in (0.85, 0.95)], [3.4437, 4.685061], 1e-5)
+    assert_allclose([_normal.bisquare_tuning(e) for e in (0.85, 0.95)], [3.4437, 4.685061], 1e-5)
 
 
 @pytest.mark.skipif(experiments.KANGAROO_VARIABLE not in os.environ, reason="needs the skull data")

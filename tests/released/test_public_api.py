@@ -14,7 +14,7 @@ import robust_accessor
 import robust_accessor.dask
 import robust_accessor.sklearn
 from robust_accessor.accessors.registry import unavailable
-from robust_accessor.estimators.glm.table import GLM
+from robust_accessor.estimators.glm.methods import GLM
 from robust_accessor.results.location import LocationTest
 from robust_accessor.results.scatter import PrincipalComponents
 from tests.helpers import FAMILIES

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION
 from tests.helpers import allowing_our_warnings
 from tests.report import run_sections, write_table
 

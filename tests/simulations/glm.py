@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import expit, stdtrit
 
-from robust_accessor.estimators.generalized.fit import Response, fit_glm
-from robust_accessor.estimators.glm.table import GLM
+from robust_accessor.estimators.glm.fit import Response, fit_glm
+from robust_accessor.estimators.glm.methods import GLM
 from tests.report import repeat, run_sections, write_table
 
 LINKS = {"binomial": "logit", "poisson": "log", "gamma": "log"}

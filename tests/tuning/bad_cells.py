@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from robust_accessor.estimators.components import bad_cells
+from robust_accessor.estimators.multivariate.pca import bad_cells
 from tests.wide_data import low_rank, with_shifted_cells, with_shifted_rows
 
 SHAPES = [(200, 30), (60, 12), (40, 150), (500, 60), (25, 25)]

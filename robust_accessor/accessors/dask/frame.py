@@ -15,7 +15,7 @@ from robust_accessor.accessors.pandas.labelling import Axis
 from robust_accessor.accessors.registry import explained_by, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
-from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.verbs import partitioned
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA

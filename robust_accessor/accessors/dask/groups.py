@@ -22,14 +22,14 @@ from robust_accessor.accessors.dask.partitions import (
 )
 from robust_accessor.accessors.dask.shuffling import Shuffled
 from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.estimators.common.method_table import integer_seed
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
-from robust_accessor.estimators.generalized.covariance import GLMCovType
-from robust_accessor.estimators.glm.table import GLMMethod
-from robust_accessor.estimators.methods import integer_seed
-from robust_accessor.estimators.regression.table import RegressionMethod
-from robust_accessor.estimators.scatter.table import ScatterMethod
-from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.estimators.glm.covariance import GLMCovType
+from robust_accessor.estimators.glm.methods import GLMMethod
+from robust_accessor.estimators.multivariate.scatter import ScatterMethod
+from robust_accessor.estimators.regression.methods import RegressionMethod
+from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
 from robust_accessor.inputs.glm import glm_model
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.cov_types import CovType

@@ -7,7 +7,7 @@ import dask
 import pandas as pd
 
 from robust_accessor.accessors.dask.partitions import DaskPartitions
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.results.regression.linear import RegressionResults
 from robust_accessor.results.regression.model_results import check_cutoff
 from robust_accessor.results.regression.report import augmented

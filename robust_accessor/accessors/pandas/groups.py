@@ -11,11 +11,11 @@ from robust_accessor.accessors.pandas.labelling import Labelled, flags_of_audit,
 from robust_accessor.accessors.registry import explained_by, register_on
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
-from robust_accessor.estimators.generalized.covariance import GLMCovType
-from robust_accessor.estimators.glm.table import GLMMethod
-from robust_accessor.estimators.regression.table import RegressionMethod
-from robust_accessor.estimators.scatter.table import ScatterMethod
-from robust_accessor.estimators.univariate.table import (
+from robust_accessor.estimators.glm.covariance import GLMCovType
+from robust_accessor.estimators.glm.methods import GLMMethod
+from robust_accessor.estimators.multivariate.scatter import ScatterMethod
+from robust_accessor.estimators.regression.methods import RegressionMethod
+from robust_accessor.estimators.univariate.methods import (
     ColumnMethod,
     ScaleMethod,
 )

@@ -9,8 +9,8 @@ from robust_accessor.accessors.pandas.labelling import flags_of_audit, on_series
 from robust_accessor.accessors.registry import explained_by, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
-from robust_accessor.estimators.scatter.table import ScatterMethod
-from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.estimators.multivariate.scatter import ScatterMethod
+from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
 from robust_accessor.inputs.columns import name_of
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType

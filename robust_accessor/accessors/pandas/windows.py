@@ -11,8 +11,8 @@ from robust_accessor.accessors.pandas.labelling import Labelled
 from robust_accessor.accessors.pandas.rolled import on_windows
 from robust_accessor.accessors.registry import NoVerbs, explained_by, register_on, unavailable
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.estimators.regression.table import RegressionMethod
-from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.estimators.regression.methods import RegressionMethod
+from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
 from robust_accessor.inputs.pandas_internals import window_data, with_keys_in_index
 from robust_accessor.inputs.windows import read_windows
 from robust_accessor.results.cov_types import CovType

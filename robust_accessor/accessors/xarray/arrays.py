@@ -25,9 +25,9 @@ from robust_accessor.accessors.xarray.variables import (
 )
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
-from robust_accessor.estimators.regression.table import RegressionMethod
-from robust_accessor.estimators.scatter.table import ScatterMethod
-from robust_accessor.estimators.univariate.table import (
+from robust_accessor.estimators.multivariate.scatter import ScatterMethod
+from robust_accessor.estimators.regression.methods import RegressionMethod
+from robust_accessor.estimators.univariate.methods import (
     ColumnMethod,
     ScaleMethod,
 )

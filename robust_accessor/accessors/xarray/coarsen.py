@@ -16,8 +16,8 @@ from robust_accessor.accessors.xarray.variables import (
 )
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
-from robust_accessor.estimators.scatter.table import ScatterMethod
-from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.estimators.multivariate.scatter import ScatterMethod
+from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
 
 
 @register_on(Coarsen)

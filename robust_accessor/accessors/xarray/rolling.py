@@ -22,7 +22,7 @@ from robust_accessor.accessors.xarray.variables import (
     warn_of_left_out,
 )
 from robust_accessor.estimators.common.screening import Missing, check_missing
-from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
 from robust_accessor.inputs.columns import name_of
 from robust_accessor.verbs import windows
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA

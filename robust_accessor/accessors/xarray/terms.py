@@ -9,7 +9,7 @@ import xarray as xr
 
 from robust_accessor._types import Vector
 from robust_accessor.accessors.xarray.values import first_chunk
-from robust_accessor.estimators.methods import Method
+from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.inputs.formula.design import EvaluatedModel
 from robust_accessor.inputs.formula.model import Model
 from robust_accessor.inputs.formula.parsing import Expression, Formula

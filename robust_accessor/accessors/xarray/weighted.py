@@ -10,7 +10,7 @@ from robust_accessor.accessors.xarray.cells import Dims
 from robust_accessor.accessors.xarray.internals import Weighted
 from robust_accessor.accessors.xarray.variables import Array, OnVariables, one_warning
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.estimators.univariate.table import ColumnMethod, ScaleMethod
+from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
 from robust_accessor.verbs.slices import Call
 
 

@@ -1,9 +1,10 @@
 """Rows that may or may not fit in memory."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -11,11 +12,18 @@ from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.matrices import kept_columns
 
 
+class Summable:
+    """A dataclass of sums over rows, which adds up field by field over parts of the rows."""
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*map(operator.add, vars(self).values(), vars(other).values()))
+
+
 class Rows(Protocol):
     """Data that may not fit in memory: some rows at hand, and sums over all of them."""
 
     @property
-    def at_hand(self) -> Matrix: ...
+    def subsample(self) -> Matrix: ...
 
     @property
     def count(self) -> int: ...
@@ -28,14 +36,14 @@ class Rows(Protocol):
 class InMemory:
     """Rows that are all at hand."""
 
-    at_hand: Matrix
+    subsample: Matrix
 
     @property
     def count(self) -> int:
-        return len(self.at_hand)
+        return len(self.subsample)
 
     def total(self, summarise: Callable[[Matrix], Any]) -> Any:
-        return summarise(self.at_hand)
+        return summarise(self.subsample)
 
 
 @dataclass(frozen=True)
@@ -44,15 +52,15 @@ class Selection:
 
     source: Rows
     columns: Indices
-    at_hand: Matrix
+    subsample: Matrix
 
     @classmethod
     def of(cls, source: Rows, columns: Indices) -> "Selection":
-        return cls(source, columns, kept_columns(columns, source.at_hand))
+        return cls(source, columns, kept_columns(columns, source.subsample))
 
     @classmethod
     def thinned(cls, source: Rows, is_kept: Mask) -> "Selection":
-        return cls(source, np.arange(source.at_hand.shape[1]), source.at_hand[is_kept])
+        return cls(source, np.arange(source.subsample.shape[1]), source.subsample[is_kept])
 
     @property
     def count(self) -> int:

@@ -15,8 +15,8 @@ Missing = Literal["drop", "raise"]
 def check_missing(x: Matrix, names: Sequence[Any], missing: Missing) -> None:
     """Apply ``missing="raise"``."""
     _checks.one_of("missing", missing, ("drop", "raise"))
-    if missing == "raise" and (has_gaps := np.isnan(x).any(axis=0)).any():
-        raise missing_values(_checks.picked(names, has_gaps))
+    if missing == "raise" and (has_missing := np.isnan(x).any(axis=0)).any():
+        raise missing_values(_checks.picked(names, has_missing))
 
 
 def missing_values(names: Sequence[Any]) -> ValueError:

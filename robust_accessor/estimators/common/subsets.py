@@ -82,7 +82,7 @@ def concentrated(
     return thread_map(work, spans(len(subsets), _WEIGHTS_PER_BATCH // columns.shape[1]))
 
 
-def tightest_subset(
+def optimal_subset(
     sample: Matrix, everything: Matrix, subsets: Indices, guess: Mask, first: int, keep: int
 ) -> tuple[Vector, float]:
     """Search as FAST-MCD and FAST-LTS do, and return the best subset's weights and objective.

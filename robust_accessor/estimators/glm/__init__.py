@@ -1,1 +1,1 @@
-"""Methods for generalised linear models."""
+"""Generalised linear models: the methods, and the links, distributions and solver they share."""

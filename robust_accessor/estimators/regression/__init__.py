@@ -1,1 +1,1 @@
-"""The methods of linear regression."""
+"""Linear regression. ``fitting`` runs one of the ``methods`` on a design."""

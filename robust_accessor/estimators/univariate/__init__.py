@@ -1,1 +1,1 @@
-"""The column-wise methods of location and scale."""
+"""Location and scale of one column at a time, over many columns, groups, windows or cells."""

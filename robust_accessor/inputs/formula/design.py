@@ -13,10 +13,10 @@ from robust_accessor import _checks
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.gaps import costly_gaps
+from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.estimators.common.screening import Missing, infinite_values, missing_values
-from robust_accessor.estimators.linear.fit import require_rows
-from robust_accessor.estimators.methods import Method
-from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.estimators.regression.fitting import require_rows
+from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.inputs.formula import limits
 from robust_accessor.inputs.formula.coding import Coding, FactorColumns

@@ -9,8 +9,8 @@ import numpy as np
 from robust_accessor._checks import listing
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Matrix
-from robust_accessor.estimators.linear.fit import MOST_SEARCHED
-from robust_accessor.estimators.methods import Method
+from robust_accessor.estimators.common.method_table import Method
+from robust_accessor.estimators.regression.fitting import MOST_SEARCHED
 from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.terms import MOST_TERMS, Term
 from robust_accessor.inputs.formula.values import Levels, Value

@@ -6,8 +6,8 @@ import pandas as pd
 
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.components.detection import SubspaceDetector
-from robust_accessor.estimators.components.record import ComponentsFit
+from robust_accessor.estimators.multivariate.pca.detection import SubspaceDetector
+from robust_accessor.estimators.multivariate.pca.record import ComponentsFit
 from robust_accessor.results.base import MethodRecord
 from robust_accessor.results.scatter.record import rows_removed
 

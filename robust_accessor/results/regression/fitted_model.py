@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.columns.fit import zscores
 from robust_accessor.estimators.common.bootstrap import bootstrap_root
+from robust_accessor.estimators.common.method_table import Family
 from robust_accessor.estimators.common.screening import on_all_rows
-from robust_accessor.estimators.generalized.record import GLMFit
-from robust_accessor.estimators.linear.fit import fit_design
-from robust_accessor.estimators.linear.record import LinearFit
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
-from robust_accessor.estimators.methods import Family
-from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.estimators.glm.record import GLMFit
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.fitting import fit_design
+from robust_accessor.estimators.regression.linear_fit import LinearFit
+from robust_accessor.estimators.regression.methods import REGRESSION
+from robust_accessor.estimators.univariate.fit import zscores
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel
 from robust_accessor.inputs.formula.limits import MANY_LEVELS
@@ -87,7 +87,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
         return kept_rows(self.model)
 
     @property
-    def freedom(self) -> float:
+    def dof(self) -> float:
         raise NotImplementedError
 
     @property
@@ -123,7 +123,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     def curve(self, rows: Matrix) -> tuple[Vector, Vector, Vector]:
         """Return the fit at some rows of a design, and the ends of its 95% intervals."""
         line = rows @ np.nan_to_num(self.fit.params)
-        reach = critical_value(0.05, self.freedom) * errors_at(rows, self.root)
+        reach = critical_value(0.05, self.dof) * errors_at(rows, self.root)
         ends = self.on_curve(line - reach), self.on_curve(line + reach)
         return self.on_curve(line), np.minimum(*ends), np.maximum(*ends)
 
@@ -198,7 +198,7 @@ class RegressionRecord(ModelRecord[LinearFit]):
         return self.design(apart=True).y
 
     @property
-    def freedom(self) -> float:
+    def dof(self) -> float:
         if self.clusters is not None:
             return self.clusters - 1.0
         return self.df_resid if self.fit.df_inference is None else self.fit.df_inference

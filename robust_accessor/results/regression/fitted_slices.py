@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.stacks import BySlice
-from robust_accessor.estimators.linear.record import LinearFit, LinearFits
+from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.model import Model
 from robust_accessor.results.base import MethodRecord
@@ -37,7 +37,7 @@ class StackedMembers:
         return self.fits.fields["cov_root"]
 
     @property
-    def freedom(self) -> BySlice:
+    def dof(self) -> BySlice:
         given, params = self.fits.fields["df_inference"], self.fits.fields["params"]
         return self.nobs - (~np.isnan(params)).sum(axis=1) if given is None else given
 
@@ -166,8 +166,8 @@ class GroupedRecord(MethodRecord):
         return np.where(np.isnan(self.estimates), np.nan, table)
 
     def tidy_columns(self, alpha: float) -> dict[str, Matrix]:
-        freedom = self._by_slice(1.0, lambda member: member.freedom, lambda stack: stack.freedom)
-        return tidy_columns(self.estimates, self.errors, freedom[:, None], alpha)
+        dof = self._by_slice(1.0, lambda member: member.dof, lambda stack: stack.dof)
+        return tidy_columns(self.estimates, self.errors, dof[:, None], alpha)
 
     def row_values(self) -> dict[str, Any]:
         count = len(self.frame)

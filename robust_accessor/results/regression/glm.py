@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor import _checks
-from robust_accessor.estimators.generalized.links import LINKS
+from robust_accessor.estimators.glm.links import LINKS
 from robust_accessor.results.inference import row_lengths
 from robust_accessor.results.regression import glm_report
 from robust_accessor.results.regression.glm_record import GLMRecord
@@ -127,10 +127,8 @@ class GLMResults(ModelResults[GLMRecord]):
         x = record.design().x if exog is None else record.coding.new_rows(self._new_frame(exog))
         with np.errstate(all="ignore"):
             values, variances = linear.to_numpy(), np.square(row_lengths(x @ record.root))
-            dist = "t" if np.isfinite(record.freedom) else "norm"
-            linpred = LinearPrediction(
-                values, variances, np.nan, record.freedom, dist, linear.index
-            )
+            dist = "t" if np.isfinite(record.dof) else "norm"
+            linpred = LinearPrediction(values, variances, np.nan, record.dof, dist, linear.index)
             return MeanPrediction(linpred, link)
 
     def wald_test(
@@ -140,7 +138,7 @@ class GLMResults(ModelResults[GLMRecord]):
 
         The statistic is always a scalar. ``scalar`` is accepted for code written for statsmodels.
         """
-        use_f = bool(np.isfinite(self._record.freedom)) if use_f is None else use_f
+        use_f = bool(np.isfinite(self._record.dof)) if use_f is None else use_f
         return super().wald_test(r_matrix, use_f=use_f)
 
     def summary(self, alpha: float = 0.05) -> "Summary":

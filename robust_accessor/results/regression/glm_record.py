@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.generalized.fit import Response, fit_glm
-from robust_accessor.estimators.generalized.links import LINKS
-from robust_accessor.estimators.generalized.record import GLMFit
-from robust_accessor.estimators.glm.table import GLM
+from robust_accessor.estimators.glm.fit import Response, fit_glm
+from robust_accessor.estimators.glm.links import LINKS
+from robust_accessor.estimators.glm.methods import GLM
+from robust_accessor.estimators.glm.record import GLMFit
 from robust_accessor.inputs.glm import offset_of, per_row_numbers
 from robust_accessor.results.inference import critical_value
 from robust_accessor.results.regression.fitted_model import ModelRecord, kept_rows
@@ -41,7 +41,7 @@ class GLMRecord(ModelRecord[GLMFit]):
         return self.fit.cov_root
 
     @property
-    def freedom(self) -> float:
+    def dof(self) -> float:
         if self.clusters is not None:
             return self.clusters - 1.0
         return self.df_resid if self.cov_type == "HC" else np.inf

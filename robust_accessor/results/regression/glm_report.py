@@ -39,7 +39,7 @@ def _notes(record: GLMRecord) -> list[str]:
             + " If they are sound, a predictor may need a transform."
             * fit.is_central
         )
-    if record.method == "weighted" and fit.corner == np.inf:
+    if record.method == "weighted" and fit.tuning == np.inf:
         notes.append(
             "No residual was clipped, because that would have left the outcomes separated."
         )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.inputs.grouping import positions_in, route
 from robust_accessor.results.base import Results
 from robust_accessor.results.regression import grouped_plot, report

@@ -18,12 +18,12 @@ from robust_accessor.results.roots import Root, joint_statistic, of_full_rank
 class Hypotheses:
     """Estimates, a root of their covariance, and the degrees of freedom to test them with.
 
-    Where ``freedom`` is infinite, an F test takes ``df_resid``, as it does in statsmodels.
+    Where ``dof`` is infinite, an F test takes ``df_resid``, as it does in statsmodels.
     """
 
     params: pd.Series
     root: Root
-    freedom: float
+    dof: float
     df_resid: float
     is_exact: bool
 
@@ -32,12 +32,12 @@ class Hypotheses:
         effects, errors = self._effects(matrix), row_lengths(matrix @ self.root)
         with np.errstate(divide="ignore", invalid="ignore"):
             statistics = (effects - values) / errors
-        if np.isinf(self.freedom):
+        if np.isinf(self.dof):
             return ConstraintTest(
                 effect=effects, statistic=np.squeeze(statistics), sd=errors, distribution="norm"
             )
         return ConstraintTest(
-            effect=effects, t=np.squeeze(statistics), sd=errors, df_denom=self.freedom
+            effect=effects, t=np.squeeze(statistics), sd=errors, df_denom=self.dof
         )
 
     def wald_test(self, constraints: Any, use_f: bool) -> ConstraintTest:
@@ -52,8 +52,8 @@ class Hypotheses:
     def _test(self, test: tuple[float, int], rank: int, name: str, use_f: bool) -> ConstraintTest:
         statistic = of_full_rank(test, rank, name, is_exact=self.is_exact)
         if use_f:
-            freedom = self.df_resid if np.isinf(self.freedom) else self.freedom
-            return ConstraintTest(F=statistic / rank, df_denom=freedom, df_num=rank)
+            dof = self.df_resid if np.isinf(self.dof) else self.dof
+            return ConstraintTest(F=statistic / rank, df_denom=dof, df_num=rank)
         return ConstraintTest(
             chi2=statistic,
             df_denom=rank,
@@ -64,14 +64,14 @@ class Hypotheses:
 
     def wald_test_terms(self, spans: dict[str, tuple[int, int]], skip_single: bool) -> Any:
         params = self.params.to_numpy()
-        rows, use_f = {}, bool(np.isfinite(self.freedom))
+        rows, use_f = {}, bool(np.isfinite(self.dof))
         for term, (start, stop) in spans.items():
             known = start + np.flatnonzero(~np.isnan(params[start:stop]))
             if len(known) > skip_single:
                 test = self._test(
                     joint_statistic(params, self.root, known), len(known), repr(term), use_f
                 )
-                counts = (int(test.df_num), self.freedom) if use_f else (int(test.df_denom),)
+                counts = (int(test.df_num), self.dof) if use_f else (int(test.df_denom),)
                 rows[term] = (test.statistic, float(test.pvalue), *counts)
         columns = ["statistic", "pvalue", "df_constraint", *["df_denom"] * use_f]
         table = pd.DataFrame(list(rows.values()), list(rows), columns)

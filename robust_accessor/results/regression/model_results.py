@@ -9,7 +9,7 @@ from robust_accessor import _checks
 from robust_accessor._errors import warn
 from robust_accessor._types import Vector
 from robust_accessor.estimators.common.screening import on_all_rows
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.results.base import Inference
 from robust_accessor.results.regression import plots, report
 from robust_accessor.results.regression.fitted_model import ModelRecord
@@ -284,7 +284,7 @@ class ModelResults(Inference[AnyModel]):
             raise ValueError(f"no valid test is known for method {self.method!r}.")
         record = self._record
         return Hypotheses(
-            self.params, record.root, record.freedom, self.df_resid, record.fit.scale == 0
+            self.params, record.root, record.dof, self.df_resid, record.fit.scale == 0
         )
 
     def _on_used_rows(self, values: Vector) -> pd.Series:

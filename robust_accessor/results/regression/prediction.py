@@ -33,7 +33,7 @@ def with_intervals(record: RegressionRecord, data: Any, weights: Any) -> Any:
         noise = np.square(record.fit.scale) / checked_weights(per_row(frame, weights, "weights"))
         variances = np.square(errors_at(x, record.root))
         means = x @ np.nan_to_num(record.fit.params)
-    return LinearPrediction(means, variances, noise, record.freedom, "t", row_labels=frame.index)
+    return LinearPrediction(means, variances, noise, record.dof, "t", row_labels=frame.index)
 
 
 def as_new_frame(data: Any, columns: tuple[Any, ...]) -> pd.DataFrame:

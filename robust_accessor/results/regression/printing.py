@@ -9,7 +9,7 @@ from statsmodels.regression.linear_model import PredictionResults
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.generalized.links import Link
+from robust_accessor.estimators.glm.links import Link
 from robust_accessor.results.views import html_view
 
 

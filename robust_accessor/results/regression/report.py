@@ -54,7 +54,7 @@ def overall_test(record: RegressionRecord) -> tuple[float, float]:
         int(is_slope.sum()),
     )
     statistic = of_full_rank(test, rank, "all terms", is_exact=record.fit.scale == 0)
-    return statistic / rank, float(scipy.special.fdtrc(rank, record.freedom, statistic / rank))
+    return statistic / rank, float(scipy.special.fdtrc(rank, record.dof, statistic / rank))
 
 
 def summary(record: RegressionRecord, alpha: float) -> Any:
@@ -66,7 +66,7 @@ def html(record: RegressionRecord) -> str:
     fit = record.fit
     facts: dict[str, Any] = {"Scale": fit.scale, "R\N{SUPERSCRIPT TWO}": fit.rsquared}
     facts |= {"Rival fits": f"{len(fit.rivals)} (see .rivals)"} if fit.rivals else {}
-    facts |= {"Variances": "unequal"} if fit.has_unequal_variances else {}
+    facts |= {"Variances": "unequal"} if fit.is_heteroscedastic else {}
     return model_html(record, facts)
 
 
@@ -135,9 +135,9 @@ def _notes(record: RegressionRecord) -> list[str]:
             f"The fit lies {fit.start_gap:.2f} scales from its minimax-bias start, a noisier fit "
             "that clusters of outliers pull less. Past 1, compare params with start."
         )
-        if fit.corner != _normal.bisquare_corner(record.options["efficiency"]):
+        if fit.tuning != _normal.bisquare_tuning(record.options["efficiency"]):
             notes.append(
-                f"The bisquare's tuning constant was lowered to {fit.corner:.2f}, because a "
+                f"The bisquare's tuning constant was lowered to {fit.tuning:.2f}, because a "
                 "cluster of outliers pulled the efficient fit away. The standard errors allow for "
                 "that."
             )
@@ -148,12 +148,12 @@ def _notes(record: RegressionRecord) -> list[str]:
             f"has a scale of {first.scale:.4g} and rejects {first.rejected:.0%} of the rows, "
             f"against {record.flagged / record.nobs:.0%} here. See .rivals."
         )
-    if fit.has_unequal_variances:
+    if fit.is_heteroscedastic:
         notes.append(
             "The residuals show heteroscedasticity (unequal variances), so the sandwich (HC) was "
             "chosen automatically for the standard errors. cov_type='asymptotic' assumes equal "
             "variances."
         )
-    if record.freedom != record.df_resid:
-        notes.append(f"Tests and intervals use {round(record.freedom, 1):g} degrees of freedom.")
+    if record.dof != record.df_resid:
+        notes.append(f"Tests and intervals use {round(record.dof, 1):g} degrees of freedom.")
     return notes

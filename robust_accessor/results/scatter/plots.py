@@ -8,12 +8,12 @@ import numpy as np
 
 from robust_accessor import _checks
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.clouds.detection import Detector
-from robust_accessor.estimators.clouds.ellipsoids import moments
-from robust_accessor.estimators.clouds.fit import fit_joint
 from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.common.normal import chi2_quantile
-from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.multivariate.affine.detection import Detector
+from robust_accessor.estimators.multivariate.affine.ellipsoids import moments
+from robust_accessor.estimators.multivariate.affine.fit import fit_joint
+from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import CLASSICAL, GUIDE, drawable
 from robust_accessor.results.scatter.record import ScatterRecord
@@ -45,8 +45,8 @@ def plot(record: ScatterRecord, kind: str, ax: Any, labels: int) -> Any:
         ax.axhline(limit, color=GUIDE, ls="--", lw=1)
     if len(x) > x.shape[1] + 1 and np.isfinite(x).all():
         classical = fit_joint(x, SCATTER.choose("classical", {}))
-        freedom = max(len(classical.free), 1)
-        ax.axvline(np.sqrt(chi2_quantile(1 - _LEVEL, freedom)), color=GUIDE, ls="--", lw=1)
+        dof = max(len(classical.free), 1)
+        ax.axvline(np.sqrt(chi2_quantile(1 - _LEVEL, dof)), color=GUIDE, ls="--", lw=1)
         ax.axline((0, 0), slope=1, color=GUIDE, lw=1)
         name, across = "classical distance", classical.distances(x)
     else:  # With gaps, or too few rows, there are no classical distances.

@@ -8,9 +8,9 @@ import pandas as pd
 
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix, Vector
-from robust_accessor.estimators.clouds.record import EllipsoidFit
-from robust_accessor.estimators.joint import AnyDetector, AnyFit, detector_of
-from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.multivariate.affine.record import EllipsoidFit
+from robust_accessor.estimators.multivariate.dispatch import AnyDetector, AnyFit, detector_of
+from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.results.base import MethodRecord
 from robust_accessor.results.inference import row_lengths
 

@@ -8,8 +8,8 @@ import pandas as pd
 from robust_accessor import _checks
 from robust_accessor._types import Mask, Matrix
 from robust_accessor.estimators.common.screening import on_all_rows, rows_where
-from robust_accessor.estimators.joint import usable_rows
-from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.multivariate.dispatch import usable_rows
+from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.inputs.convertible import new_columns_for
 from robust_accessor.results.base import Results
 from robust_accessor.results.inference import row_lengths

@@ -38,8 +38,8 @@ class Surveyed(NamedTuple):
         return cls(found, len(found), found.isna().sum().to_numpy())
 
     def check_missing(self, columns: pd.Index, missing: Missing) -> None:
-        has_gaps = (self.gaps > 0) & self.rows.columns.isin(columns)
-        check_missing(np.where(has_gaps, np.nan, 0.0)[None], self.rows.columns, missing)
+        has_missing = (self.gaps > 0) & self.rows.columns.isin(columns)
+        check_missing(np.where(has_missing, np.nan, 0.0)[None], self.rows.columns, missing)
 
 
 def audit(sample: Surveyed, alpha: float) -> Auditor:

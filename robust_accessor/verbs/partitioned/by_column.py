@@ -8,11 +8,11 @@ import numpy as np
 
 from robust_accessor._errors import warn
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.columns.estimate import QUANTILES
-from robust_accessor.estimators.columns.passes import METHODS_IN_PASSES, estimate_in_passes
+from robust_accessor.estimators.common.method_table import Family
 from robust_accessor.estimators.common.screening import Missing, check_missing
-from robust_accessor.estimators.methods import Family
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION, SCALE
+from robust_accessor.estimators.univariate.estimate import QUANTILES
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION, SCALE
+from robust_accessor.estimators.univariate.passes import METHODS_IN_PASSES, estimate_in_passes
 from robust_accessor.inputs.partitions import Partitions
 from robust_accessor.verbs.by_column import count_in_slices, problems_in
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA, in_any_column
@@ -52,7 +52,7 @@ def zscore(call: Call, parts: Partitions, missing: Missing) -> Scoring:
 def winsorize(call: Call, parts: Partitions, missing: Missing) -> Scoring:
     table, found = _estimate(call, parts, missing, FOR_CLIPPING, COLUMN_LOCATION)
     untied = table.rows.total(_on_values(table, count_untied, found))
-    warn(*clipping_problems(table.at_hand, found, untied))
+    warn(*clipping_problems(table.subsample, found, untied))
     return Scoring(call, table, _on_values(table, clipped, found))
 
 
@@ -73,7 +73,7 @@ def _fit(
     family: Family = COLUMN_LOCATION,
 ) -> tuple[Table, Found]:
     table, found = _estimate(call, parts, missing, wanted, family)
-    warn(*problems_in(table.at_hand, found))
+    warn(*problems_in(table.subsample, found))
     return table, found
 
 
@@ -83,7 +83,7 @@ def _estimate(
     """Return the table, and what ``estimate_columns`` would find on all of its rows."""
     require_passes(call.choice, able_methods(family))
     table = read_table(parts, missing, jointly=False)
-    check_missing(table.at_hand.x, table.labels, missing)
+    check_missing(table.subsample.x, table.labels, missing)
     estimates = estimate_in_passes(table.rows, call.choice, wanted)
     counts = {"count": estimates.count.astype(float), "is_degenerate": estimates.is_degenerate}
     return table, {name: each[None] for name, each in (estimates.fields | counts).items()}

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from robust_accessor._errors import warn
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.joint import AnyFit, detector_of, usable_rows
-from robust_accessor.estimators.scatter.table import SCATTER
+from robust_accessor.estimators.multivariate.dispatch import AnyFit, detector_of, usable_rows
+from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.verbs.by_column import by_column, estimate_columns
 from robust_accessor.verbs.jointly import fit_each
 from robust_accessor.verbs.outliers import in_any_column

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Mask, Matrix, Vector
-from robust_accessor.estimators.clouds.detection import Detector, calibrate
-from robust_accessor.estimators.clouds.fit import fit_joint
-from robust_accessor.estimators.clouds.record import EllipsoidFit
+from robust_accessor.estimators.common.method_table import Family
 from robust_accessor.estimators.common.screening import Missing, on_all_rows, rows_where
 from robust_accessor.estimators.families import LOCATION
-from robust_accessor.estimators.joint import AnyDetector, many_dropped, merged
-from robust_accessor.estimators.methods import Family
-from robust_accessor.estimators.scatter.table import SCATTER
-from robust_accessor.estimators.univariate.table import COLUMN_LOCATION
+from robust_accessor.estimators.multivariate.affine.detection import Detector, calibrate
+from robust_accessor.estimators.multivariate.affine.fit import fit_joint
+from robust_accessor.estimators.multivariate.affine.record import EllipsoidFit
+from robust_accessor.estimators.multivariate.dispatch import AnyDetector, many_dropped, merged
+from robust_accessor.estimators.multivariate.scatter import SCATTER
+from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION
 from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.inputs.partitions import Partitions
 from robust_accessor.verbs.jointly import fit_whole
@@ -54,15 +54,15 @@ def distances(call: Call, parts: Partitions, missing: Missing) -> Scoring:
 def outliers(call: Call, parts: Partitions, missing: Missing, alpha: float) -> Scoring:
     is_column_wise = call.choice.method.name in COLUMN_LOCATION
     found = (by_column.outliers if is_column_wise else _distant_rows)(call, parts, missing, alpha)
-    at_hand = found.table.at_hand
-    warn(*skew_problems(at_hand, found.score(at_hand.x), alpha, call.choice.method))
+    subsample = found.table.subsample
+    warn(*skew_problems(subsample, found.score(subsample.x), alpha, call.choice.method))
     return found
 
 
 def _distant_rows(call: Call, parts: Partitions, missing: Missing, alpha: float) -> Scoring:
     """Flag rows. The test's refit to the inliers uses the rows at hand."""
     table, fit = _fit_scatter(call, parts, missing)
-    x = rows_where(table.at_hand.x, np.all(np.isfinite(table.at_hand.x), axis=1))
+    x = rows_where(table.subsample.x, np.all(np.isfinite(table.subsample.x), axis=1))
     test = DistanceTest(calibrate(x, fit, call.choice.method), x, alpha)
     return Scoring(call, table, partial(_on_complete_rows, test))
 
@@ -78,13 +78,15 @@ def _fit(
     choice = call.choice
     table = read_table(parts, missing, choice.options["seed"], jointly=True)
     if (sample := table.sample) is None:
-        fit = fit_whole(table.at_hand, family, choice)[0]
+        fit = fit_whole(table.subsample, family, choice)[0]
         assert isinstance(fit, EllipsoidFit)
         return table, fit
     family.require_columns(choice.method, len(table.labels))
     gaps, _, (empty, *_) = sample.counts
     try:
-        fit = fit_joint(table.rows if len(sample.rows) < sample.usable else table.at_hand.x, choice)
+        fit = fit_joint(
+            table.rows if len(sample.rows) < sample.usable else table.subsample.x, choice
+        )
     except UnfitDataError as error:
         raise with_missing_cause(error, gaps, table.labels, sample.is_usable) from None
     dropped = many_dropped(gaps - empty, table.labels, sample.usable, sample.total - empty)

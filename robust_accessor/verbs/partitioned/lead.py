@@ -5,9 +5,9 @@ from functools import partial
 
 import pandas as pd
 
-from robust_accessor.estimators.linear.lead import Lead, Pilot
-from robust_accessor.estimators.linear.newton import Equations
-from robust_accessor.estimators.methods import Choice
+from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.regression.out_of_core.pilot import Lead, Pilot
+from robust_accessor.estimators.regression.search.newton import Equations
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.partitions import Partitions, Sample, survey, survey_and_add_up
 from robust_accessor.verbs.partitioned.model import PartitionedModel, no_columns, usable_columns
@@ -48,7 +48,7 @@ def _equations(
     model: PartitionedModel, coding: Coding, pilot: Pilot, part: pd.DataFrame, own: Sample | None
 ) -> Equations:
     try:
-        columns = usable_columns(coding, model.without_gaps(own), part)
+        columns = usable_columns(coding, model.without_missing(own), part)
     except ValueError:  # A level that the glimpse lacked. The frame has other terms, and no lead.
         columns = no_columns(coding)
     return pilot.equations(columns)

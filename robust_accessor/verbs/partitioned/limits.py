@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from robust_accessor._checks import listing
-from robust_accessor.estimators.methods import Choice
+from robust_accessor.estimators.common.method_table import Choice
 
 NEEDS_MEMORY = (
     "needs all rows in one place. Call .compute() on the frame or a sample of it first, or group "

@@ -12,7 +12,7 @@ from robust_accessor import kernels
 from robust_accessor._checks import picked
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import TALL
-from robust_accessor.estimators.methods import Method
+from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.inputs.columns import kind_of
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, GapCounts, response_of
@@ -78,7 +78,7 @@ class PartitionedModel:
         others = (value for code, value in evaluated.values.items() if code not in plain)
         return Screened(is_usable, np.transpose(counts), list(_strata(others)))
 
-    def without_gaps(self, surveyed: Sample | None) -> list[str]:
+    def without_missing(self, surveyed: Sample | None) -> list[str]:
         """List the expressions in which ``screen`` has found no gap."""
         return picked(list(self.memories), surveyed.counts[0] == 0) if surveyed else []
 

@@ -10,12 +10,12 @@ import pandas as pd
 from robust_accessor._checks import one_of, picked
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.columns.estimate import zscores
 from robust_accessor.estimators.common.gaps import costly_gaps
 from robust_accessor.estimators.common.screening import infinite_values, missing_values, on_all_rows
-from robust_accessor.estimators.linear.passes import fit_in_passes
-from robust_accessor.estimators.linear.representative import Plane
-from robust_accessor.estimators.linear.standard_form import OUTLIER_SCALES, Loss
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, Loss
+from robust_accessor.estimators.regression.out_of_core.passes import fit_in_passes
+from robust_accessor.estimators.regression.out_of_core.representative import Plane
+from robust_accessor.estimators.univariate.estimate import zscores
 from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import lost_row_problems
@@ -66,7 +66,7 @@ class PartitionedFit:
                 resid[self.plane.holds(rows)] = 0.0
                 weights = (resid == 0) * 1.0
             else:
-                weights = Loss("bisquare", fit.corner or np.inf).weights(resid, fit.scale)
+                weights = Loss("bisquare", fit.tuning or np.inf).weights(resid, fit.scale)
         scores = zscores(resid, 0.0, fit.scale)
         used = (fitted, resid, scores, weights, np.abs(scores) > OUTLIER_SCALES)
         pairs = zip(ROW_VALUES, used, strict=True)
@@ -113,10 +113,10 @@ def _fit_in_passes(
         design = model.design(sample.rows, settings.choice.method)
     except UnfitDataError as error:
         raise with_missing_cause(error, gaps, codes, sample.is_usable) from None
-    at_hand = np.column_stack([design.x, design.y])
-    rows = PartitionedRows(parts, partial(usable_rows, design.coding), at_hand, sample.usable)
+    subsample = np.column_stack([design.x, design.y])
+    rows = PartitionedRows(parts, partial(usable_rows, design.coding), subsample, sample.usable)
     errors, lead = str(settings.errors), leads.get(design.coding.names)
-    columns = partial(usable_columns, design.coding, model.without_gaps(sample))
+    columns = partial(usable_columns, design.coding, model.without_missing(sample))
     add_up = partial(add_up_converted, parts, columns)
     fit, flagged = fit_in_passes(rows, add_up, design.is_factor, settings.choice, errors, lead)
     record = RegressionRecord(
@@ -141,4 +141,4 @@ def _fit_in_passes(
         *variant_levels(design.coding.levels),
         *record.problems(),
     )
-    return record, at_hand
+    return record, subsample

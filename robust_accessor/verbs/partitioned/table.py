@@ -35,11 +35,11 @@ class Table:
 
     Attributes
     ----------
-    at_hand : A sample of the usable rows, or every row if there is no ``sample``.
+    subsample : A sample of the usable rows, or every row if there is no ``sample``.
     rows : The usable rows.
     """
 
-    at_hand: SlicedTable
+    subsample: SlicedTable
     labels: pd.Index
     positions: Indices
     rows: PartitionedRows

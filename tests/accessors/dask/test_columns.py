@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from robust_accessor.estimators.columns import digest
+from robust_accessor.estimators.univariate import digest
 from tests.accessors.dask.comparing import (
     assert_same,
     assert_same_error,

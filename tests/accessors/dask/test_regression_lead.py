@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from robust_accessor.accessors.dask.partitions import DaskPartitions
-from robust_accessor.estimators.linear import lead
+from robust_accessor.estimators.regression.out_of_core import pilot as lead
 from robust_accessor.inputs import partitions
 from tests.accessors.dask.comparing import assert_same_error, both, split
 from tests.accessors.dask.test_regression import assert_same_fit

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from robust_accessor.estimators.generalized.leverage import outlyingness
+from robust_accessor.estimators.glm.leverage import outlyingness
 from tests.simulations.glm import (
     draw,
     fit,

@@ -117,11 +117,11 @@ def test_known_scale_and_minimax_corners(rng):
     centre = x.robust.location(scale=2.0, contamination=0.05)
     assert np.clip((x - centre) / 2, -1.3984, 1.3984).sum() == pytest.approx(0, abs=1e-3)
     assert pd.Series([0.0, 0, 10, 10]).robust.location(scale=1) == 5
-    corner, scale = (
+    tuning, scale = (
         theory.huber_scale_k(0.05),
         x.robust.scale("huber", center=1, contamination=0.05),
     )
-    assert (((x - 1) / scale).clip(-corner, corner) ** 2).mean() == pytest.approx(beta(corner))
+    assert (((x - 1) / scale).clip(-tuning, tuning) ** 2).mean() == pytest.approx(beta(tuning))
 
 
 def test_the_kolmogorov_estimator_solves_its_equation(rng):

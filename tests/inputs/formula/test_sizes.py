@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from robust_accessor.estimators.regression.table import REGRESSION
+from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.inputs.formula.design import EvaluatedModel
 from robust_accessor.inputs.formula.model import make_model
 

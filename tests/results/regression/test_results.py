@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from statsmodels.iolib.summary import Summary
 
 from robust_accessor import ConvergenceWarning
-from robust_accessor.estimators.linear.standard_form import StandardForm
+from robust_accessor.estimators.regression.design.standard_form import StandardForm
 from tests.helpers import dataset, leverage_cluster, normal_frame
 from tests.report import repeat
 from tests.simulations import inference
@@ -190,6 +190,6 @@ def test_results_are_frozen_and_detached(data):
 
 
 def test_a_bound_on_the_steps_is_reported(data, monkeypatch):
-    monkeypatch.setitem(StandardForm.reweight_all.__kwdefaults__, "steps", 1)
+    monkeypatch.setitem(StandardForm.irls_from_each.__kwdefaults__, "steps", 1)
     with pytest.warns(ConvergenceWarning, match="did not converge"):
         assert not data.robust.regress("y ~ a").converged

@@ -12,7 +12,7 @@ from statsmodels.iolib.summary2 import summary_col
 
 from robust_accessor import RegressionResults
 from robust_accessor._storage import record_of
-from robust_accessor.estimators.linear.record import Rival
+from robust_accessor.estimators.regression.linear_fit import Rival
 
 FITS = {
     "regress": lambda data, terms: data.robust.regress(f"y ~ {terms}"),

@@ -1,1 +1,0 @@
-"""What column-wise methods share: running one over many columns, groups, windows or cells."""

@@ -1,1 +1,0 @@
-"""What generalised linear models share: links, distributions, equations and their solver."""

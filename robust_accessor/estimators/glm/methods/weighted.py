@@ -1,0 +1,144 @@
+"""The default: robust quasi-likelihood on the rows that agree with a fit to the central ones."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from robust_accessor._types import Indices, Mask, Vector
+from robust_accessor.estimators.glm import screening
+from robust_accessor.estimators.glm.distributions import Counts
+from robust_accessor.estimators.glm.equations import QuasiLikelihood
+from robust_accessor.estimators.glm.fit import StandardGLM
+from robust_accessor.estimators.glm.leverage import outlyingness
+from robust_accessor.estimators.glm.newton import StandardGLMFit, solve
+from robust_accessor.estimators.glm.sample import Sample
+
+# The first fit clips at Huber's usual corner, so that outliers do not hide in its dispersion.
+_PILOT_CORNER = 1.345
+# At least this share of the rows is central, however skewed the predictors are.
+_LEAST_CENTRAL = 0.75
+# Past this many rows the first fit is to a sample, and the test has power to spare.
+_MANY_ROWS = 20_000
+# While no variance is this share above Poisson's, its form costs under 4% of efficiency.
+_SLIGHT_EXCESS = 0.5
+# A gain of log likelihood that one parameter makes by chance about 5% of the time.
+_CLEAR_GAIN = 2.0
+
+
+def weighted(model: StandardGLM, *, k: float = 2.5) -> StandardGLMFit:
+    """Clip the Pearson residuals at ``k``, and give no weight to rows that contradict the rest.
+
+    The rows of low leverage are fitted first. Any row whose response is all but impossible under
+    that fit is left out. The other rows of high leverage come back if together they move the fit no
+    further than chance would. Counts may be overdispersed.
+    """
+    rows, few, pilot = _pilot(model, k)
+    is_plausible = screening.plausible(rows.sample, pilot)
+    start = None if pilot.open_directions.size else pilot
+    if len(is_plausible) > _MANY_ROWS and (fit := _shortcut(rows, few, is_plausible, start)):
+        return _with_best_variance(rows, fit)
+    core = rows.fit(rows.is_central & is_plausible, start)
+    whole = rows.fit(screening.plausible(rows.sample, core), core)
+    is_agreed = screening.agree(core, whole)
+    return _with_best_variance(rows, whole if is_agreed else replace(core, is_central=True))
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A sample with each row's leverage, and the corner to fit it with."""
+
+    sample: Sample
+    leverage: Vector
+    tuning: float
+
+    @cached_property
+    def is_central(self) -> Mask:
+        if np.mean(is_central := self.leverage <= 1) >= _LEAST_CENTRAL:
+            return is_central
+        return self.leverage <= np.quantile(self.leverage, _LEAST_CENTRAL, method="higher")
+
+    def fit(self, is_kept: Mask, start: StandardGLMFit | None) -> StandardGLMFit:
+        """Fit the kept rows, and as many of the nearest others as it takes to bound the fit."""
+        sample = self.sample
+        spent = min(sample.size, int(is_kept.sum()) - 1)
+        equations = QuasiLikelihood(self.tuning, not sample.is_binary, spent)
+        fit = solve(sample, equations, start, is_kept)
+        if fit.open_directions.size and sample.family == "binomial":
+            # Clipping can discount the few rows that keep the outcomes from being separated.
+            unclipped = solve(sample, replace(equations, tuning=np.inf), None, is_kept)
+            fit = min(fit, unclipped, key=lambda each: each.open_directions.size)
+        if not (is_needed := ~is_kept & screening.unpredictable(sample, fit)).any():
+            return fit
+        is_near = self.leverage <= np.median(self.leverage[is_needed])
+        return self.fit(is_kept | (is_needed & is_near), None)
+
+
+def _pilot(model: StandardGLM, k: float) -> tuple[_Rows, _Rows, StandardGLMFit]:
+    """Return all the rows, those sampled, and a first fit to the central ones among these."""
+    sample, terms = model.sample, model.continuous_terms()
+    count, tuning = len(sample.y), k * _rarity(sample)
+    judges: Indices = np.sort(model.searched) if count > _MANY_ROWS else np.arange(count)
+    columns = [model.x[:, j] for j in terms]
+    leverage = outlyingness(columns, judges) if columns else np.zeros(count)
+    first_corner = tuning if sample.is_binary else tuning * min(_PILOT_CORNER / k, 1)
+    is_judge = np.bincount(judges, minlength=count) > 0
+    few = _Rows(sample.on_rows(is_judge), leverage[is_judge], first_corner)
+    pilot = few.fit(screening.moderate(few.sample, few.is_central), None)
+    if len(terms) > 1:
+        # A row can be ordinary in each column and still lie far along the fitted direction.
+        slopes = np.zeros(model.x.shape[1])
+        slopes[terms] = model.standardizer.restore(pilot.coef)[terms]
+        leverage = np.maximum(leverage, outlyingness([np.nan_to_num(model.x @ slopes)], judges))
+    return _Rows(sample, leverage, tuning), few, pilot
+
+
+def _shortcut(
+    rows: _Rows, few: _Rows, is_plausible: Mask, pilot: StandardGLMFit | None
+) -> StandardGLMFit | None:
+    """Fit many rows once, where a sample or one Newton step settles the test of the far rows."""
+    if pilot and not screening.agree(pilot, few.fit(screening.plausible(few.sample, pilot), pilot)):
+        return replace(rows.fit(rows.is_central & is_plausible, pilot), is_central=True)
+    whole = rows.fit(is_plausible, pilot)
+    if not is_plausible.all():  # A fit to a sample may have misjudged some rows.
+        is_cleared = screening.plausible(rows.sample, whole) & ~is_plausible
+        whole = rows.fit(is_plausible | is_cleared, whole) if is_cleared.any() else whole
+    is_agreed = whole.converged and screening.agrees_in_one_step(whole, rows.is_central)
+    return whole if is_agreed else None
+
+
+def _with_best_variance(rows: _Rows, fit: StandardGLMFit) -> StandardGLMFit:
+    """Let the counts' variance be proportional to the mean, if that fits clearly better.
+
+    The same goes if their overdispersion is doubtful, for a variance that grows with the square,
+    as in ``fit``, makes little use of the largest counts.
+    """
+    if fit.sample.family != "poisson" or fit.dispersion * fit.mean.value.max() < _SLIGHT_EXCESS:
+        return fit
+    rows = replace(rows, sample=replace(rows.sample, distribution=Counts(power=1)))
+    start = replace(fit, dispersion=fit.dispersion * float(np.median(fit.mean.value)))
+    other = solve(rows.sample, fit.equations, start, fit.is_kept)
+    squared, linear, poisson = map(_log_likelihood, (fit, other, replace(other, dispersion=0.0)))
+    if not (other.converged and max(linear - _CLEAR_GAIN, poisson + _CLEAR_GAIN) > squared):
+        return fit
+    is_kept = screening.plausible(rows.sample, other) & (rows.is_central | (not fit.is_central))
+    if (is_kept != fit.is_kept).any():
+        other = rows.fit(is_kept, other)
+    return replace(other, is_central=fit.is_central)
+
+
+def _rarity(sample: Sample) -> float:
+    """Return about the Pearson residual of one event in an average row, if that is over 1.
+
+    The corner grows by this. Where events are rare, it would otherwise clip every one of them.
+    """
+    if sample.family == "gamma":
+        return 1.0
+    counts = [sample.y, sample.trials - sample.y] if sample.family == "binomial" else [sample.y]
+    share = max(min(int(np.count_nonzero(each)) for each in counts), 1) / len(sample.y)
+    return float(np.sqrt(max(1 / share - 1, 1)))
+
+
+def _log_likelihood(fit: StandardGLMFit) -> float:
+    assert isinstance(fit.sample.distribution, Counts)
+    return fit.sample.distribution.log_likelihood(fit.sample.y, fit.mean, fit.dispersion)

@@ -1,0 +1,86 @@
+"""What a generalised linear model keeps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robust_accessor._checks import listing, picked
+from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
+from robust_accessor._storage import Stored
+from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.glm.distributions import EXACT, FamilyName
+from robust_accessor.estimators.glm.links import LINKS
+
+
+@dataclass(frozen=True, eq=False)
+class GLMFit(Stored):
+    """A fitted generalised linear model in the user's units.
+
+    Attributes
+    ----------
+    dispersion : As the family's distribution defines it.
+    power : For counts, that of the mean which the dispersion multiplies.
+    scale : A gamma response's dispersion, or what the dispersion multiplies a typical variance by.
+    cov_root : R, with ``R @ R.T`` the covariance of ``params``.
+    tuning : Where the Pearson residuals were clipped, if the method clips them.
+    is_unbounded : Marks the coefficients that separation sends to infinity.
+    left_out : The number of rows that have no part in the fit.
+    is_central : Whether those include all the rows of high leverage.
+    resid : For one trial of a binomial response.
+    pearson, plain_deviances : Signed residuals by the family alone, as statsmodels has them.
+    deviances : Signed deviance residuals that allow for the dispersion.
+    """
+
+    family: FamilyName
+    link: str
+    params: Vector
+    dispersion: float
+    power: int | None
+    scale: float
+    converged: bool
+    cov_root: Matrix | None
+    tuning: float | None
+    has_constant: bool
+    is_unbounded: Mask
+    left_out: int
+    is_central: bool
+    deviance: float
+    pearson_chi2: float
+    predictor: Vector
+    resid: Vector
+    weights: Vector
+    pearson: Vector
+    plain_deviances: Vector
+    deviances: Vector
+
+    @property
+    def rank(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.params)))
+
+    def problems(self, terms: Sequence[Any], response: Any) -> list[Warning]:
+        """Describe what the user should know, in terms of the columns' names."""
+        problems: list[Warning] = []
+        if aliased := picked(terms, np.isnan(self.params)):
+            message = f"{listing(aliased)} cannot be estimated: constant, empty or collinear with "
+            problems.append(DegenerateDataWarning(f"{message}earlier terms. The result is NaN."))
+        if unbounded := picked(terms, self.is_unbounded):
+            outcome = "only zeros" if self.family == "poisson" else "only one outcome"
+            message = (
+                f"separation: {listing(unbounded)} can single out rows on which {response!r} has "
+                f"{outcome}, or all but a few that the method discounts. Such a coefficient has no "
+                "finite estimate, so its value and error mean nothing. Drop it, or pool levels."
+            )
+            problems.append(DegenerateDataWarning(message))
+        elif not self.converged:
+            message = f"the fit of {response!r} did not converge."
+            if LINKS[self.link].has_units:
+                message += f" With the {self.link} link a mean may run into 0: use the log link."
+            problems.append(ConvergenceWarning(message))
+        if self.family == "gamma" and self.dispersion <= EXACT:
+            message = (
+                f"the terms fit most values of {response!r} exactly, so any other is an outlier."
+            )
+            problems.append(DegenerateDataWarning(message))
+        return problems

@@ -1,1 +1,0 @@
-"""What regressions share: the standard form, candidates, reweighting, factors and covariances."""

@@ -1,0 +1,1 @@
+"""Multivariate location, scatter and principal components."""

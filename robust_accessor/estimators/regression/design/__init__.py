@@ -1,0 +1,1 @@
+"""The design in standard form, and its linear algebra."""

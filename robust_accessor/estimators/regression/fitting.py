@@ -1,0 +1,250 @@
+"""Runs a regression method on a design matrix, and takes its solution back to the user's units."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robust_accessor import _normal
+from robust_accessor._errors import UnfitDataError
+from robust_accessor._threads import single_blas
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common import stacks
+from robust_accessor.estimators.common.method_table import Choice, Method
+from robust_accessor.estimators.common.normal import truncation_factor
+from robust_accessor.estimators.common.stacks import ALL, BySlice, by_row, plain
+from robust_accessor.estimators.regression.design.standard_form import (
+    OUTLIER_SCALES,
+    StandardFit,
+    StandardForm,
+)
+from robust_accessor.estimators.regression.design.standardize import (
+    Standardizer,
+    Terms,
+    standardize,
+    standardize_stack,
+)
+from robust_accessor.estimators.regression.inference import goodness_of_fit
+from robust_accessor.estimators.regression.inference.errors import (
+    AUTOMATIC,
+    Errors,
+    errors_in_memory,
+)
+from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
+from robust_accessor.estimators.regression.search.exact import on_plane, settle_exact_fit
+
+# An elemental fit costs the cube of the number of continuous columns, so that is limited.
+MOST_SEARCHED = 100
+# A residual beyond this many units may be that of a row which the standard form shrank.
+_SHRUNK = 1e12
+
+
+def require_rows(method: Method, count: int, terms: int) -> None:
+    """Refuse a design with too few rows for its terms."""
+    needed = terms + (2 if method.breakdown else 1)
+    if count < needed:
+        raise UnfitDataError(
+            f"method {method.name!r} needs at least {needed} complete rows for {terms} terms, "
+            f"and there are {count}."
+        )
+
+
+def fit_design(
+    x: Matrix,
+    y: Vector,
+    choice: Choice,
+    *,
+    weights: Vector | None = None,
+    is_factor: Mask | None = None,
+    cov_type: str | None = None,
+    clusters: Indices | None = None,
+    maxlags: int | None = None,
+    remake_rows: Callable[[Mask], Matrix] | None = None,
+    standardize: Callable[..., tuple[StandardForm, Standardizer]] = standardize,
+) -> LinearFit:
+    """Fit finite rows with positive weights. A ``cov_type`` that has a formula is computed too.
+
+    Given ``remake_rows``, the fit overwrites ``x`` to save memory, and calls that for rows of it.
+    """
+    require_rows(choice.method, *x.shape)
+    with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        standard, standardizer = standardize(
+            x, y, weights, is_factor, choice, overwrite_x=bool(remake_rows)
+        )
+        ((_, solution, is_tied),) = _solutions(standard, choice)
+        request = _Request(choice, cov_type, clusters, maxlags, remake_rows)
+        terms = Terms(x, y, weights)
+        return request.finished(terms, standard, standardizer, solution, is_tied).at(ALL)
+
+
+def fit_stack(
+    terms: Terms,
+    choice: Choice,
+    *,
+    is_factor: Mask | None = None,
+    cov_type: str | None = None,
+    maxlags: int | None = None,
+) -> list[tuple[Indices, LinearFits]]:
+    """Fit a stack of designs as ``fit_design`` does each. Returns sets of slices and their fits."""
+    require_rows(choice.method, *terms.x.shape[1:])
+    request, found = _Request(choice, cov_type, maxlags=maxlags), []
+    with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        for slices, standard, standardizer in standardize_stack(terms, is_factor, choice):
+            for part, solution, is_tied in _solutions(standard, choice):
+                own = terms.at(slices[part]), standard.at(part), standardizer.at(part)
+                fits = request.finished(*own, solution, is_tied)
+                found.append((np.atleast_1d(slices[part]), fits.as_stack()))
+    return found
+
+
+class _Request(NamedTuple):
+    """What the caller of a fit asked for."""
+
+    choice: Choice
+    cov_type: str | None
+    clusters: Indices | None = None
+    maxlags: int | None = None
+    remake_rows: Callable[[Mask], Matrix] | None = None
+
+    def finished(
+        self,
+        terms: Terms,
+        standard: StandardForm,
+        standardizer: Standardizer,
+        solution: StandardFit,
+        is_tied: bool,
+    ) -> LinearFits:
+        """Add the errors and measures of a solution, and take it all to the user's units."""
+        residuals = standard.residuals(solution.coef)
+        if not np.count_nonzero(solution.scale):
+            residuals[on_plane(standard, solution.coef)] = 0.0
+        robustness = robustness_weights(residuals, solution)
+        errors = errors_in_memory(
+            standard,
+            solution,
+            residuals,
+            robustness,
+            kind=self.cov_type,
+            to_terms=standardizer.to_terms,
+            clusters=self.clusters,
+            maxlags=self.maxlags,
+        )
+        roots = np.ones(1) if terms.weights is None else standardizer.scaling.roots(terms.weights)
+        has_constant = standard.has_intercept or goodness_of_fit.spans_constant(standard, roots)
+        rsquared = goodness_of_fit.rsquared(
+            standard, solution, residuals, robustness, roots * by_row(has_constant)
+        )
+        params = standardizer.restore(solution.coef)
+        unit = by_row(standardizer.unit) / roots
+        _restore_residuals(residuals, unit, terms, params, self.remake_rows)
+        fields = {
+            "params": params,
+            "scale": standardizer.restore_scale(solution.scale),
+            "resid": residuals,
+            "weights": robustness,
+            "start": params if solution.start is None else standardizer.restore(solution.start),
+            "converged": solution.converged,
+            "tuning": solution.loss.tuning if solution.loss else None,
+            "rsquared": rsquared,
+            "start_gap": goodness_of_fit.start_gap(standard, solution),
+            "has_constant": has_constant,
+            "is_tied": is_tied,
+            "is_binary": self.choice.method.name != "ols" and _is_binary(terms.y),
+        }
+        rivals = [_restored_rival(standard, standardizer, each) for each in solution.rivals]
+        return LinearFits(fields | error_fields(standardizer, errors, self.cov_type), rivals)
+
+
+def error_fields(standardizer: Standardizer, errors: Errors, asked: str | None) -> dict[str, Any]:
+    """Return the fields of a ``LinearFit`` that hold these errors."""
+    return {
+        "cov_root": None if errors.root is None else standardizer.restore_root(errors.root),
+        "cov_type": errors.kind,
+        "df_inference": plain(errors.dof),
+        "is_heteroscedastic": asked == AUTOMATIC and errors.kind == "HC",
+    }
+
+
+def _restored_rival(
+    standard: StandardForm, standardizer: Standardizer, rival: StandardFit
+) -> tuple[Vector, BySlice, BySlice]:
+    """Return a rival's coefficients and scale in the user's units, and the share that it flags."""
+    is_flagged = np.abs(standard.residuals(rival.coef)) > by_row(OUTLIER_SCALES * rival.scale)
+    scale, share = standardizer.restore_scale(rival.scale), is_flagged.sum(axis=-1) / standard.count
+    return standardizer.restore(rival.coef), scale, np.where(rival.scale < np.inf, share, np.nan)
+
+
+def _solutions(
+    standard: StandardForm, choice: Choice
+) -> Iterator[tuple[stacks.Part, StandardFit, bool]]:
+    """Run the method. An exact fit comes alone, and tells whether ties in the response made it."""
+    method = choice.method
+    if standard.size == 0:
+        raise UnfitDataError("every term is zero on these rows, so there is nothing to fit.")
+    if "subsets" in method.options and standard.size - standard.factors > MOST_SEARCHED:
+        raise ValueError(
+            f"regression method {method.name!r} takes at most {MOST_SEARCHED} continuous terms, "
+            f"and there are {standard.size - standard.factors}. Methods that can: 'huber', 'ols'."
+        )
+    solution = method.run(standard, choice.options)
+    if choice.options.get("reweight"):
+        solution = _reweighted_stack(standard, solution)
+    is_tied = (method.breakdown == 0.5) & (2 * (standard.y != 0).sum(axis=-1) < standard.count)
+    is_exact = is_tied | (solution.scale == 0)
+    for part in stacks.parts_where(~is_exact):
+        yield part, solution.at(part), False
+    for k in stacks.slices_where(is_exact):
+        yield k, *settle_exact_fit(standard.at(k), solution.at(k), is_tied=bool(is_tied[k]))
+
+
+def robustness_weights(residuals: Vector, solution: StandardFit) -> Vector:
+    """Return an M-estimate's weights. Other fits accept or reject each row."""
+    if solution.loss and np.count_nonzero(solution.scale):
+        return solution.loss.weights(residuals, solution.scale)
+    return (np.abs(residuals) <= by_row(OUTLIER_SCALES * solution.scale)) * 1.0
+
+
+def _is_binary(y: Vector) -> BySlice:
+    if not ((y[..., 0] == 0) | (y[..., 0] == 1)).any():
+        return False
+    ones, zeros = (y == 1).sum(axis=-1), (y == 0).sum(axis=-1)
+    return (ones > 0) & (zeros > 0) & (ones + zeros == y.shape[-1])
+
+
+def _restore_residuals(
+    residuals: Vector,
+    unit: Vector,
+    terms: Terms,
+    params: Vector,
+    remake_rows: Callable[[Mask], Matrix] | None,
+) -> None:
+    """Restore the unit in place, and recompute rows so huge that the standard form shrank them."""
+    is_huge = (residuals > _SHRUNK) | (residuals < -_SHRUNK)
+    residuals *= unit
+    for k in stacks.slices_where(is_huge.any(axis=-1)):
+        huge = is_huge[k]
+        x = remake_rows(huge) if remake_rows else terms.x[k][huge]
+        direct = terms.y[k][huge] - x @ np.nan_to_num(params[k])
+        residuals[k][huge] = np.where(np.isnan(direct), residuals[k][huge], direct)
+
+
+def _reweighted_stack(standard: StandardForm, raw: StandardFit) -> StandardFit:
+    if not standard.is_stack:
+        return reweighted(standard, raw)
+    slices = range(len(standard.y))
+    return StandardFit.of_slices([reweighted(standard.at(k), raw.at(k)) for k in slices])
+
+
+def reweighted(standard: StandardForm, raw: StandardFit) -> StandardFit:
+    """Refit without the rows beyond 2.5 scales: Maronna and Yohai (1993), Section 7.2."""
+    scale = standard.median_scale(raw.coef)
+    if scale == 0:
+        return raw._replace(scale=0.0, start=raw.coef)
+    is_kept = np.abs(standard.residuals(raw.coef)) <= OUTLIER_SCALES * scale
+    coef = standard.least_squares(is_kept * 1.0, start=raw.coef)
+    squares = np.square(standard.residuals(coef)[is_kept]).sum()
+    factor = truncation_factor(_normal.inside(OUTLIER_SCALES), 1)
+    scale = float(np.sqrt(factor * squares / max(is_kept.sum() - standard.size, 1)))
+    return StandardFit(
+        coef, scale if scale >= standard.floor else 0.0, raw.converged, start=raw.coef
+    )

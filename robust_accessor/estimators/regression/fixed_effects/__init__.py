@@ -1,0 +1,1 @@
+"""Absorbed fixed effects: the design of a factor with many levels, by sums within its levels."""

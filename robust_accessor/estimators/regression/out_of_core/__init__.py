@@ -1,0 +1,1 @@
+"""The default regression on rows that do not fit in memory."""

@@ -1,0 +1,149 @@
+"""The default regression on rows that do not fit in memory: a search, then passes of sums."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from robust_accessor._threads import single_blas
+from robust_accessor._types import Mask, Vector
+from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.common.rows import Rows, Summable
+from robust_accessor.estimators.regression.design.dense import DenseDesign, DenseGram
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, StandardFit
+from robust_accessor.estimators.regression.design.standardize import Standardizer, standardize
+from robust_accessor.estimators.regression.fitting import error_fields, fit_design
+from robust_accessor.estimators.regression.inference.covariance import Moments, WeightedRows
+from robust_accessor.estimators.regression.inference.errors import AUTOMATIC, ErrorSums
+from robust_accessor.estimators.regression.inference.goodness_of_fit import consistency_factor
+from robust_accessor.estimators.regression.inference.heteroscedasticity import Spreads
+from robust_accessor.estimators.regression.linear_fit import LinearFit
+from robust_accessor.estimators.regression.out_of_core import representative
+from robust_accessor.estimators.regression.out_of_core.blocks import Block, Part, StreamedFit
+from robust_accessor.estimators.regression.out_of_core.pilot import Lead
+from robust_accessor.estimators.regression.search.newton import Equations
+
+_MOST_PASSES, _MOST_PLANES = 50, 4
+# The passes end when the fit, and the scale, have less than this many standard errors to go.
+_TOLERANCE = 0.01
+# Like ``Rows.total``, with each part handed over as its columns.
+AddUp = Callable[[Callable[[Part], Any]], Any]
+
+
+def fit_in_passes(
+    rows: Rows,
+    add_up: AddUp,
+    is_factor: Mask,
+    choice: Choice,
+    cov_type: str = AUTOMATIC,
+    lead: Lead | None = None,
+) -> tuple[LinearFit, int]:
+    """Fit rows whose last column is the response. Returns the fit and the count of outliers.
+
+    The subsample chooses the fixed point and its rivals, and Newton's method moves that point
+    to the one of all rows. The errors are for independent rows, and a sandwich takes one more pass.
+    A ``lead`` saves the first pass, if it goes to the same fixed point.
+    """
+    with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        standardizer = _standardizer(rows, is_factor, choice)
+        if len(standardizer.kept) < len(is_factor):
+            rows = representative.with_true_rank(rows, standardizer.scaling, standardizer.kept)
+        rows = representative.with_true_ties(rows)
+        for _ in range(_MOST_PLANES):
+            x, y = rows.subsample[:, :-1], rows.subsample[:, -1]
+            fit = fit_design(x, y, choice, is_factor=is_factor, cov_type="asymptotic")
+            fit = replace(fit, resid=np.empty(0), weights=np.empty(0))
+            if fit.scale > 0:
+                break
+            holds = representative.Plane.of(rows.subsample, fit.params).holds
+            if 2 * (on_plane := representative.count_where(rows, holds)) > rows.count:
+                kind = "asymptotic" if cov_type == AUTOMATIC else cov_type
+                return replace(fit, cov_type=kind), rows.count - on_plane
+            rows = representative.with_true_majority(rows, holds, on_plane)
+        else:
+            return replace(fit, converged=False), rows.count - on_plane
+        if isinstance(rows, representative.Resampled):
+            standardizer = _standardizer(rows, is_factor, choice)
+        return _finished(rows, add_up, standardizer, fit, lead, cov_type)
+
+
+def _standardizer(rows: Rows, is_factor: Mask, choice: Choice) -> Standardizer:
+    return standardize(rows.subsample[:, :-1], rows.subsample[:, -1], None, is_factor, choice)[1]
+
+
+def _finished(
+    rows: Rows,
+    add_up: AddUp,
+    standardizer: Standardizer,
+    on_sample: LinearFit,
+    lead: Lead | None,
+    cov_type: str,
+) -> tuple[LinearFit, int]:
+    def total(summarise: Callable[[Block], Any]) -> Any:
+        return add_up(partial(at.summed, summarise))
+
+    at, dof = StreamedFit.of(standardizer, on_sample), rows.count - on_sample.rank
+    step = lead and lead.step_near(on_sample, standardizer, len(rows.subsample), dof)
+    step = step or total(Block.equations).step(at.fit, dof)
+    for _ in range(_MOST_PASSES - 1):
+        at, before = at._replace(fit=step.fit), step.length
+        sums: _Sums = total(_Sums.of)
+        step = sums.equations.step(at.fit, dof)
+        if converged := step.is_last(before, _TOLERANCE):
+            break
+    assert at.fit.loss is not None
+    errors = sums.errors.errors(cov_type, at.fit.loss, lambda each: total(partial(_of_rows, each)))
+    fit = replace(
+        on_sample,
+        converged=converged,
+        rsquared=_rsquared(step.fit, sums, on_sample.has_constant),
+        **at._replace(fit=step.fit).in_user_units(),
+        **error_fields(standardizer, errors, cov_type),
+    )
+    return fit, sums.flagged
+
+
+@dataclass(frozen=True)
+class _Sums(Summable):
+    """What a pass that may be the last adds up."""
+
+    equations: Equations
+    errors: ErrorSums
+    weighted_columns: Vector
+    weighted_squares: float
+    flagged: int
+
+    @classmethod
+    def of(cls, block: Block) -> "_Sums":
+        sums, residuals = block.equations(), block.residuals
+        weights, scores, slopes = block.derivatives
+        moments = Moments(  # Not Moments.of, which would weigh the rows and sum their Gram again.
+            len(weights),
+            sums.weight,
+            scores @ scores,
+            slopes.sum(),
+            slopes @ slopes,
+            DenseGram(sums.information),
+        )
+        return cls(
+            sums,
+            ErrorSums(moments, Spreads.of(block.terms, residuals, block.scale)),
+            block.columns @ weights,
+            float(scores @ residuals),
+            int(np.count_nonzero(np.abs(residuals) > OUTLIER_SCALES * block.scale)),
+        )
+
+
+def _of_rows(summarise: Callable[[WeightedRows], Any], block: Block) -> Any:
+    design, weights = DenseDesign(block.columns), block.loss.weights(block.residuals, block.scale)
+    return summarise(WeightedRows(design, block.residuals, weights, block.scale, block.loss))
+
+
+def _rsquared(solution: StandardFit, sums: _Sums, has_constant: bool) -> float:
+    explained = solution.coef @ sums.equations.information @ solution.coef
+    explained -= has_constant * (solution.coef @ sums.weighted_columns) ** 2 / sums.equations.weight
+    return float(
+        explained / (explained + sums.weighted_squares * consistency_factor(solution.loss))
+    )

@@ -1,0 +1,1 @@
+"""Starts, fixed points and the choice among them, for losses with many local minima."""

@@ -1,1 +1,0 @@
-"""The methods of scatter, each of which brings a centre."""
