@@ -10,7 +10,7 @@ import pandas as pd
 from robust_accessor import _checks
 from robust_accessor._types import Mask, Vector
 from robust_accessor.estimators.glm.distributions import DISTRIBUTIONS, FamilyName
-from robust_accessor.estimators.glm.fit import Response
+from robust_accessor.estimators.glm.fitting import Response
 from robust_accessor.inputs.columns import as_floats, kind_of
 from robust_accessor.inputs.formula.design import Design, response_levels
 from robust_accessor.inputs.formula.model import Model, per_row
@@ -126,7 +126,7 @@ def _success(model: Model, family: FamilyName, given: dict[str, Any]) -> Any:
     wanted = "two levels" if family == "binomial" and "trials" not in given else "numbers"
     cure = "Use family 'binomial', without trials=."
     if len(levels) != 2:
-        cure = f"For a yes/no outcome, compare it with a level: I({code} == ...) ~ ..."
+        cure = f"For a binary response, compare it with a level: I({code} == ...) ~ ..."
     raise ValueError(
         f"the {family} family needs {wanted} here, and the response {code!r} has {len(levels)} "
         f"level{'s' * (len(levels) != 1)}: {_checks.listing(levels)}. {cure}"

@@ -12,7 +12,7 @@ from robust_accessor._types import Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.glm.covariance import COV_TYPES
 from robust_accessor.estimators.glm.distributions import FamilyName
-from robust_accessor.estimators.glm.fit import fit_glm
+from robust_accessor.estimators.glm.fitting import fit_glm
 from robust_accessor.estimators.glm.links import LINKS
 from robust_accessor.estimators.glm.methods import GLM
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
@@ -39,7 +39,9 @@ def glm(
     missing: Missing = "drop",
     **options: Any,
 ) -> GLMResults:
-    """Fit a robust generalised linear model to a yes/no outcome, counts or positive amounts.
+    """Fit a robust generalised linear model to a binary response, counts or positive amounts.
+
+    With the binomial family this is logistic regression.
 
     Parameters
     ----------
@@ -50,7 +52,7 @@ def glm(
         By name these have the logit, the log and the log link. A statsmodels family keeps its own.
     method : {"weighted", "mqle", "by", "ml"}
         The default resists outliers and bad leverage points, and allows for overdispersion.
-        ``"mqle"`` is Cantoni and Ronchetti's estimator, ``"by"`` Bianco and Yohai's for a yes/no
+        ``"mqle"`` is Cantoni and Ronchetti's estimator, ``"by"`` Bianco and Yohai's for a binary
         response, and ``"ml"`` maximum likelihood.
     offset, exposure : column name, number or array, optional
         The offset, and the logarithm of the exposure, are added to the linear predictor.
@@ -61,8 +63,22 @@ def glm(
     groups : column name or array, optional
         The clusters, for ``cov_type="cluster"``.
     missing : {"drop", "raise"}
+        Whether a row with a missing value is left out, or is an error.
     **options
         ``k``, the tuning constant of a robust method. A larger one is more efficient.
+
+    Returns
+    -------
+    GLMResults or GroupedGLMResults
+        The coefficients with their tests, predictions and diagnostics; on a groupby, each group's.
+
+    References
+    ----------
+    Cantoni and Ronchetti (2001). Robust inference for generalized linear models. Journal of the
+    American Statistical Association 96, 1022-1030.
+
+    Croux and Haesbroeck (2003). Implementing the Bianco and Yohai estimator for logistic
+    regression. Computational Statistics and Data Analysis 44, 273-295.
 
     Examples
     --------

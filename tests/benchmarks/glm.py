@@ -12,7 +12,7 @@ from tests.report import write_table
 ROWS, COLUMNS = 100_000, 10
 # For each response: our family, R's, and how to draw it from the linear predictor.
 RESPONSES = {
-    "yes/no": ("binomial", "binomial", lambda rng, eta: rng.binomial(1, expit(eta))),
+    "binary": ("binomial", "binomial", lambda rng, eta: rng.binomial(1, expit(eta))),
     "Poisson": ("poisson", "poisson", lambda rng, eta: rng.poisson(np.exp(1 + eta))),
     "overdispersed counts": (
         "poisson",
@@ -39,7 +39,7 @@ def main():
     rng, rows = np.random.default_rng(0), []
     for name, is_spoiled in [
         *((name, False) for name in RESPONSES),
-        ("yes/no", True),
+        ("binary", True),
         ("Poisson", True),
     ]:
         family, r_family, draw = RESPONSES[name]

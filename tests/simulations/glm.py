@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, stdtrit
 
-from robust_accessor.estimators.glm.fit import Response, fit_glm
+from robust_accessor.estimators.glm.fitting import Response, fit_glm
 from robust_accessor.estimators.glm.methods import GLM
 from tests.report import repeat, run_sections, write_table
 
@@ -33,7 +33,7 @@ def mixed(rng, mean, shape):
 
 # Each response has a family, and is drawn from the linear predictor.
 RESPONSES = {
-    "yes/no": ("binomial", lambda rng, eta: rng.binomial(1, expit(eta))),
+    "binary": ("binomial", lambda rng, eta: rng.binomial(1, expit(eta))),
     "Poisson": ("poisson", lambda rng, eta: rng.poisson(np.exp(eta))),
     "gamma, shape 2": ("gamma", lambda rng, eta: mixed(rng, np.exp(eta), 2)),
     "negative binomial, size 2": (
@@ -59,12 +59,12 @@ RESPONSES = {
 }
 # The response, the predictors, the rows, and the intercept and first slope. Other slopes are 0.
 CLEAN = [
-    ("yes/no", normal, 100, (0, 1)),
-    ("yes/no", normal, 500, (0, 2)),
-    ("yes/no", five_normal, 500, (0, 2)),
-    ("yes/no", normal, 1000, (-3.5, 1)),
-    ("yes/no", lognormal, 500, (0, 1)),
-    ("yes/no", with_factor, 500, (0, 1)),
+    ("binary", normal, 100, (0, 1)),
+    ("binary", normal, 500, (0, 2)),
+    ("binary", five_normal, 500, (0, 2)),
+    ("binary", normal, 1000, (-3.5, 1)),
+    ("binary", lognormal, 500, (0, 1)),
+    ("binary", with_factor, 500, (0, 1)),
     ("Poisson", normal, 50, (1, 0.5)),
     ("Poisson", five_normal, 500, (1, 0.5)),
     ("Poisson", normal, 500, (-1.5, 0.5)),
@@ -123,8 +123,8 @@ def with_bad_leverage(rng, case, place, method):
 def leverage(repeats=20):
     places, rows = (2, 3, 4, 6, 10, 1000), []
     for case in (
-        ("yes/no", normal, 500, (0, 2)),
-        ("yes/no", five_normal, 500, (0, 2)),
+        ("binary", normal, 500, (0, 2)),
+        ("binary", five_normal, 500, (0, 2)),
         ("Poisson", normal, 500, (1, 0.5)),
         ("Poisson", five_normal, 500, (0, 0.5)),
         ("Poisson", lognormal, 500, (1, 0.5)),

@@ -193,7 +193,7 @@ def test_the_later_of_two_levels_is_the_success(df, levels, dtype):
         ("count ~ x", "poisson", {"exposure": "x"}, "not negative"),
         ("count ~ x", "poisson", {"offset": "g"}, "must be numbers"),
         ("yes ~ x", "binomial", {"exposure": "time"}, "needs the log link"),
-        ("count ~ x", "poisson", {"method": "by"}, "yes/no response"),
+        ("count ~ x", "poisson", {"method": "by"}, "binary response"),
         ("count ~ x", "poison", {}, "Did you mean 'poisson'"),
         ("count ~ x", families.Gaussian(), {}, "use regress"),
         ("yes ~ x", families.Binomial(links.Cauchy()), {}, "link of the binomial family"),

@@ -1,4 +1,16 @@
-"""Covariances of the coefficients, each as a root R with ``R @ R.T`` the covariance."""
+"""Covariances of the coefficients, each as a root R with ``R @ R.T`` the covariance.
+
+All are sandwiches, A^-1 M A^-1. With u_i = score_i x_i, the leverage h_i, and the observed and
+expected Hessians H and I,
+
+    asymptotic   A = I   M = sum_i Var(u_i)
+    HC0          A = H   M = sum_i u_i u_i'
+    HC           A = H   M = sum_i u_i u_i' / (1 - h_i) + h_i Var(u_i)
+    cluster      A = H   M = G (n - 1) / ((G - 1) (n - p)) sum_g U_g U_g'
+
+where U_g sums u_i over one of G clusters. An estimated dispersion adds its influence to u_i:
+a (B_i + b' H^-1 u_i) / (c - b' H^-1 a), in the notation of ``newton``.
+"""
 
 from typing import Literal, get_args
 
@@ -10,53 +22,53 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.common.sandwich import meat_root
 from robust_accessor.estimators.glm.grams import inverse_of, is_positive, root_of
-from robust_accessor.estimators.glm.newton import StandardGLMFit, slopes_at
+from robust_accessor.estimators.glm.newton import Solution, derivatives
 
 GLMCovType = Literal["HC", "HC0", "asymptotic", "cluster"]
 COV_TYPES = get_args(GLMCovType)
-# A row that is fitted exactly has a score of rounding error, which must not be inflated.
-_LEAST_SHOWN = 1e-4
+# A floor under 1 - h: a row that is fitted exactly has a score of rounding error.
+_LEAST_RESIDUAL_SHARE = 1e-4
 
 
-def model_root(solution: StandardGLMFit) -> Matrix:
+def model_based_root(solution: Solution) -> Matrix:
     """Return the covariance that holds if the distribution is right, as in ``glmrob``."""
     return inverse_of(solution.information) @ root_of(solution.sample.gram(solution.terms.variance))
 
 
-def sandwich_root(solution: StandardGLMFit, kind: str, clusters: Indices | None) -> Matrix:
+def sandwich_root(solution: Solution, kind: str, clusters: Indices | None) -> Matrix:
     """Return the covariance that holds whatever the variances are.
 
-    A row of leverage h has bent the fit towards itself, and shows only 1 - h of its variance.
-    ``"HC"`` divides by that, and adds h of the model's variance. In the mean this is HC3 to first
-    order, but even the only row of a level has an error.
+    A row's residual shows only 1 - h of its variance. In expectation ``"HC"`` is HC3 to first
+    order, but it gives an error even to the only row of a level, where h = 1. A separated row has
+    no residual either, so every kind takes its variance and curvature from the model.
     """
-    sample, equations = solution.sample, solution.equations
-    predictor, terms = solution.predictor, solution.terms
-    slopes, wide = slopes_at(sample, equations, predictor, solution.dispersion, terms)
-    hidden = solution.is_certain * 1.0
+    sample, terms = solution.sample, solution.terms
+    curvatures, joint = derivatives(
+        sample, solution.equations, solution.predictor, solution.dispersion, terms
+    )
+    h = solution.is_degenerate * 1.0
     if kind == "HC":
-        hidden = np.maximum(hidden, _leverages(solution))
-    bread = sample.gram(slopes + hidden * (terms.information - slopes))
-    # One clipped yes/no outcome can cancel the curvature of many, and no such row is overdispersed.
+        h = np.maximum(h, _leverages(solution))
+    bread = sample.gram(curvatures + h * (terms.information - curvatures))
+    # One clipped binary response can cancel the curvature of many. As such a response cannot be
+    # overdispersed, I serves for H.
     if (sample.is_binary and terms.weights.min() < 1) or not is_positive(bread):
         bread = solution.information
     inverse = inverse_of(bread)
-    inflation = 1 / np.maximum(1 - hidden, _LEAST_SHOWN) if kind == "HC" else 1.0
-    if wide is None and kind == "HC":
-        return inverse @ root_of(sample.gram(inflation * terms.score**2 + hidden * terms.variance))
+    inflation = 1 / np.maximum(1 - h, _LEAST_RESIDUAL_SHARE) if kind == "HC" else 1.0
+    if joint is None and kind == "HC":
+        return inverse @ root_of(sample.gram(inflation * terms.score**2 + h * terms.variance))
     # At the exact solution the scores sum to 0. What the iteration left would pass for a variance.
     left = inverse_of(solution.information) @ (sample.columns @ terms.score) @ sample.columns
     scores = sample.columns * (terms.score - (kind != "HC") * terms.information * left)
-    if wide:
-        # What a clipped residual is expected to be depends on the dispersion, which has an error.
-        pull = sample.columns @ wide.score_by_dispersion
-        response = inverse @ (sample.columns @ wide.excess_by_predictor)
-        if (rate := wide.rate - response @ pull) > 0:
-            scores += np.outer(pull, (wide.excess + response @ scores) / rate)
+    if joint:
+        coupling = inverse @ joint.excess_by_predictor
+        if (rate := joint.rate - coupling @ joint.score_by_t) > 0:
+            scores += np.outer(joint.score_by_t, (joint.excess + coupling @ scores) / rate)
     scores *= np.sqrt(inflation)
     root = meat_root(scores, clusters) * _cluster_factor(scores, clusters)
-    if hidden.any():
-        root = meat_root(np.hstack([root, sample.columns * np.sqrt(hidden * terms.variance)]))
+    if h.any():
+        root = meat_root(np.hstack([root, sample.columns * np.sqrt(h * terms.variance)]))
     return inverse @ root
 
 
@@ -66,7 +78,7 @@ def predictor_variances(root: Matrix, columns: Matrix) -> Vector:
     return np.concatenate([np.einsum("ji,ji->i", block, block) for block in blocks])
 
 
-def _leverages(solution: StandardGLMFit) -> Vector:
+def _leverages(solution: Solution) -> Vector:
     root = root_of(inverse_of(solution.information))
     return np.minimum(
         predictor_variances(root, solution.sample.columns) * solution.terms.information, 1

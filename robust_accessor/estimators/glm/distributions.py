@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from robust_accessor._types import Vector
-from robust_accessor.estimators.glm import clipping
-from robust_accessor.estimators.glm.clipping import Clipped
+from robust_accessor.estimators.glm import huber_moments
+from robust_accessor.estimators.glm.huber_moments import HuberMoments
 
 FamilyName = Literal["binomial", "poisson", "gamma"]
 # The dispersion of a gamma response that is fitted exactly: a spread of 1e-5 of the mean.
@@ -16,10 +16,10 @@ EXACT = 1e-10
 
 
 class Mean(NamedTuple):
-    """The expected response. A binomial one also has its expected failures, and its trials."""
+    """The expected response. For the binomial family ``complement`` is the expected failures."""
 
     value: Vector
-    rest: Vector
+    complement: Vector
     trials: Vector
 
 
@@ -28,7 +28,7 @@ class Distribution(Protocol):
 
     @property
     def links(self) -> tuple[str, ...]:
-        """Those that it takes, the default first."""
+        """The names of its links, the default first."""
 
     @property
     def dispersions(self) -> tuple[float, float]:
@@ -36,47 +36,52 @@ class Distribution(Protocol):
 
     def variance(self, mean: Mean, dispersion: float) -> Vector: ...
 
-    def clipped(self, mean: Mean, dispersion: float, tuning: float) -> Clipped: ...
+    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments: ...
 
     def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
-        """Return twice the log likelihood that each row loses by this mean."""
+        """Return the unit deviances, 2 (log f(y; y) - log f(y; mean))."""
 
-    def doubling(self, mean: Mean) -> float:
+    def dispersion_unit(self, mean: Mean) -> float:
         """Return the dispersion that doubles a typical row's least variance."""
 
-    def first_means(self, y: Vector, trials: Vector) -> Vector:
+    def starting_means(self, y: Vector, trials: Vector) -> Vector:
         """Return means to start from, for one trial each, inside the range of every link."""
 
 
 class Binomial:
-    """Successes in trials. The dispersion is the correlation of a row's trials (Williams, 1982)."""
+    """Successes in m trials of correlation rho: V = m p (1 - p) (1 + rho (m - 1)).
+
+    The dispersion is rho, as in Williams (1982), Applied Statistics 31, 144-148.
+    """
 
     links: tuple[str, ...] = ("logit", "probit", "cloglog")
     dispersions = (0.0, 1.0)
 
     def variance(self, mean: Mean, dispersion: float) -> Vector:
-        variance = mean.value * mean.rest / mean.trials
+        variance = mean.value * mean.complement / mean.trials
         return variance * _inflation(mean, dispersion) if dispersion else variance
 
-    def clipped(self, mean: Mean, dispersion: float, tuning: float) -> Clipped:
+    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments:
         if mean.trials.max() == 1:
-            return clipping.of_binary(mean.value, mean.rest, tuning)
+            return huber_moments.of_bernoulli(mean.value, mean.complement, k)
         # Correlated trials count as the fewer independent ones that have the same variance.
-        worth = np.maximum(mean.trials / _inflation(mean, dispersion), 1)
-        return clipping.of_trials(mean.value / mean.trials, mean.rest / mean.trials, worth, tuning)
+        effective = np.maximum(mean.trials / _inflation(mean, dispersion), 1)
+        return huber_moments.of_binomial(
+            mean.value / mean.trials, mean.complement / mean.trials, effective, k
+        )
 
     def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
         if mean.trials.max() == 1:
-            return -2 * np.log(y * mean.value + (1 - y) * mean.rest)
-        lost = scipy.special.kl_div(y, mean.value) + scipy.special.kl_div(
-            mean.trials - y, mean.rest
+            return -2 * np.log(y * mean.value + (1 - y) * mean.complement)
+        divergence = scipy.special.kl_div(y, mean.value) + scipy.special.kl_div(
+            mean.trials - y, mean.complement
         )
-        return 2 * lost / _inflation(mean, dispersion)
+        return 2 * divergence / _inflation(mean, dispersion)
 
-    def doubling(self, mean: Mean) -> float:
+    def dispersion_unit(self, mean: Mean) -> float:
         return 1 / float(np.median(mean.trials))
 
-    def first_means(self, y: Vector, trials: Vector) -> Vector:
+    def starting_means(self, y: Vector, trials: Vector) -> Vector:
         return (y + 0.5) / (trials + 1)
 
 
@@ -91,34 +96,34 @@ class Counts:
     def variance(self, mean: Mean, dispersion: float) -> Vector:
         return mean.value + dispersion * mean.value**self.power
 
-    def clipped(self, mean: Mean, dispersion: float, tuning: float) -> Clipped:
-        return clipping.of_counts(mean.value, dispersion, self.power, tuning)
+    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments:
+        return huber_moments.of_counts(mean.value, dispersion, self.power, k)
 
     def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
         if dispersion == 0:
             return 2 * scipy.special.kl_div(y, mean.value)
         size = mean.value ** (2 - self.power) / dispersion
         shared = (y + size) / (mean.value + size)
-        lost = scipy.special.kl_div(y, mean.value * shared)
-        return 2 * (lost + size * (shared - 1 - np.log(shared)))
+        divergence = scipy.special.kl_div(y, mean.value * shared)
+        return 2 * (divergence + size * (shared - 1 - np.log(shared)))
 
     def log_likelihood(self, y: Vector, mean: Mean, dispersion: float) -> float:
         if dispersion == 0:
             return float(np.sum(y * np.log(mean.value) - mean.value - scipy.special.gammaln(y + 1)))
         excess = dispersion * mean.value ** (self.power - 1)
         size = mean.value / excess
-        ways = -scipy.special.betaln(size, y + 1) - np.log(size + y)
-        return float(np.sum(ways - size * np.log1p(excess) - y * np.log1p(1 / excess)))
+        log_choose = -scipy.special.betaln(size, y + 1) - np.log(size + y)
+        return float(np.sum(log_choose - size * np.log1p(excess) - y * np.log1p(1 / excess)))
 
-    def doubling(self, mean: Mean) -> float:
+    def dispersion_unit(self, mean: Mean) -> float:
         return max(float(np.median(mean.value)), 1.0) ** (1 - self.power)
 
-    def first_means(self, y: Vector, trials: Vector) -> Vector:
+    def starting_means(self, y: Vector, trials: Vector) -> Vector:
         return y + 0.5
 
 
 class Gamma:
-    """Positive amounts. The dispersion is the squared coefficient of variation."""
+    """Positive amounts, with V = dispersion * mu ** 2."""
 
     links: tuple[str, ...] = ("log", "inverse", "identity")
     dispersions = (EXACT, 1e4)
@@ -126,16 +131,16 @@ class Gamma:
     def variance(self, mean: Mean, dispersion: float) -> Vector:
         return dispersion * mean.value**2
 
-    def clipped(self, mean: Mean, dispersion: float, tuning: float) -> Clipped:
-        return clipping.of_gamma(dispersion, tuning)
+    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments:
+        return huber_moments.of_gamma(dispersion, k)
 
     def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
         return 2 * scipy.special.kl_div(1, y / mean.value) / dispersion
 
-    def doubling(self, mean: Mean) -> float:
+    def dispersion_unit(self, mean: Mean) -> float:
         return 0.0
 
-    def first_means(self, y: Vector, trials: Vector) -> Vector:
+    def starting_means(self, y: Vector, trials: Vector) -> Vector:
         return y
 
 

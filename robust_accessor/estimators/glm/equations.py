@@ -1,4 +1,7 @@
-"""Estimating equations: a fit makes the sum of each row's score times its predictors zero."""
+"""The estimating equations of the coefficients beta and the dispersion phi.
+
+sum_i score_i x_i = 0        sum_i square_i = sum_i expected_square_i
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -6,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from robust_accessor._types import Vector
-from robust_accessor.estimators.glm.clipping import UNCLIPPED
+from robust_accessor.estimators.glm.huber_moments import UNCLIPPED
 from robust_accessor.estimators.glm.sample import Sample
 
 
@@ -15,10 +18,10 @@ class Terms(NamedTuple):
 
     Attributes
     ----------
-    information : The expected fall of the score as the predictor rises.
-    variance : That of the score under the model.
-    weights : From 0 to 1, how much of its residual a row keeps.
-    square, expected_square : Of the clipped residual. The dispersion makes their sums agree.
+    information : -E[d score / d eta], the working weight of Fisher scoring.
+    variance : Var(score) under the model.
+    weights : The robustness weights psi(r) / r, from 0 to 1.
+    square, expected_square : psi(r)^2 and its expectation.
     """
 
     score: Vector
@@ -42,27 +45,33 @@ class Equations(Protocol):
 class QuasiLikelihood:
     """The equations of Cantoni and Ronchetti (2001), with Huber's Proposal 2 for a dispersion.
 
-    At an infinite corner they are those of maximum likelihood, with Pearson's dispersion.
-    ``spent`` is the number of degrees of freedom that the dispersion allows for.
+    With the Pearson residual r = (y - mu) / sqrt(V), and Huber's psi of tuning constant ``k``,
+
+        score = (psi(r) - E psi(r)) (d mu / d eta) / sqrt(V)
+        expected_square = (1 - ddof / n) E psi(r)^2
+
+    An infinite ``k`` gives maximum likelihood, with Pearson's dispersion.
     """
 
-    tuning: float
+    k: float
     has_dispersion: bool
-    spent: int = 0
+    ddof: int = 0
 
     def __call__(self, sample: Sample, predictor: Vector, dispersion: float) -> Terms:
         distribution, mean = sample.distribution, sample.mean(predictor)
-        spread = np.sqrt(distribution.variance(mean, dispersion))
-        residuals, gain = sample.errors(mean) / spread, sample.gradient(predictor) / spread
-        clipped = np.clip(residuals, -self.tuning, self.tuning)
-        is_clipping = np.isfinite(self.tuning) and np.isfinite(spread).all()
-        expected = distribution.clipped(mean, dispersion, self.tuning) if is_clipping else UNCLIPPED
+        sd = np.sqrt(distribution.variance(mean, dispersion))
+        residuals, factor = sample.residuals(mean) / sd, sample.mean_derivative(predictor) / sd
+        psi = np.clip(residuals, -self.k, self.k)
+        is_clipping = np.isfinite(self.k) and np.isfinite(sd).all()
+        expected = (
+            distribution.huber_moments(mean, dispersion, self.k) if is_clipping else UNCLIPPED
+        )
         square = np.broadcast_to(expected.square, residuals.shape)
         return Terms(
-            score=(clipped - expected.mean) * gain,
-            information=expected.product * gain**2,
-            variance=np.maximum(square - expected.mean**2, 0) * gain**2,
-            weights=np.fmin(self.tuning / np.abs(residuals), 1),
-            square=clipped**2,
-            expected_square=square * (1 - self.spent / len(square)),
+            score=(psi - expected.mean) * factor,
+            information=expected.product * factor**2,
+            variance=np.maximum(square - expected.mean**2, 0) * factor**2,
+            weights=np.fmin(self.k / np.abs(residuals), 1),
+            square=psi**2,
+            expected_square=square * (1 - self.ddof / len(square)),
         )

@@ -1,4 +1,4 @@
-"""Inverses and roots of Gram matrices, which separation or a far row may leave all but flat."""
+"""Inverses and roots of Gram matrices, which separation or leverage may leave near singular."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _RIDGE = 1e-13
 
 
 def inverse_of(gram: Matrix) -> Matrix:
-    """Invert a symmetric matrix. The inverse is huge where the matrix is flat or negative."""
+    """Invert a symmetric matrix. The inverse is huge along any eigenvalue that is not positive."""
     unit = np.sqrt(np.abs(gram.diagonal()))
     unit[unit == 0] = 1
     values, vectors = np.linalg.eigh(np.nan_to_num(gram / np.outer(unit, unit)))
@@ -27,7 +27,7 @@ def is_positive(gram: Matrix) -> bool:
 
 
 def root_of(gram: Matrix) -> Matrix:
-    """Return R with ``R @ R.T`` a positive semidefinite matrix."""
+    """Return R such that ``R @ R.T`` is this positive semidefinite matrix."""
     unit = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
     values, vectors = np.linalg.eigh(np.nan_to_num(gram / np.outer(unit, unit)))
     return unit[:, None] * vectors * np.sqrt(np.maximum(values, 1e-16))

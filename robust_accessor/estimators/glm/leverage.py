@@ -20,56 +20,61 @@ _CROWDED_TAIL = 1 - _CENTRAL
 _FARTHEST = 1e6
 
 
-def outlyingness(columns: Sequence[Vector], judges: Indices) -> Vector:
+def outlyingness(columns: Sequence[Vector], reference: Indices) -> Vector:
     """Return the larger of each row's worst z-score and its joint distance, over their cut-offs.
 
-    The distance is measured along the principal axes of the spatial signs (Visuri, Koivunen and
-    Oja, 2000), which need no search and no seed. The rows ``judges`` set the centres and spreads.
+    The distance is measured along the principal axes of the spatial sign covariance, which needs no
+    search and no seed. The ``reference`` rows set the centres and scales.
+
+    References
+    ----------
+    Visuri, Koivunen and Oja (2000). Sign and rank covariance matrices. Journal of Statistical
+    Planning and Inference 91, 557-575.
     """
     scores = np.empty((len(columns), len(columns[0])))
     for column, row in zip(columns, scores, strict=True):
-        centre, spread = _centre_and_spread(column[judges])
-        np.clip((column - centre) / spread, -_FARTHEST, _FARTHEST, out=row)
-    known = scores[:, judges]
-    squares = np.square(_worst_scores(scores, known))
-    is_joint = np.mean(np.abs(known) < 1 / _FARTHEST, axis=1) <= _MOST_TIED
+        centre, scale = _centre_and_scale(column[reference])
+        np.clip((column - centre) / scale, -_FARTHEST, _FARTHEST, out=row)
+    sampled = scores[:, reference]
+    squares = np.square(_worst_scores(scores, sampled))
+    is_joint = np.mean(np.abs(sampled) < 1 / _FARTHEST, axis=1) <= _MOST_TIED
     if is_joint.sum() > 1:
-        known *= is_joint[:, None]
-        signs = known / np.maximum(np.linalg.norm(known, axis=0), 1 / _FARTHEST)
+        sampled *= is_joint[:, None]
+        signs = sampled / np.maximum(np.linalg.norm(sampled, axis=0), 1 / _FARTHEST)
         values, axes = np.linalg.eigh(signs @ signs.T)
         axes = axes[:, values > values[-1] / _FARTHEST].T
-        centres, spreads = np.transpose([_centre_and_spread(each) for each in axes @ known])
-        turned = (axes / spreads[:, None]) @ scores
-        turned -= (centres / spreads)[:, None]
-        distances = np.einsum("ji,ji->i", turned, turned)
-        squares = np.maximum(squares, distances / chi2_quantile(_CENTRAL, len(turned)))
+        centres, scales = np.transpose([_centre_and_scale(each) for each in axes @ sampled])
+        rotated = (axes / scales[:, None]) @ scores
+        rotated -= (centres / scales)[:, None]
+        distances = np.einsum("ji,ji->i", rotated, rotated)
+        squares = np.maximum(squares, distances / chi2_quantile(_CENTRAL, len(rotated)))
     return np.sqrt(squares)
 
 
-def _worst_scores(scores: Matrix, known: Matrix) -> Vector:
+def _worst_scores(scores: Matrix, sampled: Matrix) -> Vector:
     """Return each row's largest z-score over its cut-off, which grows with the number of columns.
 
-    A cluster would hide behind that allowance for chance, so a crowded tail does not get it.
+    That is Sidak's correction. A cluster could hide behind it, so a crowded tail does not get it.
     """
     alone, shared = (np.sqrt(chi2_quantile(_CENTRAL ** (1 / k), 1)) for k in (1, len(scores)))
     worst = np.zeros(scores.shape[1])
-    for column, judged in zip(scores, known, strict=True):
+    for column, own in zip(scores, sampled, strict=True):
         for sign in (-1, 1):
-            limit = alone if np.mean(sign * judged > alone) > _CROWDED_TAIL else shared
+            limit = alone if np.mean(sign * own > alone) > _CROWDED_TAIL else shared
             np.maximum(worst, column * (sign / limit), out=worst)
     return worst
 
 
-def _centre_and_spread(values: Vector) -> tuple[float, float]:
+def _centre_and_scale(values: Vector) -> tuple[float, float]:
     """Return the median, and the normalised MAD of the values that are not tied with it.
 
-    Half of a spline's column may be all but 0, so the upper quartile of the sizes sets a floor.
+    Half of a spline's column may be nearly 0, so the upper quartile of the deviations is a floor.
     """
     centre = median(values)
-    sizes = np.abs(values - centre)
-    tie = np.fmax(LAST_BITS * abs(centre), tie_width(values, centre, median(sizes)))
-    sizes = sizes[sizes > tie]
-    if len(sizes) == 0:
+    deviations = np.abs(values - centre)
+    tie = np.fmax(LAST_BITS * abs(centre), tie_width(values, centre, median(deviations)))
+    deviations = deviations[deviations > tie]
+    if len(deviations) == 0:
         return centre, np.inf
-    upper = np.partition(sizes, rank := 3 * (len(sizes) - 1) // 4)[rank]
-    return centre, max(median(sizes) / NORMAL_MAD, upper / 2)
+    upper = np.partition(deviations, rank := 3 * (len(deviations) - 1) // 4)[rank]
+    return centre, max(median(deviations) / NORMAL_MAD, upper / 2)

@@ -1,5 +1,6 @@
 """The link functions, which take a mean to the linear predictor."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -18,8 +19,8 @@ class Link:
 
     Attributes
     ----------
-    slope : The derivative of the inverse.
-    complement : One less the inverse, with all its digits, for a link of probabilities.
+    derivative : d mu / d eta.
+    complement : 1 - mu without cancellation, for a link of probabilities.
     bounds : Predictors are held within these, so that a mean and its square stay finite.
     has_units : Whether the predictor changes its scale with the units of the response.
     edge : The limit of the mean where the link's domain ends, if it does.
@@ -27,7 +28,7 @@ class Link:
 
     forward: Function
     inverse: Function
-    slope: Function
+    derivative: Function
     complement: Function | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
     has_units: bool = False
@@ -43,9 +44,9 @@ class Link:
         mean = self.mean_at(predictor)
         return np.where(np.isnan(mean) & ~np.isnan(predictor), self.edge, mean)
 
-    def slope_at(self, predictor: Vector) -> Vector:
+    def derivative_at(self, predictor: Vector) -> Vector:
         with np.errstate(over="ignore", divide="ignore"):
-            return self.slope(np.clip(predictor, *self.bounds))
+            return self.derivative(np.clip(predictor, *self.bounds))
 
     def unit(self, predictor: Vector) -> Vector | float:
         """Return a change of the predictor that changes the mean by about its own size."""
@@ -58,6 +59,10 @@ class Link:
 
 def _look_up(name: str) -> Link:
     return LINKS[name]
+
+
+# Predictions that 0.2.0 pickled look their link up under this module name.
+sys.modules["robust_accessor.estimators.generalized.links"] = sys.modules[__name__]
 
 
 def _positive(predictor: Vector) -> Vector:

@@ -1,4 +1,4 @@
-"""What a generalised linear model keeps."""
+"""The estimates of a generalised linear model, and the warnings that they call for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,12 +21,12 @@ class GLMFit(Stored):
     Attributes
     ----------
     dispersion : As the family's distribution defines it.
-    power : For counts, that of the mean which the dispersion multiplies.
+    power : For counts, V = mu + dispersion * mu ** power.
     scale : A gamma response's dispersion, or what the dispersion multiplies a typical variance by.
     cov_root : R, with ``R @ R.T`` the covariance of ``params``.
-    tuning : Where the Pearson residuals were clipped, if the method clips them.
+    tuning : The tuning constant of Huber's psi, if the method has one.
     is_unbounded : Marks the coefficients that separation sends to infinity.
-    left_out : The number of rows that have no part in the fit.
+    left_out : The number of rejected rows, which have weight 0.
     is_central : Whether those include all the rows of high leverage.
     resid : For one trial of a binomial response.
     pearson, plain_deviances : Signed residuals by the family alone, as statsmodels has them.

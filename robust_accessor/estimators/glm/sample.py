@@ -6,16 +6,19 @@ import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._errors import UnfitDataError
-from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import kernel_ready
 from robust_accessor.estimators.glm.distributions import Distribution, FamilyName, Mean
 from robust_accessor.estimators.glm.grams import inverse_of
 from robust_accessor.estimators.glm.links import LINKS, Link
+from robust_accessor.estimators.regression.design.standardize import Standardizer
 
+# Nearly every continuous column shows a third value in this many rows.
+_FIRST_LOOK = 64
 # A row that expects less than this of its rarer outcome says nothing about the coefficients.
-_CERTAIN = 1e-7
+_DEGENERATE = 1e-7
 # An eigenvalue of a Gram matrix with a unit diagonal is rounding error below this.
-_FLAT = 1e-11
+_SINGULAR = 1e-11
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Sample:
     Attributes
     ----------
     columns : Predictors of full rank, transposed.
-    leverage_weights : A weight for each row that falls with its leverage, to judge rank by.
+    leverage_weights : These fall with leverage, so that a far row does not decide the rank.
     """
 
     family: FamilyName
@@ -52,7 +55,7 @@ class Sample:
     def on_rows(self, is_kept: Mask) -> "Sample":
         if is_kept.all():
             return self
-        names = ("columns", "y", "offset", "trials", "caution")
+        names = ("columns", "y", "offset", "trials", "leverage_weights")
         return replace(self, **{n: getattr(self, n).compress(is_kept, axis=-1) for n in names})
 
     def predictor(self, coef: Vector) -> Vector:
@@ -66,22 +69,25 @@ class Sample:
             return Mean(value, value, self.trials)
         return Mean(self.trials * value, self.trials * self.link.complement(predictor), self.trials)
 
-    def gradient(self, predictor: Vector) -> Vector:
-        """Return the derivative of each expected response by its predictor."""
-        return self.trials * self.link.slope_at(predictor)
+    def mean_derivative(self, predictor: Vector) -> Vector:
+        """Return d mu / d eta."""
+        return self.trials * self.link.derivative_at(predictor)
 
-    def errors(self, mean: Mean) -> Vector:
-        """Return the responses less their means, with all the digits of a chance near 1."""
+    def residuals(self, mean: Mean) -> Vector:
+        """Return y - mu, without cancellation at a probability near 1."""
         if self.family == "binomial":
-            return (self.y * mean.rest - (self.trials - self.y) * mean.value) / self.trials
+            return (self.y * mean.complement - (self.trials - self.y) * mean.value) / self.trials
         return self.y - mean.value
 
     def gram(self, weights: Vector) -> Matrix:
+        """Return X' diag(weights) X."""
         return kernels.linear.weighted_gram(self.columns, kernel_ready(weights))
 
     def start(self) -> Vector:
-        """Fit least squares to the linked responses, drawn in so that none counts for much."""
-        linked = self.link.forward(self.distribution.first_means(self.y, self.trials)) - self.offset
+        """Return starting coefficients: least squares on the winsorised g(y)."""
+        linked = (
+            self.link.forward(self.distribution.starting_means(self.y, self.trials)) - self.offset
+        )
         inverse = inverse_of(self.gram(np.ones(len(linked))))
         for target in (np.clip(linked, *np.quantile(linked, [0.2, 0.8])), np.median(linked)):
             coef = inverse @ (self.columns @ np.broadcast_to(target, linked.shape))
@@ -92,25 +98,52 @@ class Sample:
             "mean. Use the log link."
         )
 
-    def is_certain(self, mean: Mean) -> Mask:
-        """Mark the rows whose fitted distribution is all but a single value."""
+    def is_degenerate(self, mean: Mean) -> Mask:
+        """Mark the rows whose fitted distribution is nearly a point mass, as under separation."""
         if self.family == "gamma":
             return np.zeros(len(self.y), bool)
-        rarer = np.minimum(mean.value, mean.rest)
-        if rarer.min() ** 2 > _CERTAIN**2 * max(rarer.max(), 1):
+        rarer = np.minimum(mean.value, mean.complement)
+        if rarer.min() ** 2 > _DEGENERATE**2 * max(rarer.max(), 1):
             return np.zeros(len(self.y), bool)
         # Beside large counts, rounding stops a mean sooner on its way to 0.
-        return rarer < _CERTAIN * np.sqrt(max(np.median(rarer), 1))
+        return rarer < _DEGENERATE * np.sqrt(max(np.median(rarer), 1))
 
-    def open_directions(self, is_certain: Mask) -> Matrix:
+    def unbounded_directions(self, is_degenerate: Mask) -> Matrix:
         """Return, as columns, the directions of the coefficients that the rows do not bound.
 
-        Either no row has a part in one, or it separates those that do.
+        They are the null space of the rows that are not degenerate.
         """
         gram = self.gram(self.leverage_weights)
         lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
-        if is_certain.any():
-            gram = self.gram(self.leverage_weights * ~is_certain)
+        if is_degenerate.any():
+            gram = self.gram(self.leverage_weights * ~is_degenerate)
         values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-        directions = vectors[:, values < _FLAT] / lengths[:, None]
+        directions = vectors[:, values < _SINGULAR] / lengths[:, None]
         return directions / np.linalg.norm(directions, axis=0)
+
+
+@dataclass(frozen=True)
+class StandardGLM:
+    """What a method is given.
+
+    Attributes
+    ----------
+    x : The design in the user's columns, to measure leverage in.
+    searched : A subsample of the rows that does not depend on their order.
+    """
+
+    sample: Sample
+    x: Matrix
+    is_factor: Mask
+    standardizer: Standardizer
+    searched: Indices
+
+    def continuous_terms(self) -> Indices:
+        """List the estimable columns that are no factor's and have more than two values."""
+        kept = np.sort(self.standardizer.kept)
+        terms = [j for j in kept[~self.is_factor[kept]] if _has_three_values(self.x[:, j])]
+        return np.array(terms, np.intp)
+
+
+def _has_three_values(column: Vector) -> bool:
+    return any(((v > v.min()) & (v < v.max())).any() for v in (column[:_FIRST_LOOK], column))

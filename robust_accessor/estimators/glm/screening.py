@@ -7,22 +7,22 @@ import scipy
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Matrix, Vector
-from robust_accessor.estimators.glm.covariance import model_root, predictor_variances
+from robust_accessor.estimators.glm.covariance import model_based_root, predictor_variances
 from robust_accessor.estimators.glm.grams import inverse_of, root_of
-from robust_accessor.estimators.glm.newton import StandardGLMFit
+from robust_accessor.estimators.glm.newton import Solution
 from robust_accessor.estimators.glm.sample import Sample
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 
-# The chance that a clean sample has an implausible row is below this.
+# The probability that a clean sample has an implausible row is below this.
 _SCREENING_LEVEL = 0.1
-# The chance that clean rows of high leverage fail as a group. With a skewed predictor they may hold
+# The level of Hausman's test. With a skewed predictor, the rows of high leverage may hold
 # 99% of the information, so even a few false alarms in a thousand would cost much efficiency.
 _TEST_LEVEL = 1e-4
-# With this least weight, a difference under about a seventh of a standard error always passes.
+# A floor under the shares, so that a difference of a seventh of a standard error always passes.
 _LEAST_SHARE = 1e-3
 # A prediction may be off by this many of its standard errors.
-_DOUBT = 3.0
-# A row's part in a direction is rounding error below this.
+_PREDICTION_ERRORS = 3.0
+# A row's component along a direction is rounding error below this.
 _ROUNDING = 1e-6
 
 
@@ -41,10 +41,10 @@ def moderate(sample: Sample, is_central: Mask) -> Mask:
     return is_central & ~(excess > OUTLIER_SCALES * spread)
 
 
-def plausible(sample: Sample, fit: StandardGLMFit) -> Mask:
+def plausible(sample: Sample, fit: Solution) -> Mask:
     """Mark the rows whose response a fit can explain, allowing for its own error.
 
-    By Chernoff's bound, a tail beyond a deviance of d has a chance of at most ``exp(-d / 2)``.
+    By Chernoff's bound, a tail beyond a deviance of d has a probability of at most ``exp(-d / 2)``.
     """
     limit = 2 * np.log(len(sample.y) / _SCREENING_LEVEL)
     if fit.dispersion > 0:  # An estimated dispersion gives tails like Student's.
@@ -59,41 +59,44 @@ def plausible(sample: Sample, fit: StandardGLMFit) -> Mask:
     return is_plausible | (np.mean(is_plausible) < 0.5)
 
 
-def unpredictable(sample: Sample, fit: StandardGLMFit) -> Mask:
-    """Mark the rows that have a part in a direction which the fit's own rows do not bound."""
-    parts = np.abs(fit.open_directions.T @ sample.columns).max(axis=0, initial=0)
+def unpredictable(sample: Sample, fit: Solution) -> Mask:
+    """Mark the rows whose prediction depends on a direction that the fit leaves unbounded."""
+    parts = np.abs(fit.unbounded_directions.T @ sample.columns).max(axis=0, initial=0)
     return parts * np.sqrt(sample.leverage_weights) > _ROUNDING
 
 
-def agree(core: StandardGLMFit, whole: StandardGLMFit) -> bool:
+def agree(central: Solution, whole: Solution) -> bool:
     """Test whether two fits differ by no more than the rows added to the first can explain."""
-    assert core.is_kept is not None and whole.is_kept is not None
-    if not (whole.is_kept & ~core.is_kept).any():
+    assert central.is_kept is not None and whole.is_kept is not None
+    if not (whole.is_kept & ~central.is_kept).any():
         return True
-    tight = model_root(replace(core, sample=whole.sample, equations=whole.equations))
-    is_near = _is_by_chance(whole.coef - core.coef, model_root(core), tight)
-    return is_near and whole.converged >= core.converged
+    whole_root = model_based_root(replace(central, sample=whole.sample, equations=whole.equations))
+    is_near = _passes_hausman(whole.coef - central.coef, model_based_root(central), whole_root)
+    return is_near and whole.converged >= central.converged
 
 
-def agrees_in_one_step(whole: StandardGLMFit, is_central: Mask) -> bool:
+def agrees_in_one_step(whole: Solution, is_central: Mask) -> bool:
     """Test as ``agree`` does, with one Newton step in place of the fit to the central rows."""
     sample, terms, is_central = whole.sample, whole.terms, is_central[whole.is_kept]
     if is_central.all():
         return True
     far, variance = sample.on_rows(~is_central), sample.gram(terms.variance)
     inverse = inverse_of(whole.information - far.gram(terms.information[~is_central]))
-    loose = inverse @ root_of(variance - far.gram(terms.variance[~is_central]))
-    tight = inverse_of(whole.information) @ root_of(variance)
-    return _is_by_chance(inverse @ (far.columns @ terms.score[~is_central]), loose, tight)
+    central_root = inverse @ root_of(variance - far.gram(terms.variance[~is_central]))
+    whole_root = inverse_of(whole.information) @ root_of(variance)
+    return _passes_hausman(
+        inverse @ (far.columns @ terms.score[~is_central]), central_root, whole_root
+    )
 
 
-def _is_by_chance(difference: Vector, loose: Matrix, tight: Matrix) -> bool:
-    """Apply Hausman's (1978) test, given roots of the covariances without and with the added rows.
+def _passes_hausman(difference: Vector, central_root: Matrix, whole_root: Matrix) -> bool:
+    """Apply Hausman's test, given roots of the covariances without and with the added rows.
 
-    In the loose fit's standard errors, the squared difference is a weighted sum of chi-squares.
-    Its weights are the shares of variance that the added rows remove.
+    The difference d has the covariance V_central - V_whole, which may be near singular. So the
+    statistic is d' V_central^-1 d. It is distributed as sum_j s_j chi2(1), where the shares s_j are
+    the eigenvalues of I - V_central^-1 V_whole.
     """
-    solved = np.linalg.solve(loose, np.column_stack([difference, tight]))
+    solved = np.linalg.solve(central_root, np.column_stack([difference, whole_root]))
     if not np.isfinite(solved).all():
         return False
     shares = np.clip(1 - np.linalg.svd(solved[:, 1:], compute_uv=False) ** 2, _LEAST_SHARE, 1)
@@ -102,10 +105,10 @@ def _is_by_chance(difference: Vector, loose: Matrix, tight: Matrix) -> bool:
     return bool(solved[:, 0] @ solved[:, 0] <= limit)
 
 
-def _least_deviances(rows: Sample, fit: StandardGLMFit) -> Vector:
+def _least_deviances(rows: Sample, fit: Solution) -> Vector:
     """Return each row's deviance from the nearest mean that the fit's own error allows."""
     predictor = rows.predictor(fit.coef)
-    reach = _DOUBT * np.sqrt(predictor_variances(model_root(fit), rows.columns))
-    ends = rows.mean(predictor - reach), rows.mean(predictor + reach)
+    margin = _PREDICTION_ERRORS * np.sqrt(predictor_variances(model_based_root(fit), rows.columns))
+    ends = rows.mean(predictor - margin), rows.mean(predictor + margin)
     deviances = np.fmin(*(rows.distribution.deviances(rows.y, end, fit.dispersion) for end in ends))
-    return np.where(rows.errors(ends[0]) * rows.errors(ends[1]) < 0, 0, deviances)
+    return np.where(rows.residuals(ends[0]) * rows.residuals(ends[1]) < 0, 0, deviances)

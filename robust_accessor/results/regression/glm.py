@@ -78,7 +78,7 @@ class GLMResults(ModelResults[GLMRecord]):
 
     @property
     def resid_deviance(self) -> pd.Series:
-        """The signed roots of the rows' parts in ``deviance``.
+        """The signed roots of the rows' terms in ``deviance``.
 
         ``outliers`` and ``augment`` use those that allow for the dispersion.
         """
@@ -102,9 +102,22 @@ class GLMResults(ModelResults[GLMRecord]):
         Parameters
         ----------
         exog : DataFrame or dict, optional
+            The new rows.
         offset, exposure : column name, number or array, optional
             By default the columns that the fit took them from.
         which : {"mean", "linear"}
+            The mean, or the linear predictor.
+
+        Returns
+        -------
+        Series
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": [0, 0, 0, 1, 1, 1], "y": [4, 5, 6, 9, 10, 11]})
+        >>> fit = df.robust.glm("y ~ x", "poisson", "ml")
+        >>> fit.predict({"x": [0, 1]}).round(2).tolist()
+        [5.0, 10.0]
         """
         _checks.one_of("which", which, ("mean", "linear"))
         record = self._record
@@ -119,7 +132,25 @@ class GLMResults(ModelResults[GLMRecord]):
     def get_prediction(
         self, exog: NewData | None = None, *, offset: Any = None, exposure: Any = None
     ) -> "PredictionResults":
-        """Predict the mean with intervals, which ``summary_frame()`` lists."""
+        """Predict the mean with confidence intervals.
+
+        Parameters
+        ----------
+        exog, offset, exposure : optional
+            As for ``predict``.
+
+        Returns
+        -------
+        statsmodels PredictionResults
+            Its ``summary_frame()`` lists the intervals.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": [0, 0, 0, 1, 1, 1], "y": [4, 5, 6, 9, 10, 11]})
+        >>> fit = df.robust.glm("y ~ x", "poisson", "ml")
+        >>> fit.get_prediction({"x": 1}).conf_int().round(1).tolist()
+        [[7.0, 14.3]]
+        """
         from robust_accessor.results.regression.printing import LinearPrediction, MeanPrediction
 
         record, link = self._record, LINKS[self.link]
@@ -134,15 +165,50 @@ class GLMResults(ModelResults[GLMRecord]):
     def wald_test(
         self, r_matrix: Any, *, use_f: bool | None = None, scalar: bool = True
     ) -> "ContrastResults":
-        """Test linear constraints jointly: by default with F where the summary has t.
+        """Test linear constraints jointly.
 
-        The statistic is always a scalar. ``scalar`` is accepted for code written for statsmodels.
+        Parameters
+        ----------
+        r_matrix : str, array or tuple
+            The constraints, as in statsmodels.
+        use_f : bool, optional
+            F or chi-square. By default it is F where the summary has t.
+        scalar : bool
+            Accepted for code written for statsmodels. The statistic is always a scalar.
+
+        Returns
+        -------
+        statsmodels ContrastResults
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": [0, 0, 0, 1, 1, 1], "y": [4, 5, 6, 9, 10, 11]})
+        >>> fit = df.robust.glm("y ~ x", "poisson", "ml")
+        >>> round(float(fit.wald_test("x = 0").pvalue), 3)
+        0.028
         """
         use_f = bool(np.isfinite(self._record.dof)) if use_f is None else use_f
         return super().wald_test(r_matrix, use_f=use_f)
 
     def summary(self, alpha: float = 0.05) -> "Summary":
-        """Return a statsmodels ``Summary``, with ``1 - alpha`` intervals."""
+        """Describe the fit, with a table of its coefficients.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals cover ``1 - alpha``.
+
+        Returns
+        -------
+        statsmodels Summary
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": [0, 0, 0, 1, 1, 1], "y": [4, 5, 6, 9, 10, 11]})
+        >>> fit = df.robust.glm("y ~ x", "poisson", "ml")
+        >>> "poisson" in str(fit.summary())
+        True
+        """
         return glm_report.summary(self._record, alpha)
 
     def __repr__(self) -> str:

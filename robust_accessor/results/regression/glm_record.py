@@ -1,4 +1,4 @@
-"""What a generalised linear model keeps, and what follows from that."""
+"""A fitted generalised linear model with its formula and rows, as reports and plots read it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.glm.fit import Response, fit_glm
+from robust_accessor.estimators.glm.fitting import Response, fit_glm
 from robust_accessor.estimators.glm.links import LINKS
 from robust_accessor.estimators.glm.methods import GLM
 from robust_accessor.estimators.glm.record import GLMFit
@@ -57,7 +57,7 @@ class GLMRecord(ModelRecord[GLMFit]):
 
     @property
     def working_residuals(self) -> Vector:
-        return self.fit.resid / LINKS[self.fit.link].slope_at(self.fit.predictor)
+        return self.fit.resid / LINKS[self.fit.link].derivative_at(self.fit.predictor)
 
     @property
     def trials(self) -> Vector:
@@ -75,7 +75,7 @@ class GLMRecord(ModelRecord[GLMFit]):
     @property
     def observed_label(self) -> str:
         if self.success is not None:
-            return f"chance that {self.response} is {self.success}"
+            return f"probability that {self.response} is {self.success}"
         unit = "unit of exposure" if self._is_rate else "trial" * ("trials" in self.sources)
         return f"{self.response} per {unit}" if unit else self.response
 
@@ -91,7 +91,7 @@ class GLMRecord(ModelRecord[GLMFit]):
 
     def cutoff_at(self, alpha: float) -> float:
         if self.fit.family == "binomial" and "trials" not in self.sources:
-            return float(np.sqrt(-2 * np.log(alpha)))  # The outcome had a chance under alpha.
+            return float(np.sqrt(-2 * np.log(alpha)))  # The outcome had a probability under alpha.
         return float(critical_value(alpha, self.df_resid))
 
     def predict(self, frame: pd.DataFrame) -> Vector:

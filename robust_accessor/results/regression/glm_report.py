@@ -1,4 +1,4 @@
-"""What a generalised linear model says of itself."""
+"""The summary and the HTML view of a generalised linear model."""
 
 from typing import Any
 

@@ -68,7 +68,10 @@ class MeanPrediction(_Prediction):
     """
 
     def __init__(self, linpred: LinearPrediction, link: Link) -> None:
-        means, slopes = link.mean_at(linpred.predicted_mean), link.slope_at(linpred.predicted_mean)
+        means, slopes = (
+            link.mean_at(linpred.predicted_mean),
+            link.derivative_at(linpred.predicted_mean),
+        )
         variances = np.where(np.isnan(means), np.nan, linpred.var_pred_mean * slopes**2)
         super().__init__(means, variances, np.nan, row_labels=linpred.row_labels)
         self.linpred, self._inverse = linpred, link.limit_at

@@ -30,7 +30,7 @@ def naive_moments(law, values, chances, tuning):
 @pytest.mark.parametrize(("dispersion", "power"), [(0, 2), (1e-9, 2), (0.7, 2), (5.0, 1)])
 def test_the_moments_of_clipped_counts(mean, dispersion, power):
     law, values = counts(mean, dispersion * (dispersion > 1e-8), power), np.arange(6000)
-    found = Counts(power).clipped(mean_of(mean), dispersion, 1.345)
+    found = Counts(power).huber_moments(mean_of(mean), dispersion, 1.345)
     assert_allclose(found, naive_moments(law, values, law.pmf(values), 1.345), atol=1e-3)
 
 
@@ -38,7 +38,7 @@ def test_the_moments_of_clipped_counts(mean, dispersion, power):
 @pytest.mark.parametrize("chance", [0.01, 0.5, 0.9])
 def test_the_moments_of_clipped_successes(trials, chance):
     law, values = stats.binom(trials, chance), np.arange(trials + 1)
-    found = Binomial().clipped(mean_of(trials * chance, float(trials)), 0.0, 1.345)
+    found = Binomial().huber_moments(mean_of(trials * chance, float(trials)), 0.0, 1.345)
     assert_allclose(found, naive_moments(law, values, law.pmf(values), 1.345), atol=1e-10)
 
 
@@ -46,7 +46,7 @@ def test_the_moments_of_clipped_successes(trials, chance):
 def test_the_moments_of_clipped_amounts(shape):
     law, chances = stats.gamma(shape, scale=1 / shape), np.full(20_000, 1 / 20_000)
     values = law.ppf(chances.cumsum() - chances / 2)
-    found = Gamma().clipped(mean_of(1.0), 1 / shape, 2.0)
+    found = Gamma().huber_moments(mean_of(1.0), 1 / shape, 2.0)
     assert_allclose(found, naive_moments(law, values, chances, 2.0), atol=1e-3)
 
 
@@ -66,6 +66,8 @@ def test_a_link_agrees_with_its_inverse_and_slope(link):
     means = np.array([0.02, 0.5, 0.9])
     predictors = link.forward(means)
     assert_allclose(link.inverse(predictors), means)
-    assert_allclose(link.slope(predictors), (link.inverse(predictors + 1e-8) - means) / 1e-8, 1e-5)
+    assert_allclose(
+        link.derivative(predictors), (link.inverse(predictors + 1e-8) - means) / 1e-8, 1e-5
+    )
     if link.complement:
         assert_allclose(link.complement(predictors), 1 - means)

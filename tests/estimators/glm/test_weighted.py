@@ -27,8 +27,8 @@ def errors(result):
 @pytest.mark.parametrize(
     ("response", "predictors", "truth", "allowed"),
     [
-        ("yes/no", normal, (0, 2), 0.3),
-        ("yes/no", with_factor, (0, 2), 0.3),
+        ("binary", normal, (0, 2), 0.3),
+        ("binary", with_factor, (0, 2), 0.3),
         ("Poisson", five_normal, (1, 0.5), 0.1),
         ("negative binomial, size 2", normal, (1, 0.5), 0.1),
         ("gamma, shape 2", normal, (1, 0.5), 0.1),
@@ -61,7 +61,7 @@ def test_a_cluster_that_only_the_correlation_shows_is_resisted(rng):
     assert fit(x, y, "binomial", "mqle").params[1] < 0
 
 
-@pytest.mark.parametrize("response", ["yes/no", "Poisson", "gamma, shape 2"])
+@pytest.mark.parametrize("response", ["binary", "Poisson", "gamma, shape 2"])
 def test_the_long_tail_of_a_sound_predictor_is_kept(rng, response):
     sample = draw(rng, response, lognormal, 1000, (0.5, 0.3))
     result, likeliest = fit(*sample, "weighted", "asymptotic"), fit(*sample, "ml", "asymptotic")
@@ -88,7 +88,7 @@ def test_intervals_cover_on_overdispersed_counts(rng):
     assert 0.8 < np.sqrt(np.mean(scores**2)) < 1.2
 
 
-@pytest.mark.parametrize("response", ["yes/no", "negative binomial, size 2", "gamma, shape 2"])
+@pytest.mark.parametrize("response", ["binary", "negative binomial, size 2", "gamma, shape 2"])
 def test_order_origin_and_units_change_nothing(rng, response):
     x, y, family = draw(rng, response, five_normal, 300, (0.5, 1))
     x[:20, 1], y[:20] = 5, 0.1 * (family == "gamma")
@@ -104,7 +104,7 @@ def test_order_origin_and_units_change_nothing(rng, response):
 
 @pytest.mark.parametrize("method", ["weighted", "mqle", "by"])
 def test_swapping_yes_and_no_changes_the_signs(rng, method):
-    x, y, family = draw(rng, "yes/no", with_factor, 300, (-1, 1))
+    x, y, family = draw(rng, "binary", with_factor, 300, (-1, 1))
     assert_allclose(
         fit(x, 1 - y, family, method).params, -fit(x, y, family, method).params, atol=1e-6
     )
@@ -129,7 +129,7 @@ def test_bad_leverage_is_found_among_many_rows_whether_or_not_the_sample_shows_i
 
 @pytest.mark.parametrize("is_spoiled", [False, True])
 def test_many_rows_with_rare_events_lose_none_to_the_sample(rng, is_spoiled):
-    x, y, family = draw(rng, "yes/no", five_normal, 30_000, (-7, 1))
+    x, y, family = draw(rng, "binary", five_normal, 30_000, (-7, 1))
     likeliest = fit(x[3000:], y[3000:], family, "ml", "asymptotic")
     if is_spoiled:
         x[:3000, 1], y[:3000] = 6, 0

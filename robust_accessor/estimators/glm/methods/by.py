@@ -6,17 +6,27 @@ import numpy as np
 
 from robust_accessor._types import Vector
 from robust_accessor.estimators.glm.equations import Terms
-from robust_accessor.estimators.glm.fit import StandardGLM
 from robust_accessor.estimators.glm.methods.ml import ml
-from robust_accessor.estimators.glm.newton import StandardGLMFit, solve
-from robust_accessor.estimators.glm.sample import Sample
+from robust_accessor.estimators.glm.newton import Solution, solve
+from robust_accessor.estimators.glm.sample import Sample, StandardGLM
 
 
-def by(model: StandardGLM, *, k: float = 0.5) -> StandardGLMFit:
-    """Minimise a bounded function of the rows' log likelihoods, which is linear up to ``k``."""
+def by(model: StandardGLM, *, k: float = 0.5) -> Solution:
+    """Minimise sum_i rho(-log f_i) plus a bias correction, where f_i is a row's likelihood.
+
+    The loss is bounded, with rho'(t) proportional to exp(-sqrt(max(t, k))).
+
+    References
+    ----------
+    Bianco and Yohai (1996). Robust estimation in the logistic regression model. Lecture Notes in
+    Statistics 109, 17-34.
+
+    Croux and Haesbroeck (2003). Implementing the Bianco and Yohai estimator for logistic
+    regression. Computational Statistics and Data Analysis 44, 273-295.
+    """
     if not model.sample.is_binary:
         raise ValueError(
-            "method 'by' is for a yes/no response, with the binomial family and one trial a row. "
+            "method 'by' is for a binary response, with the binomial family and one trial a row. "
             "Use 'weighted' or 'mqle'."
         )
     return solve(model.sample, _BoundedDeviance(k), ml(model))
@@ -24,25 +34,28 @@ def by(model: StandardGLM, *, k: float = 0.5) -> StandardGLMFit:
 
 @dataclass(frozen=True)
 class _BoundedDeviance:
-    """The derivative of the loss and of its correction for bias: a reweighted score."""
+    """The objective's negative derivative, with w(p) = rho'(-log p) and q = 1 - p.
 
-    tuning: float
+    score = (q w(p) + p w(q)) (y - p) (d p / d eta) / (p q)
+    """
+
+    k: float
     has_dispersion = False
 
     def __call__(self, sample: Sample, predictor: Vector, dispersion: float) -> Terms:
-        mean, gradient = sample.mean(predictor), sample.gradient(predictor)
-        if_yes, if_no = self._weights(mean.value), self._weights(mean.rest)
-        variance, errors = mean.value * mean.rest, sample.errors(mean)
-        gain = (mean.rest * if_yes + mean.value * if_no) * gradient / variance
+        mean, derivative = sample.mean(predictor), sample.mean_derivative(predictor)
+        if_success, if_failure = self._weights(mean.value), self._weights(mean.complement)
+        variance, residuals = mean.value * mean.complement, sample.residuals(mean)
+        factor = (mean.complement * if_success + mean.value * if_failure) * derivative / variance
         return Terms(
-            score=gain * errors,
-            information=gain * gradient,
-            variance=gain**2 * variance,
-            weights=np.where(sample.y == 1, if_yes, if_no),
-            square=errors**2,
+            score=factor * residuals,
+            information=factor * derivative,
+            variance=factor**2 * variance,
+            weights=np.where(sample.y == 1, if_success, if_failure),
+            square=residuals**2,
             expected_square=variance,
         )
 
-    def _weights(self, chance: Vector) -> Vector:
-        """Return the loss's slope at an outcome of this chance, relative to its largest."""
-        return np.exp(np.sqrt(self.tuning) - np.sqrt(np.maximum(-np.log(chance), self.tuning)))
+    def _weights(self, probability: Vector) -> Vector:
+        """Return w at an outcome of this probability, scaled to a maximum of 1."""
+        return np.exp(np.sqrt(self.k) - np.sqrt(np.maximum(-np.log(probability), self.k)))

@@ -9,16 +9,15 @@ from robust_accessor._types import Indices, Mask, Vector
 from robust_accessor.estimators.glm import screening
 from robust_accessor.estimators.glm.distributions import Counts
 from robust_accessor.estimators.glm.equations import QuasiLikelihood
-from robust_accessor.estimators.glm.fit import StandardGLM
 from robust_accessor.estimators.glm.leverage import outlyingness
-from robust_accessor.estimators.glm.newton import StandardGLMFit, solve
-from robust_accessor.estimators.glm.sample import Sample
+from robust_accessor.estimators.glm.newton import Solution, solve
+from robust_accessor.estimators.glm.sample import Sample, StandardGLM
 
-# The first fit clips at Huber's usual corner, so that outliers do not hide in its dispersion.
-_PILOT_CORNER = 1.345
+# The pilot fit has Huber's usual tuning constant, so that outliers do not inflate its dispersion.
+_PILOT_K = 1.345
 # At least this share of the rows is central, however skewed the predictors are.
 _LEAST_CENTRAL = 0.75
-# Past this many rows the first fit is to a sample, and the test has power to spare.
+# Past this many rows the pilot fit is to a subsample, and the test has power to spare.
 _MANY_ROWS = 20_000
 # While no variance is this share above Poisson's, its form costs under 4% of efficiency.
 _SLIGHT_EXCESS = 0.5
@@ -26,31 +25,38 @@ _SLIGHT_EXCESS = 0.5
 _CLEAR_GAIN = 2.0
 
 
-def weighted(model: StandardGLM, *, k: float = 2.5) -> StandardGLMFit:
+def weighted(model: StandardGLM, *, k: float = 2.5) -> Solution:
     """Clip the Pearson residuals at ``k``, and give no weight to rows that contradict the rest.
 
-    The rows of low leverage are fitted first. Any row whose response is all but impossible under
+    The rows of low leverage are fitted first. Any row whose response is implausible under
     that fit is left out. The other rows of high leverage come back if together they move the fit no
     further than chance would. Counts may be overdispersed.
+
+    References
+    ----------
+    Cantoni and Ronchetti (2001). Robust inference for generalized linear models. Journal of the
+    American Statistical Association 96, 1022-1030.
+
+    Hausman (1978). Specification tests in econometrics. Econometrica 46, 1251-1271.
     """
-    rows, few, pilot = _pilot(model, k)
+    rows, subsample, pilot = _pilot(model, k)
     is_plausible = screening.plausible(rows.sample, pilot)
-    start = None if pilot.open_directions.size else pilot
-    if len(is_plausible) > _MANY_ROWS and (fit := _shortcut(rows, few, is_plausible, start)):
+    start = None if pilot.unbounded_directions.size else pilot
+    if len(is_plausible) > _MANY_ROWS and (fit := _shortcut(rows, subsample, is_plausible, start)):
         return _with_best_variance(rows, fit)
-    core = rows.fit(rows.is_central & is_plausible, start)
-    whole = rows.fit(screening.plausible(rows.sample, core), core)
-    is_agreed = screening.agree(core, whole)
-    return _with_best_variance(rows, whole if is_agreed else replace(core, is_central=True))
+    central = rows.fit(rows.is_central & is_plausible, start)
+    whole = rows.fit(screening.plausible(rows.sample, central), central)
+    is_agreed = screening.agree(central, whole)
+    return _with_best_variance(rows, whole if is_agreed else replace(central, is_central=True))
 
 
 @dataclass(frozen=True)
 class _Rows:
-    """A sample with each row's leverage, and the corner to fit it with."""
+    """A sample with each row's leverage, and the tuning constant to fit it with."""
 
     sample: Sample
     leverage: Vector
-    tuning: float
+    k: float
 
     @cached_property
     def is_central(self) -> Mask:
@@ -58,46 +64,48 @@ class _Rows:
             return is_central
         return self.leverage <= np.quantile(self.leverage, _LEAST_CENTRAL, method="higher")
 
-    def fit(self, is_kept: Mask, start: StandardGLMFit | None) -> StandardGLMFit:
+    def fit(self, is_kept: Mask, start: Solution | None) -> Solution:
         """Fit the kept rows, and as many of the nearest others as it takes to bound the fit."""
         sample = self.sample
-        spent = min(sample.size, int(is_kept.sum()) - 1)
-        equations = QuasiLikelihood(self.tuning, not sample.is_binary, spent)
+        ddof = min(sample.size, int(is_kept.sum()) - 1)
+        equations = QuasiLikelihood(self.k, not sample.is_binary, ddof)
         fit = solve(sample, equations, start, is_kept)
-        if fit.open_directions.size and sample.family == "binomial":
+        if fit.unbounded_directions.size and sample.family == "binomial":
             # Clipping can discount the few rows that keep the outcomes from being separated.
-            unclipped = solve(sample, replace(equations, tuning=np.inf), None, is_kept)
-            fit = min(fit, unclipped, key=lambda each: each.open_directions.size)
+            unclipped = solve(sample, replace(equations, k=np.inf), None, is_kept)
+            fit = min(fit, unclipped, key=lambda each: each.unbounded_directions.size)
         if not (is_needed := ~is_kept & screening.unpredictable(sample, fit)).any():
             return fit
         is_near = self.leverage <= np.median(self.leverage[is_needed])
         return self.fit(is_kept | (is_needed & is_near), None)
 
 
-def _pilot(model: StandardGLM, k: float) -> tuple[_Rows, _Rows, StandardGLMFit]:
-    """Return all the rows, those sampled, and a first fit to the central ones among these."""
+def _pilot(model: StandardGLM, k: float) -> tuple[_Rows, _Rows, Solution]:
+    """Return all the rows, a subsample, and the pilot fit to its central rows."""
     sample, terms = model.sample, model.continuous_terms()
-    count, tuning = len(sample.y), k * _rarity(sample)
-    judges: Indices = np.sort(model.searched) if count > _MANY_ROWS else np.arange(count)
+    count, raised = len(sample.y), k * _rarity(sample)
+    reference: Indices = np.sort(model.searched) if count > _MANY_ROWS else np.arange(count)
     columns = [model.x[:, j] for j in terms]
-    leverage = outlyingness(columns, judges) if columns else np.zeros(count)
-    first_corner = tuning if sample.is_binary else tuning * min(_PILOT_CORNER / k, 1)
-    is_judge = np.bincount(judges, minlength=count) > 0
-    few = _Rows(sample.on_rows(is_judge), leverage[is_judge], first_corner)
-    pilot = few.fit(screening.moderate(few.sample, few.is_central), None)
+    leverage = outlyingness(columns, reference) if columns else np.zeros(count)
+    pilot_k = raised if sample.is_binary else raised * min(_PILOT_K / k, 1)
+    is_sampled = np.bincount(reference, minlength=count) > 0
+    subsample = _Rows(sample.on_rows(is_sampled), leverage[is_sampled], pilot_k)
+    pilot = subsample.fit(screening.moderate(subsample.sample, subsample.is_central), None)
     if len(terms) > 1:
         # A row can be ordinary in each column and still lie far along the fitted direction.
         slopes = np.zeros(model.x.shape[1])
         slopes[terms] = model.standardizer.restore(pilot.coef)[terms]
-        leverage = np.maximum(leverage, outlyingness([np.nan_to_num(model.x @ slopes)], judges))
-    return _Rows(sample, leverage, tuning), few, pilot
+        leverage = np.maximum(leverage, outlyingness([np.nan_to_num(model.x @ slopes)], reference))
+    return _Rows(sample, leverage, raised), subsample, pilot
 
 
 def _shortcut(
-    rows: _Rows, few: _Rows, is_plausible: Mask, pilot: StandardGLMFit | None
-) -> StandardGLMFit | None:
+    rows: _Rows, subsample: _Rows, is_plausible: Mask, pilot: Solution | None
+) -> Solution | None:
     """Fit many rows once, where a sample or one Newton step settles the test of the far rows."""
-    if pilot and not screening.agree(pilot, few.fit(screening.plausible(few.sample, pilot), pilot)):
+    if pilot and not screening.agree(
+        pilot, subsample.fit(screening.plausible(subsample.sample, pilot), pilot)
+    ):
         return replace(rows.fit(rows.is_central & is_plausible, pilot), is_central=True)
     whole = rows.fit(is_plausible, pilot)
     if not is_plausible.all():  # A fit to a sample may have misjudged some rows.
@@ -107,7 +115,7 @@ def _shortcut(
     return whole if is_agreed else None
 
 
-def _with_best_variance(rows: _Rows, fit: StandardGLMFit) -> StandardGLMFit:
+def _with_best_variance(rows: _Rows, fit: Solution) -> Solution:
     """Let the counts' variance be proportional to the mean, if that fits clearly better.
 
     The same goes if their overdispersion is doubtful, for a variance that grows with the square,
@@ -130,7 +138,7 @@ def _with_best_variance(rows: _Rows, fit: StandardGLMFit) -> StandardGLMFit:
 def _rarity(sample: Sample) -> float:
     """Return about the Pearson residual of one event in an average row, if that is over 1.
 
-    The corner grows by this. Where events are rare, it would otherwise clip every one of them.
+    ``k`` is multiplied by this. Where events are rare, every one would otherwise be clipped.
     """
     if sample.family == "gamma":
         return 1.0
@@ -139,6 +147,6 @@ def _rarity(sample: Sample) -> float:
     return float(np.sqrt(max(1 / share - 1, 1)))
 
 
-def _log_likelihood(fit: StandardGLMFit) -> float:
+def _log_likelihood(fit: Solution) -> float:
     assert isinstance(fit.sample.distribution, Counts)
     return fit.sample.distribution.log_likelihood(fit.sample.y, fit.mean, fit.dispersion)

@@ -1,6 +1,6 @@
 """Runs a method on a design matrix, and takes its solution back to the user's units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +12,14 @@ from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.glm import covariance
 from robust_accessor.estimators.glm.distributions import DISTRIBUTIONS, Counts, FamilyName
 from robust_accessor.estimators.glm.equations import QuasiLikelihood
-from robust_accessor.estimators.glm.newton import StandardGLMFit
+from robust_accessor.estimators.glm.newton import Solution
 from robust_accessor.estimators.glm.record import GLMFit
-from robust_accessor.estimators.glm.sample import Sample
+from robust_accessor.estimators.glm.sample import Sample, StandardGLM
 from robust_accessor.estimators.regression.design.standardize import Standardizer, standardize
 from robust_accessor.estimators.regression.fitting import require_rows
 
-# A term has a part in a direction if it moves the predictor by this share of the largest part.
+# A term is named in a separation if its part in the direction is this share of the largest.
 _INVOLVED = 1e-4
-# Nearly every continuous column shows a third value in this many rows.
-_FIRST_LOOK = 64
 
 
 class Response(NamedTuple):
@@ -32,29 +30,6 @@ class Response(NamedTuple):
     y: Vector
     offset: Vector | None = None
     trials: Vector | None = None
-
-
-@dataclass(frozen=True)
-class StandardGLM:
-    """What a method is given.
-
-    Attributes
-    ----------
-    x : The design in the user's columns, to measure leverage in.
-    searched : A sample of the rows that does not depend on their order.
-    """
-
-    sample: Sample
-    x: Matrix
-    is_factor: Mask
-    standardizer: Standardizer
-    searched: Indices
-
-    def continuous_terms(self) -> Indices:
-        """List the estimable columns that are no factor's and have more than two values."""
-        kept = np.sort(self.standardizer.kept)
-        terms = [j for j in kept[~self.is_factor[kept]] if _has_three_values(self.x[:, j])]
-        return np.array(terms, np.intp)
 
 
 def fit_glm(
@@ -86,12 +61,12 @@ def fit_glm(
         model = StandardGLM(sample, x, is_factor, standardizer, standard.searched)
         solution = choice.method.run(model, choice.options)
         has_constant = standard.has_intercept or _spans_a_constant(sample)
-        return _record(model, solution, cov_type, clusters, has_constant)
+        return _estimates(model, solution, cov_type, clusters, has_constant)
 
 
-def _record(
+def _estimates(
     model: StandardGLM,
-    solution: StandardGLMFit,
+    solution: Solution,
     cov_type: str | None,
     clusters: Indices | None,
     has_constant: bool,
@@ -102,7 +77,7 @@ def _record(
     is_kept = np.ones(len(sample.y), bool) if solution.is_kept is None else solution.is_kept
     root = None
     if cov_type == "asymptotic":
-        root = covariance.model_root(solution)
+        root = covariance.model_based_root(solution)
     elif cov_type:
         own = None if clusters is None else clusters[is_kept]
         root = covariance.sandwich_root(solution, cov_type, own)
@@ -110,19 +85,20 @@ def _record(
     weights[is_kept] = solution.terms.weights
     everywhere = solution if is_kept.all() else replace(solution, sample=sample)
     predictor, mean = everywhere.predictor, everywhere.mean
-    errors, variances = sample.errors(mean), distribution.variance(mean, dispersion)
+    residuals, variances = sample.residuals(mean), distribution.variance(mean, dispersion)
+    # The dispersion at which statsmodels and R define the residuals.
     plain = float(sample.family == "gamma")
     plain_variances = distribution.variance(mean, plain)
-    pearson = errors / np.sqrt(plain_variances)
+    pearson = residuals / np.sqrt(plain_variances)
 
     def deviance_residuals(at: float) -> Vector:
         sizes = np.sqrt(np.maximum(distribution.deviances(sample.y, mean, at), 0))
         # A row to which the link gives no mean is as far off as a row can be.
-        return np.copysign(np.where(np.isnan(sizes), np.inf, sizes), errors)
+        return np.copysign(np.where(np.isnan(sizes), np.inf, sizes), residuals)
 
     plain_deviances = deviance_residuals(plain)
-    is_unbounded = _involved(standardizer, solution.open_directions)
-    is_at_edge = kept.link.has_units and solution.is_certain.any()
+    is_unbounded = _involved(standardizer, solution.unbounded_directions)
+    is_at_edge = kept.link.has_units and solution.is_degenerate.any()
     return GLMFit(
         family=sample.family,
         link=sample.link_name,
@@ -132,7 +108,7 @@ def _record(
         scale=float(np.median(np.nan_to_num(variances / plain_variances, nan=np.inf))),
         converged=solution.converged and not (is_unbounded.any() or is_at_edge),
         cov_root=None if root is None else standardizer.restore_root(root),
-        tuning=equations.tuning if isinstance(equations, QuasiLikelihood) else None,
+        tuning=equations.k if isinstance(equations, QuasiLikelihood) else None,
         has_constant=has_constant,
         is_unbounded=is_unbounded,
         left_out=int(np.count_nonzero(~is_kept)),
@@ -140,16 +116,12 @@ def _record(
         deviance=float(plain_deviances @ plain_deviances),
         pearson_chi2=float(pearson @ pearson),
         predictor=predictor,
-        resid=errors / sample.trials,
+        resid=residuals / sample.trials,
         weights=weights,
         pearson=pearson,
         plain_deviances=plain_deviances,
         deviances=plain_deviances if dispersion == plain else deviance_residuals(dispersion),
     )
-
-
-def _has_three_values(column: Vector) -> bool:
-    return any(((v > v.min()) & (v < v.max())).any() for v in (column[:_FIRST_LOOK], column))
 
 
 def _involved(standardizer: Standardizer, directions: Matrix) -> Mask:
