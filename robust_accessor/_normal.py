@@ -12,10 +12,10 @@ density, quantile = NormalDist().pdf, NormalDist().inv_cdf
 
 @lru_cache
 def bisquare_tuning(efficiency: float) -> float:
-    """Return the corner at which the bisquare M-estimator has this efficiency at the normal."""
+    """Return the tuning constant that gives the bisquare this efficiency at the normal."""
 
     def efficiency_at(tuning: float) -> float:
-        # m[j] is the mean of (x / corner)^(2j) over |x| < corner.
+        # m[j] is the mean of (x / c)^(2j) over |x| < c. The efficiency is E[psi']^2 / E[psi^2].
         m = [inside(tuning)]
         for j in range(1, 6):
             m.append(((2 * j - 1) * m[-1] - 2 * tuning * density(tuning)) / tuning**2)
@@ -30,6 +30,7 @@ def bisquare_tuning(efficiency: float) -> float:
 
 
 def tail(x: float) -> float:
+    """Return P(Z > x)."""
     return math.erfc(x / math.sqrt(2)) / 2
 
 
@@ -44,6 +45,7 @@ def mean_square(k: float) -> float:
 
 
 def mean_excess(x: float) -> float:
+    """Return E[max(Z - x, 0)]."""
     return density(x) - x * tail(x)
 
 

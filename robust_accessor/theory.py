@@ -1,6 +1,7 @@
 """Maximum bias, minimax tuning and asymptotic variance at the normal, from the papers' formulas.
 
 ``contamination`` is the fraction of the data that may be replaced by anything.
+The documentation's page on the methods has the papers in full.
 """
 
 import math
@@ -31,8 +32,19 @@ __all__ = [
 
 
 def huber_k(contamination: float) -> float:
-    """Return the corner of Huber's estimator that has the least worst-case variance.
+    """Return the tuning constant of Huber's estimator that has the least worst-case variance.
 
+    Parameters
+    ----------
+    contamination : float
+
+    Returns
+    -------
+    float
+        The k with ``2 phi(k) / k - 2 Phi(-k) = contamination / (1 - contamination)``.
+
+    References
+    ----------
     Huber (1964), Section 6.
 
     Examples
@@ -50,8 +62,21 @@ def huber_k(contamination: float) -> float:
 def huber_variance(k: float, contamination: float, *, scale_known: bool = True) -> float:
     """Return the worst asymptotic variance of Huber's estimator under symmetric contamination.
 
-    Huber (1964), Table I; with ``scale_known=False``, Table IV for Proposal 2. ``k=0`` is the
-    median.
+    Parameters
+    ----------
+    k : float
+        The tuning constant. 0 gives the median.
+    contamination : float
+    scale_known : bool
+        If not, the scale is that of Proposal 2.
+
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    Huber (1964), Tables I and IV.
 
     Examples
     --------
@@ -76,7 +101,20 @@ def huber_variance(k: float, contamination: float, *, scale_known: bool = True) 
 def huber_bias(k: float, contamination: float) -> float:
     """Return the worst bias of Huber's estimator with known scale.
 
-    It is reached with all outliers far to one side. Huber (1964), Section 7.
+    Parameters
+    ----------
+    k : float
+        The tuning constant.
+    contamination : float
+
+    Returns
+    -------
+    float
+        In standard deviations. It is reached with all outliers far to one side.
+
+    References
+    ----------
+    Huber (1964), Section 7.
 
     Examples
     --------
@@ -96,9 +134,21 @@ def huber_bias(k: float, contamination: float) -> float:
 
 
 def huber_scale_k(contamination: float) -> float:
-    """Return the corner of the minimax scale estimator, gauged to be consistent at the normal.
+    """Return the tuning constant of the minimax scale estimator, consistent at the normal.
 
-    This is q' of Huber (1964), Section 10, whose solution holds up to a contamination of 0.205.
+    Parameters
+    ----------
+    contamination : float
+        At most 0.205, up to which the paper's solution holds.
+
+    Returns
+    -------
+    float
+        The paper's q'.
+
+    References
+    ----------
+    Huber (1964), Section 10.
 
     Examples
     --------
@@ -115,9 +165,21 @@ def huber_scale_k(contamination: float) -> float:
 
 
 def kolmogorov_constants(contamination: float) -> tuple[float, float, float]:
-    """Return a, b and c of the minimax estimator within this Kolmogorov distance of the normal.
+    """Return the constants of the minimax estimator in a Kolmogorov neighbourhood of the normal.
 
-    Huber (1964), Section 9, whose solution holds up to a distance of 0.03.
+    Parameters
+    ----------
+    contamination : float
+        The Kolmogorov distance. At most 0.03, up to which the paper's solution holds.
+
+    Returns
+    -------
+    a, b, c : float
+        psi is ``c tan(c u / 2)`` up to a, then u up to b, and then b.
+
+    References
+    ----------
+    Huber (1964), Section 9.
 
     Examples
     --------
@@ -148,7 +210,7 @@ def max_bias(
     ----------
     family : {"location", "scatter", "regression"}
     method : str
-        For location ``"median"``, ``"huber"`` (at its minimax corner), ``"mp"`` or ``"mpm"``;
+        For location ``"median"``, ``"huber"`` (at its minimax k), ``"mp"`` or ``"mpm"``;
         for scatter ``"projection"``; for regression ``"mp"``. ``"lower_bound"`` is the least
         that any equivariant estimator of location or regression can have.
     contamination : float
@@ -159,6 +221,10 @@ def max_bias(
     float
         In standard deviations; for scatter, a condition number, which is 1 without bias. The
         values for ``"mpm"``, scatter and regression ``"mp"`` hold for a point mass of outliers.
+
+    References
+    ----------
+    Adrover and Yohai (2010); Maronna, Stahel and Yohai (1992); Maronna and Yohai (1993).
 
     Examples
     --------

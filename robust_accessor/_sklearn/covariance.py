@@ -21,7 +21,8 @@ class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
     Parameters
     ----------
     method : str
-        ``"pairwise"`` and ``"cellmcd"`` take missing values.
+        A method of ``df.robust.scatter``, whose help has the references. ``"pairwise"`` and
+        ``"cellmcd"`` take missing values.
     options : dict, optional
         Those of the method, such as ``{"reweight": True}``.
     random_state : int, RandomState or None

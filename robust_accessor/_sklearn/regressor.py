@@ -23,6 +23,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     method : str
+        A method of ``df.robust.regress``, whose help has the references.
     fit_intercept : bool
     options : dict, optional
         Those of the method, such as ``{"efficiency": 0.95}``.

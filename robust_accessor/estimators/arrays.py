@@ -35,7 +35,22 @@ from robust_accessor.estimators.univariate.methods import SCALE, ScaleMethod
 def fit_location(
     x: ArrayLike, method: LocationMethod | None = None, *, missing: Missing = "drop", **options: Any
 ) -> Vector:
-    """Return the location, a value per column: by default Huber's for a vector, else MPM.
+    """Estimate location: by default Huber's for a vector, and the MPM for a matrix.
+
+    Parameters
+    ----------
+    x : array_like
+        A vector, or a matrix with a row for each observation.
+    method : str
+        A method of ``df.robust.location``, whose help has the references.
+    missing : {"drop", "raise"}
+    **options
+        Those of the method.
+
+    Returns
+    -------
+    ndarray
+        A value for each column.
 
     Examples
     --------
@@ -51,7 +66,22 @@ def fit_location(
 def fit_scale(
     x: ArrayLike, method: ScaleMethod = "mad", *, missing: Missing = "drop", **options: Any
 ) -> Vector:
-    """Return each column's scale, consistent for the standard deviation at the normal.
+    """Estimate scale, consistently for the standard deviation at the normal.
+
+    Parameters
+    ----------
+    x : array_like
+        A vector, or a matrix with a row for each observation.
+    method : str
+        A method of ``df.robust.scale``, whose help has the references.
+    missing : {"drop", "raise"}
+    **options
+        Those of the method.
+
+    Returns
+    -------
+    ndarray
+        A value for each column.
 
     Examples
     --------
@@ -65,6 +95,20 @@ def fit_scatter(
     x: ArrayLike, method: ScatterMethod = "projection", *, missing: Missing = "drop", **options: Any
 ) -> JointFit:
     """Fit a centre and a scatter matrix.
+
+    Parameters
+    ----------
+    x : array_like
+        A row for each observation.
+    method : str
+        A method of ``df.robust.scatter``, whose help has the references.
+    missing : {"drop", "raise"}
+    **options
+        Those of the method.
+
+    Returns
+    -------
+    JointFit
 
     Examples
     --------
@@ -84,7 +128,22 @@ def fit_regression(
     missing: Missing = "drop",
     **options: Any,
 ) -> RegressionFit:
-    """Regress ``y`` on the columns of ``x``. For an intercept, make the first column ones.
+    """Regress ``y`` on the columns of ``x``.
+
+    Parameters
+    ----------
+    x : array_like
+        The design. For an intercept, make the first column ones.
+    y : array_like
+    method : str
+        A method of ``df.robust.regress``, whose help has the references.
+    missing : {"drop", "raise"}
+    **options
+        Those of the method.
+
+    Returns
+    -------
+    RegressionFit
 
     Examples
     --------

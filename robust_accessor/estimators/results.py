@@ -7,7 +7,14 @@ from robust_accessor.estimators.regression.linear_fit import LinearFit
 
 
 class JointFit(Public[AnyFit]):
-    """A centre and a scatter matrix, made by ``fit_scatter``."""
+    """A centre and a scatter matrix, made by ``fit_scatter``.
+
+    Examples
+    --------
+    >>> from robust_accessor.estimators import fit_scatter
+    >>> fit_scatter(np.random.default_rng(0).normal(size=(50, 2))).scatter.shape
+    (2, 2)
+    """
 
     @property
     def center(self) -> Vector:
@@ -35,7 +42,25 @@ class JointFit(Public[AnyFit]):
         return self._record.converged
 
     def distances(self, x: Matrix) -> Vector:
-        """Return the rows' Mahalanobis distances, which are infinite off a fitted hyperplane."""
+        """Measure how far rows are from the centre.
+
+        Parameters
+        ----------
+        x : ndarray
+            Rows with the columns of the fit.
+
+        Returns
+        -------
+        ndarray
+            Mahalanobis distances, which are infinite off a fitted hyperplane.
+
+        Examples
+        --------
+        >>> from robust_accessor.estimators import fit_scatter
+        >>> fit = fit_scatter(np.random.default_rng(0).normal(size=(50, 2)))
+        >>> (fit.distances(np.array([[0.0, 0], [9, 9]])) > 3).tolist()
+        [False, True]
+        """
         return self._record.distances(x)
 
     def __repr__(self) -> str:
@@ -43,7 +68,14 @@ class JointFit(Public[AnyFit]):
 
 
 class RegressionFit(Public[LinearFit]):
-    """A fitted regression, made by ``fit_regression``."""
+    """A fitted regression, made by ``fit_regression``.
+
+    Examples
+    --------
+    >>> from robust_accessor.estimators import fit_regression
+    >>> fit_regression([1, 2, 3, 4, 5], [2.1, 3.9, 6.2, 7.9, 90]).params.round()
+    array([2.])
+    """
 
     @property
     def params(self) -> Vector:

@@ -10,7 +10,7 @@ from robust_accessor._threads import thread_map
 from robust_accessor._types import Indices, Matrix, Vector
 
 RESAMPLES = 400
-# A resample can hold more outliers than the estimator withstands, so replicates are drawn in to
+# A resample can hold more outliers than the estimator withstands, so replicates are clipped at
 # this many robust standard deviations (compare Singh, 1998). At the normal that costs 0.01%.
 _REACH = 4.0
 _NORMAL_DECILE = NormalDist().inv_cdf(0.9)

@@ -42,7 +42,7 @@ class Method:
     ----------
     function : The estimator. Its keyword-only arguments are options of the method.
     shared : Further options, with their defaults, that the family's driver applies.
-    equivariance : A ``"diagonal"`` method is joint, but follows only each column's own units.
+    equivariance : A ``"diagonal"`` method is joint, but equivariant only to each column's units.
     breakdown : The asymptotic breakdown point at the default options, or ``"1/(p+1)"``.
     inference : Whether standard errors come from a formula, the bootstrap, or do not exist.
     check : Refuses combinations of the options that the caller gave.

@@ -8,5 +8,5 @@ def chi2_quantile(share: float, dimension: int) -> float:
 
 
 def truncation_factor(share: float, dimension: int) -> float:
-    """Return what undoes the shrinking of a normal covariance to its central ``share``."""
+    """Return the consistency factor for the covariance of the central ``share`` of a normal."""
     return float(share / scipy.special.chdtr(dimension + 2, chi2_quantile(share, dimension)))

@@ -20,7 +20,7 @@ class Summable:
 
 
 class Rows(Protocol):
-    """Data that may not fit in memory: some rows at hand, and sums over all of them."""
+    """Data that may not fit in memory: a subsample that does, and sums over all of them."""
 
     @property
     def subsample(self) -> Matrix: ...
@@ -34,7 +34,7 @@ class Rows(Protocol):
 
 @dataclass(frozen=True)
 class InMemory:
-    """Rows that are all at hand."""
+    """Rows that are their own subsample."""
 
     subsample: Matrix
 
@@ -48,7 +48,7 @@ class InMemory:
 
 @dataclass(frozen=True)
 class Selection:
-    """Some columns of a set of rows, with all or some of its rows at hand."""
+    """Some columns of a set of rows, with all or part of its subsample."""
 
     source: Rows
     columns: Indices

@@ -7,19 +7,10 @@ from numpy.random import Generator
 
 from robust_accessor._threads import spans, thread_each, thread_map
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import (
-    BLOCK_ROWS,
-    triangle,
-    with_ones,
-)
-from robust_accessor.estimators.common.order_statistics import (
-    positions_of_ranks,
-)
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, triangle, with_ones
+from robust_accessor.estimators.common.order_statistics import positions_of_ranks
 from robust_accessor.estimators.common.stacks import on_rows, triangles
-from robust_accessor.estimators.common.units import (
-    FAR,
-    draw_in,
-)
+from robust_accessor.estimators.common.units import FAR, draw_in
 
 
 def invariant_sample(

@@ -27,7 +27,7 @@ def subsets_needed(size: int, fewest: int, most: int) -> int:
 
 
 def concentration_starts(count: int) -> int:
-    """Return the usual 500 starts, and more on few rows, where they cost little."""
+    """Return FAST-MCD's 500 starts, and more on few rows, where they cost little."""
     return min(max(500, 200_000 // count), 3000)
 
 
@@ -56,9 +56,9 @@ def simplices(rows: Matrix, count: int, rng: Generator) -> Indices:
 
 def simplex_ellipsoids(rows: Matrix, count: int, rng: Generator) -> tuple[Matrix, Matrix]:
     """Return the means of random simplices, and the roots of their sums of squares."""
-    corners = rows[simplices(rows, count, rng)]
-    centres = corners.mean(axis=1)
-    return centres, np.asarray(np.linalg.qr(corners - centres[:, None], mode="r"))
+    vertices = rows[simplices(rows, count, rng)]
+    centres = vertices.mean(axis=1)
+    return centres, np.asarray(np.linalg.qr(vertices - centres[:, None], mode="r"))
 
 
 def hyperplane_normals(rows: Matrix, count: int, rng: Generator) -> Matrix:

@@ -1,4 +1,4 @@
-"""A robust origin and unit for each column, which make every search blind to the data's units."""
+"""Robust standardisation of columns, which makes every search equivariant to the data's units."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 
 from robust_accessor import kernels
-from robust_accessor._constants import LAST_BITS
+from robust_accessor._constants import LAST_BITS, RESIDUES_APART
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Mask, Matrix, Vector
-from robust_accessor.estimators.common.matrices import (
-    BLOCK_ROWS,
-    columns_of,
-    median,
-)
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, columns_of, median
 from robust_accessor.estimators.common.order_statistics import LONG, long_median_and_mad
-from robust_accessor.estimators.common.ties import GULF, tie_width
+from robust_accessor.estimators.common.ties import tie_width
 
-# Rows are drawn in to these many MADs: to keep squares finite, and to keep a classical
-# whitening from spending all its digits on them.
+# Far rows are shrunk to these many MADs: HUGE keeps squares finite, and FAR keeps a classical
+# whitening from losing all its precision to them.
 HUGE, FAR = 1e100, 1e6
 _ROUNDING = 8 * np.finfo(float).eps
 # Bounds on the resolution: sums round too, and a large offset alone must not make a fit exact.
@@ -77,7 +73,7 @@ def measure_units(
     sizes = np.abs(centres)
     low, high = extremes or (x.min(axis=0), x.max(axis=0))
     is_tied, tie, varies = high == low, np.zeros(len(mad)), high != low
-    is_suspect = mad <= np.maximum(LAST_BITS * sizes, np.maximum(high, -low) / GULF)
+    is_suspect = mad <= np.maximum(LAST_BITS * sizes, np.maximum(high, -low) / RESIDUES_APART)
     for j in (is_suspect & varies).nonzero()[0]:
         if (width := tie_width(x[:, j], centres[j], mad[j])) >= 0:
             is_tied[j], mad[j] = True, 0.0
@@ -86,10 +82,10 @@ def measure_units(
     origin, unit = (centres, mad) if centre else (np.zeros_like(mad), np.hypot(centres, mad))
     unit = np.where(varies, unit, sizes + (sizes == 0))
     for j in (unit == 0).nonzero()[0]:
-        gaps = np.abs(x[:, j] - origin[j])
-        is_apart = gaps > tie[j]
-        unit[j] = median(gaps[is_apart]) if is_apart.any() else abs(origin[j]) or 1.0
-        if np.count_nonzero(gaps) == np.count_nonzero(is_apart):  # Exact ties need no mending.
+        distances = np.abs(x[:, j] - origin[j])
+        is_apart = distances > tie[j]
+        unit[j] = median(distances[is_apart]) if is_apart.any() else abs(origin[j]) or 1.0
+        if np.count_nonzero(distances) == np.count_nonzero(is_apart):  # The ties are exact.
             tie[j] = 0.0
     resolution = np.minimum(_FINEST + _ROUNDING * (np.abs(origin) / unit), _COARSEST)
     return Units(origin, unit, is_tied, resolution, tie)

@@ -6,10 +6,11 @@ import scipy
 from robust_accessor._errors import DegenerateDataWarning
 from robust_accessor._types import Mask, Vector
 
-# Skew and heavy tails stay below this many MADs: Cauchy data reach 1.3, and 3.3 with k=3.
+# ``python -m tests.tuning.univariate`` derives these constants.
+# Skew and heavy tails stay below this many MADs: Cauchy data have 1.3, and 2.4 with k=3.
 _LEAST_RATIO = 8.0
-# Half of a few clean values can lie close together by chance. Each that joins them costs about
-# this factor over the ratio. Simulated at 3 to 9 normal values, and rounded up.
+# Over half of a few clean values can lie close together by chance. The chance that one more joins
+# them is at most this constant over the ratio of scale to MAD.
 _CLOSENESS = 1 / 3
 # The chances of a false alarm that are accepted.
 _PER_SAMPLE, _PER_CALL = 1e-4, 2e-3
@@ -22,6 +23,7 @@ FEW_VALUES, _RATIO_OF_FEW = 4, 25.0
 def chance_if_clean(scale: Vector, mad: Vector, count: Vector) -> Vector:
     """Bound the chance that normal values give a scale this many times their MAD.
 
+    With ``h = n // 2 + 1`` the bound is ``h comb(n, h) (_CLOSENESS mad / scale)^(h - 1)``.
     A MAD of 0 shows ties, and nothing about the scale.
     """
     chance = np.ones(len(scale))

@@ -1,8 +1,8 @@
 """The z-score that a share ``alpha`` of clean normal values exceed, in a sample of any size.
 
 In a few values the scale is so noisy that the normal's cut-off flags several times too many.
-The law of a z-score depends on the method and its options, so it is simulated, with a fixed
-seed, when first needed.
+The null distribution of a z-score depends on the method and its options, so it is simulated, with
+a fixed seed, when first needed.
 """
 
 from typing import Any
@@ -21,17 +21,17 @@ _VALUES_DRAWN = 250_000
 # The tested value's tail probability is a uniform to this power, so that far tails get draws.
 _TAIL_POWER = 4
 _SHARES_KEPT = 400
-_laws: dict[tuple[Any, ...], tuple[Vector, Vector]] = {}
+_simulated: dict[tuple[Any, ...], tuple[Vector, Vector]] = {}
 
 
 def cutoffs(choice: Choice, counts: Indices, alpha: float, *, is_inside: bool = True) -> Vector:
-    """Return the limit of ``|z|`` for a value in a sample of each count, or else beside one."""
+    """Return the limit of ``|z|`` for a value inside a sample of each count, or outside it."""
     counts = np.asarray(counts, dtype=np.intp)
     simulated = np.where(counts < _LINEAR_FROM, counts, _LINEAR_FROM + counts % 2)
     limits = np.full(_LINEAR_FROM + 2, np.inf)
     for count in np.flatnonzero(np.bincount(simulated.ravel())).tolist():
         if count - is_inside >= 2:  # With fewer others, no value stands out.
-            log_shares, scores = _law(choice, count, is_inside)
+            log_shares, scores = _null_distribution(choice, count, is_inside)
             limits[count] = np.interp(np.log(alpha), log_shares, scores)
     nearness = simulated / np.maximum(counts, 1)
     with np.errstate(divide="ignore"):
@@ -64,13 +64,13 @@ def flag_limits(
         return np.maximum(limits, normal_cutoff(alpha) * np.fmin(step / scale, 1.0))
 
 
-def _law(choice: Choice, count: int, is_inside: bool) -> tuple[Vector, Vector]:
-    """Return rising log shares, and the scores that they exceed."""
+def _null_distribution(choice: Choice, count: int, is_inside: bool) -> tuple[Vector, Vector]:
+    """Return rising log tail probabilities, and the ``|z|`` that each belongs to."""
     has_known_scale = choice.options.get("scale") is not None
     options = {name: each for name, each in choice.options.items() if name != "seed"}
     options |= {"scale": 1.0} if has_known_scale else {}
     key = (choice.method.name, tuple(options.items()), count, is_inside)
-    if key not in _laws:
+    if key not in _simulated:
         others, tested, weights = _draw(count - is_inside, has_known_scale)
         samples = np.column_stack([others, tested]) if is_inside else others
         found = run(Choice(choice.method, options), np.sort(samples), None, ["center", "scale"])
@@ -78,8 +78,8 @@ def _law(choice: Choice, count: int, is_inside: bool) -> tuple[Vector, Vector]:
         order = np.argsort(-scores)
         log_shares = np.log(np.cumsum(weights[order]) - weights[order] / 2)
         kept = np.linspace(log_shares[0], 0, _SHARES_KEPT)
-        _laws[key] = kept, np.interp(kept, log_shares, scores[order])
-    return _laws[key]
+        _simulated[key] = kept, np.interp(kept, log_shares, scores[order])
+    return _simulated[key]
 
 
 def _draw(count: int, has_known_scale: bool) -> tuple[Matrix, Vector, Vector]:

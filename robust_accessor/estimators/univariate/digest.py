@@ -1,4 +1,4 @@
-"""A long column in short: the count, mean and variance of its values between fixed edges.
+"""A mergeable sketch of a long column: the count, mean and variance of its values between edges.
 
 Digests of parts of the column add up. A cell can be opened, and then keeps its values exactly.
 """

@@ -19,8 +19,8 @@ QUANTILES = {"min": 0.0, "25%": 0.25, "50%": 0.5, "75%": 0.75, "max": 1.0}
 class Estimate(NamedTuple):
     """A value per sample. A method leaves out what is not part of its definition.
 
-    ``chance`` is how likely clean data are to look as broken down as the sample does, by its
-    ``scale`` and ``mad``.
+    ``error`` is the centre's standard error, and ``lower`` and ``upper`` are where values are
+    clipped. ``chance`` is the p-value of breakdown, which compares ``scale`` with ``mad``.
     """
 
     center: Vector | None = None

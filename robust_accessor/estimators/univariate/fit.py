@@ -65,8 +65,8 @@ def estimate_stretches(
 ) -> Estimates:
     """Estimate on each ``values[start:stop]``, without its NaNs and its values of weight 0.
 
-    ``wanted`` names fields of ``Estimate`` and of ``QUANTILES``; or ``"step"``, the least gap
-    between unequal values; or ``"tie"``, for ``zscores``. The field ``"chance"`` always comes.
+    ``wanted`` names fields of ``Estimate`` and of ``QUANTILES``; or ``"step"``, the least
+    difference of unequal values; or ``"tie"``, for ``zscores``. ``"chance"`` always comes.
     Weights are finite and not negative. They do not enter the quantiles, and give no ``error``.
     """
     is_dropped = np.isnan(values)
@@ -118,8 +118,8 @@ class _Work:
             extras = {name: quantile(samples, QUANTILES[name]).copy() for name in self._quantiles}
             extras["tie"] = merge_near_ties(samples)
             if "step" in self.wanted:
-                gaps = np.diff(samples, axis=1)
-                extras["step"] = gaps.min(axis=1, initial=np.inf, where=gaps > 0)
+                steps = np.diff(samples, axis=1)
+                extras["step"] = steps.min(axis=1, initial=np.inf, where=steps > 0)
         self._store(task, run(self.choice, samples, weights, self.wanted), extras)
 
     def slide(self) -> Indices:

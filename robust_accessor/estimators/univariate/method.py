@@ -12,7 +12,7 @@ from robust_accessor.estimators.common.method_table import Choice, Family, Metho
 from robust_accessor.estimators.univariate.estimate import Estimate, normalised_mad
 from robust_accessor.estimators.univariate.sliding import Summary
 
-# Where a method has no bounds of its own, winsorize clips at Huber's usual corner.
+# Where a method has no bounds of its own, winsorize clips at this many scales, Huber's usual k.
 DEFAULT_K = 1.5
 
 
@@ -22,7 +22,7 @@ class ColumnWise(Method):
 
     Attributes
     ----------
-    sliding : Takes a ``Slide`` and the options, and gives the same estimates sooner, or None.
+    sliding : Takes a ``Slide`` and the options, and gives the same estimates faster, or None.
     has_smooth_scale : Whether its scale averages many deviations, where the MAD picks out one.
     weighted : The methods of its table that take weights.
     """

@@ -27,6 +27,7 @@ from robust_accessor.estimators.univariate.estimate import (
 from robust_accessor.estimators.univariate.fit import Estimates, estimate_rows
 from robust_accessor.estimators.univariate.method import completed, run
 
+# These have a weighted form, which runs on a digest's weighted points. The others need ranks.
 _BY_WEIGHTS = ("huber", "biweight", "median", "mean", "mad", "tau", "std")
 _BY_RANKS = ("winsorized", "trimmed", "iqr")
 METHODS_IN_PASSES = (*_BY_WEIGHTS, *_BY_RANKS)
@@ -76,8 +77,8 @@ def _estimate(
     found = {name: column.quantile(share) for name, share in QUANTILES.items()}
     cuts = [found[name] for name in QUANTILES if name in wanted or name == "50%"]
     column, found["tie"] = _with_near_ties_merged(column)
-    gaps = np.diff(column.values)
-    found["step"] = gaps.min(initial=np.inf, where=gaps > 0)
+    steps = np.diff(column.values)
+    found["step"] = steps.min(initial=np.inf, where=steps > 0)
     # A constant column is one value here, which a method would take for a sample of one.
     copies = 2 if len(column.values) == 1 < column.count else 1
     samples, weights = (np.repeat(each, copies)[None] for each in (column.values, column.weights))

@@ -29,75 +29,70 @@ ColumnMethod = Literal[
 ]
 ScaleMethod = Literal["mad", "huber", "biweight", "tau", "qn", "iqr", "std"]
 
-# A narrower corner can leave no value inside, or make the sum of slopes vanish.
-_holds_most_values = partial(_checks.in_range, low=2, ends="[)")
-_EACH: Literal["column-wise"] = "column-wise"
+_location = partial(ColumnWise, equivariance="column-wise")
+_scale = partial(_location, inference="none")
 
 COLUMN_LOCATION = column_family(
     "column-wise location",
-    ColumnWise(
+    _location(
         "huber",
         huber.huber,
         "Huber's M-estimator",
-        _EACH,
-        0.25,
-        "formula",
+        breakdown=0.25,
+        inference="formula",
         check=huber.check_options,
         sliding=huber.sliding_huber,
         has_smooth_scale=True,
     ),
-    ColumnWise("biweight", biweight.biweight, "Tukey's biweight", _EACH, 0.5),
-    ColumnWise(
-        "huber_kolmogorov", huber_kolmogorov, "Huber's Kolmogorov minimax", _EACH, 0.5, "formula"
+    _location("biweight", biweight.biweight, "Tukey's biweight", breakdown=0.5),
+    _location(
+        "huber_kolmogorov",
+        huber_kolmogorov,
+        "Huber's Kolmogorov minimax",
+        breakdown=0.5,
+        inference="formula",
     ),
-    ColumnWise("hodges_lehmann", pairwise.hodges_lehmann, "Hodges-Lehmann", _EACH, 0.29),
-    ColumnWise("winsorized", moments.winsorized, "Winsorized mean", _EACH, 0.1),
-    ColumnWise("trimmed", moments.trimmed, "Trimmed mean", _EACH, 0.1, "formula"),
-    ColumnWise("skipped", skipped.skipped, "Skipped mean", _EACH, 0.5),
-    ColumnWise("median", quantiles.median, "Median", _EACH, 0.5, sliding=quantiles.sliding_median),
-    ColumnWise("mean", moments.mean, "Mean", _EACH, 0.0, "formula", has_smooth_scale=True),
+    _location("hodges_lehmann", pairwise.hodges_lehmann, "Hodges-Lehmann", breakdown=0.29),
+    _location("winsorized", moments.winsorized, "Winsorized mean", breakdown=0.1),
+    _location("trimmed", moments.trimmed, "Trimmed mean", breakdown=0.1, inference="formula"),
+    _location("skipped", skipped.skipped, "Skipped mean", breakdown=0.5),
+    _location(
+        "median", quantiles.median, "Median", breakdown=0.5, sliding=quantiles.sliding_median
+    ),
+    _location(
+        "mean", moments.mean, "Mean", breakdown=0.0, inference="formula", has_smooth_scale=True
+    ),
 )
 
 SCALE = column_family(
     "scale",
-    ColumnWise(
+    _scale(
         "mad",
         quantiles.mad,
         "Median absolute deviation",
-        _EACH,
-        0.5,
-        "none",
+        breakdown=0.5,
         sliding=quantiles.sliding_mad,
     ),
-    ColumnWise(
+    _scale(
         "huber",
         huber.huber_scale,
         "Huber's scale",
-        _EACH,
-        0.25,
-        "none",
+        breakdown=0.25,
         check=huber.check_options,
         sliding=huber.sliding_huber_scale,
     ),
-    ColumnWise(
+    _scale(
         "biweight",
         biweight.biweight_scale,
         "Biweight midvariance",
-        _EACH,
-        0.5,
-        "none",
-        checks={"k": _holds_most_values},
+        breakdown=0.5,
+        # A smaller k can leave no value inside, or make the sum of psi' vanish.
+        checks={"k": partial(_checks.in_range, low=2, ends="[)")},
     ),
-    ColumnWise("tau", tau.tau, "Tau scale", _EACH, 0.5, "none"),
-    ColumnWise("qn", pairwise.qn, "Rousseeuw and Croux's Qn", _EACH, 0.5, "none"),
-    ColumnWise(
-        "iqr",
-        quantiles.iqr,
-        "Interquartile range",
-        _EACH,
-        0.25,
-        "none",
-        sliding=quantiles.sliding_iqr,
+    _scale("tau", tau.tau, "Tau scale", breakdown=0.5),
+    _scale("qn", pairwise.qn, "Rousseeuw and Croux's Qn", breakdown=0.5),
+    _scale(
+        "iqr", quantiles.iqr, "Interquartile range", breakdown=0.25, sliding=quantiles.sliding_iqr
     ),
-    ColumnWise("std", moments.std, "Standard deviation", _EACH, 0.0, "none"),
+    _scale("std", moments.std, "Standard deviation", breakdown=0.0),
 )

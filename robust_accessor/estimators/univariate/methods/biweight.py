@@ -1,4 +1,14 @@
-"""Tukey's biweight location, and the biweight midvariance as a scale."""
+"""Tukey's biweight location, and the biweight midvariance as a scale.
+
+Both use ``psi(u) = u (1 - u^2)^2`` for ``|u| < 1``, and 0 beyond, with ``u = (x - t) / (k s)``.
+
+References
+----------
+Beaton and Tukey (1974). The fitting of power series, meaning polynomials, illustrated on band-
+    spectroscopic data. Technometrics 16, 147-185.
+Lax (1985). Robust estimators of scale: finite-sample performance in long-tailed symmetric
+    distributions. J. Amer. Statist. Assoc. 80, 736-741.
+"""
 
 import math
 from functools import lru_cache
@@ -17,22 +27,21 @@ from robust_accessor.estimators.univariate.estimate import (
     total,
 )
 
-# The location moves less than a corner from the median, so scores beyond this have no weight.
-_FAR_CORNERS = 4.0
+# The location stays within k scales of the median, so a score u beyond this never has weight.
+_FAR_SCORE = 4.0
 
 
 def biweight(
     samples: Matrix, weights: Matrix | None = None, *, k: float = 4.685, scale: float | None = None
 ) -> Estimate:
-    """Return the mean with weights that fall smoothly to 0 at ``k`` scales from that same mean.
+    """Solve ``sum(psi(u)) = 0`` for the location t, by IRLS from the median.
 
-    It is iterated from the median. The scale is the MAD unless it is known. The default ``k``
-    is 95% efficient at the normal.
+    The scale s is the MAD unless it is known. The default ``k`` is 95% efficient at the normal.
     """
     count, median = samples.shape[1], middle(samples, weights)
     spread = known_or_mad(samples, weights, scale)
     width = k * spread
-    scores = standardised(samples, median, width, _FAR_CORNERS)
+    scores = standardised(samples, median, width, _FAR_SCORE)
     shift = kernels.biweight.biweight_shifts(
         scores, np.ones((1, count)) if weights is None else weights
     )
@@ -43,9 +52,9 @@ def biweight(
 def biweight_scale(
     samples: Matrix, weights: Matrix | None = None, *, k: float = 9 * NORMAL_MAD
 ) -> Estimate:
-    """Return the root of the biweight midvariance, made consistent at the normal.
+    """Return ``k s sqrt(n sum(psi^2)) / |sum(psi')|``, made consistent at the normal.
 
-    Values beyond ``k`` MADs from the median have no weight. The default is the usual 9 raw MADs.
+    t is the median and s the MAD. The default ``k`` is the usual 9 raw MADs.
     """
     spread = normalised_mad(samples, weights)
     squares, slopes = _sums(standardised(samples, middle(samples, weights), k * spread, 1), weights)
@@ -54,7 +63,7 @@ def biweight_scale(
 
 
 def _sums(scores: Matrix, weights: Matrix | None) -> tuple[Vector, Vector]:
-    """Return the sums of psi squared and of psi', for scores in units of the corner."""
+    """Return the sums of psi squared and of psi'."""
     squares = np.minimum(np.square(scores), 1.0)
     rest = 1 - squares
     psi_squared, slopes = squares * np.square(np.square(rest)), rest * (1 - 5 * squares)

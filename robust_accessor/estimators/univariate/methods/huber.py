@@ -1,4 +1,10 @@
-"""The estimators of location and scale in Huber (1964), Sections 6, 10 and 11."""
+"""Huber's M-estimators of location and scale, with ``psi(u) = clip(u, -k, k)``.
+
+References
+----------
+Huber (1964). Robust estimation of a location parameter. Ann. Math. Statist. 35, 73-101. Sections 6,
+    10 and 11.
+"""
 
 import math
 from collections.abc import Mapping
@@ -31,10 +37,11 @@ def huber(
     scale: float | None = None,
     ddof: int = 1,
 ) -> Estimate:
-    """Return the mean of the values Winsorized at ``k`` scales from that same mean.
+    """Solve ``sum(psi((x - t) / s)) = 0`` for the location t.
 
-    Unless the scale is known, it is set by the count of unclipped values (Proposal 1), by
-    their sum of squares (Proposal 2), or so that the estimated variance is least (Proposal 3).
+    Unless the scale s is known, Proposal 2 sets it by ``sum(psi^2) = (n - ddof) E[psi^2]``, with
+    the expectation at the normal. Proposal 1 sets it by the count of unclipped values, and
+    Proposal 3 takes the ``k s`` whose estimated variance is least.
     """
     k = k if contamination is None else theory.huber_k(contamination)
     count, effective = samples.shape[1], effective_count(samples, weights)
@@ -129,4 +136,4 @@ def check_options(given: Mapping[str, Any]) -> None:
     if given.get("proposal", 2) != 2:
         refuse(given, ("ddof",), "outside Proposal 2")
     if given.get("proposal") == 3:
-        refuse(given, ("k", "contamination"), "by Proposal 3, which chooses the corner")
+        refuse(given, ("k", "contamination"), "by Proposal 3, which chooses k itself")

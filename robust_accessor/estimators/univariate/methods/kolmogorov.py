@@ -1,4 +1,9 @@
-"""The minimax estimator for a Kolmogorov neighbourhood of the normal: Huber (1964), Section 9."""
+"""The minimax estimator of location for a Kolmogorov neighbourhood of the normal.
+
+References
+----------
+Huber (1964). Robust estimation of a location parameter. Ann. Math. Statist. 35, 73-101. Section 9.
+"""
 
 import numpy as np
 
@@ -22,7 +27,7 @@ def huber_kolmogorov(
     contamination: float = 0.01,
     scale: float | None = None,
 ) -> Estimate:
-    """Solve the M-equation whose psi is a tangent, then a line, then a constant.
+    """Solve the M-equation whose psi is ``c tan(c u / 2)`` up to a, then u up to b, and then b.
 
     ``contamination`` is the Kolmogorov distance. The scale is the MAD unless it is known.
     """
@@ -40,8 +45,8 @@ def huber_kolmogorov(
     # The root is within b scales of the median, since half of the scores are clipped there.
     shift = np.zeros(len(samples))
     for halving in range(1, _BISECTIONS):
-        pull = total(psi(shift)[0], weights)
-        shift += np.sign(pull) * (np.abs(pull) > 1e-14 * count) * b / 2**halving
+        psi_sum = total(psi(shift)[0], weights)
+        shift += np.sign(psi_sum) * (np.abs(psi_sum) > 1e-14 * count) * b / 2**halving
     scores, clipped = psi(shift)
     slopes = np.where(np.abs(clipped) < a, (c**2 + scores**2) / 2, np.abs(clipped) < b)
     squares = np.square(scores).sum(axis=1) * count / np.float64(count - 1)

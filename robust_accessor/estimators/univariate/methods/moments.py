@@ -1,4 +1,10 @@
-"""The mean and the standard deviation, of all the values or of the middle ones."""
+"""The mean and the standard deviation, and the trimmed and Winsorized means.
+
+References
+----------
+Tukey and McLaughlin (1963). Less vulnerable confidence and significance procedures for location
+    based on a single sample: trimming/Winsorization 1. Sankhya A 25, 331-352.
+"""
 
 import numpy as np
 
@@ -20,7 +26,7 @@ def std(samples: Matrix, weights: Matrix | None = None, *, ddof: int = 1) -> Est
 
 
 def trimmed(samples: Matrix, *, proportion: float = 0.1) -> Estimate:
-    """Return the mean without a proportion at each end, with Tukey and McLaughlin's error."""
+    """Return the mean without a proportion at each end, with its Winsorized standard error."""
     middle = _middle(samples, proportion)
     clipped = np.clip(samples, middle[:, :1], middle[:, -1:])
     error = _deviation(clipped) * np.sqrt(samples.shape[1]) / middle.shape[1]

@@ -1,4 +1,12 @@
-"""Estimators that are quantiles over all pairs: Hodges-Lehmann, and Rousseeuw and Croux's Qn."""
+"""Estimators that are quantiles over all pairs of values: Hodges-Lehmann and Qn.
+
+References
+----------
+Hodges and Lehmann (1963). Estimates of location based on rank tests. Ann. Math. Statist. 34,
+    598-611.
+Rousseeuw and Croux (1993). Alternatives to the median absolute deviation. J. Amer. Statist. Assoc.
+    88, 1273-1283.
+"""
 
 import math
 from statistics import NormalDist
@@ -28,7 +36,7 @@ def hodges_lehmann(samples: Matrix) -> Estimate:
 
 
 def qn(samples: Matrix) -> Estimate:
-    """Return the first quartile of the distances between pairs, consistent at the normal."""
+    """Return the ``comb(n // 2 + 1, 2)``-th smallest ``|x[i] - x[j]|``, unbiased at the normal."""
     count = samples.shape[1]
     if count == 1:
         return Estimate(scale=np.zeros(len(samples)))

@@ -1,4 +1,10 @@
-"""The median, the MAD and the interquartile range."""
+"""The median, the MAD and the interquartile range.
+
+References
+----------
+Hampel (1974). The influence curve and its role in robust estimation. J. Amer. Statist. Assoc. 69,
+    383-393.
+"""
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Matrix

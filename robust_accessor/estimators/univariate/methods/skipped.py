@@ -1,4 +1,10 @@
-"""The skipped mean: Huber (1964), Example (iv)."""
+"""The skipped mean, which minimises ``sum(min((x - t)^2, (k s)^2))``.
+
+References
+----------
+Huber (1964). Robust estimation of a location parameter. Ann. Math. Statist. 35, 73-101. Example
+    (iv).
+"""
 
 import numpy as np
 
