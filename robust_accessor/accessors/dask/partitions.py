@@ -5,10 +5,12 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import dask
 import dask.dataframe
+import numpy as np
 import pandas as pd
 from dask.dataframe.dispatch import concat
 
@@ -69,31 +71,44 @@ class DaskPartitions:
         return map_rows(self.frame, work, layout_after(work, self.layout))
 
 
-def map_rows(frame: Any, work: Callable[..., Any], meta: Any, *arguments: Any) -> Any:
-    """Map over partitions, such that ``work`` sees only the rows and dtypes of this very frame.
+def map_rows(frame: Any, work: Callable[..., Any], meta: Any, *delayed: Any) -> Any:
+    """Map ``work(partition, *delayed)``, such that it sees the rows and dtypes of this very frame.
 
     Every lazy result leaves through here. If it ends up in a filter's predicate, dask's optimiser
-    may move the filter ahead of an earlier step, and feed the predicate that step's input: rows
-    that were removed, or columns not yet cast. Two arguments that ``work`` never sees prevent it.
-    A reduction keeps filters from being merged. A second use of that reduction keeps them from
-    passing ``astype`` and ``reset_index``, for which dask has no public switch.
+    may move that filter ahead of an earlier step, and feed the predicate that step's input: rows
+    that were removed, or columns not yet cast. So the arguments travel in a reduction, since
+    filters that use one are never merged. A second use of the reduction keeps filters from passing
+    ``astype`` and ``reset_index``, for which dask has no public switch.
     """
-    reduction = dask.dataframe.from_pandas(pd.Series([0]), npartitions=1).sum()
-    barrier = reduction, hidden_use_of(reduction)
-    # Dask takes a step to need only the columns that it returns. It would then filter twice, for
-    # two sets of columns, and the barrier would guard only one of the two.
+    box = dask.delayed(_boxed, pure=True)(*delayed)
+    arguments = dask.dataframe.from_delayed([box], pd.Series(dtype=float), verify_meta=False)
+    reduction = arguments.reduction(_unchanged, _unboxed, meta=np.float64(0))
+    # Dask takes a step to need only the columns that it returns. It would then run an earlier
+    # filter twice, for two sets of columns, and merge the user's filter with the unguarded one.
     all_columns = frame.map_partitions(_unchanged, meta=layout_of(frame), enforce_metadata=False)
     return all_columns.map_partitions(
-        partial(_behind_barrier, work), *barrier, *arguments, meta=meta, enforce_metadata=False
+        partial(_apply, work),
+        reduction,
+        hidden_use_of(reduction),
+        meta=meta,
+        enforce_metadata=False,
     )
+
+
+def _boxed(*arguments: Any) -> pd.Series:
+    return pd.Series([SimpleNamespace(arguments=arguments)])
+
+
+def _unboxed(box: pd.DataFrame) -> Any:
+    return box.iloc[0, 0]
 
 
 def _unchanged(part: Any) -> Any:
     return part
 
 
-def _behind_barrier(work: Callable[..., Any], part: Any, _: Any, __: Any, *arguments: Any) -> Any:
-    return on_worker(work, part, *arguments)
+def _apply(work: Callable[..., Any], part: Any, unboxed: Any, _: Any) -> Any:
+    return on_worker(work, part, *unboxed.arguments)
 
 
 def as_task(work: Callable[..., Any]) -> Any:

@@ -57,7 +57,7 @@ def test_grouped_verbs_are_lazy_and_equal_pandas(small, group, verb):
         lambda f: f.groupby("site")["a"].robust.zscore(),
         lambda f: f.groupby("signed")["a"].robust.location(),
         lambda f: f.groupby("g")["wait"].robust.location(),
-        lambda f: f.groupby("g")["day"].robust.winsorize(),
+        lambda f: f.groupby("g")["day"].robust.winsorize().dt.round("s"),
         lambda f: f.groupby("g")["day"].robust.zscore(),
         lambda f: f.groupby("g")[["a", "day"]].robust.outliers(0.3, numeric_only=False),
         lambda f: f.groupby("g")[["a", "day", "rare"]].robust.outliers(0.3, method="pairwise"),

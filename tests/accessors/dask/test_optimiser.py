@@ -173,9 +173,12 @@ def test_removed_rows_with_other_levels_or_missing_values_are_never_seen(marks):
 
 
 def test_a_summary_that_is_mapped_back_is_of_the_filtered_rows():
+    def is_above(part, by_group):
+        return part.x > part.g.map(by_group) + 0.1
+
     d, loaded = (d[d.ok] for d in (SOURCES["known"](None), table()))
-    found = d[d.x > d.g.map(centres(d), meta=("g", float)) + 0.1]
-    assert found.compute().id.equals(loaded[loaded.x > loaded.g.map(centres(loaded)) + 0.1].id)
+    found = d[d.map_partitions(is_above, centres(d), meta=(None, bool))]
+    assert found.compute().id.equals(loaded[is_above(loaded, centres(loaded))].id)
 
 
 if __name__ == "__main__":
