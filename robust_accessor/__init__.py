@@ -7,14 +7,18 @@ The public API is the accessors, the names below, and those in ``__all__`` of
 from robust_accessor import estimators, theory
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
 from robust_accessor._options import set_options
-from robust_accessor.accessors.pandas import frame as _frame  # noqa: F401
-from robust_accessor.accessors.pandas import groups as _groups  # noqa: F401
-from robust_accessor.accessors.pandas import series as _series  # noqa: F401
-from robust_accessor.accessors.pandas import windows as _windows  # noqa: F401
-from robust_accessor.accessors.xarray import arrays as _arrays  # noqa: F401
-from robust_accessor.accessors.xarray import coarsen as _coarsen  # noqa: F401
-from robust_accessor.accessors.xarray import rolling as _rolling  # noqa: F401
-from robust_accessor.accessors.xarray import weighted as _weighted  # noqa: F401
+from robust_accessor.accessors.pandas.frame import FrameAccessor
+from robust_accessor.accessors.pandas.groups import GroupByAccessor
+from robust_accessor.accessors.pandas.series import SeriesAccessor
+from robust_accessor.accessors.pandas.windows import WindowAccessor
+from robust_accessor.accessors.xarray.arrays import (
+    ArrayAccessor,
+    ArrayGroupByAccessor,
+    TreeAccessor,
+)
+from robust_accessor.accessors.xarray.coarsen import CoarsenAccessor
+from robust_accessor.accessors.xarray.rolling import RollingAccessor
+from robust_accessor.accessors.xarray.weighted import WeightedAccessor
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.location import LocationResults
 from robust_accessor.results.max_bias import plot_max_bias
@@ -29,17 +33,27 @@ from robust_accessor.verbs.anova import anova
 __version__ = "0.2.0"
 
 __all__ = [
+    "ArrayAccessor",
+    "ArrayGroupByAccessor",
     "AuditResults",
+    "CoarsenAccessor",
     "ConvergenceWarning",
     "DegenerateDataWarning",
+    "FrameAccessor",
     "GLMResults",
+    "GroupByAccessor",
     "GroupedGLMResults",
     "GroupedRegressionResults",
     "LocationResults",
     "PCAResults",
     "RegressionResults",
+    "RollingAccessor",
     "RollingRegressionResults",
     "ScatterResults",
+    "SeriesAccessor",
+    "TreeAccessor",
+    "WeightedAccessor",
+    "WindowAccessor",
     "anova",
     "estimators",
     "plot_max_bias",

@@ -1,13 +1,11 @@
-"""Puts accessors on their hosts' classes, and the verbs' docstrings on their methods."""
+"""Puts accessors on their hosts' classes, and stands in for the verbs that a host lacks."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
 from robust_accessor import verbs
 
 Accessor = TypeVar("Accessor", bound=type)
-HostMethod = TypeVar("HostMethod", bound=Callable[..., Any])
 
 
 class _Descriptor:
@@ -32,16 +30,6 @@ def register_on(*owners: type) -> Callable[[Accessor], Accessor]:
         return accessor
 
     return register
-
-
-def explained_by(verb: Callable[..., Any]) -> Callable[[HostMethod], HostMethod]:
-    """Follow a method's own line with its verb's docstring, which is so written only once."""
-
-    def explain(method: HostMethod) -> HostMethod:
-        method.__doc__ = f"{inspect.getdoc(method)}\n\n{inspect.getdoc(verb)}"
-        return method
-
-    return explain
 
 
 class UnavailableVerbError(NotImplementedError, ValueError):

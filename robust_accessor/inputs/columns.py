@@ -92,13 +92,13 @@ class Numbers:
 
 
 def with_missing_cause(
-    error: UnfitDataError, gaps: Indices, names: Sequence[Any], is_complete: Mask
+    error: UnfitDataError, missing: Indices, names: Sequence[Any], is_complete: Mask
 ) -> UnfitDataError:
     """Name the columns whose missing values cost the most rows."""
-    if not gaps.any():
+    if not missing.any():
         return error
-    worst = picked(names, gaps >= 0.9 * gaps.max())
-    empty = ", which is empty" if gaps.max() == len(is_complete) else ""
+    worst = picked(names, missing >= 0.9 * missing.max())
+    empty = ", which is empty" if missing.max() == len(is_complete) else ""
     return UnfitDataError(
         f"{error} Missing values cost {np.sum(~is_complete)} of {len(is_complete)} rows, most of "
         f"them in {listing(worst)}{empty}."

@@ -16,9 +16,21 @@ _STATISTICS = ("count", "location", "scale", *QUANTILES, "outliers")
 
 
 def describe(method: str, options: dict[str, Any]) -> Call:
-    """Give the count, a column-wise ``location``, a scale, the quartiles and the outliers' number.
+    """Give the count, a location and scale, the quartiles, and the number of outliers.
 
-    The scale is the location method's own, or else the MAD.
+    Parameters
+    ----------
+    method : str
+        A column-wise method of ``location``. The scale is the method's own, or else the MAD.
+
+    Returns
+    -------
+    Series or DataFrame
+
+    References
+    ----------
+    Huber, P. J. (1964). Robust estimation of a location parameter. Annals of Mathematical
+    Statistics, 35, 73-101.
 
     Examples
     --------

@@ -10,10 +10,31 @@ from robust_accessor.verbs.slices import Call
 
 
 def distances(method: str, options: dict[str, Any]) -> Call:
-    """Measure Mahalanobis distances in a ``scatter``.
+    """Measure robust Mahalanobis distances, ``sqrt((x - m)' inv(S) (x - m))``.
 
-    A row with a gap gets NaN, unless the method is ``"pairwise"`` or ``"cellmcd"``. They measure
-    it on the cells that it has.
+    ``S`` is a ``scatter`` and ``m`` its centre. A row with a missing value gets NaN, unless the
+    method is ``"pairwise"`` or ``"cellmcd"``, which use the cells that it has.
+
+    Parameters
+    ----------
+    method : str
+        A method of ``scatter``.
+
+    Returns
+    -------
+    Series
+
+    References
+    ----------
+    Rousseeuw, P. J. and van Zomeren, B. C. (1990). Unmasking multivariate outliers and leverage
+    points. Journal of the American Statistical Association, 85, 633-639.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame(np.random.default_rng(0).normal(size=(50, 2)))
+    >>> df.loc[7] = 6, -6
+    >>> int(df.robust.distances().idxmax())
+    7
     """
     return scoring_rows(
         SCATTER.choose(method, options), "distance", np.nan, lambda fit, x: fit.distances(x)

@@ -28,9 +28,29 @@ def fit_location(
 
     Parameters
     ----------
+    method : str
+        A method of ``location``.
     cov_type : {"asymptotic", "HC", "bootstrap"}, optional
         By default the method's formula if it has one, and else the bootstrap. ``"HC"`` is the
         sandwich of ``"hr"``, which does not assume elliptical data.
+
+    Returns
+    -------
+    LocationResults
+
+    References
+    ----------
+    Huber, P. J. (1964). Robust estimation of a location parameter. Annals of Mathematical
+    Statistics, 35, 73-101.
+
+    Hettmansperger, T. P. and Randles, R. H. (2002). A practical affine equivariant multivariate
+    median. Biometrika, 89, 851-860.
+
+    Examples
+    --------
+    >>> fit = pd.Series([9.8, 10.1, 10.4, 10.2, 9.9, 10.0, 17.0]).robust.fit_location()
+    >>> fit.conf_int().round(1).to_numpy().tolist()
+    [[9.8, 10.5]]
     """
     is_joint = method not in COLUMN_LOCATION
     formulas = ("asymptotic", "HC") if is_joint else ("asymptotic",)

@@ -21,12 +21,22 @@ def location(method: str | None, options: dict[str, Any], *, is_joint: bool = Fa
         ``"spatial_median"``, ``"cauchy"``, ``"mve"`` and ``"mcd"``. The column-wise ones are
         ``"huber"``, ``"biweight"``, ``"huber_kolmogorov"``, ``"hodges_lehmann"``,
         ``"winsorized"``, ``"trimmed"``, ``"skipped"``, ``"median"`` and ``"mean"``.
-    weights : array, Series or column name, optional
+    weights : array, Series or name, optional
         Sampling weights, for a column-wise method. Only their ratios count, whole numbers give
-        the estimate of repeated rows (with ``ddof=0``), and 0 drops a value.
-    missing : {"drop", "raise"}
-    **options
-        Those of the method, such as ``seed`` or ``k``.
+        the estimate of repeated rows (with ``ddof=0``), and 0 drops a value. On xarray they are a
+        DataArray, or the name of a variable.
+
+    Returns
+    -------
+    float, Series or DataFrame
+
+    References
+    ----------
+    Huber, P. J. (1964). Robust estimation of a location parameter. Annals of Mathematical
+    Statistics, 35, 73-101.
+
+    Adrover, J. G. and Yohai, V. J. (2010). A new projection estimate for multivariate location with
+    minimax bias. Journal of Multivariate Analysis, 101, 1400-1411.
 
     Examples
     --------

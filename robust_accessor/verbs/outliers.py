@@ -36,6 +36,15 @@ def outliers(
         ``"projection"`` for several. ``"audit"`` gives the flags of ``audit``, which suits
         skewed and incomplete tables.
 
+    Returns
+    -------
+    Series or DataFrame
+
+    References
+    ----------
+    Rousseeuw, P. J. and van Zomeren, B. C. (1990). Unmasking multivariate outliers and leverage
+    points. Journal of the American Statistical Association, 85, 633-639.
+
     Examples
     --------
     >>> df = pd.DataFrame({"a": np.linspace(0, 9, 40)})

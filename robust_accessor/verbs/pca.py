@@ -35,6 +35,15 @@ def pca(
         units need. ``support`` is the share of rows taken to be regular, 0.75. ``directions``,
         250, are drawn with ``seed``.
 
+    Returns
+    -------
+    PCAResults
+
+    References
+    ----------
+    Hubert, M., Rousseeuw, P. J. and Vanden Branden, K. (2005). ROBPCA: a new approach to robust
+    principal component analysis. Technometrics, 47, 64-79.
+
     Examples
     --------
     >>> rng = np.random.default_rng(0)

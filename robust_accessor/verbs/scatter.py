@@ -15,12 +15,21 @@ def scatter(method: str, options: dict[str, Any]) -> Call:
     method : str
         ``"projection"``, ``"tyler"``, ``"hr_weighted"``, ``"stahel_donoho"``, ``"cauchy"``,
         ``"mve"``, ``"mcd"`` or ``"classical"``, which need complete rows, and more rows than
-        columns. ``"pairwise"`` and ``"cellmcd"`` take gaps and single bad cells. ``"pairwise"``,
-        ``"mrcd"`` and ``"ogk"`` take more columns than rows.
+        columns. ``"pairwise"`` and ``"cellmcd"`` take missing values and single bad cells.
+        ``"pairwise"``, ``"mrcd"`` and ``"ogk"`` take more columns than rows.
     **options
         Those of the method. ``reweight=True`` refits to the rows inside the 97.5% tolerance
         ellipsoid, or the 90% one for ``"ogk"``. ``"pairwise"``, ``"cellmcd"`` and ``"mrcd"``
         have no such option.
+
+    Returns
+    -------
+    DataFrame
+
+    References
+    ----------
+    Maronna, R. A., Stahel, W. A. and Yohai, V. J. (1992). Bias-robust estimators of multivariate
+    scatter based on projections. Journal of Multivariate Analysis, 42, 141-161.
 
     Examples
     --------
@@ -39,6 +48,20 @@ def corr(method: str, options: dict[str, Any]) -> Call:
 
     ``"pairwise"`` stands in for ``DataFrame.corr``. It takes the same columns, and each pair from
     the rows that have both, so the result need not be positive semidefinite.
+
+    Parameters
+    ----------
+    method : str
+        A method of ``scatter``.
+
+    Returns
+    -------
+    DataFrame
+
+    References
+    ----------
+    Maronna, R. A., Stahel, W. A. and Yohai, V. J. (1992). Bias-robust estimators of multivariate
+    scatter based on projections. Journal of Multivariate Analysis, 42, 141-161.
 
     Examples
     --------

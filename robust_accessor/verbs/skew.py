@@ -8,14 +8,15 @@ from robust_accessor._types import Indices, Mask, Vector
 from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.verbs.slices import SlicedTable
 
-# "Far more than alpha", and the level at which neither that nor a skewness is put down to chance.
+# The share flagged must exceed _EXCESS * alpha, and both that share and the skewness must be
+# significant at the level _CHANCE. tests/tuning/verb_warnings.py shows what each is worth.
 _EXCESS, _CHANCE = 3.0, 1e-4
-# Half of the skewness that an exponential keeps once its flagged tail is gone.
+# The least skewness that counts: about half of an exponential's, without its flagged tail.
 _SKEWED = 0.4
 
 
 def skew_problems(table: SlicedTable, flags: Mask, alpha: float, method: Method) -> list[Warning]:
-    """Judge skewness on the unflagged rows, which a cluster of outliers leaves alone."""
+    """Measure skewness on the unflagged rows, where a cluster of outliers adds none."""
     has_values, takes_missing = (
         ~np.isnan(table.x),
         method.takes_missing or method.equivariance == "column-wise",
@@ -44,7 +45,7 @@ def skew_problems(table: SlicedTable, flags: Mask, alpha: float, method: Method)
 def _is_skewed(values: Vector, slices: Indices) -> bool:
     """Pool the third moments of the slices, each about its own mean and in its own spread."""
     values, slices = values[np.isfinite(values)], slices[np.isfinite(values)]
-    if len(np.unique(values)) <= 2:  # A yes/no column has no tail.
+    if len(np.unique(values)) <= 2:  # A binary column has no tail.
         return False
     sizes = np.maximum(np.bincount(slices), 1)
     with np.errstate(all="ignore"):

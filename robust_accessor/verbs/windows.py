@@ -23,12 +23,14 @@ from robust_accessor.estimators.univariate.fit import degenerate_scale, estimate
 from robust_accessor.estimators.univariate.method import DEFAULT_K, has_coarse_scale
 from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION, SCALE
 from robust_accessor.estimators.univariate.resolution import rounding_step
+from robust_accessor.verbs.by_column import by_column
 from robust_accessor.verbs.outliers import check_alpha
-from robust_accessor.verbs.slices import Unit
+from robust_accessor.verbs.slices import Call, Unit
 from robust_accessor.verbs.winsorize import choose_clipping
 
 _STATISTICS = ("count", "location", "scale", *QUANTILES)
 # The least scale, in rounding steps: that of readings which flicker between two levels.
+# tests/tuning/verb_warnings.py shows what it is worth.
 _LEAST_SCALE = 0.5
 # The share of a column's values that missing neighbours may leave unjudged without a warning.
 _MOST_UNJUDGED = 0.05
@@ -76,7 +78,8 @@ class Windows:
 class WindowCall:
     """A verb with its checked arguments, and what a host must know to label its result.
 
-    ``run`` gives windows by columns. The other attributes are as in ``Call``.
+    ``run`` gives windows by columns. ``on_slices`` is the same summary, for windows that are given
+    as slices. The other attributes are as in ``Call``.
     """
 
     choice: Choice
@@ -86,6 +89,7 @@ class WindowCall:
     resolution: float | None = None
     statistics: tuple[str, ...] = ()
     dtype: type = float
+    on_slices: Call | None = None
 
     def __post_init__(self) -> None:
         if self.resolution is not None:
@@ -98,15 +102,64 @@ class WindowCall:
 
 
 def location(method: str, options: dict[str, Any]) -> WindowCall:
+    """Estimate a robust counterpart of the moving ``mean``.
+
+    Parameters
+    ----------
+    method : str
+        A column-wise method of ``location``.
+
+    References
+    ----------
+    Huber, P. J. (1964). Robust estimation of a location parameter. Annals of Mathematical
+    Statistics, 35, 73-101.
+
+    Examples
+    --------
+    >>> pd.Series([1, 2, 90, 4, 5]).rolling(3).robust.location("median").tolist()
+    [nan, nan, 2.0, 4.0, 5.0]
+    """
     return _summary(COLUMN_LOCATION.choose(method, options), "center", "value")
 
 
 def scale(method: str, options: dict[str, Any]) -> WindowCall:
+    """Estimate a robust counterpart of the moving ``std``.
+
+    Parameters
+    ----------
+    method : {"mad", "huber", "biweight", "tau", "qn", "iqr", "std"}
+
+    References
+    ----------
+    Rousseeuw, P. J. and Croux, C. (1993). Alternatives to the median absolute deviation. Journal of
+    the American Statistical Association, 88, 1273-1283.
+
+    Examples
+    --------
+    >>> pd.Series([1, 2, 90, 4, 5]).rolling(3).robust.scale().round(1).tolist()
+    [nan, nan, 1.5, 3.0, 1.5]
+    """
     return _summary(SCALE.choose(method, options), "scale", "spread")
 
 
 def describe(method: str, options: dict[str, Any]) -> WindowCall:
-    """Give the count, a column-wise ``location``, its scale or else the MAD, and the quartiles."""
+    """Give each window's count, location, scale and quartiles.
+
+    Parameters
+    ----------
+    method : str
+        A column-wise method of ``location``. The scale is the method's own, or else the MAD.
+
+    References
+    ----------
+    Huber, P. J. (1964). Robust estimation of a location parameter. Annals of Mathematical
+    Statistics, 35, 73-101.
+
+    Examples
+    --------
+    >>> pd.Series([1, 2, 90, 4, 5]).rolling(3).robust.describe("median")["max"].tolist()
+    [nan, nan, 90.0, 90.0, 90.0]
+    """
     choice = COLUMN_LOCATION.choose(method, options)
 
     def run(windows: Windows) -> Matrix:
@@ -118,15 +171,17 @@ def describe(method: str, options: dict[str, Any]) -> WindowCall:
 
 
 def zscore(method: str, resolution: float | None, options: dict[str, Any]) -> WindowCall:
-    """Subtract the window's location from its own value, and divide by the window's scale.
+    """Subtract each window's location from the value that it belongs to, and divide by its scale.
 
     Parameters
     ----------
     method : str
-        A column-wise method of ``location``. The scale is its own, or else the MAD.
-    resolution : float, optional
-        The step to which readings are rounded. The scale is at least half of it, so that a small
-        step after a flat stretch scores little. By default it is taken from each column and group.
+        A column-wise method of ``location``. The scale is the method's own, or else the MAD.
+
+    References
+    ----------
+    Pearson, R. K. (2002). Outliers in process modeling and identification. IEEE Transactions on
+    Control Systems Technology, 10, 55-63.
 
     Examples
     --------
@@ -154,8 +209,11 @@ def outliers(
     method : str
         A column-wise method of ``location``. Huber's withstands spikes in under a quarter of a
         window, and ``"biweight"`` and ``"median"`` in under half.
-    resolution : float, optional
-        The step to which readings are rounded, as for ``zscore``.
+
+    References
+    ----------
+    Pearson, R. K. (2002). Outliers in process modeling and identification. IEEE Transactions on
+    Control Systems Technology, 10, 55-63.
 
     Examples
     --------
@@ -174,7 +232,7 @@ def outliers(
         warn(*_unjudged(windows, found["count"]))
         counts = np.where(np.isnan(found["score"]), 0, found["count"])
         limits = np.empty(counts.shape)
-        # With closed="left" a value is not in its window, and its score has another law.
+        # With closed="left" a value is not in its window, and its score has another distribution.
         holds_own_row = windows.holds_own_row
         for is_inside in (True, False):
             rows = holds_own_row == is_inside
@@ -192,7 +250,16 @@ def winsorize(method: str, resolution: float | None, options: dict[str, Any]) ->
     """Clip each value where the method does in its own window.
 
     The default, ``k=1.5``, changes many clean values; ``method="biweight", k=3`` spares most.
-    ``resolution`` is as for ``zscore``.
+
+    Parameters
+    ----------
+    method : str
+        A column-wise method of ``location``.
+
+    References
+    ----------
+    Huber, P. J. (1964). Robust estimation of a location parameter. Annals of Mathematical
+    Statistics, 35, 73-101.
 
     Examples
     --------
@@ -237,7 +304,10 @@ def _unjudged(windows: Windows, counts: Matrix) -> list[Warning]:
 
 
 def _summary(choice: Choice, field: str, unit: Unit) -> WindowCall:
-    return WindowCall(choice, lambda w: _estimate(w, choice, [field])[field], "window", unit)
+    call = Call(choice, lambda table: by_column(table, choice, field)[field], "slice", unit=unit)
+    return WindowCall(
+        choice, lambda w: _estimate(w, choice, [field])[field], "window", unit, on_slices=call
+    )
 
 
 def _steps(windows: Windows, resolution: float | None) -> Matrix:
@@ -252,7 +322,7 @@ def _steps(windows: Windows, resolution: float | None) -> Matrix:
 
 
 def _greatest_before_rounding(found: dict[str, Matrix], steps: Matrix) -> Matrix:
-    """Return how many times its scale a window's MAD may have been: half a step more."""
+    """Bound the MAD before rounding, in scales. Rounding can hide half a step."""
     with np.errstate(all="ignore"):
         return np.where(
             steps > 0, ~found["is_floored"] + steps / 2 / NORMAL_MAD / found["scale"], 0

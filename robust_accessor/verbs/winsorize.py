@@ -25,6 +25,20 @@ def winsorize(method: str, options: dict[str, Any]) -> Call:
     The default, ``k=1.5``, changes 13% of clean normal values; ``k=3`` changes 0.3%. Every
     numeric column is clipped, years and codes too, so select the measurements first.
 
+    Parameters
+    ----------
+    method : str
+        A column-wise method of ``location``.
+
+    Returns
+    -------
+    Series or DataFrame
+
+    References
+    ----------
+    Huber, P. J. (1964). Robust estimation of a location parameter. Annals of Mathematical
+    Statistics, 35, 73-101.
+
     Examples
     --------
     >>> pd.Series([1, 2, 3, 4, 500]).robust.winsorize("winsorized", proportion=0.2).tolist()

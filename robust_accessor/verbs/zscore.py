@@ -18,7 +18,21 @@ FOR_FLAGS = (*FOR_SCORES, "step")
 
 
 def zscore(method: str, options: dict[str, Any]) -> Call:
-    """Subtract a column-wise ``location``, and divide by that method's scale or else the MAD.
+    """Compute robust z-scores, ``(x - location) / scale``.
+
+    Parameters
+    ----------
+    method : str
+        A column-wise method of ``location``. The scale is the method's own, or else the MAD.
+
+    Returns
+    -------
+    Series or DataFrame
+
+    References
+    ----------
+    Huber, P. J. (1964). Robust estimation of a location parameter. Annals of Mathematical
+    Statistics, 35, 73-101.
 
     Examples
     --------

@@ -64,7 +64,11 @@ def public_api():
     ):
         for name in module.__all__:
             yield described(f"{module.__name__}.{name}", member := getattr(module, name))
-            if inspect.isclass(member) and not issubclass(member, Warning):
+            if (
+                inspect.isclass(member)
+                and not issubclass(member, Warning)
+                and "Accessor" not in name
+            ):
                 classes[name] = member
     yield described("set_options.__init__", robust_accessor.set_options.__init__)
     for prefix, kind in classes.items():

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from robust_accessor import verbs
+from robust_accessor.accessors.docstrings import explained_by
 from robust_accessor.accessors.pandas.labelling import (
     JOINT_LOCATION,
     JOINT_SCATTER,
@@ -14,17 +15,13 @@ from robust_accessor.accessors.pandas.labelling import (
     method_along,
     on_frame,
 )
-from robust_accessor.accessors.registry import explained_by
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.glm.covariance import GLMCovType
 from robust_accessor.estimators.glm.methods import GLMMethod
 from robust_accessor.estimators.multivariate.scatter import ScatterMethod
 from robust_accessor.estimators.regression.methods import RegressionMethod
-from robust_accessor.estimators.univariate.methods import (
-    ColumnMethod,
-    ScaleMethod,
-)
+from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.location import LocationResults
@@ -37,12 +34,7 @@ from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 
 @pd.api.extensions.register_dataframe_accessor("robust")
 class FrameAccessor:
-    """Robust statistics of a DataFrame's numeric columns.
-
-    Every verb but ``audit`` takes ``missing="drop"`` or ``"raise"``, and the method's own options.
-    With a column-wise method, ``axis=1`` takes each row as a sample of replicates, and
-    ``numeric_only=False`` takes dates and durations too, which come back in their own type.
-    """
+    """Robust statistics of a DataFrame's numeric columns."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
@@ -108,7 +100,7 @@ class FrameAccessor:
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.DataFrame:
-        """Describe each numeric column."""
+        """Return a row for each statistic and a column for each numeric column."""
         return on_frame(self._frame, verbs.describe(method, options), missing, axis, numeric_only)
 
     @explained_by(verbs.distances)
@@ -145,7 +137,7 @@ class FrameAccessor:
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.DataFrame:
-        """Centre and scale each numeric column. Other columns pass through."""
+        """Return the z-scores of each numeric column. Other columns pass through."""
         return on_frame(self._frame, verbs.zscore(method, options), missing, axis, numeric_only)
 
     @explained_by(verbs.winsorize)
@@ -158,7 +150,7 @@ class FrameAccessor:
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.DataFrame:
-        """Clip each numeric column. Other columns pass through."""
+        """Return the clipped numeric columns. Other columns pass through."""
         return on_frame(self._frame, verbs.winsorize(method, options), missing, axis, numeric_only)
 
     @explained_by(verbs.fit_location)
@@ -194,7 +186,14 @@ class FrameAccessor:
     ) -> RegressionResults:
         """Return the fit of a formula as ``RegressionResults``."""
         return verbs.regress(
-            self._frame, formula, method, weights, cov_type, groups, missing, **options
+            self._frame,
+            formula,
+            method,
+            weights=weights,
+            cov_type=cov_type,
+            groups=groups,
+            missing=missing,
+            **options,
         )
 
     @explained_by(verbs.compare)
@@ -235,9 +234,19 @@ class FrameAccessor:
         **options: Any,
     ) -> GLMResults:
         """Return the fit of a formula as ``GLMResults``."""
-        options |= {"offset": offset, "exposure": exposure, "trials": trials}
-        options |= {"cov_type": cov_type, "groups": groups, "missing": missing}
-        return verbs.glm(self._frame, formula, family, method, **options)
+        return verbs.glm(
+            self._frame,
+            formula,
+            family,
+            method,
+            offset=offset,
+            exposure=exposure,
+            trials=trials,
+            cov_type=cov_type,
+            groups=groups,
+            missing=missing,
+            **options,
+        )
 
     @explained_by(verbs.audit)
     def audit(self, alpha: float = DEFAULT_ALPHA) -> AuditResults:

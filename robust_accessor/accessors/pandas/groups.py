@@ -7,18 +7,16 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from robust_accessor import verbs
+from robust_accessor.accessors.docstrings import FORMULAS, FRAME, explained_by, with_examples
 from robust_accessor.accessors.pandas.labelling import Labelled, flags_of_audit, on_groups
-from robust_accessor.accessors.registry import explained_by, register_on
+from robust_accessor.accessors.registry import register_on
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.glm.covariance import GLMCovType
 from robust_accessor.estimators.glm.methods import GLMMethod
 from robust_accessor.estimators.multivariate.scatter import ScatterMethod
 from robust_accessor.estimators.regression.methods import RegressionMethod
-from robust_accessor.estimators.univariate.methods import (
-    ColumnMethod,
-    ScaleMethod,
-)
+from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
 from robust_accessor.inputs.grouping import Grouping, is_series, read_groups
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
@@ -28,6 +26,7 @@ from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 
 
 @register_on(DataFrameGroupBy, SeriesGroupBy, Resampler)
+@with_examples(FRAME, 'df.groupby("g")', **FORMULAS)
 class GroupByAccessor:
     """Robust statistics of each group or period. Each equals the call on those rows alone.
 
@@ -113,7 +112,7 @@ class GroupByAccessor:
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.Series:
-        """Flag the rows that are outlying within their group."""
+        """Return a flag for each row that says whether it is outlying within its group."""
         call = verbs.outliers(alpha, method, options, is_joint=self._is_joint)
         if method == "audit":
             values = self._groups.values
@@ -130,7 +129,7 @@ class GroupByAccessor:
         missing: Missing = "drop",
         **options: Any,
     ) -> Labelled:
-        """Centre and scale each numeric column within each group."""
+        """Return the z-scores within each group, on the original index."""
         return on_groups(self._groups, verbs.zscore(method, options), missing, numeric_only)
 
     @explained_by(verbs.winsorize)
@@ -142,7 +141,7 @@ class GroupByAccessor:
         missing: Missing = "drop",
         **options: Any,
     ) -> Labelled:
-        """Clip each numeric column within each group."""
+        """Return the values clipped within each group, on the original index."""
         return on_groups(self._groups, verbs.winsorize(method, options), missing, numeric_only)
 
     @explained_by(verbs.fit_location)
@@ -173,10 +172,10 @@ class GroupByAccessor:
             self._groups,
             formula,
             method,
-            weights,
-            cov_type,
-            groups,
-            missing,
+            weights=weights,
+            cov_type=cov_type,
+            groups=groups,
+            missing=missing,
             **options,
         )
 
@@ -206,13 +205,23 @@ class GroupByAccessor:
         **options: Any,
     ) -> GroupedGLMResults:
         """Return the fit of a formula in each group as ``GroupedGLMResults``."""
-        options |= {"offset": offset, "exposure": exposure, "trials": trials}
-        options |= {"cov_type": cov_type, "groups": groups, "missing": missing}
-        return verbs.glm_groups(self._groups, formula, family, method, **options)
+        return verbs.glm_groups(
+            self._groups,
+            formula,
+            family,
+            method,
+            offset=offset,
+            exposure=exposure,
+            trials=trials,
+            cov_type=cov_type,
+            groups=groups,
+            missing=missing,
+            **options,
+        )
 
     @explained_by(verbs.audit)
     def audit(self, alpha: float = DEFAULT_ALPHA) -> AuditResults:
-        """Audit each group by its own model, in one result on the original index."""
+        """Return the audits of all groups, each by its own model, on the original index."""
         return verbs.audit_groups(self._groups, alpha)
 
     @explained_by(verbs.pca)

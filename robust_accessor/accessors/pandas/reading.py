@@ -47,10 +47,10 @@ class Columns:
         for j, scale in enumerate(self.times):
             if scale and unit == "value":
                 source = self.frame.iloc[rows, self.numbers.positions[j]]
-                # A float rounds the nanoseconds of a long span, so a time that stayed is put back.
+                # A float rounds the nanoseconds of a long span, so unchanged times are copied.
                 if source.dtype == found[j].dtype:
-                    has_stayed = values[:, j] == self.numbers.values[rows, j]
-                    found[j][has_stayed] = source.array[has_stayed]
+                    is_unchanged = values[:, j] == self.numbers.values[rows, j]
+                    found[j][is_unchanged] = source.array[is_unchanged]
         return found
 
     def descriptions(self, values: Matrix, names: Sequence[str], index: Any) -> list[pd.DataFrame]:
@@ -87,7 +87,7 @@ def split_weights(
     is_named = isinstance(weights, tuple) or not pd.api.types.is_list_like(weights)
     if is_named and source.shape[1] == 1 and weights not in (*source, *source.index.names):
         raise ValueError(
-            f"weights={weights!r} names a column, and only the values are at hand here. Pass the "
+            f"weights={weights!r} names a column, and this Series has no other columns. Pass the "
             f"column itself, as in weights=df[{weights!r}]."
         )
     is_among = is_named and weights in frame.columns and frame.shape[1] > 1

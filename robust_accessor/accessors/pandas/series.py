@@ -5,8 +5,9 @@ from typing import Any, Literal
 import pandas as pd
 
 from robust_accessor import verbs
+from robust_accessor.accessors.docstrings import FRAME, explained_by, with_examples
 from robust_accessor.accessors.pandas.labelling import flags_of_audit, on_series
-from robust_accessor.accessors.registry import explained_by, unavailable
+from robust_accessor.accessors.registry import unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.multivariate.scatter import ScatterMethod
@@ -19,6 +20,7 @@ from robust_accessor.verbs.outliers import DEFAULT_ALPHA
 
 
 @pd.api.extensions.register_series_accessor("robust")
+@with_examples(FRAME, "df.y")
 class SeriesAccessor:
     """Robust statistics of one variable. The methods and options are those of a DataFrame.
 
@@ -56,7 +58,7 @@ class SeriesAccessor:
     def describe(
         self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
     ) -> pd.Series:
-        """Describe the values."""
+        """Return the statistics, by name."""
         return on_series(self._series, verbs.describe(method, options), missing)
 
     @explained_by(verbs.outliers)
@@ -81,14 +83,14 @@ class SeriesAccessor:
     def zscore(
         self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
     ) -> pd.Series:
-        """Centre and scale the values."""
+        """Return the z-score of each value."""
         return on_series(self._series, verbs.zscore(method, options), missing)
 
     @explained_by(verbs.winsorize)
     def winsorize(
         self, method: ColumnMethod = "huber", *, missing: Missing = "drop", **options: Any
     ) -> pd.Series:
-        """Clip the values."""
+        """Return the clipped values."""
         return on_series(self._series, verbs.winsorize(method, options), missing)
 
     scatter = corr = distances = fit_scatter = pca = unavailable(

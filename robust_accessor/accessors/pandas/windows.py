@@ -7,9 +7,10 @@ import pandas as pd
 from pandas.api.typing import Expanding, ExponentialMovingWindow, Rolling, Window
 
 from robust_accessor import verbs
+from robust_accessor.accessors.docstrings import FORMULAS, FRAME, explained_by, with_examples
 from robust_accessor.accessors.pandas.labelling import Labelled
 from robust_accessor.accessors.pandas.rolled import on_windows
-from robust_accessor.accessors.registry import NoVerbs, explained_by, register_on, unavailable
+from robust_accessor.accessors.registry import NoVerbs, register_on, unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.regression.methods import RegressionMethod
 from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
@@ -26,13 +27,14 @@ _ONE_FIT = "it describes a single fit. Call it on the rows of one window."
 
 
 @register_on(Rolling, Expanding)
+@with_examples(FRAME, "df.rolling(55)", **FORMULAS)
 class WindowAccessor:
     """Robust statistics of each window, labelled as pandas labels its ``mean``."""
 
     def __init__(self, window: Any) -> None:
         self._window = window
 
-    @explained_by(verbs.location)
+    @explained_by(windows.location)
     def location(
         self,
         method: ColumnMethod = "huber",
@@ -45,7 +47,7 @@ class WindowAccessor:
         call = windows.location(method, options)
         return on_windows(self._window, call, missing, numeric_only)
 
-    @explained_by(verbs.scale)
+    @explained_by(windows.scale)
     def scale(
         self,
         method: ScaleMethod = "mad",
@@ -131,7 +133,15 @@ class WindowAccessor:
         row_numbers = pd.Series(np.arange(len(frame)), frame.index)
         windowing = read_windows(with_keys_in_index(self._window), row_numbers)
         return regress_windows(
-            frame, windowing, formula, method, weights, cov_type, groups, missing, **options
+            frame,
+            windowing,
+            formula,
+            method,
+            weights=weights,
+            cov_type=cov_type,
+            groups=groups,
+            missing=missing,
+            **options,
         )
 
     scatter = corr = distances = unavailable(_JOINT)

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import xarray as xr
 
 from robust_accessor import verbs
+from robust_accessor.accessors.docstrings import ARRAY, explained_by, with_examples
 from robust_accessor.accessors.registry import (
     UnavailableVerbError,
-    explained_by,
     register_on,
     unavailable,
 )
@@ -44,6 +44,13 @@ _ONE_ARRAY = (
 
 @xr.register_dataarray_accessor("robust")
 @xr.register_dataset_accessor("robust")
+@with_examples(
+    ARRAY,
+    "da",
+    others='"time"',
+    regress='"y ~ time", "time"',
+    **dict.fromkeys(["scatter", "corr", "distances", "audit"], '"time", features="band"'),
+)
 class ArrayAccessor:
     """Robust statistics over ``dim``, for each cell of the other dimensions on its own.
 
@@ -126,7 +133,7 @@ class ArrayAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
-        """Describe each cell, along a new dimension ``statistic``."""
+        """Return each cell's statistics, along a new dimension ``statistic``."""
         call = verbs.describe(method, options)
         return self._run(OnVariables(call, None, missing, keep_attrs), dim)
 
@@ -157,7 +164,7 @@ class ArrayAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
-        """Flag outliers along ``dim``: value by value, or jointly over ``features``."""
+        """Return flags along ``dim``: for each value, or jointly over ``features``."""
         call = verbs.outliers(alpha, method, options, is_joint=features is not None)
         return self._run(OnVariables(call, features, missing, keep_attrs), dim)
 
@@ -165,10 +172,10 @@ class ArrayAccessor:
     def audit(
         self, dim: Dims = None, *, features: Hashable | None = None, alpha: float = DEFAULT_ALPHA
     ) -> xr.Dataset:
-        """Audit each cell of a DataArray by its own model, with columns along ``features``.
+        """Return ``flags``, ``scores``, ``cells``, ``cell_scores`` and ``expected``.
 
-        Here the result is a Dataset of ``flags``, ``scores``, ``cells``, ``cell_scores`` and
-        ``expected``. The hints come with the audit of a DataFrame.
+        Each cell of a DataArray is audited by its own model, with columns along ``features``. The
+        hints come only with the audit of a DataFrame.
         """
         data = grouped_data(self._data) if isinstance(self._data, GroupBy) else self._data
         if not isinstance(data, xr.DataArray):
@@ -189,7 +196,7 @@ class ArrayAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
-        """Centre and scale each cell's values."""
+        """Return the z-scores within each cell."""
         call = verbs.zscore(method, options)
         return self._run(OnVariables(call, None, missing, keep_attrs), dim)
 
@@ -203,7 +210,7 @@ class ArrayAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
-        """Clip each cell's values."""
+        """Return the values clipped within each cell."""
         call = verbs.winsorize(method, options)
         return self._run(OnVariables(call, None, missing, keep_attrs), dim)
 
@@ -222,13 +229,14 @@ class ArrayAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> xr.Dataset:
-        """Fit a formula of variables and coordinates in each cell. Dates count in days.
+        """Return ``params``, ``bse``, ``pvalues`` by ``term``; ``scale``, ``nobs``, ``converged``.
 
-        Returns
-        -------
-        Dataset
-            ``params``, ``bse`` and ``pvalues`` over ``term``; ``scale``, ``nobs``, ``converged``.
-            With ``residuals=True`` also ``resid``, ``fittedvalues`` and ``weights`` along ``dim``.
+        Each cell has its own fit. The formula names variables and coordinates. Dates count in days.
+
+        Parameters
+        ----------
+        residuals : bool
+            Whether the result also has ``resid``, ``fittedvalues`` and ``weights`` along ``dim``.
         """
         settings = RegressionSettings.of(method, options, cov_type, groups, missing)
         work = CellRegression(formula, settings, weights, groups, residuals, keep_attrs)

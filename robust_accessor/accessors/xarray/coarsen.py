@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from robust_accessor import verbs
-from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.accessors.docstrings import ARRAY, explained_by, with_examples
+from robust_accessor.accessors.registry import register_on, unavailable
 from robust_accessor.accessors.xarray.internals import Coarsen
 from robust_accessor.accessors.xarray.variables import (
     NO_ARRAY_FORM,
@@ -21,6 +22,7 @@ from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMet
 
 
 @register_on(Coarsen)
+@with_examples(ARRAY, "da.coarsen(time=30)", scatter='features="band"', corr='features="band"')
 class CoarsenAccessor:
     """Robust summaries of each block, labelled as ``coarsen(...).mean()`` is."""
 
@@ -62,7 +64,7 @@ class CoarsenAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
-        """Describe each block, along a new dimension ``statistic``."""
+        """Return each block's statistics, along a new dimension ``statistic``."""
         return self._run(OnVariables(verbs.describe(method, options), None, missing, keep_attrs))
 
     @explained_by(verbs.scatter)

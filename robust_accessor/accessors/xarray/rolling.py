@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from robust_accessor import verbs
 from robust_accessor._threads import serial
-from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.accessors.docstrings import ARRAY, explained_by, with_examples
+from robust_accessor.accessors.registry import register_on, unavailable
 from robust_accessor.accessors.xarray.cells import STATISTIC, whole_along
 from robust_accessor.accessors.xarray.internals import Rolling
 from robust_accessor.accessors.xarray.values import as_numbers, kept_attrs, result_dtype
@@ -26,17 +26,17 @@ from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMet
 from robust_accessor.inputs.columns import name_of
 from robust_accessor.verbs import windows
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
-from robust_accessor.verbs.slices import Call
 
 
 @register_on(Rolling)
+@with_examples(ARRAY, "da.rolling(time=9)")
 class RollingAccessor:
     """Robust statistics of each window, by the column-wise methods. Lazy arrays stay lazy."""
 
     def __init__(self, rolling: Any) -> None:
         self._rolling = rolling
 
-    @explained_by(verbs.location)
+    @explained_by(windows.location)
     def location(
         self,
         method: ColumnMethod = "huber",
@@ -46,11 +46,9 @@ class RollingAccessor:
         **options: Any,
     ) -> Array:
         """Return each window's location."""
-        if self._rolling.ndim > 1:
-            return self._over_several(verbs.location(method, options), missing, keep_attrs)
         return self._run(windows.location(method, options), missing, keep_attrs)
 
-    @explained_by(verbs.scale)
+    @explained_by(windows.scale)
     def scale(
         self,
         method: ScaleMethod = "mad",
@@ -60,8 +58,6 @@ class RollingAccessor:
         **options: Any,
     ) -> Array:
         """Return each window's scale."""
-        if self._rolling.ndim > 1:
-            return self._over_several(verbs.scale(method, options), missing, keep_attrs)
         return self._run(windows.scale(method, options), missing, keep_attrs)
 
     @explained_by(windows.describe)
@@ -73,7 +69,7 @@ class RollingAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
-        """Describe each window, along a new dimension ``statistic``."""
+        """Return each window's statistics, along a new dimension ``statistic``."""
         return self._run(windows.describe(method, options), missing, keep_attrs)
 
     @explained_by(windows.zscore)
@@ -86,7 +82,7 @@ class RollingAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
-        """Score each value against its own window."""
+        """Return each value's z-score in its own window."""
         return self._run(windows.zscore(method, resolution, options), missing, keep_attrs)
 
     @explained_by(windows.winsorize)
@@ -99,7 +95,7 @@ class RollingAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
-        """Clip each value by its own window."""
+        """Return each value, clipped at its own window's bounds."""
         return self._run(windows.winsorize(method, resolution, options), missing, keep_attrs)
 
     @explained_by(windows.outliers)
@@ -113,7 +109,7 @@ class RollingAccessor:
         keep_attrs: bool | None = None,
         **options: Any,
     ) -> Array:
-        """Flag each value against its own window."""
+        """Return a flag for each value. It is False where the window is too short."""
         return self._run(windows.outliers(alpha, method, resolution, options), missing, keep_attrs)
 
     scatter = corr = distances = audit = regress = unavailable(
@@ -125,7 +121,7 @@ class RollingAccessor:
     def _run(self, call: windows.WindowCall, missing: Missing, keep_attrs: bool | None) -> Array:
         rolling, data = self._rolling, self._rolling.obj
         if rolling.ndim > 1:
-            raise ValueError("only location and scale roll along several dimensions at once.")
+            return self._over_several(call, missing, keep_attrs)
         keep_attrs = True if keep_attrs is None else keep_attrs  # As in xarray's rolling.
 
         def on_array(array: xr.DataArray) -> xr.DataArray:
@@ -148,10 +144,15 @@ class RollingAccessor:
         found.attrs = kept_attrs(data.attrs, keep_attrs)
         return found
 
-    def _over_several(self, call: Call, missing: Missing, keep_attrs: bool | None) -> Array:
+    def _over_several(
+        self, call: windows.WindowCall, missing: Missing, keep_attrs: bool | None
+    ) -> Array:
+        """Make each window a cell, by ``construct``, since only a line of windows can slide."""
+        if call.on_slices is None:
+            raise ValueError("only location and scale roll along several dimensions at once.")
         rolling = self._rolling
         inner = {name: f"{name} within a window" for name in rolling.dim}
-        work = OnVariables(call, None, "drop", keep_attrs is not False, keeps_others=True)
+        work = OnVariables(call.on_slices, None, "drop", keep_attrs is not False, keeps_others=True)
         data = checked_before_padding(rolling.obj, rolling.dim, missing)
         sizes, centred = (
             dict(zip(inner, v, strict=True)) for v in (rolling.window, rolling.center)

@@ -49,8 +49,8 @@ def as_numbers(block: NDArray[Any]) -> tuple[Matrix, Callable[[Matrix, Unit], ND
         return floats, scale.restore
     if block.dtype != object or (first := _first_model_date(block)) is None:
         return np.asarray(block, dtype=float), lambda found, _: found
-    is_gap = pd.isna(block)
-    floats, restore = as_numbers((np.where(is_gap, first, block) - first).astype(_MODEL_TICKS))
+    is_missing = pd.isna(block)
+    floats, restore = as_numbers((np.where(is_missing, first, block) - first).astype(_MODEL_TICKS))
 
     def as_dates(found: Matrix, unit: Unit) -> NDArray[Any]:
         if unit != "value":
@@ -58,7 +58,7 @@ def as_numbers(block: NDArray[Any]) -> tuple[Matrix, Callable[[Matrix, Unit], ND
         dates = first + restore(np.nan_to_num(found), unit).astype(object)
         return np.where(np.isnan(found), np.nan, dates)
 
-    return np.where(is_gap, np.nan, floats), as_dates
+    return np.where(is_missing, np.nan, floats), as_dates
 
 
 def _holds_times(data: xr.DataArray) -> bool:

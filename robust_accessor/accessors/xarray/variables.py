@@ -191,5 +191,5 @@ def one_warning() -> Iterator[None]:
     for kind in dict.fromkeys(map(type, problems)):
         messages = [str(problem) for problem in problems if type(problem) is kind]
         first, *others = dict.fromkeys(messages) if kind is UserWarning else messages
-        more = f" The like happened in {len(others)} more groups or variables." if others else ""
+        more = f" The same happened in {len(others)} more groups or variables." if others else ""
         warn(kind(" ".join([first, *others[:2]]) if kind is UserWarning else f"{first}{more}"))

@@ -5,7 +5,8 @@ from typing import Any
 import xarray as xr
 
 from robust_accessor import verbs
-from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.accessors.docstrings import ARRAY, explained_by, with_examples
+from robust_accessor.accessors.registry import register_on, unavailable
 from robust_accessor.accessors.xarray.cells import Dims
 from robust_accessor.accessors.xarray.internals import Weighted
 from robust_accessor.accessors.xarray.variables import Array, OnVariables, one_warning
@@ -15,6 +16,7 @@ from robust_accessor.verbs.slices import Call
 
 
 @register_on(Weighted)
+@with_examples(ARRAY, "da.weighted(da.time)", others='"time"')
 class WeightedAccessor:
     """The column-wise location and scale under sampling weights, such as the cosine of latitude."""
 
