@@ -9,9 +9,9 @@ except ImportError as error:
     ) from error
 
 
-from robust_accessor.accessors.dask import frame as _frame  # noqa: F401
-from robust_accessor.accessors.dask import groups as _groups  # noqa: F401
-from robust_accessor.accessors.dask import series as _series  # noqa: F401
 from robust_accessor.accessors.dask import windows as _windows  # noqa: F401
+from robust_accessor.accessors.dask.frame import DaskFrameAccessor
+from robust_accessor.accessors.dask.groups import DaskGroupByAccessor
+from robust_accessor.accessors.dask.series import DaskSeriesAccessor
 
-__all__: list[str] = []
+__all__ = ["DaskFrameAccessor", "DaskGroupByAccessor", "DaskSeriesAccessor"]

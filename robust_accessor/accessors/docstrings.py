@@ -40,6 +40,9 @@ keep_attrs : bool, optional
 # The data of the hosts' examples, and the arguments that verbs need on them.
 FRAME = """df = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), columns=["x", "y"])
     df["g"] = ["a", "b"] * 30"""
+DASK_FRAME = f"""{FRAME}
+    import dask.dataframe as dd, robust_accessor.dask
+    ddf = dd.from_pandas(df, npartitions=2)"""
 ARRAY = """import xarray as xr
     values = np.random.default_rng(0).normal(size=(60, 2))
     da = xr.DataArray(values, {"time": np.arange(60), "band": ["red", "nir"]}, name="y")"""

@@ -110,7 +110,20 @@ class Inference(Results[AnyEstimates]):
         return two_sided(self.tvalues, self._record.dof)
 
     def cov_params(self) -> pd.DataFrame:
-        """Return the covariance matrix of the estimates."""
+        """Return the covariance matrix of the estimates.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each parameter.
+
+        Examples
+        --------
+        >>> fit = pd.Series([9.8, 10.1, 10.4, 10.2, 9.9, 10, 17], name="x").robust.fit_location()
+        >>> fit.cov_params().round(2)
+              x
+        x  0.02
+        """
         params = self.params
         with np.errstate(over="ignore", invalid="ignore"):
             covariance = covariance_of(self._record.root)
@@ -118,7 +131,25 @@ class Inference(Results[AnyEstimates]):
         return pd.DataFrame(covariance, params.index, params.index, copy=False)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the ``1 - alpha`` confidence intervals, in columns 0 and 1 as statsmodels does."""
+        """Return the confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with the limits in columns 0 and 1, as in statsmodels.
+
+        Examples
+        --------
+        >>> fit = pd.Series([9.8, 10.1, 10.4, 10.2, 9.9, 10, 17], name="x").robust.fit_location()
+        >>> fit.conf_int().round(1)
+             0     1
+        x  9.8  10.5
+        """
         params = self.params
         reach = critical_value(alpha, self._record.dof) * self._record.errors
         with np.errstate(invalid="ignore"):
@@ -126,5 +157,24 @@ class Inference(Results[AnyEstimates]):
         return pd.DataFrame(bounds, params.index)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return a row per parameter, with its estimate, test and interval."""
+        """Return a row per parameter, with its estimate, test and interval.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            With ``term``, ``estimate``, ``std_error``, ``statistic``, ``p_value``, ``conf_low`` and
+            ``conf_high``.
+
+        Examples
+        --------
+        >>> fit = pd.Series([9.8, 10.1, 10.4, 10.2, 9.9, 10, 17], name="x").robust.fit_location()
+        >>> fit.tidy()[["term", "estimate", "std_error"]].round(1)
+          term  estimate  std_error
+        0    x      10.2        0.1
+        """
         return self._record.tidy(alpha)

@@ -32,7 +32,20 @@ if TYPE_CHECKING:
 
 
 class LocationTest(NamedTuple):
-    """The outcome of ``LocationResults.test``."""
+    """The outcome of ``LocationResults.test``.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    df : int
+        The number of constraints tested.
+    name : str
+
+    Examples
+    --------
+    >>> pd.Series([9.8, 10.1, 10.4, 10.2, 9.9]).robust.fit_location().test(10).name
+    'Wald test'
+    """
 
     statistic: float
     pvalue: float
@@ -115,9 +128,29 @@ class LocationResults(Inference[LocationRecord]):
         return not isinstance(self._record.fit, EllipsoidFit) or self._record.fit.converged
 
     def test(self, null: ArrayLike | Mapping[Any, float] | pd.Series = 0.0) -> LocationTest:
-        """Test that the location is ``null``: a number, or a value for each column.
+        """Test that the location is ``null``.
 
         This is Randles' sign test for ``method="hr"``, and a Wald test for the other methods.
+
+        Parameters
+        ----------
+        null : number, array or mapping
+            One value for all columns, or a value for each.
+
+        Returns
+        -------
+        LocationTest
+
+        References
+        ----------
+        Hettmansperger, T. P. and Randles, R. H. (2002). A practical affine equivariant
+        multivariate median. Biometrika, 89, 851-860.
+
+        Examples
+        --------
+        >>> fit = pd.Series([9.8, 10.1, 10.4, 10.2, 9.9, 10, 17], name="x").robust.fit_location()
+        >>> fit.test(10).pvalue > 0.05, fit.test(9).pvalue > 0.05
+        (True, False)
         """
         point = self._point(null)
         if self.method == "hr" and isinstance(self._record.fit, EllipsoidFit):
@@ -135,7 +168,23 @@ class LocationResults(Inference[LocationRecord]):
         return LocationTest(statistic, pvalue, rank, "Wald test")
 
     def summary(self, alpha: float = 0.05) -> "Summary":
-        """Return a statsmodels ``Summary``, with ``1 - alpha`` intervals."""
+        """Lay out the fit for printing.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+
+        Examples
+        --------
+        >>> fit = pd.Series([9.8, 10.1, 10.4, 10.2, 9.9, 10, 17], name="x").robust.fit_location()
+        >>> "Robust Location" in str(fit.summary())
+        True
+        """
         from robust_accessor.results.summary import summarise
 
         title, table = LOCATION[self.method].title, self._record.table(alpha, "location")
@@ -144,7 +193,18 @@ class LocationResults(Inference[LocationRecord]):
         )
 
     def remove_data(self) -> "LocationResults":
-        """Return a copy without the rows, to pickle and share. A bootstrap is run first."""
+        """Return a copy without the rows, to pickle and share. A bootstrap is run first.
+
+        Returns
+        -------
+        LocationResults
+
+        Examples
+        --------
+        >>> fit = pd.Series([9.8, 10.1, 10.4, 10.2, 9.9, 10, 17], name="x").robust.fit_location()
+        >>> fit.remove_data().bse.equals(fit.bse)
+        True
+        """
         record = self._record
         kept = record.nobs, record.counts, record.root
         return LocationResults(replace(record, x=record.x[:0].copy(), without_rows=kept))

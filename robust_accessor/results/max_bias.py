@@ -22,7 +22,7 @@ def plot_max_bias(
     up_to: float = 0.35,
     ax: Any = None,
 ) -> Any:
-    """Draw ``theory.max_bias`` against the contamination, and return the axes.
+    """Draw ``theory.max_bias`` against the contamination.
 
     Parameters
     ----------
@@ -32,6 +32,16 @@ def plot_max_bias(
     up_to : float
         The largest contamination shown.
     ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+
+    Examples
+    --------
+    >>> import robust_accessor
+    >>> robust_accessor.plot_max_bias("regression").get_title()
+    'Maximum bias of regression'
     """
     _checks.one_of("family", family, _BIAS_UNITS)
     _checks.in_range("up_to", up_to, 0, 0.5)

@@ -61,6 +61,7 @@ def public_api():
         robust_accessor.estimators,
         robust_accessor.theory,
         robust_accessor.sklearn,
+        robust_accessor.dask,
     ):
         for name in module.__all__:
             yield described(f"{module.__name__}.{name}", member := getattr(module, name))

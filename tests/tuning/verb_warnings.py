@@ -41,11 +41,11 @@ def long_tails():
     samples = {
         "lognormal": RNG.lognormal(size=shape),
         "exponential": RNG.exponential(size=shape),
-        "normal": RNG.normal(size=shape),
+        "cluster, 30 rows": RNG.normal(size=(400, 30)) + 8 * (RNG.random((400, 30)) < 0.15),
+        "cluster, slight skew": RNG.gamma(50, size=(20, 20_000)) + 60 * (np.arange(20_000) < 3000),
         "t2": RNG.standard_t(2, shape),
-        "cluster": RNG.normal(size=shape) + 8 * (RNG.random(shape) < 0.15),
     }
-    grids = {"_EXCESS": (1, 3, 5), "_CHANCE": (1e-2, 1e-4, 1e-6), "_SKEWED": (0, 0.4, 0.8)}
+    grids = {"_EXCESS": (1, 3, 5), "_CHANCE": (0.1, 1e-4, 1e-8), "_SKEWED": (0, 0.4, 0.8)}
     for name, values in grids.items():
         varied(skew, name, values, lambda: share_warned(samples, lambda robust: robust.outliers()))
     print(f"Skewness of an exponential below 2.5: {scipy.stats.truncexpon(2.5).stats('s'):.2f}\n")

@@ -11,8 +11,14 @@ from robust_accessor.accessors.dask.audit import LazyAuditResults, audit_whole
 from robust_accessor.accessors.dask.labelling import on_frame
 from robust_accessor.accessors.dask.partitions import DaskPartitions
 from robust_accessor.accessors.dask.regression import LazyRegressionResults
-from robust_accessor.accessors.pandas.labelling import Axis
-from robust_accessor.accessors.registry import explained_by, unavailable
+from robust_accessor.accessors.docstrings import DASK_FRAME, FORMULAS, explained_by, with_examples
+from robust_accessor.accessors.pandas.labelling import (
+    JOINT_LOCATION,
+    JOINT_SCATTER,
+    Axis,
+    method_along,
+)
+from robust_accessor.accessors.registry import unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
@@ -24,6 +30,7 @@ from robust_accessor.verbs.regress import RegressionSettings
 
 
 @extensions.register_dataframe_accessor("robust")
+@with_examples(DASK_FRAME, "ddf", **FORMULAS)
 class DaskFrameAccessor:
     """The default and most column-wise methods, on a frame that is never gathered.
 
@@ -37,7 +44,7 @@ class DaskFrameAccessor:
     @explained_by(verbs.location)
     def location(
         self,
-        method: LocationMethod = "mpm",
+        method: LocationMethod = JOINT_LOCATION,
         *,
         axis: Axis = 0,
         numeric_only: bool = True,
@@ -46,7 +53,7 @@ class DaskFrameAccessor:
         **options: Any,
     ) -> Any:
         """Return the location of the numeric columns."""
-        call = verbs.location(method, options, is_joint=True)
+        call = verbs.location(method_along(axis, method), options)
         return on_frame(
             self._frame, partitioned.location, call, missing, axis, numeric_only, weights
         )
@@ -121,14 +128,14 @@ class DaskFrameAccessor:
         self,
         alpha: float = DEFAULT_ALPHA,
         *,
-        method: Literal["projection", "audit"] | ColumnMethod = "projection",
+        method: Literal["projection", "audit"] | ColumnMethod = JOINT_SCATTER,
         axis: Axis = 0,
         numeric_only: bool = True,
         missing: Missing = "drop",
         **options: Any,
     ) -> Any:
         """Return a flag for each row, as a lazy Series."""
-        call = verbs.outliers(alpha, method, options, is_joint=True)
+        call = verbs.outliers(alpha, method_along(axis, method), options)
         if method == "audit" and axis in (0, "index"):
             return audit_whole(self._frame, alpha, missing).flags.rename("outlier")
         return on_frame(

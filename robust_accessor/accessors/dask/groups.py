@@ -21,7 +21,8 @@ from robust_accessor.accessors.dask.partitions import (
     map_rows,
 )
 from robust_accessor.accessors.dask.shuffling import Shuffled
-from robust_accessor.accessors.registry import explained_by, register_on, unavailable
+from robust_accessor.accessors.docstrings import DASK_FRAME, FORMULAS, explained_by, with_examples
+from robust_accessor.accessors.registry import register_on, unavailable
 from robust_accessor.estimators.common.method_table import integer_seed
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -42,6 +43,7 @@ from robust_accessor.verbs.regress import RegressionSettings
 
 
 @register_on(GroupBy)
+@with_examples(DASK_FRAME, 'ddf.groupby("g")', **FORMULAS)
 class DaskGroupByAccessor:
     """Lazy robust statistics of each group, which equal pandas'. A group must fit in a worker.
 

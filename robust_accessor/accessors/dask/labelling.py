@@ -12,7 +12,7 @@ from robust_accessor.accessors.dask.partitions import DaskPartitions
 from robust_accessor.accessors.pandas import labelling as in_memory
 from robust_accessor.accessors.pandas.labelling import Axis
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.inputs.columns import kind_of, with_columns
+from robust_accessor.inputs.columns import kind_of, name_of, with_columns
 from robust_accessor.verbs.partitioned.limits import needs_memory
 from robust_accessor.verbs.partitioned.table import Scoring, Summary, values_of
 from robust_accessor.verbs.slices import Call
@@ -47,7 +47,7 @@ def on_frame(
 
 def on_series(series: Any, verb: Verb, call: Call, missing: Missing, weights: Any = None) -> Any:
     name = series.name
-    frame = series.to_frame(0 if name is None else name)
+    frame = series.to_frame(name_of(series))
     found = on_frame(frame, verb, call, missing, numeric_only=False, weights=weights)
     if call.per == "slice" and not call.statistics:
         return float(found.iloc[0])

@@ -9,8 +9,9 @@ from dask.dataframe import extensions
 from robust_accessor import verbs
 from robust_accessor.accessors.dask.audit import LazyAuditResults, audit_whole
 from robust_accessor.accessors.dask.labelling import named, on_series
+from robust_accessor.accessors.docstrings import DASK_FRAME, explained_by, with_examples
 from robust_accessor.accessors.pandas.series import SeriesAccessor
-from robust_accessor.accessors.registry import explained_by, unavailable
+from robust_accessor.accessors.registry import unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
@@ -20,6 +21,7 @@ from robust_accessor.verbs.partitioned.limits import NEEDS_MEMORY
 
 
 @extensions.register_series_accessor("robust")
+@with_examples(DASK_FRAME, "ddf.y")
 class DaskSeriesAccessor:
     """Robust statistics of one variable that is never gathered, as for a dask frame."""
 

@@ -1,5 +1,6 @@
 """Column-wise verbs on a whole dask frame give pandas' answer, whatever the sample."""
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,3 +145,13 @@ def test_text_in_one_partition_of_numbers_is_refused(rng, sampled):
 def test_no_rows():
     lazy = split(pd.DataFrame({"a": [1.0, 2.0]}), 2)
     assert_same(*both(lambda f: f[f.a > 5].robust.describe(), lazy))
+
+
+def test_rows_of_replicates_default_to_the_biweight():
+    plate = dd.from_pandas(pd.DataFrame([[10.1, 10.2, 101.5]], columns=list("abc")))
+    assert plate.robust.location(axis=1).compute().tolist() == pytest.approx([10.15])
+
+
+def test_a_warning_invents_no_name_for_a_series():
+    with pytest.warns(UserWarning, match="in the data:"):
+        dd.from_pandas(pd.Series([1.0] * 8), npartitions=2).robust.scale()
