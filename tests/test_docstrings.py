@@ -32,7 +32,8 @@ def faults(function, required):
 @pytest.mark.parametrize("name", VERBS)
 def test_a_verb_documents_its_signature(name):
     verb = VERBS[name]
-    assert faults(verb, ["Returns", "References", "Examples"]) == []
+    sources = [] if verb.__name__ == "compare" else ["References"]  # It has no method of its own.
+    assert faults(verb, ["Returns", "Examples", *sources]) == []
     found = sections(verb.__doc__)
     assert f".robust.{verb.__name__}(" in found["Examples"]
     kind, description = found["Returns"].split("\n", 1)

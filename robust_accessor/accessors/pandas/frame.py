@@ -207,7 +207,13 @@ class FrameAccessor:
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.DataFrame:
-        """Return a row for each term, and a column for each method."""
+        """Return a row for each term, and a column for each method.
+
+        Parameters
+        ----------
+        weights : column name or array, optional
+            Inverse variances, as for ``regress``.
+        """
         return verbs.compare(
             self._frame,
             formula,
