@@ -113,11 +113,32 @@ def clean(repeats=300):
     write_table("glm_clean", header, rows, f"{repeats} samples for each row.")
 
 
-def with_bad_leverage(rng, case, place, method):
+def with_bad_leverage(rng, case, place, method="weighted"):
     x, y, family = draw(rng, *case)
     bad = len(y) // 10
     x[:bad, 1], y[:bad] = rng.normal(place, 0.3, bad), 0.1 if family == "gamma" else 0
     return fit(x, y, family, method).params[1]
+
+
+def with_shifted_rows(rng, case, shift, method="weighted"):
+    x, y, family = draw(rng, *case)
+    x[: len(y) // 10, 1] += shift
+    return fit(x, y, family, method).params[1]
+
+
+def shifted(repeats=20):
+    shifts, rows = (4, 6, 10, 1000), []
+    for case in (
+        ("binary", normal, 500, (0, 1)),
+        ("binary", normal, 500, (0, 2)),
+        ("Poisson", normal, 500, (1, 0.5)),
+        ("negative binomial, size 2", normal, 500, (1, 0.5)),
+        ("gamma, shape 2", normal, 500, (1, 0.5)),
+    ):
+        slopes = [repeat(with_shifted_rows, repeats, case, shift)[0] for shift in shifts]
+        rows.append([case[0], case[3][1], *(f"{slope:.2f}" for slope in slopes)])
+    header = ["response", "true slope", *(f"x + {shift}" for shift in shifts)]
+    write_table("glm_shifted", header, rows, f"The mean slope in {repeats} samples of 500 rows.")
 
 
 def leverage(repeats=20):
@@ -140,4 +161,4 @@ def leverage(repeats=20):
 
 
 if __name__ == "__main__":
-    run_sections(clean, leverage)
+    run_sections(clean, leverage, shifted)

@@ -286,6 +286,22 @@ def test_on_mtcars_one_clipped_row_does_not_inflate_the_errors():
     assert table.loc["wt", ("ml", "estimate")] == pytest.approx(-8.08348)  # As R's glm has it.
 
 
+def test_a_fit_that_rejects_over_a_twentieth_of_its_rows_warns(df):
+    df.loc[df.index[:12], ["x", "count"]] = 9, 0
+    assert (df.robust.glm("count ~ x", "poisson", exposure="time").weights == 0).sum() == 12
+    df.loc[df.index[:24], ["x", "count"]] = 9, 0
+    with pytest.warns(UserWarning, match=r"24 of 240 rows \(10%\) contradict the fit of 'count'"):
+        fit = df.robust.glm("count ~ x", "poisson", exposure="time")
+    assert "24 of 240" in str(fit.remove_data().summary())
+
+
+def test_the_tails_of_skewed_predictors_are_kept_though_they_follow_another_model():
+    houses = dataset("SaratogaHouses", "mosaicData")
+    fit = houses.robust.glm("I(price > 200_000) ~ lotSize + age + landValue", "binomial")
+    assert (fit.weights == 0).mean() < 0.01
+    assert "Hausman" in str(fit.summary())
+
+
 def test_on_foodstamp_the_household_without_income_is_left_out():
     frame = dataset("foodstamp")
     fit = frame.robust.glm("participation ~ tenancy + suppl_income + np.log1p(income)", "binomial")

@@ -49,7 +49,7 @@ class Solution:
     equations: Equations
     converged: bool
     is_kept: Mask | None = None
-    # Whether the rows of high leverage were left out as a group.
+    # Whether the rows of high leverage failed Hausman's test.
     is_central: bool = False
 
     @cached_property

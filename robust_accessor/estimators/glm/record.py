@@ -13,6 +13,9 @@ from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.glm.distributions import EXACT, FamilyName
 from robust_accessor.estimators.glm.links import LINKS
 
+# A fit warns if it rejects more than this share of its rows.
+_MANY_REJECTED = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class GLMFit(Stored):
@@ -27,7 +30,7 @@ class GLMFit(Stored):
     tuning : The tuning constant of Huber's psi, if the method has one.
     is_unbounded : Marks the coefficients that separation sends to infinity.
     left_out : The number of rejected rows, which have weight 0.
-    is_central : Whether those include all the rows of high leverage.
+    is_central : Whether the rows of high leverage failed Hausman's test against the central ones.
     resid : For one trial of a binomial response.
     pearson, plain_deviances : Signed residuals by the family alone, as statsmodels has them.
     deviances : Signed deviance residuals that allow for the dispersion.
@@ -59,7 +62,7 @@ class GLMFit(Stored):
     def rank(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.params)))
 
-    def problems(self, terms: Sequence[Any], response: Any) -> list[Warning]:
+    def problems(self, terms: Sequence[Any], response: Any, nobs: int) -> list[Warning]:
         """Describe what the user should know, in terms of the columns' names."""
         problems: list[Warning] = []
         if aliased := picked(terms, np.isnan(self.params)):
@@ -78,6 +81,14 @@ class GLMFit(Stored):
             if LINKS[self.link].has_units:
                 message += f" With the {self.link} link a mean may run into 0: use the log link."
             problems.append(ConvergenceWarning(message))
+        if self.left_out > _MANY_REJECTED * nobs:
+            message = (
+                f"{self.left_out} of {nobs} rows ({self.left_out / nobs:.0%}) contradict the fit "
+                f"of {response!r} and were rejected: their weights are 0. If they are sound, the "
+                "model is wrong for them. Try a skewed predictor's logarithm or a spline, or "
+                "method 'ml' to fit every row."
+            )
+            problems.append(UserWarning(message))
         if self.family == "gamma" and self.dispersion <= EXACT:
             message = (
                 f"the terms fit most values of {response!r} exactly, so any other is an outlier."

@@ -22,6 +22,9 @@ _TEST_LEVEL = 1e-4
 _LEAST_SHARE = 1e-3
 # A prediction may be off by this many of its standard errors.
 _PREDICTION_ERRORS = 3.0
+# Rows are a cluster if under this share of them lie on the fit's other side, or fewer in proportion
+# where events are rare. If a predictor has merely lost its effect on a binary response, half do.
+_CLUSTERED = 0.15
 # A row's component along a direction is rounding error below this.
 _ROUNDING = 1e-6
 
@@ -50,13 +53,49 @@ def plausible(sample: Sample, fit: Solution) -> Mask:
     if fit.dispersion > 0:  # An estimated dispersion gives tails like Student's.
         dof = max(len(fit.sample.y) - sample.size, 1) / 2
         limit = dof * np.expm1(limit / dof)
-    mean = sample.mean(sample.predictor(fit.coef))
-    deviances = sample.distribution.deviances(sample.y, mean, fit.dispersion)
-    is_plausible = (deviances < limit) | unpredictable(sample, fit)
+    is_plausible = ~_beyond(limit, sample, fit)
     if not is_plausible.all():
         is_plausible[~is_plausible] = _least_deviances(sample.on_rows(~is_plausible), fit) < limit
     # A fit that explains under half of the rows is no judge of them.
     return is_plausible | (np.mean(is_plausible) < 0.5)
+
+
+def flagged(sample: Sample, fit: Solution) -> Mask:
+    """Mark the rows that ``outliers()`` would flag under this fit."""
+    return _beyond(OUTLIER_SCALES**2, sample, fit)
+
+
+def clustered(sample: Sample, central: Solution, whole: Solution, is_far: Mask) -> Mask:
+    """Mark any cluster among the far rows that pulls the fit from ``central`` to ``whole``.
+
+    Such rows contradict a fit together, though each may be likely enough alone. The shift of the
+    linear predictor puts the rows on one axis, with those that are to blame at its ends.
+    From each end, a run of rows reaches to the change point, the maximum of the cumulative sum of
+
+        P(the response resists the shift) / 2 - 1(it does).
+
+    The run is a cluster if few of its rows resist, even with one more counted for chance.
+    All of its rows are marked, since a choice by their responses would bias the fit.
+    """
+    far = sample.on_rows(is_far := is_far & ~unpredictable(sample, central))
+    predictor = far.predictor(central.coef)
+    mean, signs = far.mean(predictor), np.sign(far.mean_derivative(predictor))
+    # Single precision keeps equal rows tied, in whichever order their sums were rounded.
+    shifts = (signs * ((whole.coef - central.coef) @ far.columns)).astype(np.float32)
+    events = np.where(shifts < 0, mean.value, mean.complement)
+    events = np.ones(len(shifts)) if far.family == "gamma" else np.fmin(events, 1)
+    # About half of the counts or amounts lie on each side of their mean.
+    expected = events if sample.is_binary else np.minimum(events, 0.5)
+    is_resisting = far.residuals(mean) * shifts < 0
+    is_clustered = np.zeros(len(is_far), bool)
+    for inward in (shifts, -shifts):
+        if (inward < 0).any():
+            places, ranks = np.unique(inward, return_inverse=True)
+            sums = np.bincount(ranks, expected / 2 - is_resisting).cumsum()
+            is_in_run = ranks <= sums[places < 0].argmax()
+            if is_resisting[is_in_run].sum() + 1 < _CLUSTERED * events[is_in_run].sum():
+                is_clustered[is_far] |= is_in_run
+    return is_clustered
 
 
 def unpredictable(sample: Sample, fit: Solution) -> Mask:
@@ -103,6 +142,13 @@ def _passes_hausman(difference: Vector, central_root: Matrix, whole_root: Matrix
     unit = shares @ shares / shares.sum()  # Satterthwaite's approximation.
     limit = unit * scipy.special.chdtri(shares.sum() / unit, _TEST_LEVEL)
     return bool(solved[:, 0] @ solved[:, 0] <= limit)
+
+
+def _beyond(limit: float, sample: Sample, fit: Solution) -> Mask:
+    """Mark the rows whose deviance reaches a limit, or to which the link gives no mean."""
+    mean = sample.mean(sample.predictor(fit.coef))
+    deviances = sample.distribution.deviances(sample.y, mean, fit.dispersion)
+    return ~((deviances < limit) | unpredictable(sample, fit))
 
 
 def _least_deviances(rows: Sample, fit: Solution) -> Vector:

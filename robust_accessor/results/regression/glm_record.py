@@ -79,6 +79,9 @@ class GLMRecord(ModelRecord[GLMFit]):
         unit = "unit of exposure" if self._is_rate else "trial" * ("trials" in self.sources)
         return f"{self.response} per {unit}" if unit else self.response
 
+    def problems(self) -> list[Warning]:
+        return self.fit.problems(self.coding.names, self.response, self.nobs)
+
     def on_curve(self, predictors: Vector) -> Vector:
         """Take the terms' sums to rates, or to means at the median offset, within their range."""
         offset = 0.0 if self._is_rate else np.median(self.offset)

@@ -31,14 +31,13 @@ def _facts(record: GLMRecord) -> dict[str, Any]:
 def _notes(record: GLMRecord) -> list[str]:
     fit = record.fit
     notes = ["Outliers are the rows whose deviance residual is beyond 2.5."]
-    if fit.left_out:
-        which = "of high leverage, which together contradict the others, and any " * fit.is_central
+    if fit.is_central:
         notes.append(
-            f"{fit.left_out} of {record.nobs} rows have weight 0: those {which}whose response is "
-            "all but impossible under the fit."
-            + " If they are sound, a predictor may need a transform."
-            * fit.is_central
+            "The rows of high leverage follow another model than the central rows (Hausman's "
+            "test). If they are sound, a skewed predictor may need its logarithm or a spline."
         )
+    if fit.left_out:
+        notes.append("Rejected rows contradict the fit, and have weight 0 in it.")
     if record.method == "weighted" and fit.tuning == np.inf:
         notes.append(
             "No residual was clipped, because that would have left the outcomes separated."

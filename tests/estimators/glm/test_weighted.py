@@ -69,6 +69,27 @@ def test_the_long_tail_of_a_sound_predictor_is_kept(rng, response):
     assert (errors(result) < 1.12 * errors(likeliest)).all()
 
 
+@pytest.mark.parametrize("count", [1000, 25_000])
+def test_a_tail_where_the_effect_flattens_loses_few_rows(rng, count):
+    x = np.column_stack([np.ones(count), rng.lognormal(0, 1.25, count)])
+    y = rng.binomial(1, expit(np.log(x[:, 1]))) * 1.0
+    result = fit(x, y, "binomial", "weighted")
+    assert result.is_central  # Hausman's test failed.
+    assert result.left_out < 0.02 * count
+
+
+@pytest.mark.parametrize(
+    ("response", "truth"), [("binary", (0, 1)), ("negative binomial, size 2", (1, 0.5))]
+)
+def test_sound_rows_of_high_leverage_stay_beside_a_bad_cluster(rng, response, truth):
+    x, y, family = draw(rng, response, five_normal, 2000, truth)
+    x[:200, 1], y[:200] = rng.normal(3.2, 0.2, 200), 0
+    result = fit(x, y, family, "weighted")
+    assert np.mean(result.weights[:200] == 0) > 0.95
+    assert np.mean(result.weights[200:] == 0) < 0.02
+    assert result.params[1] == pytest.approx(truth[1], rel=0.2)
+
+
 @pytest.mark.parametrize(
     ("response", "power", "dispersion"),
     [("negative binomial, size 2", 2, 0.5), ("counts, variance 4 times the mean", 1, 3)],

@@ -19,6 +19,8 @@ _PILOT_K = 1.345
 _LEAST_CENTRAL = 0.75
 # Past this many rows the pilot fit is to a subsample, and the test has power to spare.
 _MANY_ROWS = 20_000
+# Rows stop coming back when a round returns less than this share of all.
+_NEGLIGIBLE = 1e-3
 # While no variance is this share above Poisson's, its form costs under 4% of efficiency.
 _SLIGHT_EXCESS = 0.5
 # A gain of log likelihood that one parameter makes by chance about 5% of the time.
@@ -28,9 +30,9 @@ _CLEAR_GAIN = 2.0
 def weighted(model: StandardGLM, *, k: float = 2.5) -> Solution:
     """Clip the Pearson residuals at ``k``, and give no weight to rows that contradict the rest.
 
-    The rows of low leverage are fitted first. Any row whose response is implausible under
-    that fit is left out. The other rows of high leverage come back if together they move the fit no
-    further than chance would. Counts may be overdispersed.
+    The central rows, those of low leverage, are fitted first. Any row whose response is implausible
+    under that fit is rejected. The rows of high leverage all stay if they pass Hausman's test as a
+    group. Otherwise those that contradict the fit are rejected. Counts may be overdispersed.
 
     References
     ----------
@@ -46,8 +48,9 @@ def weighted(model: StandardGLM, *, k: float = 2.5) -> Solution:
         return _with_best_variance(rows, fit)
     central = rows.fit(rows.is_central & is_plausible, start)
     whole = rows.fit(screening.plausible(rows.sample, central), central)
-    is_agreed = screening.agree(central, whole)
-    return _with_best_variance(rows, whole if is_agreed else replace(central, is_central=True))
+    if not screening.agree(central, whole):
+        whole = _without_bad_leverage(rows, central, whole)
+    return _with_best_variance(rows, whole)
 
 
 @dataclass(frozen=True)
@@ -99,14 +102,34 @@ def _pilot(model: StandardGLM, k: float) -> tuple[_Rows, _Rows, Solution]:
     return _Rows(sample, leverage, raised), subsample, pilot
 
 
+def _without_bad_leverage(rows: _Rows, central: Solution, whole: Solution) -> Solution:
+    """Reject the rows of high leverage that contradict the fit, and keep the others.
+
+    A row contradicts the fit if it is flagged, or lies in a cluster that pulls one way. The tail of
+    a skewed predictor seldom follows the model exactly, so a flagged row comes back if the fit to
+    the kept rows no longer flags it.
+    """
+    sample = rows.sample
+    is_allowed = screening.plausible(sample, central)
+    is_allowed &= ~screening.clustered(sample, central, whole, ~rows.is_central)
+    is_kept = is_allowed & (rows.is_central | ~screening.flagged(sample, central))
+    fit = rows.fit(is_kept, central)
+    while (is_back := is_allowed & ~is_kept & ~screening.flagged(sample, fit)).any():
+        is_kept = is_kept | is_back
+        fit = rows.fit(is_kept, fit)
+        if is_back.mean() < _NEGLIGIBLE:
+            break
+    return replace(fit, is_central=True)
+
+
 def _shortcut(
     rows: _Rows, subsample: _Rows, is_plausible: Mask, pilot: Solution | None
 ) -> Solution | None:
     """Fit many rows once, where a sample or one Newton step settles the test of the far rows."""
-    if pilot and not screening.agree(
-        pilot, subsample.fit(screening.plausible(subsample.sample, pilot), pilot)
-    ):
-        return replace(rows.fit(rows.is_central & is_plausible, pilot), is_central=True)
+    if pilot:
+        sampled = subsample.fit(screening.plausible(subsample.sample, pilot), pilot)
+        if not screening.agree(pilot, sampled):
+            return _without_bad_leverage(rows, pilot, sampled)
     whole = rows.fit(is_plausible, pilot)
     if not is_plausible.all():  # A fit to a sample may have misjudged some rows.
         is_cleared = screening.plausible(rows.sample, whole) & ~is_plausible
@@ -129,7 +152,9 @@ def _with_best_variance(rows: _Rows, fit: Solution) -> Solution:
     squared, linear, poisson = map(_log_likelihood, (fit, other, replace(other, dispersion=0.0)))
     if not (other.converged and max(linear - _CLEAR_GAIN, poisson + _CLEAR_GAIN) > squared):
         return fit
-    is_kept = screening.plausible(rows.sample, other) & (rows.is_central | (not fit.is_central))
+    is_kept = screening.plausible(rows.sample, other)
+    if fit.is_central:
+        is_kept &= rows.is_central | fit.is_kept
     if (is_kept != fit.is_kept).any():
         other = rows.fit(is_kept, other)
     return replace(other, is_central=fit.is_central)
