@@ -63,6 +63,9 @@ class LocationRecord(EstimatesRecord):
     fit: EllipsoidFit | Estimates
     # What stands for the rows once they are removed: their number, the counts and the root.
     without_rows: tuple[int, Indices, Matrix] | None = None
+    # The rows' sampling weights, and once the rows are removed the degrees of freedom they gave.
+    weights: Vector | None = None
+    kept_dof: Vector | None = None
 
     @property
     def params(self) -> pd.Series:
@@ -71,7 +74,11 @@ class LocationRecord(EstimatesRecord):
 
     @property
     def dof(self) -> Vector:
-        return self.counts - 1.0
+        if self.weights is None:
+            return self.counts - 1.0 if self.kept_dof is None else self.kept_dof
+        weights = ~np.isnan(self.x) * self.weights[:, None]
+        with np.errstate(invalid="ignore"):  # Kish's effective count, less one.
+            return weights.sum(axis=0) ** 2 / np.square(weights).sum(axis=0) - 1
 
     @cached_property
     def root(self) -> Matrix:
@@ -80,16 +87,18 @@ class LocationRecord(EstimatesRecord):
         if self.cov_type is None or len(self.x) == 0:
             return np.full((len(self.labels), 1), np.nan)
         if self.cov_type == "bootstrap":
-            return bootstrap_root(self._refit, self.x, self.options["seed"])
+            table = self.x if self.weights is None else np.column_stack([self.weights, self.x])
+            return bootstrap_root(self._refit, table, self.options["seed"])
         if isinstance(self.fit, EllipsoidFit):
             return median_covariance_root(self.x, self.fit, sandwich=self.cov_type == "HC")
-        return _columnwise_root(self.x, self.fit)
+        return _columnwise_root(self.x, self.fit, self.weights)
 
     def _refit(self, rows: Indices) -> Vector:
         choice = recall_choice(LOCATION, self.method, self.options)
         if isinstance(self.fit, EllipsoidFit):
             return fit_joint(self.x[rows], choice).center
-        return estimate_rows(self.x[rows].T, choice, ["center"])["center"]
+        weights = None if self.weights is None else self.weights[rows]
+        return estimate_rows(self.x[rows].T, choice, ["center"], weights)["center"]
 
     @property
     def counts(self) -> Indices:
@@ -207,7 +216,11 @@ class LocationResults(Inference[LocationRecord]):
         """
         record = self._record
         kept = record.nobs, record.counts, record.root
-        return LocationResults(replace(record, x=record.x[:0].copy(), without_rows=kept))
+        return LocationResults(
+            replace(
+                record, x=record.x[:0].copy(), without_rows=kept, weights=None, kept_dof=record.dof
+            )
+        )
 
     def __repr__(self) -> str:
         size = f"{len(self._record.labels)} columns, {self.nobs} rows"
@@ -239,11 +252,52 @@ class LocationResults(Inference[LocationRecord]):
         return np.broadcast_to(point, self._record.labels.shape)
 
 
-def _columnwise_root(x: Matrix, fit: Estimates) -> Matrix:
+class GroupedLocationResults(pd.Series):  # type: ignore[misc]
+    """A Series of each group's ``LocationResults`` by its key, None where there is no fit.
+
+    Examples
+    --------
+    >>> values = pd.Series([1.0, 2, 3, 4, 6, 8], name="x")
+    >>> values.groupby(list("aaabbb")).robust.fit_location()["b"].params.tolist()
+    [6.0]
+    """
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each fitted group and column, with its estimate, test and interval.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        DataFrame
+            The group's key, and the columns of ``LocationResults.tidy``.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": list("aaabbb"), "x": [1, 2, 3, 4, 6, 8]})
+        >>> df.groupby("g").x.robust.fit_location().tidy().iloc[:, :4].round(2)
+           g term  estimate  std_error
+        0  a    x       2.0       0.58
+        1  b    x       6.0       1.15
+        """
+        fits = self.dropna()
+        if fits.empty:
+            raise ValueError("no group was fitted, so there is nothing to put in a table.")
+        tables = [fit.tidy(alpha) for fit in fits]
+        keys = fits.index.repeat([len(table) for table in tables])
+        keys = keys.set_names(["group" if name is None else name for name in keys.names])
+        return pd.concat(tables).set_axis(keys).reset_index(allow_duplicates=True)
+
+
+def _columnwise_root(x: Matrix, fit: Estimates, weights: Vector | None) -> Matrix:
     """Join the columns' standard errors by the correlations of their Winsorized values."""
     with np.errstate(all="ignore"):
         scores = (np.clip(x, fit["lower"], fit["upper"]) - fit["center"]) / fit["error"]
         scores = np.nan_to_num(scores, posinf=0, neginf=0)
+        scores = scores if weights is None else scores * weights[:, None]
         lengths = np.linalg.norm(scores, axis=0)
         root = triangle(scores / np.where(lengths > 0, lengths, 1)).T
     # A column without usable scores keeps its error, be it 0, NaN or infinite, on its own.

@@ -2,6 +2,7 @@
 
 from robust_accessor.verbs.audit import audit, audit_groups
 from robust_accessor.verbs.compare import compare, compare_groups
+from robust_accessor.verbs.contrast import contrast
 from robust_accessor.verbs.describe import describe
 from robust_accessor.verbs.distances import distances
 from robust_accessor.verbs.fit_location import fit_location
@@ -21,6 +22,7 @@ __all__ = [
     "audit_groups",
     "compare",
     "compare_groups",
+    "contrast",
     "corr",
     "describe",
     "distances",

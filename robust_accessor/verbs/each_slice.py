@@ -16,6 +16,7 @@ from robust_accessor._errors import (
     warn,
 )
 from robust_accessor._threads import serial, single_blas, spans, thread_map, with_progress
+from robust_accessor._types import Vector
 from robust_accessor.estimators.common.method_table import integer_seed
 from robust_accessor.inputs.columns import numeric_columns
 from robust_accessor.inputs.grouping import Grouping
@@ -91,15 +92,23 @@ def fit_slices(
     return outcomes
 
 
-def results_by_group(grouping: Grouping, fit: Callable[..., Any], **arguments: Any) -> pd.Series:
+def results_by_group(
+    grouping: Grouping,
+    fit: Callable[..., Any],
+    row_weights: Vector | None = None,
+    /,
+    **arguments: Any,
+) -> pd.Series:
     """Return ``fit`` of each group's numeric columns by its key, None where there is no fit."""
     numbers = grouping.values.iloc[:, numeric_columns(grouping.values).positions]
     if "seed" in arguments:
         arguments["seed"] = integer_seed(arguments["seed"])
 
     def work(k: int) -> tuple[Any, list[Warning]]:
+        rows = grouping.rows(k)
+        own = {} if row_weights is None else {"weights": row_weights[rows]}
         with collected_warnings() as problems:
-            return fit(numbers.take(grouping.rows(k)), **arguments), problems
+            return fit(numbers.take(rows), **own, **arguments), problems
 
     outcomes = fit_slices(work, grouping.sizes.tolist())
     warn(*outcomes.warnings(grouping.keys.__getitem__, "groups"))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._errors import warn
+from robust_accessor._types import Vector
 from robust_accessor.estimators.common.screening import Missing, check_missing
 from robust_accessor.estimators.families import LOCATION
 from robust_accessor.estimators.univariate.fit import estimate_rows, problems_of
@@ -22,6 +23,8 @@ def fit_location(
     method: str,
     cov_type: str | None = None,
     missing: Missing = "drop",
+    *,
+    weights: Vector | None = None,
     **options: Any,
 ) -> LocationResults:
     """Estimate ``location`` with its standard errors, intervals and test.
@@ -30,6 +33,8 @@ def fit_location(
     ----------
     method : str
         A method of ``location``.
+    weights : array, Series or column name, optional
+        Sampling weights, as for ``location``. The degrees of freedom follow Kish's effective count.
     cov_type : {"asymptotic", "HC", "bootstrap"}, optional
         By default the method's formula if it has one, and else the bootstrap. ``"HC"`` is the
         sandwich of ``"hr"``, which does not assume elliptical data.
@@ -65,9 +70,13 @@ def fit_location(
         check_missing(x, names, missing)
         has_formula = choice.method.inference == "formula"
         wanted = ["center", "error", "lower", "upper"] if has_formula else ["center"]
-        fit, is_used = estimate_rows(x.T, choice, wanted), ~np.all(np.isnan(x), axis=1)
+        fit = estimate_rows(x.T, choice, wanted, weights)
+        is_used = ~np.all(np.isnan(x), axis=1) & (weights is None or weights > 0)
         warn(*problems_of(fit, names))
     dropped = int(np.sum(~is_used))
+    weights = None if weights is None else weights[is_used] / (weights.max(initial=0) or 1)
     return LocationResults(
-        LocationRecord(method, choice.options, kind, labels, x[is_used], dropped, fit)
+        LocationRecord(
+            method, choice.options, kind, labels, x[is_used], dropped, fit, weights=weights
+        )
     )

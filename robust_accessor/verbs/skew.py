@@ -1,10 +1,10 @@
-"""Warns when many rows are flagged because columns are skewed, and not because rows are wrong."""
+"""Warns when a long tail passes for outliers, or a robust location for the mean."""
 
 import numpy as np
 import scipy
 
 from robust_accessor._checks import listing, picked
-from robust_accessor._types import Indices, Mask, Vector
+from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.verbs.slices import SlicedTable
 
@@ -13,6 +13,10 @@ from robust_accessor.verbs.slices import SlicedTable
 _EXCESS, _CHANCE = 3.0, 1e-4
 # The least skewness that counts: about half of an exponential's, without its flagged tail.
 _SKEWED = 0.4
+# A location is not the mean if the octile skewness exceeds _OCTILE_SKEW (a lognormal with sigma 0.5
+# has 0.28) and three times its error at the normal, 1.07 / sqrt(n); and if the two then differ by
+# over _APART of the mean absolute deviation. Under an eighth of outliers hardly move the octiles.
+_OCTILE_SKEW, _APART = 0.25, 0.1
 
 
 def skew_problems(table: SlicedTable, flags: Mask, alpha: float, method: Method) -> list[Warning]:
@@ -40,6 +44,39 @@ def skew_problems(table: SlicedTable, flags: Mask, alpha: float, method: Method)
             "no error: use audit(), which allows for it, or take logarithms first."
         )
     ]
+
+
+def not_the_mean(table: SlicedTable, centres: Matrix, method: str) -> list[Warning]:
+    """Warn of the columns whose slices are so skewed that their means and locations differ."""
+    members, is_skewed = table.members(), []
+    for j in range(table.x.shape[1]):
+        count, sums = 0, np.zeros(2)
+        for rows, centre in zip(members, centres[:, j], strict=True):
+            x, weights = table.sample(rows, j)
+            if len(x) > 2:
+                count, sums = count + len(x), sums + len(x) * _asymmetry(x, weights, centre)
+        skewness, shift = np.abs(sums)
+        least = max(_OCTILE_SKEW * count, 3 * 1.07 * np.sqrt(count))
+        is_skewed.append(skewness > least and shift > _APART * count)
+    if not any(is_skewed):
+        return []
+    return [
+        UserWarning(
+            f"the groups are skewed in {listing(picked(table.labels, is_skewed))}, so the "
+            f"{method!r} location is that of a typical value, and not the mean that makes the "
+            'total. If the total matters, as with revenue, use method="mean".'
+        )
+    ]
+
+
+def _asymmetry(x: Vector, weights: Vector | None, centre: float) -> Vector:
+    """Return the octile skewness, and the mean deviation from the centre over its mean size."""
+    with np.errstate(all="ignore"):
+        low, median, high = np.quantile(x, [0.125, 0.5, 0.875])
+        if low == high:  # Nearly all are tied, as where few visitors buy.
+            low, high = x.min(), x.max()
+        shift, size = (np.average(each, weights=weights) for each in (x - centre, abs(x - centre)))
+        return np.nan_to_num([(high + low - 2 * median) / (high - low), shift / size])
 
 
 def _is_skewed(values: Vector, slices: Indices) -> bool:

@@ -47,6 +47,14 @@ class SlicedTable:
         rows = self.sorted(np.arange(len(self.x)))
         return [rows[start:stop] for start, stop in pairwise(self.bounds.tolist())]
 
+    def sample(self, rows: Indices, column: int) -> tuple[Vector, Vector | None]:
+        """Return a column's values in these rows, and their weights, without those that drop."""
+        rows = rows[~np.isnan(self.x[rows, column])]
+        if self.weights is None:
+            return self.x[rows, column], None
+        rows = rows[self.weights[rows] > 0]
+        return self.x[rows, column], self.weights[rows]
+
     def sorted(self, values: NDArray[Any]) -> NDArray[Any]:
         """Put the rows' values in the order of the slices."""
         return values if self.order is None else values.take(self.order, axis=0)

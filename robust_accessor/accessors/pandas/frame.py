@@ -15,6 +15,7 @@ from robust_accessor.accessors.pandas.labelling import (
     method_along,
     on_frame,
 )
+from robust_accessor.accessors.pandas.reading import split_weights
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
 from robust_accessor.estimators.glm.covariance import GLMCovType
@@ -158,12 +159,16 @@ class FrameAccessor:
         self,
         method: LocationMethod = "mpm",
         *,
+        weights: Any = None,
         cov_type: CovType | None = None,
         missing: Missing = "drop",
         **options: Any,
     ) -> LocationResults:
         """Return the location of the numeric columns as ``LocationResults``."""
-        return verbs.fit_location(self._frame, method, cov_type, missing, **options)
+        frame, weights = split_weights(
+            self._frame, self._frame, verbs.location(method, {}), weights
+        )
+        return verbs.fit_location(frame, method, cov_type, missing, weights=weights, **options)
 
     @explained_by(verbs.fit_scatter)
     def fit_scatter(

@@ -1,6 +1,7 @@
 """The accessors of pandas' groupby and resample objects."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -8,7 +9,8 @@ from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from robust_accessor import verbs
 from robust_accessor.accessors.docstrings import FORMULAS, FRAME, explained_by, with_examples
-from robust_accessor.accessors.pandas.labelling import Labelled, flags_of_audit, on_groups
+from robust_accessor.accessors.pandas.labelling import Labelled, flags_of_audit, on_groups, on_pairs
+from robust_accessor.accessors.pandas.reading import split_weights
 from robust_accessor.accessors.registry import register_on
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -20,6 +22,7 @@ from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMet
 from robust_accessor.inputs.grouping import Grouping, is_series, read_groups
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
+from robust_accessor.results.location import GroupedLocationResults
 from robust_accessor.results.regression.grouped import GroupedGLMResults, GroupedRegressionResults
 from robust_accessor.verbs.each_slice import results_by_group
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
@@ -144,11 +147,35 @@ class GroupByAccessor:
         """Return the values clipped within each group, on the original index."""
         return on_groups(self._groups, verbs.winsorize(method, options), missing, numeric_only)
 
+    @explained_by(verbs.contrast)
+    def contrast(
+        self,
+        method: ColumnMethod = "huber",
+        reference: Any = None,
+        ratio: bool = False,
+        alpha: float = 0.05,
+        *,
+        weights: Any = None,
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> pd.DataFrame:
+        """Return a row for each comparison of a group with a reference."""
+        call = verbs.contrast(method, options)
+        return on_pairs(
+            self._groups, call, missing, weights, reference=reference, ratio=ratio, alpha=alpha
+        )
+
     @explained_by(verbs.fit_location)
-    def fit_location(self, method: LocationMethod | None = None, **arguments: Any) -> pd.Series:
-        """Return each group's ``LocationResults`` by its key, None where there is no fit."""
-        method = method or ("mpm" if self._is_joint else "huber")
-        return results_by_group(self._groups, verbs.fit_location, method=method, **arguments)
+    def fit_location(
+        self, method: LocationMethod | None = None, *, weights: Any = None, **arguments: Any
+    ) -> GroupedLocationResults:
+        """Return a Series of each group's ``LocationResults``, with ``tidy()`` for one table."""
+        method, groups = method or ("mpm" if self._is_joint else "huber"), self._groups
+        call = verbs.location(method, {})
+        values, weights = split_weights(groups.values, groups.unselected, call, weights)
+        groups = replace(groups, values=values)
+        fits = results_by_group(groups, verbs.fit_location, weights, method=method, **arguments)
+        return GroupedLocationResults(fits)
 
     @explained_by(verbs.fit_scatter)
     def fit_scatter(self, method: ScatterMethod = "projection", **arguments: Any) -> pd.Series:

@@ -18,6 +18,7 @@ from robust_accessor.estimators.common.screening import Missing, check_missing
 from robust_accessor.inputs.columns import kind_of, name_of, numeric_columns, with_columns
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.audit.results import AuditResults
+from robust_accessor.verbs.contrast import contrast_table, pairs_of
 from robust_accessor.verbs.slices import Call, SlicedTable
 
 Labelled: TypeAlias = pd.DataFrame | pd.Series
@@ -84,13 +85,9 @@ def on_series(series: pd.Series, call: Call, missing: Missing, weights: Any = No
 def on_groups(
     grouping: Grouping, call: Call, missing: Missing, numeric_only: bool = True, weights: Any = None
 ) -> Any:
-    frame, weights = split_weights(grouping.values, grouping.unselected, call, weights)
-    keys, is_series = grouping.keys, grouping.is_series
-    columns = Columns.of(frame, call, numeric_only and not is_series)
-    x, labels = columns.numbers.values, columns.numbers.labels
-    slices = grouping.bounds, grouping.order, keys.__getitem__
-    names = [name_of(frame.iloc[:, 0])] if is_series else labels
-    values = call.run(SlicedTable(x, names, missing, *slices, weights=weights))
+    columns, table = _read_groups(grouping, call, missing, numeric_only, weights)
+    keys, is_series, frame = grouping.keys, grouping.is_series, columns.frame
+    values, labels = call.run(table), columns.numbers.labels
     if call.column_axes == 2:
         return _stacked(values, keys if grouping.as_index else pd.RangeIndex(len(keys)), labels)
     if call.per == "row":
@@ -103,6 +100,43 @@ def on_groups(
         found = columns.table(values, call.unit, keys)
         found = squeezed(found, frame.columns[0]) if is_series else found
     return found if grouping.as_index else found.reset_index(allow_duplicates=True)
+
+
+def on_pairs(
+    grouping: Grouping,
+    call: Call,
+    missing: Missing,
+    weights: Any,
+    *,
+    reference: Any,
+    ratio: bool,
+    alpha: float,
+) -> pd.DataFrame:
+    """Run ``contrast``, and stack the tables of a frame's columns."""
+    keys = grouping.keys
+    pairs = pairs_of(keys, grouping.sizes > 0, reference)
+    columns, table = _read_groups(grouping, call, missing, True, weights)
+    if any(columns.times):
+        raise ValueError(
+            "contrast takes numbers. Convert times first, as with .dt.total_seconds()."
+        )
+    tables = [
+        contrast_table(own, keys, pairs, ratio, alpha) for own in call.run(table).swapaxes(0, 1)
+    ]
+    stacked = pd.concat(tables, ignore_index=True)
+    if not grouping.is_series:
+        stacked.insert(0, "column", columns.numbers.labels.to_flat_index().repeat(len(pairs)))
+    return stacked
+
+
+def _read_groups(
+    grouping: Grouping, call: Call, missing: Missing, numeric_only: bool, weights: Any
+) -> tuple[Columns, SlicedTable]:
+    frame, weights = split_weights(grouping.values, grouping.unselected, call, weights)
+    columns = Columns.of(frame, call, numeric_only and not grouping.is_series)
+    names = [name_of(frame.iloc[:, 0])] if grouping.is_series else columns.numbers.labels
+    slices = grouping.bounds, grouping.order, grouping.keys.__getitem__
+    return columns, SlicedTable(columns.numbers.values, names, missing, *slices, weights=weights)
 
 
 def _on_each_row(

@@ -7,6 +7,7 @@ import pandas as pd
 from robust_accessor import verbs
 from robust_accessor.accessors.docstrings import FRAME, explained_by, with_examples
 from robust_accessor.accessors.pandas.labelling import flags_of_audit, on_series
+from robust_accessor.accessors.pandas.reading import split_weights
 from robust_accessor.accessors.registry import unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
@@ -105,12 +106,17 @@ class SeriesAccessor:
         self,
         method: LocationMethod = "huber",
         *,
+        weights: Any = None,
         cov_type: CovType | None = None,
         missing: Missing = "drop",
         **options: Any,
     ) -> LocationResults:
         """Return the location of the values as ``LocationResults``."""
-        return verbs.fit_location(self._series, method, cov_type, missing, **options)
+        frame = self._series.to_frame()
+        _, weights = split_weights(frame, frame, verbs.location(method, {}), weights)
+        return verbs.fit_location(
+            self._series, method, cov_type, missing, weights=weights, **options
+        )
 
     @explained_by(verbs.audit)
     def audit(self, alpha: float = DEFAULT_ALPHA) -> AuditResults:

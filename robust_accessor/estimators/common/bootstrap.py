@@ -33,10 +33,10 @@ def bootstrap_root(estimate: Callable[[Indices], Vector], table: Matrix, seed: i
     fitted = [each for each in thread_map(replicate, range(RESAMPLES)) if each is not None]
     if len(fitted) < RESAMPLES // 2:
         raise UnfitDataError("the bootstrap failed: the method is undefined on most resamples.")
-    return np.array([_deviations(column) for column in np.array(fitted).T])
+    return np.array([replicate_deviations(column) for column in np.array(fitted).T])
 
 
-def _deviations(replicates: Vector) -> Vector:
+def replicate_deviations(replicates: Vector) -> Vector:
     """Centre and scale one parameter's replicates. It is NaN where a resample lacks its level."""
     is_known = np.isfinite(replicates)
     deviations = np.zeros(len(replicates))

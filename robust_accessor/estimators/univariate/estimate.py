@@ -99,6 +99,17 @@ def effective_count(samples: Matrix, weights: Matrix | None) -> Vector:
     return count**2 / np.square(weights).sum(axis=1)
 
 
+def weighted_error(psi: Matrix, slopes: Matrix, weights: Matrix) -> Vector:
+    """Return an M-estimate's standard error under sampling weights, in the units of psi.
+
+    It is ``sqrt(sum((w psi)^2) n / (n - 1)) / sum(w psi')``, where n is Kish's effective count.
+    """
+    count, terms = effective_count(psi, weights), weights * psi
+    unit = np.maximum(np.abs(terms).max(axis=1), np.finfo(float).tiny)  # Keeps squares in range.
+    length = unit * np.linalg.norm(terms / unit[:, None], axis=1)
+    return length * np.sqrt(count / (count - 1)) / total(slopes, weights)
+
+
 def standardised(samples: Matrix, centre: Vector, unit: Vector, limit: float) -> Matrix:
     """Return scores clipped at ``limit``. They are all 0 where the unit is 0 or infinite."""
     is_regular = (unit > 0) & np.isfinite(unit) & np.isfinite(centre)

@@ -67,7 +67,7 @@ def estimate_stretches(
 
     ``wanted`` names fields of ``Estimate`` and of ``QUANTILES``; or ``"step"``, the least
     difference of unequal values; or ``"tie"``, for ``zscores``. ``"chance"`` always comes.
-    Weights are finite and not negative. They do not enter the quantiles, and give no ``error``.
+    Weights are finite and not negative. They do not enter the quantiles.
     """
     is_dropped = np.isnan(values)
     if weights is not None:
@@ -161,10 +161,15 @@ class _Work:
             self.is_degenerate[task] = is_extreme & (self.counts[task] > 1)
 
 
-def estimate_rows(samples: Matrix, choice: Choice, wanted: Sequence[str]) -> Estimates:
-    """Estimate on each row of a matrix."""
+def estimate_rows(
+    samples: Matrix, choice: Choice, wanted: Sequence[str], weights: Matrix | None = None
+) -> Estimates:
+    """Estimate on each row of a matrix. The weights may be one row for all."""
     starts = np.arange(len(samples)) * samples.shape[1]
-    return estimate_stretches(samples.ravel(), starts, starts + samples.shape[1], choice, wanted)
+    flat = None if weights is None else np.broadcast_to(weights, samples.shape).ravel()
+    return estimate_stretches(
+        samples.ravel(), starts, starts + samples.shape[1], choice, wanted, flat
+    )
 
 
 def degenerate_scale(where: str) -> Warning:

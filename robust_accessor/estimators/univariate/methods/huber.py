@@ -22,6 +22,7 @@ from robust_accessor.estimators.univariate.estimate import (
     effective_count,
     normalised_mad,
     sort_together,
+    weighted_error,
     weighted_places,
 )
 from robust_accessor.estimators.univariate.sliding import Slide, Summary
@@ -63,6 +64,9 @@ def huber(
             centre, spread * (np.nan if scale is None else 1), error * np.nan, centre, centre
         )
     error *= math.sqrt(count / (count - 1))
+    if weights is not None:
+        residuals, bound = samples - centre[:, None], width[:, None]
+        error = weighted_error(residuals.clip(-bound, bound), np.abs(residuals) <= bound, weights)
     estimate = Estimate(centre, spread, error, centre - width, centre + width)
     if rule != SUM_OF_SQUARES:
         return estimate

@@ -15,6 +15,7 @@ from robust_accessor.estimators.univariate.estimate import (
     middle,
     standardised,
     total,
+    weighted_error,
 )
 
 _BISECTIONS = 48
@@ -52,4 +53,6 @@ def huber_kolmogorov(
     squares = np.square(scores).sum(axis=1) * count / np.float64(count - 1)
     centre = np.where(is_regular, median + shift * spread, median)
     error = spread * np.sqrt(squares) / slopes.sum(axis=1)
+    if weights is not None:
+        error = spread * weighted_error(scores, slopes, weights)
     return Estimate(centre, spread, error, centre - b * spread, centre + b * spread)

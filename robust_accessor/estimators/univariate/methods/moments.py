@@ -9,15 +9,22 @@ Tukey and McLaughlin (1963). Less vulnerable confidence and significance procedu
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.univariate.estimate import Estimate, effective_count, total
+from robust_accessor.estimators.univariate.estimate import (
+    Estimate,
+    effective_count,
+    total,
+    weighted_error,
+)
 
 
 def mean(samples: Matrix, weights: Matrix | None = None) -> Estimate:
     """Return the arithmetic mean."""
-    deviation = _deviation(samples, weights)
+    centre, deviation = _mean(samples, weights), _deviation(samples, weights)
     unbounded = np.full(len(samples), np.inf)
     error = deviation / np.sqrt(samples.shape[1])
-    return Estimate(_mean(samples, weights), deviation, error, -unbounded, unbounded)
+    if weights is not None:
+        error = weighted_error(samples - centre[:, None], np.ones(samples.shape), weights)
+    return Estimate(centre, deviation, error, -unbounded, unbounded)
 
 
 def std(samples: Matrix, weights: Matrix | None = None, *, ddof: int = 1) -> Estimate:
@@ -40,10 +47,14 @@ def winsorized(samples: Matrix, *, proportion: float = 0.1) -> Estimate:
     return Estimate(_mean(clipped), lower=middle[:, 0], upper=middle[:, -1])
 
 
+def trimmed_count(count: int, proportion: float) -> int:
+    """Return how many values are trimmed at each end."""
+    return min(int(proportion * count + 1e-9), (count - 1) // 2)  # 0.29 * 100 is below 29.
+
+
 def _middle(samples: Matrix, proportion: float) -> Matrix:
-    count = samples.shape[1]
-    cut = min(int(proportion * count + 1e-9), (count - 1) // 2)  # 0.29 * 100 is below 29.
-    return samples[:, cut : count - cut]
+    cut = trimmed_count(samples.shape[1], proportion)
+    return samples[:, cut : samples.shape[1] - cut]
 
 
 def _mean(samples: Matrix, weights: Matrix | None = None) -> Vector:
