@@ -20,7 +20,7 @@ from robust_accessor.accessors.xarray.coarsen import CoarsenAccessor
 from robust_accessor.accessors.xarray.rolling import RollingAccessor
 from robust_accessor.accessors.xarray.weighted import WeightedAccessor
 from robust_accessor.results.audit.results import AuditResults
-from robust_accessor.results.location import LocationResults
+from robust_accessor.results.location import GroupedLocationResults, LocationResults
 from robust_accessor.results.max_bias import plot_max_bias
 from robust_accessor.results.pca.results import PCAResults
 from robust_accessor.results.regression.glm import GLMResults
@@ -43,6 +43,7 @@ __all__ = [
     "GLMResults",
     "GroupByAccessor",
     "GroupedGLMResults",
+    "GroupedLocationResults",
     "GroupedRegressionResults",
     "LocationResults",
     "PCAResults",
