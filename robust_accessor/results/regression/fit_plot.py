@@ -1,60 +1,40 @@
 """The picture of a fit: its lines through the data, or the partial residuals of each predictor."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Vector
-from robust_accessor.inputs.columns import as_days, as_floats, kind_of
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import CLASSICAL, ROBUST, drawable
+from robust_accessor.results.regression.far_points import pinned
 from robust_accessor.results.regression.fitted_model import ModelRecord
+from robust_accessor.results.regression.predictors import MOST_LEVELS, Predictor, predictors_of
 
-# Draws the rows at these places, and names the outliers.
-Show = Callable[..., None]
+# Draws the rows at these places, names the outliers, and returns the heights drawn.
+Show = Callable[..., Vector]
 
-_CURVE_POINTS, _MOST_LEVELS, _MOST_PANELS = 200, 30, 12
+_CURVE_POINTS, _MOST_PANELS = 200, 12
 # Red is kept for the outliers.
 _COLOURS = np.array([f"C{k}" for k in (0, 1, 2, 4, 5, 6, 7, 8, 9)])
 
 
-@dataclass(frozen=True)
-class _Predictor:
-    """A column that the terms use. It ``has_steps`` if a factor is made of it, as of a month."""
-
-    values: pd.Series
-    is_factor: bool
-    has_steps: bool
-
-    @property
-    def typical(self) -> Any:
-        ordered = self.values.dropna().sort_values()
-        return ordered.mode().iloc[0] if self.is_factor else ordered.iloc[len(ordered) // 2]
-
-    @property
-    def levels(self) -> pd.Series:
-        return self.values.drop_duplicates().sort_values()
-
-    def places(self, values: pd.Series) -> Vector:
-        if self.is_factor:
-            return pd.Index(self.levels).get_indexer(values).astype(float)
-        return as_days(values) if kind_of(values) == "date" else as_floats(values)
-
-    def grid(self, among: Any = slice(None)) -> pd.Series:
-        """Return values that span those of some rows, of the column's own type."""
-        seen = self.values[among].dropna().drop_duplicates().sort_values()
-        if self.has_steps or seen.dtype.kind not in "fiumM":
-            return seen.iloc[:: len(seen) // (5 * _CURVE_POINTS) + 1]
-        even = pd.Series(np.linspace(0, 1, _CURVE_POINTS))
-        grid = seen.iloc[0] + (seen.iloc[-1] - seen.iloc[0]) * even
-        return grid.round().astype(seen.dtype) if seen.dtype.kind in "iu" else grid
+def _grid(along: Predictor, among: Any = slice(None)) -> pd.Series:
+    """Return values that span those of some rows but for far ones, of the column's own type."""
+    places = along.places(along.values)
+    seen = along.values.where(pinned(places) == places)[among].dropna().index
+    seen = along.values[seen if len(seen) else among].dropna().drop_duplicates().sort_values()
+    if along.has_steps or seen.dtype.kind not in "fiumM":
+        return seen.iloc[:: len(seen) // (5 * _CURVE_POINTS) + 1]
+    even = pd.Series(np.linspace(0, 1, _CURVE_POINTS))
+    grid = seen.iloc[0] + (seen.iloc[-1] - seen.iloc[0]) * even
+    return grid.round().astype(seen.dtype) if seen.dtype.kind in "iu" else grid
 
 
 def plot_fit(record: ModelRecord[Any], ax: Any, show: Show) -> Any:
-    predictors = _predictors(record)
+    predictors = predictors_of(record)
     numeric = [name for name, each in predictors.items() if not each.is_factor]
     frame = pd.DataFrame({name: each.values for name, each in predictors.items()})
     factors = frame.drop(columns=numeric)
@@ -82,27 +62,15 @@ def plot_fit(record: ModelRecord[Any], ax: Any, show: Show) -> Any:
     return axes[0] if len(axes) == 1 else axes
 
 
-def _predictors(record: ModelRecord[Any]) -> dict[Hashable, _Predictor]:
-    formula, frame, found = record.coding.formula, record.data.frame[record.is_used], {}
-    for name in record.coding.columns:
-        uses = [code for code in formula.predictors if name in formula.expressions[code].variables]
-        if steps := [code in record.coding.levels for code in uses]:
-            values = frame[name].reset_index(drop=True)
-            is_measured = kind_of(values) in ("number", "date")
-            is_factor = not is_measured or (all(steps) and values.nunique() <= _MOST_LEVELS)
-            found[name] = _Predictor(values, is_factor, any(steps))
-    return found
-
-
 def _lines(
-    record: ModelRecord[Any], along: _Predictor, factors: pd.DataFrame, ax: Any, show: Show
+    record: ModelRecord[Any], along: Predictor, factors: pd.DataFrame, ax: Any, show: Show
 ) -> Any:
     """Draw the data with the fit, which is a line for each level if there are factors."""
     name, numbers = along.values.name, np.zeros(len(along.values), np.intp)
     if len(factors.columns):
         numbers = factors.groupby(list(factors), observed=True, dropna=False).ngroup().to_numpy()
     for number, colour in enumerate(_COLOURS[: numbers.max() + 1]):
-        level, grid = factors[numbers == number].iloc[:1], along.grid(numbers == number)
+        level, grid = factors[numbers == number].iloc[:1], _grid(along, numbers == number)
         at = level.iloc[np.zeros(len(grid), int)].set_axis(grid.index)
         at[name] = grid
         rows, x = record.coding.new_rows(at), along.places(grid)
@@ -117,21 +85,21 @@ def _lines(
         if not len(factors.columns) and isinstance(rows, np.ndarray):  # No factor is absorbed.
             classical = record.classical_curve(rows)
             ax.plot(x, classical, "--", color=CLASSICAL, label=record.classical_name)
-    show(ax, drawable(along.places(along.values)), drawable(record.observed), _COLOURS[numbers])
-    observed = drawable(record.observed)  # A fit that left out far rows may run far off there.
+    observed = show(ax, along.places(along.values), record.observed, _COLOURS[numbers])
+    # A fit that left out far rows may run far off there.
     reach = np.ptp(observed) / 2 or 1.0
     bottom, top = ax.get_ylim()
     ax.set_ylim(max(bottom, observed.min() - reach), min(top, observed.max() + reach))
     heading = canvas.wrapped(tuple(factors.columns), 30, 2)
     ax.legend(title=heading, framealpha=0.7, fontsize="small", title_fontsize="small", loc="best")
-    _label(ax, along, record.observed_label)
+    label_along(ax, along, record.observed_label)
     canvas.title(ax, record.coding.formula.text)
     return ax
 
 
 def _partial_residuals(
     record: ModelRecord[Any],
-    predictors: dict[Hashable, _Predictor],
+    predictors: dict[Hashable, Predictor],
     name: Hashable,
     ax: Any,
     show: Show,
@@ -145,24 +113,29 @@ def _partial_residuals(
         rows[name] = values
         return rows
 
-    grid, x = along.levels if along.is_factor else along.grid(), along.places(along.values)
+    grid, x = along.levels if along.is_factor else _grid(along), jittered(along)
     line = record.linear_predictor(at(grid))
     if along.is_factor:
-        x = x + np.random.default_rng(0).uniform(-0.25, 0.25, len(x))  # So that rows do not hide.
         ax.hlines(line, along.places(grid) - 0.35, along.places(grid) + 0.35, "navy", zorder=2.4)
     else:
         ax.plot(along.places(grid), line, color="navy")
     partial = record.linear_predictor(at(along.values)) + record.working_residuals
-    show(ax, drawable(x), drawable(partial), ROBUST)
+    show(ax, x, partial, ROBUST)
     is_leftmost = ax.get_subplotspec() is None or ax.get_subplotspec().is_first_col()
-    _label(ax, along, f"partial residual of {record.response}" * is_leftmost)
+    label_along(ax, along, f"partial residual of {record.response}" * is_leftmost)
 
 
-def _label(ax: Any, along: _Predictor, ylabel: str) -> None:
+def jittered(along: Predictor) -> Vector:
+    """Return the rows' places, spread out within a factor's levels so that none hides another."""
+    x = along.places(along.values)
+    return x + np.random.default_rng(0).uniform(-0.25, 0.25, len(x)) if along.is_factor else x
+
+
+def label_along(ax: Any, along: Predictor, ylabel: str) -> None:
     canvas.label_axes(ax, along.values.name, ylabel)
     if along.is_factor:
         names = [canvas.wrapped(level, 18, 2) for level in along.levels]
-        named = np.arange(0, len(names), len(names) // _MOST_LEVELS + 1)
+        named = np.arange(0, len(names), len(names) // MOST_LEVELS + 1)
         is_long = sum(len(names[k]) for k in named) > 30
         style = {"rotation": 90 if len(named) > 6 else 40, "ha": "right"} if is_long else {}
         ax.set_xticks(named, [names[k] for k in named], fontsize="small", **style)

@@ -12,9 +12,13 @@ from robust_accessor.estimators.multivariate.affine.fit import fit_joint
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.results import canvas
-from robust_accessor.results.canvas import GUIDE, drawable
-from robust_accessor.results.regression.fit_plot import plot_fit
+from robust_accessor.results.canvas import GUIDE
+from robust_accessor.results.regression.far_points import draw_rows
+from robust_accessor.results.regression.fit_plot import jittered, label_along, plot_fit
 from robust_accessor.results.regression.fitted_model import ModelRecord
+from robust_accessor.results.regression.predictors import predictors_of
+
+_NORMAL_DECILES = np.array([-1.28, 1.28])
 
 
 def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
@@ -24,38 +28,45 @@ def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
     scores, index = record.standardised, record.data.frame.index[record.is_used]
     is_flagged = np.abs(scores) > OUTLIER_SCALES
 
-    def show(ax: Any, x: Vector, y: Vector, colours: Any = canvas.ROBUST) -> None:
-        canvas.draw_points(ax, x, y, is_flagged, colours=colours)
-        canvas.name_rows(ax, x, y, index, np.where(is_flagged, np.abs(scores), 0), labels)
+    def show(ax: Any, x: Vector, y: Vector, colours: Any = canvas.ROBUST) -> Vector:
+        bulk = y[~is_flagged] if kind == "fit" else _NORMAL_DECILES
+        at_x, at_y = draw_rows(ax, x, y, is_flagged, colours, bulk)
+        canvas.name_rows(ax, at_x, at_y, index, np.where(is_flagged, np.abs(scores), 0), labels)
+        return at_y
 
     if kind == "fit":
         return plot_fit(record, ax, show)
     ax, x = pictures[kind](record, ax)
-    show(ax, x, drawable(scores))
+    show(ax, x, scores)
     canvas.title(ax, record.coding.formula.text)
+    if "beyond the axes" in ax.get_legend_handles_labels()[1]:
+        ax.legend(framealpha=0.7, fontsize="small", loc="best")
     return ax
 
 
 def _outlier_map(record: ModelRecord[Any], ax: Any) -> tuple[Any, Vector]:
+    """Set the residuals against robust distances: Rousseeuw and van Zomeren (1990)."""
     design = record.design(apart=True)
     x = design.x[:, ~design.is_factor & ~np.isnan(design.of_x(record.fit.params))]
-    fit = None
-    if x.shape[1]:
+    predictors = list(predictors_of(record).values())
+    if x.shape[1] and not (predictors and all(each.is_factor for each in predictors)):
         SCATTER.require_columns(SCATTER["projection"], x.shape[1])
-        fit = fit_joint(x, SCATTER.choose("projection", {}))
-    if fit is None or len(fit.free) == 0:
-        raise ValueError(
-            "the outlier map needs a continuous predictor to measure leverage by. "
-            "Use plot('residuals')."
-        )
-    ax = _residual_panel(record, ax, "robust distance of the predictors")
-    ax.axvline(np.sqrt(chi2_quantile(0.975, len(fit.free))), color=GUIDE, linestyle="--", lw=1)
-    return ax, drawable(fit.distances(x))
+        if len((fit := fit_joint(x, SCATTER.choose("projection", {}))).free):
+            ax = _residual_panel(record, ax, "robust distance of the predictors")
+            cutoff = np.sqrt(chi2_quantile(0.975, len(fit.free)))
+            ax.axvline(cutoff, color=GUIDE, linestyle="--", lw=1)
+            return ax, fit.distances(x)
+    # Without a continuous predictor there is no leverage to show.
+    if len(predictors) != 1:
+        return _residuals(record, ax)
+    ax = _residual_panel(record, ax, "")
+    label_along(ax, predictors[0], record.residual_label)
+    return ax, jittered(predictors[0])
 
 
 def _residuals(record: ModelRecord[Any], ax: Any) -> tuple[Any, Vector]:
     ax = _residual_panel(record, ax, f"fitted {record.response}")
-    return ax, drawable(record.fitted)
+    return ax, record.fitted
 
 
 def _quantiles(record: ModelRecord[Any], ax: Any) -> tuple[Any, Vector]:

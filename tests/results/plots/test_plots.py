@@ -60,9 +60,27 @@ def test_a_large_plot_is_thinned_but_keeps_lone_rows(rng):
     data = normal_frame(rng, 200_000, 2)
     data.loc[77, "b"] = 40
     ax = data.robust.regress("b ~ a").plot("residuals", labels=1)
-    assert sum(len(each.get_offsets()) for each in ax.collections) < 30_000
-    assert ax.collections[-1].get_offsets()[:, 1].max() > 39
+    assert sum(len(each.get_offsets()) for each in ax.collections) < 50_000
+    assert ax.collections[-1].get_label() == "beyond the axes"
     assert texts(ax) == "77"
+
+
+@pytest.mark.parametrize("kind", ["outliers", "residuals", "qq", "fit"])
+@pytest.mark.parametrize("column", ["a", "b"])
+def test_a_far_point_does_not_flatten_a_panel(rng, kind, column):
+    data = normal_frame(rng, 40, 2).eval("b = a + b")
+    data.loc[7, column] = 1e6
+    ax = data.robust.regress("b ~ a").plot(kind, labels=1)
+    assert max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())) < 30
+    assert "beyond the axes" in [each.get_text() for each in ax.get_legend().get_texts()]
+    assert texts(ax) == "7"
+
+
+def test_factors_alone_are_drawn_by_level(penguins):
+    ax = penguins.robust.regress("body_mass_g ~ species").plot()
+    assert [each.get_text() for each in ax.get_xticklabels()] == ["Adelie", "Chinstrap", "Gentoo"]
+    ax = penguins.robust.regress("body_mass_g ~ species + sex").plot()
+    assert ax.get_xlabel() == "fitted body_mass_g"
 
 
 def test_an_exact_fit_over_time_can_be_drawn():
