@@ -12,6 +12,7 @@ from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.verbs.glm import glm, glm_groups
 from robust_accessor.verbs.regress import regress, regress_groups
 
+_COUNTS = ["n_missing", "n_rejected", "n_flagged"]
 _GLM_COUNTERPARTS = {"ols": "ml", "projection": "weighted"}
 
 
@@ -21,6 +22,7 @@ def compare(
     methods: Sequence[str],
     *,
     errors: bool = False,
+    counts: bool = False,
     **arguments: Any,
 ) -> pd.DataFrame:
     """Set the coefficients of several regression methods side by side.
@@ -34,6 +36,8 @@ def compare(
         for ``"ml"`` and ``"projection"`` for ``"weighted"``.
     errors : bool
         Give each method two columns, ``estimate`` and ``std_error``.
+    counts : bool
+        Add the rows ``n_missing``, ``n_rejected`` and ``n_flagged`` of ``glance()``.
     **arguments
         Those of ``regress`` or ``glm``. Each option goes to the methods that have it.
 
@@ -52,10 +56,11 @@ def compare(
     x          0.6  2.0
     """
     _checks.flag("errors", errors)
+    _checks.flag("counts", counts)
     verb = glm if "family" in arguments else regress
     shared = _share_options(methods, arguments).items()
     fits = {name: verb(frame, formula, method=name, **own) for name, own in shared}
-    return pd.DataFrame(_columns(fits, errors))
+    return pd.DataFrame(_columns(fits, errors, counts))
 
 
 def compare_groups(
@@ -64,29 +69,37 @@ def compare_groups(
     methods: Sequence[str],
     *,
     errors: bool = False,
+    counts: bool = False,
     **arguments: Any,
 ) -> pd.DataFrame:
     """Compare within each group, in a row for each group and term."""
     _checks.flag("errors", errors)
+    _checks.flag("counts", counts)
     verb = glm_groups if "family" in arguments else regress_groups
     shared = _share_options(methods, arguments).items()
     fits = {name: verb(grouping, formula, method=name, **own) for name, own in shared}
     return pd.DataFrame(
         {
             label: table.rename_axis(columns="term").stack(future_stack=True)
-            for label, table in _columns(fits, errors).items()
+            for label, table in _columns(fits, errors, counts).items()
         }
     )
 
 
-def _columns(fits: dict[str, Any], errors: bool) -> dict[Any, Any]:
+def _columns(fits: dict[str, Any], errors: bool, counts: bool) -> dict[Any, Any]:
+    def table(fit: Any, heading: str) -> Any:
+        values = fit.params if heading == "estimate" else fit.bse
+        if not counts:
+            return values
+        rows = fit.glance().reindex(columns=_COUNTS if heading == "estimate" else [])
+        rows = rows.reindex(columns=_COUNTS).astype(float)
+        own = rows.iloc[0] if values.ndim == 1 else rows.set_axis(values.index)
+        return pd.concat([values, own], axis=values.ndim - 1)
+
     if not errors:
-        return {name: fit.params for name, fit in fits.items()}
-    return {
-        (name, heading): values
-        for name, fit in fits.items()
-        for heading, values in (("estimate", fit.params), ("std_error", fit.bse))
-    }
+        return {name: table(fit, "estimate") for name, fit in fits.items()}
+    headings = "estimate", "std_error"
+    return {(name, each): table(fit, each) for name, fit in fits.items() for each in headings}
 
 
 def _share_options(methods: Sequence[str], options: dict[str, Any]) -> dict[Any, dict[str, Any]]:

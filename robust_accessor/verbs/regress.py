@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor import _checks
+from robust_accessor._errors import warn
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
@@ -27,6 +28,7 @@ from robust_accessor.results.regression.fitted_model import RegressionRecord, st
 from robust_accessor.results.regression.fitted_slices import StackedMembers
 from robust_accessor.results.regression.grouped import GroupedRegressionResults
 from robust_accessor.results.regression.linear import RegressionResults
+from robust_accessor.results.regression.misfit import misfit
 from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.verbs.formula_fits import FormulaSettings, check_clusters
 from robust_accessor.verbs.stacked_slices import UsableRows, fit_in_stacks
@@ -142,6 +144,12 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
     def errors(self) -> str | None:
         """The covariance to ask of the estimator, which may be to choose from the residuals."""
         return AUTOMATIC if self.is_automatic else self.cov_type
+
+    def fit_whole(self, model: Model) -> RegressionRecord:
+        record = super().fit_whole(model)
+        if text := misfit(record):
+            warn(UserWarning(text))
+        return record
 
     def _whole_design(self, evaluated: EvaluatedModel) -> Design:
         method, is_used = self.choice.method, evaluated.usable_rows(self.missing)

@@ -1,6 +1,6 @@
 """A fitted formula as it is stored, and the quantities that reports and plots derive from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -43,6 +43,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     clusters : How many there are, if the errors are clustered.
     model : The formula with its data; None after ``without_rows``.
     is_used : Marks the rows used among all those of the frame.
+    rejected : The rows of robustness weight 0, if the weights are not kept to count them from.
     """
 
     methods: ClassVar[Family]
@@ -61,6 +62,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     model: Model | None
     is_used: Mask
     fitted: Vector
+    rejected: int | None = field(default=None, kw_only=True)
 
     @property
     def df_resid(self) -> float:
@@ -81,6 +83,13 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     @property
     def response(self) -> str:
         return self.coding.formula.response
+
+    @property
+    def row_counts(self) -> dict[str, Any]:
+        """The rows missing, rejected and flagged. Old pickles without rows lack the second."""
+        weights = self.fit.weights
+        rejected = int(np.count_nonzero(weights == 0)) if len(weights) else self.rejected
+        return {"missing": self.dropped, "rejected": rejected, "flagged": self.flagged}
 
     @property
     def data(self) -> Model:
@@ -155,6 +164,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
             coding=self.coding.without_rows(),
             fit=fit,
             model=None,
+            rejected=self.row_counts["rejected"],
             is_used=np.empty(0, bool),
             fitted=np.empty(0),
         )

@@ -205,7 +205,9 @@ class ModelResults(Inference[AnyModel]):
         Returns
         -------
         DataFrame
-            One row, with the method, the measures of fit and the counts of rows.
+            One row, with the method, the measures of fit and three counts of rows: ``n_missing``
+            were not used, ``n_rejected`` have a robustness weight of 0, and ``n_flagged`` are those
+            of ``outliers()``. ``n_dropped`` and ``n_outliers`` repeat the first and the last.
 
         Examples
         --------
@@ -237,7 +239,7 @@ class ModelResults(Inference[AnyModel]):
         Parameters
         ----------
         kind : {"outliers", "residuals", "qq", "fit"}
-            Residuals against robust leverage, against fitted values, or against normal
+            Residuals against robust leverage (by level, for ``y ~ g``), fitted values or normal
             quantiles. ``"fit"`` draws the data with the fitted curve, one for each level of a few
             factors, or else a panel of partial residuals for each of up to 12 predictors.
         ax : matplotlib Axes, optional

@@ -10,6 +10,7 @@ from robust_accessor import _normal
 from robust_accessor.inputs.columns import snapshot
 from robust_accessor.results.cov_types import error_notes
 from robust_accessor.results.regression.fitted_model import ModelRecord, RegressionRecord
+from robust_accessor.results.regression.misfit import misfit, serial_correlation
 from robust_accessor.results.roots import joint_statistic, of_full_rank
 from robust_accessor.results.views import html_view
 
@@ -20,8 +21,9 @@ _MOST_SHOWN = 1000
 def glance(record: ModelRecord[Any]) -> dict[str, Any]:
     facts = {name: getattr(record, name) for name in ("method", "nobs", "df_model", "df_resid")}
     facts |= {name: getattr(record.fit, name) for name in record.measures}
-    counts = {"n_dropped": record.dropped, "n_outliers": record.flagged}
-    return facts | {"cov_type": record.cov_type} | counts
+    older_names = {"n_dropped": record.dropped, "n_outliers": record.flagged}
+    counts = {f"n_{name}": count for name, count in record.row_counts.items()}
+    return facts | {"cov_type": record.cov_type} | older_names | counts
 
 
 def rivals(record: RegressionRecord) -> pd.DataFrame:
@@ -83,8 +85,7 @@ def model_summary(
         **own,
         "Converged": record.fit.converged,
         "No. Observations": record.nobs,
-        "Rows dropped": record.dropped,
-        "Outliers flagged": record.flagged,
+        **{f"Rows {name}": count for name, count in record.row_counts.items()},
         "Df Residuals": int(record.df_resid),
         "Df Model": int(record.df_model),
         "No. Clusters": record.clusters,
@@ -104,8 +105,7 @@ def model_html(record: ModelRecord[Any], own: dict[str, Any]) -> str:
     facts = {
         "Method": record.method,
         "Rows": record.nobs,
-        "Dropped": record.dropped,
-        "Outliers": record.flagged,
+        **{name.capitalize(): n for name, n in record.row_counts.items() if n is not None},
         **own,
         "Errors": record.cov_type or "none",
     }
@@ -129,12 +129,15 @@ def _without_long_terms(
 
 def _notes(record: RegressionRecord) -> list[str]:
     fit = record.fit
-    notes = ["Outliers are the rows whose residual is beyond 2.5 scales."]
+    notes = ["Rejected rows have weight 0. Flagged rows have a residual beyond 2.5 scales."]
+    if record.model is not None and (text := misfit(record)):
+        notes.append(text[0].upper() + text[1:])
     if record.method == "projection" and fit.scale > 0:
-        notes.append(
-            f"The fit lies {fit.start_gap:.2f} scales from its minimax-bias start, a noisier fit "
-            "that clusters of outliers pull less. Past 1, compare params with start."
-        )
+        if fit.start_gap > 1:
+            notes.append(
+                f"The fit lies {fit.start_gap:.2f} scales from its minimax-bias start, a noisier "
+                "fit that clusters of outliers pull less. Compare params with start."
+            )
         if fit.tuning != _normal.bisquare_tuning(record.options["efficiency"]):
             notes.append(
                 f"The bisquare's tuning constant was lowered to {fit.tuning:.2f}, because a "
@@ -145,10 +148,21 @@ def _notes(record: RegressionRecord) -> list[str]:
         first, others = fit.rivals[0], len(fit.rivals) - 1
         notes.append(
             f"Much of the data supports a rival fit{f', and {others} more' if others else ''}: it "
-            f"has a scale of {first.scale:.4g} and rejects {first.rejected:.0%} of the rows, "
+            f"has a scale of {first.scale:.4g} and flags {first.rejected:.0%} of the rows, "
             f"against {record.flagged / record.nobs:.0%} here. See .rivals."
         )
-    if fit.is_heteroscedastic:
+    assumes_independence = record.model is not None and record.cov_type not in ("HAC", "cluster")
+    if assumes_independence and (serial := serial_correlation(record)):
+        time, correlation = serial
+        # For an AR(1), the variance of a mean is this many times that of independent rows.
+        inflation = (1 + correlation) / (1 - correlation)
+        lags = min(round(2 * inflation), record.nobs // 4)
+        notes.append(
+            f"The residuals are serially correlated along {time!r} (lag 1: {correlation:.2f}), so "
+            f"the standard errors may be {np.sqrt(inflation):.1f} times too small. With the rows "
+            f"in time order, use cov_type='HAC' and maxlags={lags} or more."
+        )
+    elif fit.is_heteroscedastic:
         notes.append(
             "The residuals show heteroscedasticity (unequal variances), so the sandwich (HC) was "
             "chosen automatically for the standard errors. cov_type='asymptotic' assumes equal "

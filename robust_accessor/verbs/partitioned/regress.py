@@ -118,7 +118,9 @@ def _fit_in_passes(
     errors, lead = str(settings.errors), leads.get(design.coding.names)
     columns = partial(usable_columns, design.coding, model.without_missing(sample))
     add_up = partial(add_up_converted, parts, columns)
-    fit, flagged = fit_in_passes(rows, add_up, design.is_factor, settings.choice, errors, lead)
+    fit, flagged, rejected = fit_in_passes(
+        rows, add_up, design.is_factor, settings.choice, errors, lead
+    )
     record = RegressionRecord(
         method=settings.choice.method.name,
         options=settings.choice.options,
@@ -128,6 +130,7 @@ def _fit_in_passes(
         fit=fit,
         dropped=sample.total - sample.usable,
         flagged=flagged,
+        rejected=rejected,
         clusters=None,
         model=None,
         is_used=np.empty(0, bool),

@@ -39,10 +39,10 @@ def test_regression_on_a_whole_frame(large, formula):
     expected = large.robust.regress(formula)
     assert ((found.params - expected.params).abs() < 0.1 * expected.bse).all()
     assert_allclose(found.bse, expected.bse, rtol=0.01)
-    numbers = ["nobs", "n_dropped", "n_outliers", "scale", "rsquared", "converged"]
+    numbers = ["nobs", "n_missing", "n_flagged", "scale", "rsquared", "converged"]
     assert_allclose(*(fit.glance()[numbers].astype(float) for fit in (found, expected)), rtol=1e-3)
     assert_allclose(found.predict(large.tail()), expected.predict(large.tail()), atol=0.05)
-    assert "Rows dropped" in str(found.summary())
+    assert "Rows missing" in str(found.summary())
     assert (found.outliers().compute() == expected.outliers()).mean() > 0.9999
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from robust_accessor import DegenerateDataWarning
 from robust_accessor.estimators import fit_regression
-from tests.helpers import dataset, leverage_cluster, normal_frame, on_all_others
+from tests.helpers import dataset, leverage_cluster, may_misfit, normal_frame, on_all_others
 from tests.simulations.real_regressions import trimmed_error
 
 
@@ -26,6 +26,7 @@ def test_rare_dummies_do_not_explode():
         ("DAAG", "whoops", "alldeaths ~ ratio + wcough"),
     ],
 )
+@may_misfit
 def test_a_roughly_linear_model_gets_the_tight_fit(package, name, formula):
     data = dataset(name, package)
     fit, mm = data.robust.regress(formula), data.robust.regress(formula, "mm")
@@ -63,6 +64,7 @@ def test_outliers_cannot_unseat_a_good_cluster(rng):
 
 
 @pytest.mark.parametrize(("leverage", "shift"), [(3, 10), (10, 10), (10, 30), (100, 100)])
+@may_misfit
 def test_under_forty_percent_the_true_fit_is_chosen_or_named(rng, leverage, shift):
     x, y = leverage_cluster(rng, 500, leverage, 0, share=0.4)
     y[:200] += shift

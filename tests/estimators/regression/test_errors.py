@@ -115,7 +115,7 @@ def test_passes_give_the_errors_and_rivals_of_a_fit_in_memory(rng, fan, kind):
     choice = REGRESSION.choose("projection", {})
     expected = fit_design(x, y, choice, cov_type="auto")
     rows = InParts(np.column_stack([x, y]))
-    found, _ = fit_in_passes(rows, rows.by_column, np.zeros(3, bool), choice)
+    found, *_ = fit_in_passes(rows, rows.by_column, np.zeros(3, bool), choice)
     assert found.cov_type == expected.cov_type == kind
     assert found.df_inference == pytest.approx(expected.df_inference, rel=0.01)
     errors = [np.linalg.norm(fit.cov_root, axis=1) for fit in (found, expected)]

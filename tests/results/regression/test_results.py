@@ -12,7 +12,7 @@ from statsmodels.iolib.summary import Summary
 
 from robust_accessor import ConvergenceWarning
 from robust_accessor.estimators.regression.design.standard_form import StandardForm
-from tests.helpers import dataset, leverage_cluster, normal_frame
+from tests.helpers import dataset, leverage_cluster, may_misfit, normal_frame
 from tests.report import repeat
 from tests.simulations import inference
 
@@ -104,6 +104,7 @@ def test_rejected_leverage_points_do_not_shrink_the_errors(data):
         (inference.prediction, (30,)),
     ],
 )
+@may_misfit
 def test_coverage(study, arguments):
     coverage, error = repeat(study, 300, *arguments)
     assert 0.93 - 2 * error < coverage < 0.97 + 2 * error
@@ -150,13 +151,14 @@ def test_the_summary(data):
     )
     text = " ".join(str(summary).split())
     assert isinstance(summary, Summary)
-    for part in ("Method: projection", "Type: HC", "dropped: 2", "flagged:", "minimax-bias start"):
+    for part in ("Method: projection", "Type: HC", "missing: 2", "rejected:", "flagged:"):
         assert part in text
+    assert "minimax-bias start" not in text
     assert "Intercept" in summary.as_latex()
     assert "Intercept" in summary.as_csv()
 
 
-def test_the_summary_tells_of_a_narrowed_corner(rng):
+def test_the_summary_tells_of_a_lowered_tuning_constant(rng):
     x, y = leverage_cluster(rng, 1000, 2, 2.15)
     fit = (
         pd.DataFrame(x, columns=list("abcde"))
@@ -164,7 +166,7 @@ def test_the_summary_tells_of_a_narrowed_corner(rng):
         .robust.regress("y ~ 0 + a + b + c + d + e")
     )
     assert abs(fit.params["a"]) < 0.2
-    assert "corner was narrowed" in str(fit.summary())
+    assert "tuning constant was lowered" in str(fit.summary())
 
 
 def test_compare(data):

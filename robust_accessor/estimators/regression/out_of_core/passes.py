@@ -39,8 +39,8 @@ def fit_in_passes(
     choice: Choice,
     cov_type: str = AUTOMATIC,
     lead: Lead | None = None,
-) -> tuple[LinearFit, int]:
-    """Fit rows whose last column is the response. Returns the fit and the count of outliers.
+) -> tuple[LinearFit, int, int]:
+    """Fit rows whose last column is the response. Also counts the rows flagged and rejected.
 
     The subsample chooses the fixed point and its rivals, and Newton's method moves that point
     to the one of all rows. The errors are for independent rows, and a sandwich takes one more pass.
@@ -60,10 +60,10 @@ def fit_in_passes(
             holds = representative.Plane.of(rows.subsample, fit.params).holds
             if 2 * (on_plane := representative.count_where(rows, holds)) > rows.count:
                 kind = "asymptotic" if cov_type == AUTOMATIC else cov_type
-                return replace(fit, cov_type=kind), rows.count - on_plane
+                return replace(fit, cov_type=kind), rows.count - on_plane, rows.count - on_plane
             rows = representative.with_true_majority(rows, holds, on_plane)
         else:
-            return replace(fit, converged=False), rows.count - on_plane
+            return replace(fit, converged=False), rows.count - on_plane, rows.count - on_plane
         if isinstance(rows, representative.Resampled):
             standardizer = _standardizer(rows, is_factor, choice)
         return _finished(rows, add_up, standardizer, fit, lead, cov_type)
@@ -80,7 +80,7 @@ def _finished(
     on_sample: LinearFit,
     lead: Lead | None,
     cov_type: str,
-) -> tuple[LinearFit, int]:
+) -> tuple[LinearFit, int, int]:
     def total(summarise: Callable[[Block], Any]) -> Any:
         return add_up(partial(at.summed, summarise))
 
@@ -102,7 +102,7 @@ def _finished(
         **at._replace(fit=step.fit).in_user_units(),
         **error_fields(standardizer, errors, cov_type),
     )
-    return fit, sums.flagged
+    return fit, sums.flagged, sums.rejected
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,7 @@ class _Sums(Summable):
     weighted_columns: Vector
     weighted_squares: float
     flagged: int
+    rejected: int
 
     @classmethod
     def of(cls, block: Block) -> "_Sums":
@@ -133,6 +134,7 @@ class _Sums(Summable):
             block.columns @ weights,
             float(scores @ residuals),
             int(np.count_nonzero(np.abs(residuals) > OUTLIER_SCALES * block.scale)),
+            int(np.count_nonzero(weights == 0)),
         )
 
 
