@@ -15,9 +15,9 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.bootstrap import bootstrap_root
 from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.families import LOCATION
-from robust_accessor.estimators.multivariate.affine.fit import fit_joint
-from robust_accessor.estimators.multivariate.affine.record import EllipsoidFit
-from robust_accessor.estimators.multivariate.affine.sign_inference import (
+from robust_accessor.estimators.multivariate.affine.ellipsoids import EllipsoidFit
+from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
+from robust_accessor.estimators.multivariate.location.hettmansperger_randles import (
     median_covariance_root,
     sign_test,
 )

@@ -7,7 +7,7 @@ import pandas as pd
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.inputs.convertible import columns_for
-from robust_accessor.results.scatter.record import ScatterRecord
+from robust_accessor.results.scatter.fitted_scatter import ScatterRecord
 from robust_accessor.results.scatter.results import ScatterResults
 from robust_accessor.verbs.jointly import fit_whole
 from robust_accessor.verbs.slices import SlicedTable

@@ -13,9 +13,9 @@ from robust_accessor.estimators.common.screening import Missing, complete_rows, 
 from robust_accessor.estimators.common.units import measure_units
 from robust_accessor.estimators.multivariate import dispatch as joint
 from robust_accessor.estimators.multivariate.pca.bad_cells import share_with_bad_cells
-from robust_accessor.estimators.multivariate.pca.fit import ROBPCA, fit_components
+from robust_accessor.estimators.multivariate.pca.fitting import ROBPCA, fit_components
 from robust_accessor.inputs.columns import numeric_columns, with_missing_cause
-from robust_accessor.results.pca.record import PCARecord, ProjectedRows
+from robust_accessor.results.pca.fitted_components import PCARecord, ProjectedRows
 from robust_accessor.results.pca.results import PCAResults
 
 _COMPONENTS_WITH_GAPS = " Its fit_scatter() has a pca() of its own."

@@ -1,4 +1,4 @@
-"""Picks the rows, the driver and the test for outliers that a joint method's table row asks for."""
+"""Picks the usable rows, the driver and the outlier test that a multivariate method needs."""
 
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -10,16 +10,19 @@ from robust_accessor.estimators.common.gaps import costly_gaps
 from robust_accessor.estimators.common.method_table import Choice, Family, Method
 from robust_accessor.estimators.common.screening import Missing, check_missing, complete_rows
 from robust_accessor.estimators.multivariate.affine.detection import Detector, calibrate
-from robust_accessor.estimators.multivariate.affine.fit import fit_joint
-from robust_accessor.estimators.multivariate.affine.record import EllipsoidFit
+from robust_accessor.estimators.multivariate.affine.ellipsoids import EllipsoidFit
+from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
 from robust_accessor.estimators.multivariate.cellwise.detection import (
     HeldOutDetector,
     calibrate_held_out,
 )
 from robust_accessor.estimators.multivariate.cellwise.distance_law import KEPT_LEVEL
-from robust_accessor.estimators.multivariate.cellwise.fit import fit_standardized
-from robust_accessor.estimators.multivariate.cellwise.record import PairwiseFit, StandardizedFit
-from robust_accessor.estimators.multivariate.pca.fit import ROBPCA, fit_components
+from robust_accessor.estimators.multivariate.cellwise.fitting import (
+    PairwiseFit,
+    StandardizedFit,
+    fit_standardized,
+)
+from robust_accessor.estimators.multivariate.pca.fitting import ROBPCA, fit_components
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 
 AnyFit: TypeAlias = EllipsoidFit | StandardizedFit | PairwiseFit
@@ -30,7 +33,7 @@ _FEWEST_PROJECTED = 10
 
 
 def usable_rows(x: Matrix, names: Sequence[Any], missing: Missing, method: Method) -> Mask:
-    """Mark the complete rows or, for a method that takes gaps, those that have any value."""
+    """Mark the complete rows, or all nonempty ones if the method takes missing values."""
     if not method.takes_missing:
         return complete_rows(x, names, missing)
     check_missing(x, names, missing)
@@ -61,8 +64,8 @@ def detector_of(x: Matrix, fit: AnyFit, method: Method) -> AnyDetector:
 def _suspects(x: Matrix) -> Mask:
     """Mark the rows of a wide table that ROBPCA flags.
 
-    A tight cluster adds one dimension where as many other rows add one each. So a wide scatter
-    fits it best of all, and only projections show it.
+    A tight cluster spans one dimension, where as many regular rows span one each. It therefore
+    gets the smallest distances in a wide scatter, and only projections reveal it.
     """
     if not _FEWEST_PROJECTED <= len(x) <= 2 * x.shape[1] or not np.isfinite(x).all():
         return np.zeros(len(x), bool)
@@ -71,17 +74,19 @@ def _suspects(x: Matrix) -> Mask:
 
 
 def dropped_rows(x: Matrix, is_used: Mask, names: Sequence[Any]) -> list[Warning]:
-    """Warn if gaps cost over a fifth of the rows. An empty row is no loss, and does not count."""
+    """Warn if missing values cost over a fifth of the nonempty rows."""
     if is_used.all():
         return []
     has_values = _has_values(x)
-    gaps = np.isnan(x[has_values & ~is_used]).sum(axis=0)
-    return many_dropped(gaps, names, int(is_used.sum()), int(has_values.sum()))
+    missing = np.isnan(x[has_values & ~is_used]).sum(axis=0)
+    return many_dropped(missing, names, int(is_used.sum()), int(has_values.sum()))
 
 
-def many_dropped(gaps: Indices, names: Sequence[Any], used: int, total: int) -> list[Warning]:
-    """Do the same from counts of the rows, and of each column's gaps."""
-    return costly_gaps(gaps, names, total - used, total, _able(total, len(names), has_missing=True))
+def many_dropped(missing: Indices, names: Sequence[Any], used: int, total: int) -> list[Warning]:
+    """Do the same from counts of the rows, and of each column's missing values."""
+    return costly_gaps(
+        missing, names, total - used, total, _able(total, len(names), has_missing=True)
+    )
 
 
 def merged(problems: Sequence[Warning]) -> list[Warning]:
@@ -91,7 +96,7 @@ def merged(problems: Sequence[Warning]) -> list[Warning]:
 
 
 def cure(x: Matrix) -> str:
-    """End a message with the methods that can fit these rows: for gaps, or else for width."""
+    """Return a sentence that names the methods for such incomplete, or else such wide, rows."""
     rows = x[_has_values(x)]
     return _able(len(rows), x.shape[1], has_missing=bool(np.isnan(rows).any()))
 
@@ -105,7 +110,9 @@ def can_fit(name: str, count: int, dimension: int) -> bool:
 def _able(count: int, dimension: int, *, has_missing: bool) -> str:
     names = ("cellmcd" if has_missing else "mrcd", "pairwise")
     able = [repr(name) for name in names if can_fit(name, count, dimension)]
-    does = "uses the rows that have gaps" if has_missing else "takes more columns than rows"
+    does = (
+        "uses the rows that have missing values" if has_missing else "takes more columns than rows"
+    )
     return f" The scatter method {' or '.join(able)} {does}." if able else ""
 
 

@@ -8,7 +8,7 @@ from robust_accessor import _checks
 from robust_accessor._types import Vector
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import GUIDE, ROBUST, drawable
-from robust_accessor.results.pca.record import PCARecord
+from robust_accessor.results.pca.fitted_components import PCARecord
 from robust_accessor.results.scatter.plots import ellipse
 
 _LEVEL = 0.025
@@ -52,7 +52,7 @@ def _scores(record: PCARecord, ax: Any) -> tuple[Vector, Vector]:
         ax.set(xlabel="row number", ylabel=names[0])
         return np.flatnonzero(record.rows.is_used).astype(float), scores[:, 0]
     outline = ellipse(np.zeros(2), np.diag(record.fit.subspace.spreads[:2] * record.fit.units.size))
-    ax.plot(*outline, ":", color=GUIDE, lw=1, label="97.5% of a normal cloud, for scale")
+    ax.plot(*outline, ":", color=GUIDE, lw=1, label="97.5% tolerance ellipse")
     ax.legend(fontsize="small", framealpha=0.7)
     ax.set(xlabel=names[0], ylabel=names[1])
     return scores[:, 0], scores[:, 1]

@@ -10,7 +10,7 @@ from robust_accessor.estimators.common.screening import complete_rows, on_all_ro
 from robust_accessor.inputs.columns import matching_columns
 from robust_accessor.results.base import Results
 from robust_accessor.results.pca import plots
-from robust_accessor.results.pca.record import PCARecord, ProjectedRows
+from robust_accessor.results.pca.fitted_components import PCARecord, ProjectedRows
 from robust_accessor.results.scatter.components import component_names
 from robust_accessor.results.views import html_view, number
 
@@ -28,7 +28,6 @@ class PCAResults(Results[PCARecord]):
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd, robust_accessor
     >>> rng = np.random.default_rng(0)
     >>> df = pd.DataFrame(rng.normal(size=(50, 1)) + rng.normal(0, 0.1, (50, 80)))
     >>> fit = df.robust.pca()
@@ -90,20 +89,71 @@ class PCAResults(Results[PCARecord]):
         return self.distances()["orthogonal_distance"]
 
     def transform(self, data: pd.DataFrame) -> pd.DataFrame:
-        """Return the scores of new rows."""
+        """Project new rows on the components: ``(data - location) / scale @ loadings``.
+
+        Parameters
+        ----------
+        data : DataFrame
+            Rows with the fit's columns.
+
+        Returns
+        -------
+        DataFrame
+            A column of scores for each component.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(99, 3))).robust.pca(2)
+        >>> fit.transform(pd.DataFrame([[1, 2, 3]])).columns.tolist()
+        ['PC1', 'PC2']
+        """
         return self._scores(self._projected(data))
 
     def distances(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
-        """Return the score and orthogonal distance of each row, or of each new row in ``data``."""
+        """Measure how far rows lie within the subspace of the components, and from it.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New rows, with the fit's columns. By default, the rows of the fit.
+
+        Returns
+        -------
+        DataFrame
+            ``score_distance``, a Mahalanobis distance, and ``orthogonal_distance``, a Euclidean one.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(99, 3))).robust.pca(2)
+        >>> fit.distances().shape
+        (99, 2)
+        """
         rows = self._record.rows if data is None else self._projected(data)
         names = ["score_distance", "orthogonal_distance"]
         return pd.DataFrame(on_all_rows(rows.distances, rows.is_used), rows.index, names)
 
     def outliers(self, alpha: float = 0.025, *, data: pd.DataFrame | None = None) -> pd.Series:
-        """Flag rows that are far by either distance, and about ``alpha`` of clean normal rows.
+        """Flag rows that are far by either distance.
 
-        Each row is measured by a refit that left it out, so the flags are not a plain threshold
-        on ``distances``.
+        The distances are cross-validated, so the flags are no plain threshold on ``distances``.
+
+        Parameters
+        ----------
+        alpha : float
+            The share of clean normal rows that is flagged.
+        data : DataFrame, optional
+            New rows, with the fit's columns. By default, the rows of the fit.
+
+        Returns
+        -------
+        Series of bool
+            A flag for each row.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(99, 3))).robust.pca(2)
+        >>> fit.outliers(data=pd.DataFrame([[0, 0, 0], [9, 9, 9]])).tolist()
+        [False, True]
         """
         _checks.in_range("alpha", alpha, 0, 1)
         record = self._record
@@ -122,7 +172,7 @@ class PCAResults(Results[PCARecord]):
         ax: Any = None,
         labels: int = 5,
     ) -> Any:
-        """Draw the fit, with the ``outliers`` in red, and return the axes.
+        """Draw the fit, with the ``outliers`` in red.
 
         Parameters
         ----------
@@ -130,13 +180,37 @@ class PCAResults(Results[PCARecord]):
             The map of orthogonal against score distances, as ``outliers`` measures them and with
             its cut-offs; the first two scores; or each component's share of the variance.
         ax : matplotlib Axes, optional
+            Where to draw.
         labels : int
             How many of the most outlying rows to name.
+
+        Returns
+        -------
+        matplotlib Axes
+            The picture.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(99, 3))).robust.pca(2)
+        >>> fit.plot().get_ylabel()
+        'orthogonal distance'
         """
         return plots.plot(self._record, kind, ax, labels)
 
     def summary(self) -> "Summary":
-        """Return a statsmodels ``Summary`` of the variances and the loadings."""
+        """Tabulate the variances and the loadings.
+
+        Returns
+        -------
+        statsmodels Summary
+            It prints as text, HTML or LaTeX.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(99, 3))).robust.pca(2)
+        >>> "ROBPCA" in fit.summary().as_text()
+        True
+        """
         from robust_accessor.results.summary import summarise
 
         if len(self._record.labels) > _MOST_LOADINGS:
@@ -146,7 +220,19 @@ class PCAResults(Results[PCARecord]):
         return summarise(_TITLE, self._facts(), [self._variances(), self.loadings], [note])
 
     def remove_data(self) -> "PCAResults":
-        """Return a copy without the rows, to pickle and share. It still scores new rows."""
+        """Leave out the rows, to pickle and share the fit.
+
+        Returns
+        -------
+        PCAResults
+            A copy that still scores new rows.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(99, 3))).robust.pca(2)
+        >>> fit.remove_data().transform(pd.DataFrame([[1, 2, 3]])).shape
+        (1, 2)
+        """
         return PCAResults(self._record.without_rows())
 
     def __repr__(self) -> str:

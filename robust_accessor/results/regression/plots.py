@@ -8,7 +8,7 @@ import scipy
 from robust_accessor import _checks
 from robust_accessor._types import Vector
 from robust_accessor.estimators.common.normal import chi2_quantile
-from robust_accessor.estimators.multivariate.affine.fit import fit_joint
+from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.results import canvas

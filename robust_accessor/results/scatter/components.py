@@ -16,6 +16,12 @@ class PrincipalComponents:
     explained_variance, explained_variance_ratio : Series
     scores : DataFrame
         The centred rows on the components. NaN for a row that the fit dropped.
+
+    Examples
+    --------
+    >>> df = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)) * [9, 1])
+    >>> df.robust.fit_scatter().pca().explained_variance_ratio.round(1).tolist()
+    [1.0, 0.0]
     """
 
     loadings: pd.DataFrame

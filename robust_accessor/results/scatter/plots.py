@@ -12,11 +12,11 @@ from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.common.normal import chi2_quantile
 from robust_accessor.estimators.multivariate.affine.detection import Detector
 from robust_accessor.estimators.multivariate.affine.ellipsoids import moments
-from robust_accessor.estimators.multivariate.affine.fit import fit_joint
+from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import CLASSICAL, GUIDE, drawable
-from robust_accessor.results.scatter.record import ScatterRecord
+from robust_accessor.results.scatter.fitted_scatter import ScatterRecord
 
 _LEVEL = 0.025
 _MOST_PAIRED = 10
@@ -49,7 +49,7 @@ def plot(record: ScatterRecord, kind: str, ax: Any, labels: int) -> Any:
         ax.axvline(np.sqrt(chi2_quantile(1 - _LEVEL, dof)), color=GUIDE, ls="--", lw=1)
         ax.axline((0, 0), slope=1, color=GUIDE, lw=1)
         name, across = "classical distance", classical.distances(x)
-    else:  # With gaps, or too few rows, there are no classical distances.
+    else:  # With missing values, or too few rows, there are no classical distances.
         name, across = "row number", np.flatnonzero(record.is_used).astype(float)
     ax.set(xlabel=name, ylabel=f"robust distance ({record.method})")
     canvas.title(ax, _checks.listing(record.labels, 5).replace("'", ""))
@@ -96,7 +96,7 @@ def _pairs(record: ScatterRecord, ax: Any, show: Callable[..., None]) -> Any:
 
 
 def ellipse(centre: Vector, root: Matrix) -> Matrix:
-    """Return the x and y of a normal cloud's 97.5% ellipse."""
+    """Return the x and y of the 97.5% tolerance ellipse at the normal."""
     angles = np.linspace(0, 2 * np.pi, 200)
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     return drawable(centre + np.sqrt(chi2_quantile(1 - _LEVEL, 2)) * circle @ root).T

@@ -15,7 +15,7 @@ from robust_accessor.results.base import Results
 from robust_accessor.results.inference import row_lengths
 from robust_accessor.results.scatter import plots
 from robust_accessor.results.scatter.components import PrincipalComponents, component_names
-from robust_accessor.results.scatter.record import ScatterRecord
+from robust_accessor.results.scatter.fitted_scatter import ScatterRecord
 from robust_accessor.results.views import html_view
 
 if TYPE_CHECKING:
@@ -29,7 +29,6 @@ class ScatterResults(Results[ScatterRecord]):
 
     Examples
     --------
-    >>> import numpy as np, pandas as pd, robust_accessor
     >>> df = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)), columns=["a", "b"])
     >>> new = pd.DataFrame({"a": [0.0, 9.0], "b": [0.5, 0.5]})
     >>> df.robust.fit_scatter().outliers(data=new).tolist()
@@ -62,18 +61,53 @@ class ScatterResults(Results[ScatterRecord]):
         return self._record.fit.converged
 
     def distances(self, data: pd.DataFrame | None = None) -> pd.Series:
-        """Return the robust Mahalanobis distance of each row, or of each new row in ``data``."""
+        """Measure robust Mahalanobis distances, sqrt((x - location)' scatter^-1 (x - location)).
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New rows, with the fit's columns. By default, the rows of the fit.
+
+        Returns
+        -------
+        Series
+            A distance for each row, and NaN for a row that the method cannot use.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2))).robust.fit_scatter()
+        >>> fit.distances(fit.location.to_frame().T).tolist()
+        [0.0]
+        """
         x, is_used, index = self._rows(data)
         return pd.Series(
             on_all_rows(self._record.fit.distances(x), is_used), index, name="distance"
         )
 
     def outliers(self, alpha: float = 0.025, *, data: pd.DataFrame | None = None) -> pd.Series:
-        """Flag outlying rows, so that a share ``alpha`` of clean normal rows is flagged.
+        """Flag outlying rows.
 
         The flags come from a refit to the inliers, with cut-offs that hold in small samples. They
-        are not a plain threshold on ``distances``. A row with a missing value is never flagged,
-        unless the method takes gaps: then it is judged on the cells that it has.
+        are not a plain threshold on ``distances``.
+
+        Parameters
+        ----------
+        alpha : float
+            The share of clean normal rows that is flagged.
+        data : DataFrame, optional
+            New rows, with the fit's columns. By default, the rows of the fit.
+
+        Returns
+        -------
+        Series of bool
+            A row with a missing value is never flagged, unless the method takes missing values.
+            Then it is judged on the cells that it has.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2))).robust.fit_scatter()
+        >>> fit.outliers(data=pd.DataFrame([[0, 0], [9, 0]])).tolist()
+        [False, True]
         """
         _checks.in_range("alpha", alpha, 0, 1)
         x, is_used, index = self._rows(data)
@@ -81,9 +115,25 @@ class ScatterResults(Results[ScatterRecord]):
         return pd.Series(on_all_rows(flags, is_used), index, name="outlier")
 
     def pca(self, n_components: int | None = None, *, corr: bool = False) -> PrincipalComponents:
-        """Return the principal components of the scatter, or with ``corr`` of the correlations.
+        """Decompose the scatter into principal components.
 
-        Where the method takes gaps, the scores have each gap at what its row predicts.
+        Parameters
+        ----------
+        n_components : int, optional
+            By default, as many as there are columns.
+        corr : bool
+            Whether to decompose the correlations instead.
+
+        Returns
+        -------
+        PrincipalComponents
+            If the method takes missing values, the scores have them at their conditional means.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2))).robust.fit_scatter()
+        >>> fit.pca(1).scores.shape
+        (200, 1)
         """
         dimension = len(self._record.labels)
         count = dimension if n_components is None else n_components
@@ -108,24 +158,47 @@ class ScatterResults(Results[ScatterRecord]):
     def plot(
         self, kind: Literal["distances", "pairs"] = "distances", *, ax: Any = None, labels: int = 5
     ) -> Any:
-        """Draw the fit beside the classical one, and return the axes.
+        """Draw the fit beside the classical one.
 
         Parameters
         ----------
         kind : {"distances", "pairs"}
             Robust against classical distances, or pairs of columns with both 97.5% ellipses.
-            The robust distances and their line are those of ``outliers``. With gaps, or more
-            columns than rows, they are drawn against the row's number.
+            The robust distances and their line are those of ``outliers``. With missing values, or
+            more columns than rows, they are drawn against the row's number.
         ax : matplotlib Axes, optional
             Where to draw a picture of one panel.
         labels : int
             How many of the most outlying rows to name.
+
+        Returns
+        -------
+        matplotlib Axes
+            An array of them for the pairs of more than two columns.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2))).robust.fit_scatter()
+        >>> fit.plot().get_xlabel()
+        'classical distance'
         """
         self._record.require_rows()
         return plots.plot(self._record, kind, ax, labels)
 
     def summary(self) -> "Summary":
-        """Return a statsmodels ``Summary`` of the locations, scales and correlations."""
+        """Tabulate the locations, scales and correlations.
+
+        Returns
+        -------
+        statsmodels Summary
+            It prints as text, HTML or LaTeX.
+
+        Examples
+        --------
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2))).robust.fit_scatter()
+        >>> "Projection estimator" in fit.summary().as_text()
+        True
+        """
         from robust_accessor.results.summary import summarise
 
         facts = self._facts() | {"Outliers (2.5% level)": self._record.flagged}
@@ -137,14 +210,18 @@ class ScatterResults(Results[ScatterRecord]):
         return summarise(title, facts, [self._margins(), self.corr], notes)
 
     def remove_data(self) -> "ScatterResults":
-        """Return a copy without the rows, to pickle and share. It still scores new rows.
+        """Leave out the rows, to pickle and share the fit.
+
+        Returns
+        -------
+        ScatterResults
+            A copy that still scores new rows.
 
         Examples
         --------
-        >>> import numpy as np, pandas as pd, robust_accessor
-        >>> df = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2)))
-        >>> df.robust.fit_scatter().remove_data().outliers(data=df.head(2) + 9).tolist()
-        [True, True]
+        >>> fit = pd.DataFrame(np.random.default_rng(0).normal(size=(200, 2))).robust.fit_scatter()
+        >>> fit.remove_data().outliers(data=pd.DataFrame([[9, 0]])).tolist()
+        [True]
         """
         return ScatterResults(self._record.without_rows())
 

@@ -13,8 +13,8 @@ from robust_accessor.estimators.common.method_table import Family
 from robust_accessor.estimators.common.screening import Missing, on_all_rows, rows_where
 from robust_accessor.estimators.families import LOCATION
 from robust_accessor.estimators.multivariate.affine.detection import Detector, calibrate
-from robust_accessor.estimators.multivariate.affine.fit import fit_joint
-from robust_accessor.estimators.multivariate.affine.record import EllipsoidFit
+from robust_accessor.estimators.multivariate.affine.ellipsoids import EllipsoidFit
+from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
 from robust_accessor.estimators.multivariate.dispatch import AnyDetector, many_dropped, merged
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION

@@ -1,1 +1,1 @@
-"""What joint methods share: whitening, hyperplanes, directions and ellipsoids."""
+"""What the affine equivariant methods share: whitening, projections and hyperplanes."""

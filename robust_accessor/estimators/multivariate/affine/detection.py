@@ -1,9 +1,14 @@
 """A test for outlying rows that keeps its level in small samples.
 
-Raw robust distances are too noisy for a chi-square cut-off: it flags a fifth of 30 clean rows.
-So the robust fit only chooses the first inliers. Their mean and covariance are refitted until
-the set settles, and each row is referred to the exact law of its distance (Cerioli, 2010):
-a beta for rows in the fit, and an F for rows outside it.
+A chi-square cut-off on raw robust distances flags a fifth of 30 clean rows. So the robust fit only
+chooses the first inliers, whose mean and covariance are refitted until the set is stable. With m
+inliers, d^2 is referred to (m - 1)^2 / m Beta(p / 2, (m - p - 1) / 2) for one of them, and to
+(m^2 - 1) p / (m (m - p)) F(p, m - p) for any other row.
+
+References
+----------
+Cerioli (2010). Multivariate outlier detection with high-breakdown estimators. J. Amer. Statist.
+Assoc. 105, 147-156.
 """
 
 from dataclasses import dataclass, replace
@@ -20,22 +25,23 @@ from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.estimators.common.normal import chi2_quantile, truncation_factor
 from robust_accessor.estimators.common.units import FAR, draw_in
 from robust_accessor.estimators.multivariate.affine.ellipsoids import (
+    EllipsoidFit,
     is_singular,
     mahalanobis,
     moments,
 )
-from robust_accessor.estimators.multivariate.affine.record import EllipsoidFit
 
-_FIRST_COVERAGE = 0.975
+# tests/tuning/multivariate.py shows what the next four are worth.
+# Rows that are outlying at this level are left out of the next refit.
 _KEPT_LEVEL = 0.01
-# With 40% outliers, the middle row lies at the 83% point of the inliers.
+# The most that the median distance may be, as a quantile: with 40% outliers it is the 83% point.
 _MIDDLE_ROW_COVERAGE = 0.85
-_REFITS = 10
-_SETTLED = 2e-4
-_LARGEST = float(np.finfo(float).max)
-# A cluster of under a tenth of the rows cannot stretch the raw fit much (Theorem 3.3 of Maronna,
-# Stahel and Yohai).
+# C-steps count only if they drop this many rows plus this share. A smaller cluster cannot stretch
+# the raw fit much (Maronna, Stahel and Yohai, 1992, Theorem 3.3).
 _FRINGE_ROWS, _FRINGE_SHARE = 2, 0.1
+
+_FIRST_COVERAGE, _REFITS, _SETTLED = 0.975, 10, 2e-4
+_LARGEST = float(np.finfo(float).max)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +75,7 @@ class Detector(Stored):
         dimension, count = len(self.centre), self.count
         if dimension == 0 or count <= dimension + 1:
             return _LARGEST, _LARGEST
-        # Both laws are betas: of the scaled square inside the fit, and of F / (1 + F) outside.
+        # The F is a beta too, through 1 / (1 + p F / (m - p)).
         rests = scipy.special.betaincinv(
             np.array([count - dimension - 1, count - dimension]) / 2, dimension / 2, alpha
         )
@@ -92,15 +98,15 @@ def calibrate(x: Matrix, fit: EllipsoidFit, method: Method) -> Detector:
     if free.shape[1] == 0 or method.breakdown == 0:
         return raw
     with single_blas:
-        plain = _settle(raw, x)
-        # A cluster at a moderate distance stretches even a minimax-bias fit enough to hide in it.
-        # Concentration shakes it off, but also a few rows on the fringe, which are no reason.
-        tight = _settle(_concentrated(raw, free), x)
-    shaken_off = plain.count - tight.count
-    return _sparing_most(tight if shaken_off > _FRINGE_ROWS + _FRINGE_SHARE * len(x) else plain, x)
+        plain = _reweighted_until_stable(raw, x)
+        # A cluster at a moderate distance stretches even a minimax-bias fit enough to be masked.
+        # C-steps drop it, but they also drop a few regular rows on the fringe.
+        stepped = _reweighted_until_stable(_concentrated(raw, free), x)
+    dropped = plain.count - stepped.count
+    return _widened(stepped if dropped > _FRINGE_ROWS + _FRINGE_SHARE * len(x) else plain, x)
 
 
-def _sparing_most(detector: Detector, x: Matrix) -> Detector:
+def _widened(detector: Detector, x: Matrix) -> Detector:
     """Widen a fit that has shrunk onto the mode of skewed data, since most rows are no outliers."""
     middle = np.partition(detector.distances(x), len(x) // 2)[len(x) // 2]
     excess = middle / np.sqrt(chi2_quantile(_MIDDLE_ROW_COVERAGE, len(detector.centre)))
@@ -120,7 +126,7 @@ def _concentrated(start: Detector, free: Matrix) -> Detector:
     return start if is_singular(root) else replace(start, centre=centre, root=root)
 
 
-def _settle(detector: Detector, x: Matrix) -> Detector:
+def _reweighted_until_stable(detector: Detector, x: Matrix) -> Detector:
     free, on_plane = detector.fit.free_columns(x), ~detector.fit.is_off_plane(x)
     count, dimension = free.shape
     fewest = min(max((count + dimension + 1) // 2, dimension + 2), int(on_plane.sum()))

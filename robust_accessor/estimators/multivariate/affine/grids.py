@@ -1,4 +1,4 @@
-"""The steps in which columns were recorded. Rows and steps are in standard units."""
+"""Finds the steps to which columns were rounded. Rows and steps are in MADs."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from robust_accessor._types import Matrix, Vector
 # A step of this many MADs makes medians and MADs jump by more than their noise in 500 rows.
 # It is just under a fifth, which whole numbers would often equal.
 _COARSE = 0.19
-# A resample repeats its typical row twice, which is no sign of rounding.
+# A bootstrap sample repeats its typical row twice, which is no sign of rounding.
 _FEWEST_REPEATS = 3
 # A grid is recognised by this many of the smallest gaps, the least of which spans so many steps.
 _GAPS, _MOST_STEPS, _SLIP = 16, 20, 0.01
@@ -21,7 +21,7 @@ def coarse_steps(rows: Matrix, resolution: Vector) -> Vector:
     gaps = np.diff(np.sort(rows.T), axis=1)
     is_gap = gaps > resolution[:, None]
     steps = np.zeros(len(gaps))
-    # If half of the rows have three of a value, a third of the gaps are 0.
+    # Only a column in which a third of the spacings are 0 can have its typical value thrice.
     for j in (3 * is_gap.sum(axis=1) <= 2 * len(rows)).nonzero()[0]:
         repeats = np.diff(np.flatnonzero(np.r_[True, is_gap[j], True]))
         between = np.r_[np.inf, gaps[j, is_gap[j]], np.inf]

@@ -1,20 +1,26 @@
-"""The median and MAD of a cloud's rows along many directions."""
+"""Unit directions u, and the median and MAD of the projections u'x on each.
+
+Half of the directions are uniform, and half lie at uniform angles from data rows. In many
+dimensions a uniform one is nearly orthogonal to any cluster of outliers, and would miss it.
+"""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._threads import spans, thread_each, thread_map, with_progress
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, unit_rows
+from robust_accessor.estimators.multivariate.affine.hyperplanes import OnHyperplane
 from robust_accessor.estimators.multivariate.affine.sample import (
     Coordinates,
     Ellipsoid,
-    OnHyperplane,
     ScaledRows,
     WhitenedSample,
 )
@@ -26,6 +32,8 @@ _VALUES_PER_BLOCK, _DIRECTIONS_PER_BLOCK = 262_144, 32
 # around its own answer if the MAD reaches its end or covers too few bins to interpolate well.
 _REACH, _LEAST_COVER, _HISTOGRAM_PASSES = 3.0, 1 / 32, 12
 _BINS, _BINS_OF_FEW_ROWS = 1024, 256
+# Multiples of this, modulo 1, are a low-discrepancy sequence.
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -55,32 +63,32 @@ def project(
     return Projections(directions, np.concatenate(medians), np.concatenate(mads)), outlyingness
 
 
-def project_sample(cloud: WhitenedSample, directions: Matrix) -> tuple[Projections, Vector]:
+def project_sample(sample: WhitenedSample, directions: Matrix) -> tuple[Projections, Vector]:
     """Like ``project``, and raise ``OnHyperplane`` if a MAD is zero.
 
     No MAD is under that of one value spread over its step.
     """
-    projections, outlyingness = project(cloud.sample, directions, cloud.windows(directions) / 4)
-    return _with_spread(cloud, projections), outlyingness
+    projections, outlyingness = project(sample.z, directions, sample.windows(directions) / 4)
+    return _with_spread(sample, projections), outlyingness
 
 
-def project_all(cloud: WhitenedSample, directions: Matrix) -> Projections:
-    """View every row of a robustly whitened cloud along unit directions.
+def project_all(sample: WhitenedSample, directions: Matrix) -> Projections:
+    """Project every row of a robustly whitened sample on unit directions.
 
-    Past the size of the sample this interpolates histograms, which add up over any split of the
-    rows and take no memory per row. They also serve to spread values over their steps.
+    Past the size of the sample, medians and MADs are interpolated in histograms, which add up over
+    partitions and take no memory per row. They also serve to spread values over their steps.
     """
-    if not cloud.is_sampled and cloud.steps is None:
-        return project_sample(cloud, directions)[0]
-    bins = _BINS if cloud.is_sampled else _BINS_OF_FEW_ROWS
+    if not sample.is_sampled and sample.steps is None:
+        return project_sample(sample, directions)[0]
+    bins = _BINS if sample.is_sampled else _BINS_OF_FEW_ROWS
     median, mad = np.zeros(len(directions)), np.empty(len(directions))
-    width, windows = np.full(len(directions), 2 * _REACH / bins), cloud.windows(directions)
+    width, windows = np.full(len(directions), 2 * _REACH / bins), sample.windows(directions)
     todo = np.arange(len(directions))
     for turn in range(_HISTOGRAM_PASSES):
         maps = np.column_stack([directions, bins / 2 * width - median])[todo] / width[todo, None]
         # Single precision is twice as fast, and ample until a histogram is narrowed.
         maps = maps.astype(float if turn else np.float32)
-        counts = cloud.rows.total(partial(_tally, cloud.coordinates, maps, bins))
+        counts = sample.rows.total(partial(_tally, sample.coordinates, maps, bins))
         window = (windows / width)[todo]
         centre, spread = kernels.projections.binned_spreads(counts, window)
         median[todo] += (centre - bins / 2) * width[todo]
@@ -90,16 +98,18 @@ def project_all(cloud: WhitenedSample, directions: Matrix) -> Projections:
         todo = todo[is_cut | (spread < _LEAST_COVER * bins)]
         if len(todo) == 0:
             break
-    return _with_spread(cloud, Projections(directions, median, mad))
+    return _with_spread(sample, Projections(directions, median, mad))
 
 
 def median_and_mad(data: ScaledRows) -> Ellipsoid:
     """Return what the projection and sign estimators all reduce to on one column."""
     if len(data.rows.subsample) == data.rows.count:
         return Ellipsoid(data.units.origin, np.diag(data.units.unit / NORMAL_MAD))
-    cloud = replace(data.cloud(), coordinates=Coordinates(data.units, np.zeros(1), np.eye(1)))
-    projections = project_all(cloud, np.eye(1))
-    return cloud.coordinates.restore(projections.median, np.diag(projections.mad / NORMAL_MAD))
+    sample = replace(
+        data.random_sample(), coordinates=Coordinates(data.units, np.zeros(1), np.eye(1))
+    )
+    projections = project_all(sample, np.eye(1))
+    return sample.coordinates.restore(projections.median, np.diag(projections.mad / NORMAL_MAD))
 
 
 def _tally(coordinates: Coordinates, maps: Matrix, bins: int, x: Matrix) -> NDArray[np.int32]:
@@ -123,13 +133,49 @@ def _tally(coordinates: Coordinates, maps: Matrix, bins: int, x: Matrix) -> NDAr
     return counts
 
 
-def _with_spread(cloud: WhitenedSample, projections: Projections) -> Projections:
+def _with_spread(sample: WhitenedSample, projections: Projections) -> Projections:
     """Pass projections on, or raise ``OnHyperplane`` if a MAD is zero."""
-    normals = projections.directions @ cloud.coordinates.basis.T
-    flat = np.flatnonzero(projections.mad <= cloud.tolerance(normals))
+    normals = projections.directions @ sample.coordinates.basis.T
+    flat = np.flatnonzero(projections.mad <= sample.tolerance(normals))
     if len(flat):
         normal = normals[flat[0]]
         raise OnHyperplane(
-            normal, float(projections.median[flat[0]] + normal @ cloud.coordinates.origin)
+            normal, float(projections.median[flat[0]] + normal @ sample.coordinates.origin)
         )
     return projections
+
+
+class _Design(NamedTuple):
+    """The random part of some directions: uniform ones, and angles for their first half."""
+
+    uniform: Matrix
+    cosines: Matrix
+    sines: Matrix
+
+
+def draw_directions(rows: Matrix, count: int, rng: Generator) -> Matrix:
+    """Draw random directions, with uniform angles from the rows."""
+    return _through(rows, _design(count, rows.shape[1], rng, 1.0))
+
+
+def fixed_directions(rows: Matrix, count: int, stage: int, crowding: float = 1.0) -> Matrix:
+    """Return directions that no seed affects, at angles of U^crowding * pi / 2 from the rows."""
+    return _through(rows, _fixed_design(count, rows.shape[1], stage, crowding))
+
+
+@lru_cache(maxsize=12)
+def _fixed_design(count: int, dimension: int, stage: int, crowding: float) -> _Design:
+    return _design(count, dimension, np.random.default_rng(stage), crowding)
+
+
+def _design(count: int, dimension: int, rng: Generator, crowding: float) -> _Design:
+    uniform = unit_rows(rng.standard_normal((count, dimension)))
+    angles = np.pi / 2 * ((rng.random() + np.arange(count // 2)[:, None] * _GOLDEN) % 1) ** crowding
+    return _Design(uniform, np.cos(angles), np.sin(angles))
+
+
+def _through(rows: Matrix, design: _Design) -> Matrix:
+    poles, half = unit_rows(rows), len(design.sines)
+    poles, turned = poles[np.arange(half) * len(poles) // half], design.uniform[:half]
+    across = unit_rows(turned - poles * np.einsum("ij,ij->i", turned, poles)[:, None])
+    return np.concatenate([design.cosines * poles + design.sines * across, design.uniform[half:]])

@@ -1,4 +1,4 @@
-"""Rows as the joint estimators see them: standardised, sampled, and in canonical coordinates."""
+"""Rows as the affine equivariant estimators see them: standardised, sampled and whitened."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,19 +12,13 @@ from robust_accessor.estimators.common.rows import Rows
 from robust_accessor.estimators.common.sampling import invariant_sample, sample_first
 from robust_accessor.estimators.common.units import FAR, Units
 from robust_accessor.estimators.multivariate.affine.grids import coarse_steps
+from robust_accessor.estimators.multivariate.affine.hyperplanes import OnHyperplane
 
 # Up to twice this many rows are searched whole. Beyond, a sample of this size is.
 _SAMPLE_ROWS = 2048
 _SAMPLE_ROWS_PER_COLUMN = 60
 # The variance of a value that is spread evenly over a step of 1.
 STEP_VARIANCE = 1 / 12
-
-
-class OnHyperplane(Exception):
-    """More than half of the rows satisfy ``normal @ row == offset``, in standard units."""
-
-    def __init__(self, normal: Vector, offset: float) -> None:
-        self.normal, self.offset = normal, offset
 
 
 class Ellipsoid(NamedTuple):
@@ -57,33 +51,39 @@ class Coordinates:
 
 @dataclass(frozen=True)
 class WhitenedSample:
-    """A sample to search on, in coordinates that move with the data.
+    """The rows that are searched, in coordinates that are invariant to affine maps of the data.
 
-    Whatever is computed from ``sample`` and ``rng`` alone is affine equivariant and does not
-    depend on the order of the rows. If there are ``steps``, those of few-valued columns in
-    standard units, each value counts as spread evenly over its step.
+    Whatever is computed from ``z`` and ``rng`` alone is affine equivariant, and does not depend on
+    the order of the rows.
+
+    Attributes
+    ----------
+    sampled : The positions of the sample in ``rows``.
+    standard, z : The sample with each column in robust units, and whitened.
+    steps : The rounding steps of few-valued columns, in robust units. If they are given, each
+        value counts as uniformly distributed over its step.
     """
 
     rows: Rows
     sampled: Indices
     coordinates: Coordinates
     standard: Matrix
-    sample: Matrix
+    z: Matrix
     rng: Generator
     steps: Vector | None = None
 
     @property
     def dimension(self) -> int:
-        return self.sample.shape[1]
+        return self.z.shape[1]
 
     @property
     def is_sampled(self) -> bool:
-        return len(self.sample) < self.rows.count
+        return len(self.z) < self.rows.count
 
-    def everything(self) -> Matrix:
+    def all_rows(self) -> Matrix:
         """Return all rows in these coordinates, those of the sample first."""
         if not self.is_sampled:
-            return self.sample
+            return self.z
         return self.coordinates(self.rows.subsample[sample_first(self.sampled, self.rows.count)])
 
     def whitened(self, weights: Vector) -> "WhitenedSample":
@@ -97,18 +97,18 @@ class WhitenedSample:
         _, spreads, axes = np.linalg.svd(triangle(rooted))
         if spreads[-1] <= self.tolerance(axes[-1]) + 1e-14 * spreads[0]:
             raise OnHyperplane(axes[-1], float(origin @ axes[-1]))
-        # Any root whitens. This one is the nearest to the present axes, so it moves with them.
+        # Any root whitens. The nearest to the present axes (Procrustes) keeps equivariance.
         root = axes.T / spreads
         left, _, right = np.linalg.svd(root.T @ (rooted.T @ (rooted @ self.coordinates.basis)))
         return self._moved(origin, root @ left @ right)
 
     def transformed(self, centre: Vector, matrix: Matrix) -> "WhitenedSample":
-        """Move to the coordinates ``(sample - centre) @ matrix``."""
+        """Move to the coordinates ``(z - centre) @ matrix``."""
         origin = self.coordinates.origin + np.linalg.solve(self.coordinates.basis.T, centre)
         return self._moved(origin, self.coordinates.basis @ matrix)
 
     def windows(self, directions: Matrix) -> Vector:
-        """Return the step along each direction that has the variance of the columns' steps."""
+        """Return the width of a uniform that has the variance of the rounding in each direction."""
         if self.steps is None:
             return np.zeros(len(directions))
         return np.linalg.norm(directions @ (self.coordinates.basis.T * self.steps), axis=1)
@@ -119,10 +119,7 @@ class WhitenedSample:
 
     def _moved(self, origin: Vector, basis: Matrix) -> "WhitenedSample":
         coordinates = Coordinates(self.coordinates.units, origin, basis)
-        sample = (self.standard - origin) @ basis
-        return WhitenedSample(
-            self.rows, self.sampled, coordinates, self.standard, sample, self.rng, self.steps
-        )
+        return replace(self, coordinates=coordinates, z=(self.standard - origin) @ basis)
 
 
 @dataclass(frozen=True)
@@ -146,17 +143,17 @@ class ScaledRows:
         size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * self.dimension)
         return size if self.may_sample and count > 2 * size else count
 
-    def cloud(self) -> WhitenedSample:
+    def random_sample(self) -> WhitenedSample:
         """Sample the rows and put them in canonical coordinates, classically whitened."""
-        return self._cloud(self.rng, self.rng)
+        return self._sample(self.rng, self.rng)
 
-    def steady_cloud(self) -> WhitenedSample:
-        """Like ``cloud``, with no part for the seed, and with the steps of few-valued columns."""
-        cloud = self._cloud(None, np.random.default_rng(0))
-        steps = coarse_steps(cloud.standard, self.units.resolution)
-        return replace(cloud, steps=steps) if steps.any() else cloud
+    def deterministic_sample(self) -> WhitenedSample:
+        """Do the same without the seed, and record the steps of few-valued columns."""
+        sample = self._sample(None, np.random.default_rng(0))
+        steps = coarse_steps(sample.standard, self.units.resolution)
+        return replace(sample, steps=steps) if steps.any() else sample
 
-    def _cloud(self, sampler: Generator | None, mixer: Generator) -> WhitenedSample:
+    def _sample(self, sampler: Generator | None, mixer: Generator) -> WhitenedSample:
         x, origin = self.rows.subsample, np.zeros(self.dimension)
 
         def rows(which: slice | Indices) -> Matrix:
@@ -166,8 +163,8 @@ class ScaledRows:
         order = invariant_sample(rows, len(x), self.sample_size, resolution, sampler, self.strata)
         standard = rows(order)
         coordinates = Coordinates(self.units, origin, np.eye(self.dimension))
-        cloud = WhitenedSample(self.rows, order, coordinates, standard, standard, self.rng)
-        cloud = cloud.whitened(np.ones(len(order)))
-        # Whitening leaves a rotation free. Random mixtures of the rows turn with it, and fix it.
-        rotation, upper = np.linalg.qr(cloud.sample.T @ mixer.standard_normal(standard.shape))
-        return cloud.transformed(origin, rotation * np.sign(upper.diagonal()))
+        sample = WhitenedSample(self.rows, order, coordinates, standard, standard, self.rng)
+        sample = sample.whitened(np.ones(len(order)))
+        # Whitening is unique up to a rotation. Random linear combinations of the rows fix that.
+        rotation, upper = np.linalg.qr(sample.z.T @ mixer.standard_normal(standard.shape))
+        return sample.transformed(origin, rotation * np.sign(upper.diagonal()))

@@ -1,4 +1,4 @@
-"""Spatial signs: the rows' directions from a centre, and the shape in which they look uniform."""
+"""Spatial signs u_i = z_i / |z_i|, the spatial median, and Tyler's M-estimator of shape."""
 
 from collections.abc import Callable
 
@@ -24,19 +24,19 @@ def lengths_and_signs(offsets: Matrix) -> tuple[Vector, Matrix]:
 
 
 def weiszfeld_step(offsets: Matrix, weights: Vector) -> Vector:
-    """Return a step toward the weighted spatial median of the offsets.
+    """Return a step that lowers sum w_i |offset_i - step|.
 
-    Weiszfeld's step crawls near a row, and is undefined on one. So the distance to the nearest
-    row is kept exact, and only the others are majorised. The step lands on that row if its
-    weight outweighs the pull of the rest.
+    Weiszfeld's step is slow near a row, and undefined on one. So the distance to the nearest row
+    is kept exact, and only the others are majorised. The step lands on that row if its weight
+    exceeds the norm of the others' gradient.
     """
     lengths = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
     nearest = offsets[np.argmin(lengths)]
     is_nearest = np.abs(offsets - nearest).max(axis=1) <= _COINCIDENT * median(lengths)
-    pulls = weights / np.where(is_nearest, np.inf, lengths)
-    force = pulls @ (offsets - nearest)
-    strength, held = np.linalg.norm(force), weights @ is_nearest
-    return nearest if strength <= held else nearest + force * (1 - held / strength) / pulls.sum()
+    inverse = weights / np.where(is_nearest, np.inf, lengths)
+    descent = inverse @ (offsets - nearest)
+    norm, own = np.linalg.norm(descent), weights @ is_nearest
+    return nearest if norm <= own else nearest + descent * (1 - own / norm) / inverse.sum()
 
 
 def solve_signs(
@@ -49,7 +49,10 @@ def solve_signs(
     tolerance: float = _TOLERANCE,
     steps: int = _STEPS,
 ) -> tuple[Vector, Matrix, bool]:
-    """Alternate a step for the shape with, if the centre ``moves``, a step for the centre."""
+    """Solve sum w_i u_i u_i' / sum w_i = I / p and, if the centre ``moves``, sum w_i u_i = 0.
+
+    The u_i are the signs of (x_i - centre) R^-1. Returns the centre, R and whether they converged.
+    """
     dimension = len(centre)
     weights = np.ones(len(rows))
     for _ in range(steps):

@@ -1,1 +1,1 @@
-"""What the scatter methods that standardise each column on its own share."""
+"""What the methods for missing cells, bad cells and wide tables share."""

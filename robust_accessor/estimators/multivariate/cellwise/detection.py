@@ -1,8 +1,8 @@
-"""A test for outlying rows that keeps its level with gaps, and with more columns than rows.
+"""A test for outlying rows that keeps its level with missing values, and with p > n.
 
 A wide fit lies far closer to its own rows than to any others, so no cut-off suits both. Here the
 robust fit only chooses the first inliers. Their mean and shrunken covariance are refitted until
-the set settles, and each row is measured as if it had been left out.
+the set is stable, and each row gets its leave-one-out distance.
 """
 
 from dataclasses import dataclass, replace
@@ -16,25 +16,26 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.estimators.common.units import HUGE
 from robust_accessor.estimators.multivariate.cellwise.distance_law import KEPT_LEVEL, DistanceLaw
-from robust_accessor.estimators.multivariate.cellwise.margins import WILD
-from robust_accessor.estimators.multivariate.cellwise.record import (
+from robust_accessor.estimators.multivariate.cellwise.fitting import (
     PairwiseFit,
     StandardizedFit,
     distances_in,
 )
+from robust_accessor.estimators.multivariate.cellwise.margins import WILD
 from robust_accessor.estimators.multivariate.cellwise.spectrum import LEAST_VARIANCE, Spectrum
 
 _FEWEST_INLIERS, _REFITS, _SETTLED = 4, 8, 1e-3
-# At the normal, beside the standard deviation.
+# The MAD's efficiency at the normal, which gives it the degrees of freedom of 0.37 n values.
 _MAD_EFFICIENCY = 0.37
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOutDetector(Stored):
-    """The refit to the inliers, and the law of its distances. With too few rows there is none.
+    """The refit to the inliers.
 
     Attributes
     ----------
+    law : The distribution of its squared distances. None if the rows are too few.
     optimism : By how much each fitted row's squared distance would grow if it were left out.
     """
 
@@ -48,7 +49,7 @@ class HeldOutDetector(Stored):
         return distances > limit
 
     def tested(self, x: Matrix, alpha: float, *, fitted: bool) -> tuple[Vector, float]:
-        """Return the distances that are tested, as if no row had gaps, and their limit."""
+        """Return the tested distances, on the scale of complete rows, and their limit."""
         distances, dimension = self.refit.distances(x), len(self.refit.free)
         if self.law is None:
             return distances, np.inf
@@ -139,9 +140,10 @@ def _scale(variances: Vector) -> Vector:
 
 
 def _shrinkage(correlations: Spectrum, count: float) -> float:
-    """Return the identity's weight, by Chen, Wiesel, Eldar and Hero (2010).
+    """Return the identity's weight (tr S^2 + p^2) / ((n + 1)(tr S^2 - p)), at most 1.
 
-    It fades where rows outnumber columns, since it hides rows that break a tight relation.
+    That is the oracle approximating shrinkage of Chen, Wiesel, Eldar and Hero (2010), for large p.
+    For n > p it is scaled by (p / n)^2, since it masks rows that break a near-exact relation.
     """
     dimension, squares = correlations.axes.shape[1], np.square(correlations.variances).sum()
     excess = max((count + 1) * (squares - dimension), squares + dimension**2)

@@ -1,4 +1,4 @@
-"""The law of clean rows' squared distances, fitted to the distances themselves."""
+"""The distribution of clean rows' squared distances, fitted to the distances themselves."""
 
 from dataclasses import dataclass
 
@@ -20,8 +20,9 @@ KEPT_LEVEL = 0.005
 class DistanceLaw(Stored):
     """Cube roots of squared distances are about normal (Wilson and Hilferty, 1931).
 
-    That holds for a chi-square, and roughly for the weighted sums of squares that a shrunken or
-    noisy scatter gives, whose ``unit``, ``centre`` and ``spread`` no formula knows.
+    With k dimensions and v = 2 / (9 k), ((d^2 / (unit k))^(1/3) - 1 + v) / sqrt(v) has mean
+    ``centre`` and standard deviation ``spread``. For a chi-square these three are 1, 0 and 1. For
+    the weighted sums of squares that a shrunken or noisy scatter gives, they are estimated.
     """
 
     unit: float
@@ -50,7 +51,7 @@ class DistanceLaw(Stored):
         return cls(unit, first * centre, max(first * spread, least_spread), len(squares))
 
     def scores(self, squares: Vector, dimensions: Vector | float) -> Vector:
-        """Return what is standard normal for clean rows."""
+        """Return the standardised cube roots, which are standard normal for clean rows."""
         variance = 2 / (9 * dimensions)
         with np.errstate(over="ignore"):
             normal = (np.cbrt(squares / self.unit / dimensions) - 1 + variance) / np.sqrt(variance)

@@ -1,4 +1,4 @@
-"""Each column's own centre and scale, from the cells that it has."""
+"""Standardises each column by its own median and MAD, from the cells that it has."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ _COVERAGE, _REFITS = 0.99, 2
 
 @dataclass(frozen=True)
 class Margins:
-    """Columns in robust units: ``z`` is about ``(x - origin) / unit``, and NaN at a gap.
+    """Columns in robust units: ``z`` is about ``(x - origin) / unit``, and NaN if missing.
 
     Attributes
     ----------

@@ -91,7 +91,7 @@ class Spectrum(Stored):
         return squares
 
     def filled(self, rows: Matrix, covariance: Matrix | None = None) -> Matrix:
-        """Fill the gaps of centred rows by their conditional means, which add no distance.
+        """Impute centred rows by their conditional means, which add no distance.
 
         Their conditional covariances are added to ``covariance``.
         """
@@ -103,7 +103,7 @@ class Spectrum(Stored):
         return filled
 
     def em_step(self, rows: Matrix) -> tuple[Vector, Matrix]:
-        """Return the expected mean and covariance of centred rows that have gaps."""
+        """Return EM's next mean and covariance for centred rows that have missing cells."""
         squares = np.zeros((rows.shape[1], rows.shape[1]))
         filled = self.filled(rows, squares)
         mean = filled.mean(axis=0)

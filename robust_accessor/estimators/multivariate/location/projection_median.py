@@ -1,7 +1,17 @@
-"""Tyler's projection median and its modified form: Adrover and Yohai (2010).
+"""Tyler's projection median, and the modified one whose bias under a point mass is minimax.
 
-On fixed directions the standardised medians are linear in the centre, so each estimator is a
-linear program, and the modified one is such a program for each half-space.
+With h(t, u) = (med(u'x) - u't) / MAD(u'x), equation (3), the estimators are
+
+    mp  = argmin_t sup_u |h(t, u)|                                       (2), (4)
+    mpm = argmin_t inf_L [sup_{u in L} h(t, u) - inf_{u in L} h(t, u)]   (6), (7)
+
+over the half-spaces L through 0. On fixed directions h is linear in t, so ``mp`` is a linear
+program, and ``mpm`` is one for each half-space.
+
+References
+----------
+Adrover and Yohai (2010). A new projection estimate for multivariate location with minimax bias.
+J. Multivariate Anal. 101, 1400-1411.
 """
 
 from collections.abc import Mapping
@@ -13,13 +23,11 @@ from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import columns_of, spread_out, unit_rows
 from robust_accessor.estimators.common.method_table import refuse
-from robust_accessor.estimators.multivariate.affine.directions import (
-    draw_directions,
-    fixed_directions,
-)
 from robust_accessor.estimators.multivariate.affine.pilot import pilot_whitening
 from robust_accessor.estimators.multivariate.affine.projections import (
     Projections,
+    draw_directions,
+    fixed_directions,
     median_and_mad,
     project_all,
 )
@@ -28,17 +36,19 @@ from robust_accessor.estimators.multivariate.affine.sample import (
     ScaledRows,
     WhitenedSample,
 )
-from robust_accessor.estimators.multivariate.affine.subsample_location import best_candidate
+from robust_accessor.estimators.multivariate.affine.subsampling import best_location_candidate
 
 Algorithm = Literal["minimax", "subsample"]
 
+# tests/tuning/multivariate.py shows what these are worth.
+# So many half-spaces are solved, of those that point at so many rows, and the best few averaged.
 _HALF_SPACES, _POLES, _FINALISTS = 32, 256, 6
-# Medians closer than this many (spacings of the directions / sqrt(n)) are not told apart.
-# In few columns the directions are dense, and the rows alone limit what can be told.
-_BLUR, _FINEST_SPACING = 4.0, 0.2
-# Nor, past two columns, are those closer than this share of their distance from a plane. On skewed
-# data that distance stays as the rows grow. At 1, the bias under a point mass starts to rise.
-_BLUR_OF_MISFIT = 0.5
+# The extremes of h are smoothed over this many (angles between directions / sqrt(n)). The angle
+# has a floor, since among dense directions the sampling noise of the medians still remains.
+_SMOOTHING, _FINEST_SPACING = 4.0, 0.2
+# Past two columns the smoothing is at least this share of the root mean square of h at its least
+# squares fit, which on skewed data does not vanish as n grows.
+_SMOOTHING_OF_MISFIT = 0.5
 
 
 def mp(
@@ -48,8 +58,8 @@ def mp(
     directions: int | None = None,
     subsets: int | None = None,
 ) -> Ellipsoid:
-    """Find the point whose worst standardised projected median is smallest: equation (4)."""
-    return _locate(data, algorithm, directions, subsets, modified=False)
+    """Minimise the largest standardised median of the projections: equation (4)."""
+    return _projection_location(data, algorithm, directions, subsets, modified=False)
 
 
 def mpm(
@@ -59,11 +69,11 @@ def mpm(
     directions: int | None = None,
     subsets: int | None = None,
 ) -> Ellipsoid:
-    """Find the point whose standardised medians vary least over a half-space: equation (7)."""
-    return _locate(data, algorithm, directions, subsets, modified=True)
+    """Minimise the range of those medians over a half-space of directions: equation (7)."""
+    return _projection_location(data, algorithm, directions, subsets, modified=True)
 
 
-def _locate(
+def _projection_location(
     data: ScaledRows,
     algorithm: Algorithm,
     directions: int | None,
@@ -73,17 +83,18 @@ def _locate(
 ) -> Ellipsoid:
     if data.dimension == 1:
         return median_and_mad(data)
-    is_steady = modified and algorithm == "minimax"
-    cloud = pilot_whitening(data.steady_cloud() if is_steady else data.cloud(), is_steady=is_steady)
-    if algorithm == "subsample":
-        return cloud.coordinates.restore(
-            best_candidate(cloud, subsets, directions, modified=modified)
-        )
-    projections = first_projections(cloud, directions, is_steady=is_steady)
-    point, converged = (
-        most_even_point(cloud, projections) if modified else _least_outlying_point(projections)
+    deterministic = modified and algorithm == "minimax"
+    sample = pilot_whitening(
+        data.deterministic_sample() if deterministic else data.random_sample(),
+        deterministic=deterministic,
     )
-    return cloud.coordinates.restore(point, converged=converged)
+    if algorithm == "subsample":
+        return sample.coordinates.restore(
+            best_location_candidate(sample, subsets, directions, modified=modified)
+        )
+    projections = first_projections(sample, directions, deterministic=deterministic)
+    point, converged = mpm_point(sample, projections) if modified else _mp_point(projections)
+    return sample.coordinates.restore(point, converged=converged)
 
 
 def check_options(given: Mapping[str, Any]) -> None:
@@ -93,23 +104,23 @@ def check_options(given: Mapping[str, Any]) -> None:
 
 
 def first_projections(
-    cloud: WhitenedSample, directions: int | None, *, is_steady: bool
+    sample: WhitenedSample, directions: int | None, *, deterministic: bool
 ) -> Projections:
-    """View all rows along the directions that locate the cloud."""
-    dimension = cloud.dimension
+    """Project all rows on the directions that serve for the location."""
+    dimension = sample.dimension
     # Fixed directions can be fewer, since they add no noise from the seed.
-    of_few_columns = max(150 * dimension, 500) if is_steady else 250 * dimension
+    of_few_columns = max(150 * dimension, 500) if deterministic else 250 * dimension
     count = directions or max(min(of_few_columns, 1000), 60 * dimension)
     if count < 4 * dimension:
         raise ValueError(
             f"directions must be at least {4 * dimension} for {dimension} columns; got {count}."
         )
-    if is_steady:
-        return project_all(cloud, fixed_directions(cloud.sample, count, stage=1))
-    return project_all(cloud, draw_directions(cloud.sample, count, cloud.rng))
+    if deterministic:
+        return project_all(sample, fixed_directions(sample.z, count, stage=1))
+    return project_all(sample, draw_directions(sample.z, count, sample.rng))
 
 
-def _least_outlying_point(projections: Projections) -> tuple[Vector, bool]:
+def _mp_point(projections: Projections) -> tuple[Vector, bool]:
     one_side = np.zeros((1, len(projections.mad)), np.intp)
     points, widths = kernels.simplex.narrowest_bands(
         *_standardised(projections), one_side, one_side, 0.0
@@ -117,30 +128,32 @@ def _least_outlying_point(projections: Projections) -> tuple[Vector, bool]:
     return points[0], bool(np.isfinite(widths[0]))
 
 
-def most_even_point(cloud: WhitenedSample, projections: Projections) -> tuple[Vector, bool]:
+def mpm_point(sample: WhitenedSample, projections: Projections) -> tuple[Vector, bool]:
     """Solve (7) on the given projections, and tell whether that converged.
 
-    A linear program's answer rests on the few directions that happen to be extreme, and so on
-    the seed. Near-ties among directions and among half-spaces are therefore averaged, within a
-    blur that, on symmetric data, vanishes as the rows grow in number.
+    A linear program's solution rests on a few extreme directions, which makes it unstable. So the
+    best half-spaces are solved again with s log sum exp(h / s) in place of sup h, and likewise for
+    inf h, and their solutions are averaged. On symmetric data the smoothing s is O(1 / sqrt(n)).
     """
     axes, medians = _standardised(projections)
-    spacing = max(len(medians) ** (-1 / (cloud.dimension - 1)), _FINEST_SPACING)
-    blur = _BLUR * spacing / np.sqrt(cloud.rows.count)
+    spacing = max(len(medians) ** (-1 / (sample.dimension - 1)), _FINEST_SPACING)
+    smoothing = _SMOOTHING * spacing / np.sqrt(sample.rows.count)
     fitted = kernels.linear.weighted_step(axes, medians, np.ones(len(medians))) @ axes
     unexplained = medians - fitted
-    if cloud.dimension > 2:
-        blur = max(blur, _BLUR_OF_MISFIT * np.sqrt(unexplained @ unexplained / len(medians)))
-    normals = _half_spaces(cloud, projections, unexplained)
+    if sample.dimension > 2:
+        smoothing = max(
+            smoothing, _SMOOTHING_OF_MISFIT * np.sqrt(unexplained @ unexplained / len(medians))
+        )
+    normals = _half_spaces(sample, projections, unexplained)
     sides = (normals @ projections.directions.T < 0).astype(np.intp)
-    points, widths = kernels.simplex.narrowest_bands(axes, medians, sides, 1 - sides, 4 * blur)
+    points, widths = kernels.simplex.narrowest_bands(axes, medians, sides, 1 - sides, 4 * smoothing)
     finalists = widths.argsort(kind="stable")[:_FINALISTS]
-    finalists = finalists[widths[finalists] < widths[finalists[0]] + 4 * blur]
+    finalists = finalists[widths[finalists] < widths[finalists[0]] + 4 * smoothing]
     points = points[finalists]
-    flips = zip((1 - 2 * sides[finalists]) / blur, points, strict=True)
+    flips = zip((1 - 2 * sides[finalists]) / smoothing, points, strict=True)
     widths = np.array([kernels.softmax.soft_band(axes * w, medians * w, at) for w, at in flips])
     if not (is_solved := np.isfinite(widths)).any():
-        return np.zeros(cloud.dimension), False
+        return np.zeros(sample.dimension), False
     weights = np.maximum(1 + widths[is_solved].min() - widths[is_solved], 0)
     return weights @ points[is_solved] / weights.sum(), True
 
@@ -150,12 +163,12 @@ def _standardised(projections: Projections) -> tuple[Matrix, Vector]:
     return axes, projections.median / projections.mad
 
 
-def _half_spaces(cloud: WhitenedSample, projections: Projections, unexplained: Vector) -> Matrix:
+def _half_spaces(sample: WhitenedSample, projections: Projections, unexplained: Vector) -> Matrix:
     """Choose normals that point at rows, since the best one points at the outliers (Lemma A.4).
 
     Among many rows, those toward which the medians lean most are taken.
     """
-    poles = unit_rows(spread_out(cloud.sample, _POLES))
+    poles = unit_rows(spread_out(sample.z, _POLES))
     if len(poles) <= 2 * _HALF_SPACES:
         return poles
     leaning = np.abs((poles @ projections.directions.T > 0) @ unexplained - unexplained.sum() / 2)

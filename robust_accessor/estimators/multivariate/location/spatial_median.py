@@ -1,4 +1,9 @@
-"""The point with the least sum of Euclidean distances to the rows."""
+"""The spatial or L1 median: argmin_t sum |x_i - t|.
+
+References
+----------
+Brown (1983). Statistical uses of the spatial median. J. Roy. Statist. Soc. B 45, 25-30.
+"""
 
 import numpy as np
 
@@ -25,11 +30,15 @@ def spatial_median(data: ScaledRows) -> Ellipsoid:
 
 
 def _best_step(offsets: Matrix) -> Vector:
-    """Weiszfeld's step always descends, but crawls when the columns' units differ widely."""
+    """Return Newton's step, shortened until it beats Weiszfeld's, or else Weiszfeld's.
+
+    With the signs u_i, the gradient is -sum u_i and the Hessian sum (I - u_i u_i') / |x_i - t|.
+    Weiszfeld's step always descends, but slowly when the columns' units differ widely.
+    """
     lengths, signs = lengths_and_signs(offsets)
-    pulls = 1 / np.where(lengths > 0, lengths, np.inf)
-    curvature = pulls.sum() * np.eye(offsets.shape[1]) - (signs.T * pulls) @ signs
-    newton = np.linalg.lstsq(curvature, signs.sum(axis=0), rcond=None)[0]
+    inverse = 1 / np.where(lengths > 0, lengths, np.inf)
+    hessian = inverse.sum() * np.eye(offsets.shape[1]) - (signs.T * inverse) @ signs
+    newton = np.linalg.lstsq(hessian, signs.sum(axis=0), rcond=None)[0]
 
     def change(step: Vector) -> float:
         """Return the change in the sum of distances, without subtracting two large sums."""

@@ -1,8 +1,8 @@
-"""A test for rows that are far within the components or across them, at a stated level.
+"""A test on the score distance (``within``) and the orthogonal distance (``across``) of a row.
 
 ROBPCA's own cut-offs flag far too many clean rows of a small, wide table, because the subspace
 lies closest to the rows that it was fitted to. Here it only chooses the first inliers. Their
-classical components are refitted, and each row is measured by a fit that left it out.
+classical components are refitted, and each row's distances are cross-validated.
 """
 
 from dataclasses import dataclass, replace
@@ -13,14 +13,14 @@ import scipy
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.multivariate.cellwise.distance_law import KEPT_LEVEL, DistanceLaw
-from robust_accessor.estimators.multivariate.pca.record import ROUNDING, Subspace
+from robust_accessor.estimators.multivariate.pca.subspace import ROUNDING, Subspace
 
 _FOLDS, _REFITS = 8, 3
 
 
 @dataclass(frozen=True, eq=False)
 class SubspaceDetector(Stored):
-    """The inliers' components, and the laws of the distances within them and across them.
+    """The inliers' components, and the distributions of both squared distances.
 
     Attributes
     ----------
@@ -37,7 +37,7 @@ class SubspaceDetector(Stored):
     held_out: Matrix
 
     def limits(self, alpha: float) -> Vector:
-        """Return the limits of both squared distances, which share the level."""
+        """Return the limits of both squared distances, with Sidak's split of the level."""
         across = 0.0
         if self.across is not None:
             alpha = -np.expm1(np.log1p(-alpha) / 2)
@@ -73,9 +73,10 @@ def calibrate_components(rows: Matrix, inliers: Mask, count: int) -> SubspaceDet
 
 
 def _shifted_chi_square(inliers: Matrix, subspace: Subspace) -> tuple[float, float, float]:
-    """Match three moments of the squared distances across (Pearson, 1959).
+    """Match three moments of OD^2 (Pearson, 1959).
 
-    One strong component that was left out, above much even noise, makes them very skewed.
+    With t_k the trace of the k-th power of the residual covariance, OD^2 is about t_1 - t_2^2 / t_3
+    plus a multiple of a chi-square with t_2^3 / t_3^2 degrees of freedom.
     Returns the shift, the degrees of freedom, and the share of their spread that is not chance.
     """
     centred = inliers - subspace.center

@@ -1,4 +1,20 @@
-"""ROBPCA: Hubert, Rousseeuw and Vanden Branden (2005), reweighted as by Engelen et al. (2005)."""
+"""ROBPCA, with h = support * n and k components.
+
+1. The h rows of least Stahel-Donoho outlyingness, with the univariate MCD for centre and scale,
+   give a first subspace by classical PCA.
+2. The rows whose orthogonal distance OD from it is under (m + s z_0.975)^(3/2) give a second. Here
+   m and s are the univariate MCD of OD^(2/3).
+3. Within that subspace, the reweighted MCD of the scores gives the centre and the axes.
+
+A row's score distance SD is its Mahalanobis distance within the subspace.
+
+References
+----------
+Hubert, Rousseeuw and Vanden Branden (2005). ROBPCA: a new approach to robust principal component
+analysis. Technometrics 47, 64-79.
+Engelen, Hubert and Vanden Branden (2005). A comparison of three procedures for robust PCA in high
+dimensions. Austrian J. Statist. 34, 117-126.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,7 +37,7 @@ from robust_accessor.estimators.multivariate.affine.ellipsoids import (
     moments,
     reweighted,
 )
-from robust_accessor.estimators.multivariate.pca.record import ROUNDING, Subspace
+from robust_accessor.estimators.multivariate.pca.subspace import ROUNDING, Subspace
 
 _COVERAGE = 0.975
 # Left to choose, components are added until they explain this share, as the paper suggests.
@@ -40,11 +56,7 @@ class OrderedRows(NamedTuple):
 def robpca(
     data: OrderedRows, *, support: float = 0.75, directions: int = 250
 ) -> tuple[Subspace, Mask]:
-    """Return the leading components, and the rows that are regular within and across them.
-
-    The least outlying rows give a first subspace, and those close to it a second. Within that,
-    the minimum covariance determinant gives the centre and the axes.
-    """
+    """Return the components, and the rows that are regular by both SD and OD."""
     rows, components, rng = data
     keep = max(math.ceil(support * len(rows)), (len(rows) + (components or 1) + 1) // 2)
     share = keep / len(rows)
@@ -87,14 +99,14 @@ def _outlyingness(rows: Matrix, share: float, directions: int, rng: Generator) -
 
 
 def _univariate_mcd(samples: Matrix, share: float) -> tuple[Vector, Vector]:
-    """Return the mean and standard deviation of each row's tightest run of this share."""
+    """Return each row's MCD: the moments of its sorted run of this share of least variance."""
     count = samples.shape[1]
     keep, middle = max(round(share * count), count // 2 + 1), count // 2
     ordered = np.sort(samples, axis=1)
     offsets = ordered - ordered[:, middle, None]
 
     def run_means(values: Matrix) -> Matrix:
-        # Every run holds the middle. Sums from there outward pass no outlier on their way.
+        # Every run holds the median. Summing outward from it keeps outliers' rounding out.
         left = np.cumsum(values[:, middle::-1], axis=1)[:, ::-1]
         right = np.cumsum(values[:, middle:], axis=1)
         return (left[:, : count - keep + 1] + right[:, keep - 1 - middle :]) / keep

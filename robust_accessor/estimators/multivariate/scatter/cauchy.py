@@ -1,4 +1,14 @@
-"""The maximum likelihood estimator for the Cauchy: Maronna, Stahel and Yohai (1992), (5)."""
+"""The maximum likelihood estimator for the multivariate Cauchy, rescaled to be consistent.
+
+With w_i = (p + 1) / (1 + d_i^2), it solves equation (5):
+
+    mean(w_i (x_i - m)) = 0        mean(w_i (x_i - m)(x_i - m)') = V
+
+References
+----------
+Maronna, Stahel and Yohai (1992). Bias-robust estimators of multivariate scatter based on
+projections. J. Multivariate Anal. 42, 141-161.
+"""
 
 import numpy as np
 
@@ -12,12 +22,9 @@ _COLLAPSED = 1e-10
 
 
 def cauchy(data: ScaledRows) -> Ellipsoid:
-    """Iterate means and covariances with weights ``1 / (1 + distance^2)``.
-
-    Dividing by the weights' sum in place of n has the same fixed point, and reaches it sooner.
-    """
-    cloud = data.cloud()
-    rows = cloud.everything()
+    """Iterate both. Dividing by sum(w) in place of n reaches the same fixed point sooner."""
+    sample = data.random_sample()
+    rows = sample.all_rows()
     centre, root, converged = np.median(rows, axis=0), np.eye(data.dimension), False
     for _ in range(_STEPS):
         weights = 1 / (1 + mahalanobis(rows, centre, root) ** 2)
@@ -31,4 +38,4 @@ def cauchy(data: ScaledRows) -> Ellipsoid:
         centre, root = centre + step, following
         if converged := bool(np.abs(change).max() < _TOLERANCE):
             break
-    return cloud.coordinates.restore(centre, consistent(rows, centre, root), converged)
+    return sample.coordinates.restore(centre, consistent(rows, centre, root), converged)

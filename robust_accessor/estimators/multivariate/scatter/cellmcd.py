@@ -1,4 +1,18 @@
-"""The cellwise minimum covariance determinant of Raymaekers and Rousseeuw (2023)."""
+"""The cellwise minimum covariance determinant (cellMCD).
+
+With W_ij = 1 for a cell that is kept, and w_i for the kept cells of row i, it minimises
+
+    sum_i [log det V(w_i) + |w_i| log(2 pi) + d^2(x_i, w_i)] + sum_j lambda_j #{i: W_ij = 0}
+
+with at least ``support`` of each column kept, and eigenvalues of at least 1e-4. A C-step keeps
+cell ij if (x_ij - e_ij)^2 / C_ij + log(C_ij / C0_ij) <= q_1(0.99). Here e and C are its mean and
+variance given the row's other kept cells, and C0 is that variance at the start. EM then refits.
+
+References
+----------
+Raymaekers and Rousseeuw (2024). The cellwise minimum covariance determinant estimator. J. Amer.
+Statist. Assoc. 119, 2610-2621.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -9,8 +23,8 @@ import scipy
 from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.normal import chi2_quantile, truncation_factor
+from robust_accessor.estimators.multivariate.cellwise.fitting import ScatterEstimate
 from robust_accessor.estimators.multivariate.cellwise.margins import WILD, Margins
-from robust_accessor.estimators.multivariate.cellwise.record import ScatterEstimate
 from robust_accessor.estimators.multivariate.cellwise.spectrum import Spectrum
 from robust_accessor.estimators.multivariate.scatter.pairwise import pairwise
 
@@ -27,17 +41,15 @@ def fewest_rows(columns: int) -> int:
 
 
 def cellmcd(data: Margins, *, support: float = 0.75) -> ScatterEstimate:
-    """Maximise the normal likelihood of the cells that are kept, less a penalty for each other one.
+    """Run C-steps from the wrapped pairwise correlations.
 
-    ``support`` is the least share of each column's present cells that is kept.
-
-    Gaps bring two changes from the paper. A cell's penalty comes from its variance given the cells
-    that its row has, or gaps would make their neighbours look bad. And the starting scatter counts
-    as up to ``p`` rows, since the likelihood is unbounded where few rows are whole.
+    Missing values bring two changes from the paper. C0 is conditional on the cells that the row
+    has, or they would make their neighbours look outlying. And the starting scatter counts as up
+    to p rows, since the likelihood is unbounded where few rows are complete.
     """
     start = pairwise(data)
     z = np.ascontiguousarray((data.z - start.center) / start.scale)
-    fit = _Search(
+    fit = _CStep(
         z,
         np.where(np.abs(z) <= WILD, z, np.nan),
         np.ceil(support * np.count_nonzero(~np.isnan(z), axis=0)).astype(np.intp),
@@ -60,7 +72,7 @@ def cellmcd(data: Margins, *, support: float = 0.75) -> ScatterEstimate:
 
 
 @dataclass
-class _Search:
+class _CStep:
     """The paper's C-step in two halves. ``kept`` is ``z`` with NaN for the flagged cells."""
 
     z: Matrix

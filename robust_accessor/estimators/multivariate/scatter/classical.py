@@ -3,11 +3,8 @@
 import numpy as np
 
 from robust_accessor.estimators.multivariate.affine.ellipsoids import moments
-from robust_accessor.estimators.multivariate.affine.sample import (
-    Ellipsoid,
-    OnHyperplane,
-    ScaledRows,
-)
+from robust_accessor.estimators.multivariate.affine.hyperplanes import OnHyperplane
+from robust_accessor.estimators.multivariate.affine.sample import Ellipsoid, ScaledRows
 
 
 def classical(data: ScaledRows) -> Ellipsoid:

@@ -1,4 +1,14 @@
-"""Rousseeuw's minimum covariance determinant, by the search of Rousseeuw and Van Driessen."""
+"""The minimum covariance determinant (MCD), by FAST-MCD.
+
+Of all subsets of h = (n + p + 1) // 2 rows, take the one whose covariance has the least
+determinant. Its mean is the centre, and its covariance times c_p(h / n) / (1 - bias) the scatter.
+
+References
+----------
+Rousseeuw and Van Driessen (1999). A fast algorithm for the minimum covariance determinant
+estimator. Technometrics 41, 212-223.
+Pison, Van Aelst and Willems (2002). Small sample corrections for LTS and MCD. Metrika 55, 111-123.
+"""
 
 import math
 
@@ -27,26 +37,27 @@ _BIAS_AT_ANCHORS = {2: (1.427646, 1.262633), 3: (1.061411, 1.289080)}
 
 
 def mcd(data: ScaledRows, *, subsets: int | None = None) -> Ellipsoid:
-    """Return the mean and covariance of the half of the rows whose determinant is least."""
-    cloud = pilot_whitening(data.cloud())
-    rows = cloud.everything()
-    weights = tightest_half(cloud, rows, subsets or concentration_starts(len(rows)))
+    """Return the raw MCD. The driver reweights it."""
+    sample = pilot_whitening(data.random_sample())
+    rows = sample.all_rows()
+    weights = _best_subset(sample, rows, subsets or concentration_starts(len(rows)))
     centre, root = moments(rows, weights)
     factor = truncation_factor(weights.mean(), data.dimension) / (1 - _bias(*rows.shape))
-    return cloud.coordinates.restore(centre, root * np.sqrt(factor))
+    return sample.coordinates.restore(centre, root * np.sqrt(factor))
 
 
-def tightest_half(cloud: WhitenedSample, rows: Matrix, subsets: int) -> Vector:
+def _best_subset(sample: WhitenedSample, rows: Matrix, subsets: int) -> Vector:
     """Return the 0/1 weights of the best subset, or raise if it lies on a hyperplane."""
-    keep = (len(rows) + cloud.dimension + 1) // 2
-    sample, everything = with_ones(cloud.sample), with_ones(rows)
-    starts = simplices(cloud.sample, subsets, cloud.rng)
+    keep = (len(rows) + sample.dimension + 1) // 2
+    starts = simplices(sample.z, subsets, sample.rng)
     # In many dimensions no random subset is clean, so the pilot's closest rows start too.
-    lengths = np.einsum("ij,ij->i", cloud.sample, cloud.sample)
+    lengths = np.einsum("ij,ij->i", sample.z, sample.z)
     central = lengths <= np.quantile(lengths, keep / len(rows))
-    weights, objective = optimal_subset(sample, everything, starts, central, 1, keep)
+    weights, objective = optimal_subset(
+        with_ones(sample.z), with_ones(rows), starts, central, 1, keep
+    )
     if np.isneginf(objective):
-        cloud.whitened(weights[: len(cloud.sample)])
+        sample.whitened(weights[: len(sample.z)])
     return weights
 
 

@@ -1,4 +1,18 @@
-"""The minimum regularised covariance determinant: Boudt, Rousseeuw, Vanduffel, Verdonck (2020)."""
+"""The minimum regularised covariance determinant (MRCD), on columns scaled by Qn.
+
+Of all subsets H of h = support * n rows, take the one that minimises det K(H), where
+
+    K(H) = rho I + (1 - rho) c_p(h / n) cov(H)
+
+and rho, the ``weight``, is the least that brings the condition number of K down to 50.
+
+References
+----------
+Boudt, Rousseeuw, Vanduffel and Verdonck (2020). The minimum regularized covariance determinant
+estimator. Statist. Comput. 30, 113-128.
+Hubert, Rousseeuw and Verdonck (2012). A deterministic algorithm for robust location and scatter.
+J. Comput. Graph. Statist. 21, 618-637.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,14 +23,14 @@ import scipy
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import spread_out
 from robust_accessor.estimators.common.normal import truncation_factor
+from robust_accessor.estimators.multivariate.cellwise.fitting import ScatterEstimate
 from robust_accessor.estimators.multivariate.cellwise.margins import Margins
-from robust_accessor.estimators.multivariate.cellwise.record import ScatterEstimate
 from robust_accessor.estimators.multivariate.cellwise.spectrum import LEAST_VARIANCE, Spectrum
 from robust_accessor.estimators.multivariate.scatter.ogk import pairwise_axes
 from robust_accessor.estimators.univariate.fit import estimate_rows
 from robust_accessor.estimators.univariate.methods import SCALE
 
-# The paper's bound on the condition number, and the identity's weight that any start may ask for.
+# The paper's bound on the condition number, and the rho above which it takes the starts' median.
 _CONDITION, _SLIGHT_WEIGHT = 50.0, 0.1
 # A start needs no more of each column than this.
 _START_QUANTILES = 2000
@@ -25,11 +39,7 @@ _MOST_STEPS = 500
 
 
 def mrcd(data: Margins, *, support: float = 0.75) -> ScatterEstimate:
-    """Find the share ``support`` of the rows whose covariance, shrunk, has the least determinant.
-
-    The columns are scaled by Qn, and the identity gets the least weight that brings the condition
-    number down to 50.
-    """
+    """Settle rho from six deterministic starts, and run C-steps from those that it suits."""
     scale = _qn(data.z)
     scale = np.where(np.square(scale) > LEAST_VARIANCE, scale, 1.0)  # Ties can make Qn 0.
     z = data.z / scale

@@ -1,4 +1,11 @@
-"""Rousseeuw's minimum volume ellipsoid, by subsampling."""
+"""The minimum volume ellipsoid (MVE), by subsampling, rescaled to be consistent.
+
+(m, V) minimises d_(h)^p sqrt(det V): the volume that covers h = (n + p + 1) // 2 rows.
+
+References
+----------
+Rousseeuw and Leroy (1987). Robust Regression and Outlier Detection. Wiley.
+"""
 
 import numpy as np
 
@@ -17,26 +24,25 @@ _VALUES_PER_BATCH = 500_000
 
 
 def mve(data: ScaledRows, *, subsets: int = 500) -> Ellipsoid:
-    """Return the smallest ellipsoid that covers half of the rows, among those tried.
+    """Try the means and covariances of random subsets of p + 1 rows, and of the pilot's inliers.
 
-    The shapes are those of random subsets of ``p + 1`` rows. They do not improve with n and
-    are seldom clean in many dimensions, so the covariance of the pilot's inliers is tried too.
+    Subsets alone do not improve with n, and are seldom clean in many dimensions.
     """
-    cloud = pilot_whitening(data.cloud())
-    rows, sample = cloud.everything(), cloud.sample
-    centres, roots = simplex_ellipsoids(sample, subsets, cloud.rng)
+    sample = pilot_whitening(data.random_sample())
+    rows, z = sample.all_rows(), sample.z
+    centres, roots = simplex_ellipsoids(z, subsets, sample.rng)
 
     def volumes(batch: slice) -> Vector:
-        whitened = (sample - centres[batch, None]) @ np.linalg.inv(roots[batch])
+        whitened = (z - centres[batch, None]) @ np.linalg.inv(roots[batch])
         return _log_volumes(np.sqrt(np.einsum("kij,kij->ki", whitened, whitened)), roots[batch])
 
-    batches = spans(subsets, _VALUES_PER_BATCH // sample.size)
+    batches = spans(subsets, _VALUES_PER_BATCH // z.size)
     best = np.argmin(np.concatenate(list(thread_map(volumes, batches))).astype(np.float32))
     centre, root = min(
         [(centres[best], roots[best]), inlier_ellipsoid(rows)],
         key=lambda pair: _log_volumes(mahalanobis(rows, *pair)[None], pair[1][None])[0],
     )
-    return cloud.coordinates.restore(centre, consistent(rows, centre, root))
+    return sample.coordinates.restore(centre, consistent(rows, centre, root))
 
 
 def _log_volumes(distances: Matrix, roots: Matrix) -> Vector:

@@ -1,4 +1,14 @@
-"""The orthogonalised Gnanadesikan-Kettenring estimator of Maronna and Zamar (2002)."""
+"""The orthogonalised Gnanadesikan-Kettenring estimator (OGK), with the tau scale s.
+
+Divide the columns by their scales, and rotate them to the eigenvectors of the matrix
+U_jk = (s(y_j + y_k)^2 - s(y_j - y_k)^2) / 4. After two such passes, the columns' locations and
+squared scales are mapped back.
+
+References
+----------
+Maronna and Zamar (2002). Robust estimates of location and dispersion for high-dimensional
+datasets. Technometrics 44, 307-317.
+"""
 
 from functools import partial
 
@@ -12,8 +22,8 @@ from robust_accessor._threads import serial, thread_map
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import columns_of
 from robust_accessor.estimators.common.normal import chi2_quantile, truncation_factor
+from robust_accessor.estimators.multivariate.cellwise.fitting import ScatterEstimate
 from robust_accessor.estimators.multivariate.cellwise.margins import Margins
-from robust_accessor.estimators.multivariate.cellwise.record import ScatterEstimate
 from robust_accessor.estimators.multivariate.cellwise.spectrum import LEAST_VARIANCE, Spectrum
 
 _PASSES, _COVERAGE = 2, 0.9
@@ -21,10 +31,9 @@ _THREADED_FROM_CELLS = 20_000
 
 
 def ogk(data: Margins, *, reweight: bool | None = None) -> ScatterEstimate:
-    """Take robust variances along the eigenvectors of the robust covariances of all pairs.
+    """``reweight`` refits to the rows with d_i^2 <= q_p(0.9) med(d^2) / q_p(0.5).
 
-    ``reweight`` refits to the rows inside the 90% ellipsoid, which may be only half of them. So
-    by default it is done where there are more than twice as many rows as columns.
+    Those may be only half of the rows, so by default it is done only where n > 2p.
     """
     count, dimension = data.z.shape
     if reweight and count <= 2 * dimension:

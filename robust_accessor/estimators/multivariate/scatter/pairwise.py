@@ -1,4 +1,14 @@
-"""Correlations of wrapped columns (Raymaekers and Rousseeuw, 2021), each pair on its own rows."""
+"""Pearson correlations of wrapped columns, each pair on the rows that have both cells.
+
+A robustly standardised cell z is wrapped to psi(z) = z for |z| <= b, and to
+q1 tanh(q2 (c - |z|)) sign(z) for b < |z| <= c. Cells beyond c are left out, where the paper sets
+them to 0. The correlations are then corrected to be consistent at the normal.
+
+References
+----------
+Raymaekers and Rousseeuw (2021). Fast robust correlation for high-dimensional data. Technometrics
+63, 184-198.
+"""
 
 from functools import cache
 
@@ -6,16 +16,16 @@ import numpy as np
 import scipy
 
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.multivariate.cellwise.fitting import ScatterEstimate
 from robust_accessor.estimators.multivariate.cellwise.margins import (
     WILD,
     Margins,
     inlier_moments,
     moments_where,
 )
-from robust_accessor.estimators.multivariate.cellwise.record import ScatterEstimate
 
-# The paper's b, q1 and q2. Its c is WILD.
-_CORNER, _HEIGHT, _RATE = 1.5, 1.540793, 0.8622731
+# The paper's constants for b = 1.5 and c = WILD = 4.
+_B, _Q1, _Q2 = 1.5, 1.540793, 0.8622731
 _HERMITE_TERMS, _GRID = 200, 4001
 # A pair's sum of squares about its mean is rounding, below this share of that about 0.
 _ROUNDING = 1e-11
@@ -52,10 +62,10 @@ def _centres_and_scales(data: Margins) -> tuple[Vector, Vector]:
 
 
 def _wrap(z: Matrix) -> Matrix:
-    wrapped, is_outer = z.copy(), np.abs(z) > _CORNER
+    wrapped, is_outer = z.copy(), np.abs(z) > _B
     outer = z[is_outer]
     room = np.maximum(WILD - np.abs(outer), 0)
-    wrapped[is_outer] = np.copysign(_HEIGHT * np.tanh(_RATE * room), outer)
+    wrapped[is_outer] = np.copysign(_Q1 * np.tanh(_Q2 * room), outer)
     return wrapped
 
 

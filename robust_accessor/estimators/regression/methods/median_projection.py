@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from robust_accessor._types import Matrix
-from robust_accessor.estimators.multivariate.affine.fit import fit_joint
+from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.estimators.regression.design.standard_form import StandardFit, StandardForm
 from robust_accessor.estimators.regression.search.candidates import REFINING, Candidates

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from robust_accessor.estimators.multivariate.affine.detection import calibrate
-from robust_accessor.estimators.multivariate.affine.fit import fit_joint
+from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from robust_accessor import DegenerateDataWarning
-from robust_accessor.estimators.multivariate.affine.fit import fit_joint
+from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from tests.helpers import allowing_our_warnings, dataset
 

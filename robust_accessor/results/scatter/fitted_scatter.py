@@ -8,7 +8,7 @@ import pandas as pd
 
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix, Vector
-from robust_accessor.estimators.multivariate.affine.record import EllipsoidFit
+from robust_accessor.estimators.multivariate.affine.ellipsoids import EllipsoidFit
 from robust_accessor.estimators.multivariate.dispatch import AnyDetector, AnyFit, detector_of
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.results.base import MethodRecord
@@ -61,7 +61,7 @@ class ScatterRecord(MethodRecord):
         return int(self.detector.flags(self.x, 0.025, fitted=True).sum())
 
     def deviations(self) -> Matrix:
-        """Return the rows less the centre, with any gaps filled."""
+        """Return the rows less the centre, with missing cells imputed."""
         fit = self.fit
         return self.x - fit.center if isinstance(fit, EllipsoidFit) else fit.deviations(self.x)
 

@@ -15,8 +15,12 @@ from robust_accessor.estimators.multivariate.pca.detection import (
     SubspaceDetector,
     calibrate_components,
 )
-from robust_accessor.estimators.multivariate.pca.record import CommonUnits, ComponentsFit, Subspace
 from robust_accessor.estimators.multivariate.pca.robpca import OrderedRows, robpca
+from robust_accessor.estimators.multivariate.pca.subspace import (
+    CommonUnits,
+    ComponentsFit,
+    Subspace,
+)
 
 ROBPCA = Method(
     "robpca",

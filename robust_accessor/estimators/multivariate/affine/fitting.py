@@ -1,7 +1,7 @@
-"""Runs a joint estimator, dropping a dimension for each hyperplane that holds most of the rows.
+"""Runs an affine equivariant estimator, with the exact fit property.
 
-The reduction is that of Adrover and Yohai (2010), Section 1: leave out one column that the
-hyperplane involves, estimate on the others, and put the result back on the hyperplane.
+If most rows lie on a hyperplane a'x = b, a column i with a_i != 0 is left out, the others are
+estimated, and T_i = (b - sum_{j != i} a_j T_j) / a_i (Adrover and Yohai, 2010, Section 1).
 """
 
 from dataclasses import replace
@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robust_accessor._constants import LAST_BITS
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import single_blas, spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
@@ -17,17 +18,25 @@ from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.common.method_table import Choice, Method
 from robust_accessor.estimators.common.rows import InMemory, Rows, Selection
 from robust_accessor.estimators.common.units import FAR, Units, measure_units
-from robust_accessor.estimators.multivariate.affine.ellipsoids import is_singular, reweighted
-from robust_accessor.estimators.multivariate.affine.record import EllipsoidFit
-from robust_accessor.estimators.multivariate.affine.relations import Relation, judge, lies_on
-from robust_accessor.estimators.multivariate.affine.sample import (
-    Ellipsoid,
-    OnHyperplane,
-    ScaledRows,
+from robust_accessor.estimators.multivariate.affine.ellipsoids import (
+    EllipsoidFit,
+    is_singular,
+    reweighted,
 )
-from robust_accessor.estimators.multivariate.affine.tied_columns import judged_on_all_rows
+from robust_accessor.estimators.multivariate.affine.hyperplanes import (
+    OnHyperplane,
+    Relation,
+    classify,
+    lies_on,
+)
+from robust_accessor.estimators.multivariate.affine.sample import Ellipsoid, ScaledRows
 
+# After this many samples that lie on a hyperplane by chance, all rows are searched.
 _MOST_SAMPLES = 12
+# A value that holds over 40% of a column is one of these quantiles.
+_PROBES = (0.3, 0.7)
+# A share in the sample is trusted when it lies this many standard errors from a half.
+_SURE = 5.0
 
 
 class _Plane(NamedTuple):
@@ -65,7 +74,7 @@ def fit_joint(x: Matrix | Rows, choice: Choice) -> EllipsoidFit:
     with single_blas:
         units = measure_units(subsample)
         if method.breakdown and len(subsample) < rows.count:
-            units = judged_on_all_rows(units, rows)
+            units = _with_ties_counted(units, rows)
         is_tied = units.is_tied if method.breakdown else ~units.deviations(subsample).any(axis=0)
         free = np.flatnonzero(~is_tied)
         planes: list[_Plane] = []
@@ -77,7 +86,7 @@ def fit_joint(x: Matrix | Rows, choice: Choice) -> EllipsoidFit:
             except OnHyperplane as found:
                 planes.append(_plane(found, data, free, dimension))
                 free = free[free != planes[-1].column]
-    embedded = _embed(fit, rows.count, units, free, np.flatnonzero(is_tied), planes)
+    embedded = _in_all_columns(fit, rows.count, units, free, np.flatnonzero(is_tied), planes)
     return _binding_while_a_majority(embedded, subsample) if len(embedded.slack) > 1 else embedded
 
 
@@ -110,7 +119,7 @@ def _estimate(data: ScaledRows, choice: Choice) -> Ellipsoid:
                 continue
             if len(subsample) == count or 2 * _count_on(found, data) > count:
                 raise
-            # The rows at hand are a sample too, with too many on the plane.
+            # Out of core, the rows in memory are a sample too, with too many on the plane.
             is_kept = ~is_on | (is_on.cumsum() > surplus)
             data = replace(
                 data, rows=Selection.thinned(data.rows, is_kept), strata=2.0 * is_on[is_kept]
@@ -140,18 +149,18 @@ def _run(data: ScaledRows, choice: Choice) -> Ellipsoid:
     if choice.options.get("reweight") and fit.root is not None:
         centre, root = reweighted(data.rows.subsample, fit.center, fit.root)
         if is_singular(root):
-            raise _flattest(centre, root, data.units)
+            raise _least_variance_plane(centre, root, data.units)
         return Ellipsoid(centre, root, fit.converged)
     return fit
 
 
-def _flattest(centre: Vector, root: Matrix, units: Units) -> OnHyperplane:
+def _least_variance_plane(centre: Vector, root: Matrix, units: Units) -> OnHyperplane:
     normal = np.linalg.svd(root / units.unit)[2][-1]
     return OnHyperplane(normal, float(normal @ ((centre - units.origin) / units.unit)))
 
 
 def _plane(found: OnHyperplane, data: ScaledRows, free: Indices, dimension: int) -> _Plane:
-    """Choose the column to leave out, and judge what the hyperplane means."""
+    """Choose the column to leave out, and classify the hyperplane."""
     sizes = np.abs(found.normal)
     # The last of the columns that matter, so that rounding never decides between equals.
     dropped = np.flatnonzero(sizes > 0.3 * sizes.max())[-1]
@@ -159,11 +168,11 @@ def _plane(found: OnHyperplane, data: ScaledRows, free: Indices, dimension: int)
     normal[free] = np.where(sizes > 1e-12 * sizes.max(), found.normal, 0) / found.normal[dropped]
     offset = found.offset / found.normal[dropped]
     rows = data.units.standardize(data.rows.subsample, FAR)
-    relation = judge(OnHyperplane(normal[free], offset), rows, data.units.resolution)
+    relation = classify(OnHyperplane(normal[free], offset), rows, data.units.resolution)
     return _Plane(int(free[dropped]), normal, offset, relation)
 
 
-def _embed(
+def _in_all_columns(
     fit: Ellipsoid, count: int, units: Units, free: Indices, tied: Indices, planes: list[_Plane]
 ) -> EllipsoidFit:
     """Rebuild the columns that were left out. One on a chance hyperplane regains its own spread."""
@@ -179,10 +188,32 @@ def _embed(
             root = np.vstack([root, np.zeros(len(centre))])
             root[-1, column] = relation.thickness * units.unit[column]
             free = np.union1d(free, column)
-    laws = [plane for plane in planes if not plane.relation.thickness]
-    normals = np.array([plane.normal for plane in laws]).reshape(-1, len(centre))
-    slack = np.array([plane.relation.slack for plane in laws])
+    exact = [plane for plane in planes if not plane.relation.thickness]
+    normals = np.array([plane.normal for plane in exact]).reshape(-1, len(centre))
+    slack = np.array([plane.relation.slack for plane in exact])
     kept_root = None if fit.root is None else root
     return EllipsoidFit(
         centre, fit.converged, count, kept_root, free, tied, normals / units.unit, slack
     )
+
+
+def _with_ties_counted(units: Units, rows: Rows) -> Units:
+    """Count the ties in all rows, for each column where the sample leaves the majority in doubt."""
+    values = np.quantile(rows.subsample, _PROBES, axis=0, method="lower")
+    widths = np.maximum(LAST_BITS * np.abs(values), units.tie)
+    size = len(rows.subsample)
+    shares = _count_equal(values, widths, rows.subsample) / size
+    in_doubt = (np.abs(shares - 0.5) < _SURE * 0.5 / np.sqrt(size)).any(axis=0)
+    if not in_doubt.any():
+        return units
+    counts = rows.total(partial(_count_equal, values, widths))
+    is_tied = np.where(in_doubt, 2 * counts.max(axis=0) > rows.count, units.is_tied)
+    commonest: Vector = values[counts.argmax(axis=0), np.arange(len(is_tied))]
+    origin = np.where(in_doubt & is_tied, commonest, units.origin)
+    return replace(units, origin=origin, is_tied=is_tied)
+
+
+def _count_equal(values: Matrix, widths: Matrix, x: Matrix) -> Indices:
+    with np.errstate(over="ignore"):
+        pairs = zip(values, widths, strict=True)
+        return np.array([(np.abs(x - value) <= width).sum(axis=0) for value, width in pairs])

@@ -7,9 +7,9 @@ import pandas as pd
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix
 from robust_accessor.estimators.multivariate.pca.detection import SubspaceDetector
-from robust_accessor.estimators.multivariate.pca.record import ComponentsFit
+from robust_accessor.estimators.multivariate.pca.subspace import ComponentsFit
 from robust_accessor.results.base import MethodRecord
-from robust_accessor.results.scatter.record import rows_removed
+from robust_accessor.results.scatter.fitted_scatter import rows_removed
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class ProjectedRows(Stored):
 
 @dataclass(frozen=True, eq=False)
 class PCARecord(MethodRecord):
-    """Components, with how many rows were ``dropped`` for gaps, and ``flagged`` at 2.5%."""
+    """Components, with how many rows were ``dropped`` as incomplete, and ``flagged`` at 2.5%."""
 
     labels: pd.Index
     fit: ComponentsFit

@@ -1,7 +1,7 @@
-"""What it means that most rows lie on a hyperplane: a law of the data, or a coincidence.
+"""Tells whether a hyperplane that holds most rows is an exact linear relation, or a coincidence.
 
-Measurements never meet a relation by chance. Counts and rounded values do, and they also miss a
-true relation by their rounding. The rows that are off the hyperplane tell which case it is.
+Continuous measurements never satisfy a relation by chance. Counts and rounded values do, and they
+also miss a true relation by their rounding. The rows off the hyperplane tell which case it is.
 """
 
 from typing import NamedTuple
@@ -14,20 +14,26 @@ from robust_accessor.estimators.multivariate.affine.grids import (
     is_on_grid,
     smallest_gaps,
 )
-from robust_accessor.estimators.multivariate.affine.sample import OnHyperplane
 
 # A row is off a hyperplane when it misses it by this many times the arithmetic's error.
 _OFF_PLANE = 30.0
 _NEGLIGIBLE_COEFFICIENT = 1e-6
-# Errors are few, and most are gross. A relation is no law if more rows than these break it: by an
-# ordinary amount, which is up to so many MADs, or by any amount.
+# Data errors are few, and most are gross. So a hyperplane is a coincidence if over 5% of the rows
+# miss it by under 3 MADs, or over 25% by any amount.
 _MOST_SLIPS, _ORDINARY, _MOST_ERRORS = 0.05, 3.0, 0.25
 # Rounding is at work if it explains this share of the misses. A lone small one may be luck.
 _ROUNDED_SHARE = 0.1
 
 
+class OnHyperplane(Exception):
+    """More than half of the rows satisfy ``normal @ row == offset``, in standard units."""
+
+    def __init__(self, normal: Vector, offset: float) -> None:
+        self.normal, self.offset = normal, offset
+
+
 class Relation(NamedTuple):
-    """How far a row may miss a hyperplane, or, if that is no law, the spread of rows across it."""
+    """How far a row may miss an exact relation, or the spread across a coincidence."""
 
     slack: float
     thickness: float = 0.0
@@ -38,7 +44,7 @@ def lies_on(plane: OnHyperplane, rows: Matrix, resolution: Vector) -> Mask:
     return np.abs(rows @ plane.normal - plane.offset) <= _exactness(plane, resolution)
 
 
-def judge(plane: OnHyperplane, rows: Matrix, resolution: Vector) -> Relation:
+def classify(plane: OnHyperplane, rows: Matrix, resolution: Vector) -> Relation:
     """Classify a hyperplane that holds most of these standardised rows."""
     exact = _exactness(plane, resolution)
     misses = np.abs(rows @ plane.normal - plane.offset)

@@ -1,4 +1,4 @@
-"""What a fit to standardised columns keeps."""
+"""Runs a scatter method on robustly standardised columns, and holds its fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_accessor._checks import listing, picked
-from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
+from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
 from robust_accessor._storage import Stored
 from robust_accessor._threads import single_blas
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.multivariate.cellwise.margins import measure_margins
 from robust_accessor.estimators.multivariate.cellwise.spectrum import LEAST_VARIANCE, Spectrum
 
 
@@ -73,7 +75,7 @@ class StandardizedFit(Stored):
             return (x[:, self.free] - self.center[self.free]) / self.unit[self.free]
 
     def deviations(self, x: Matrix) -> Matrix:
-        """Subtract the centre, and put each gap at what its row predicts."""
+        """Subtract the centre, and put each missing cell at its conditional mean."""
         predicted = np.zeros(x.shape)
         predicted[:, self.free] = self.shape.filled(self.standardize(x)) * self.unit[self.free]
         return np.where(np.isnan(x), predicted, x - self.center)
@@ -211,3 +213,31 @@ def _embedded(matrix: Matrix, columns: Indices, like: Vector, filler: float) -> 
     whole = np.full((len(like), len(like)), filler)
     whole[np.ix_(columns, columns)] = matrix
     return whole
+
+
+def fit_standardized(x: Matrix, choice: Choice) -> StandardizedFit | PairwiseFit:
+    """Estimate location and scatter. Rows are finite, unless the method takes missing values."""
+    method, (count, dimension) = choice.method, x.shape
+    if count < (needed := method.fewest_rows(dimension)):
+        raise UnfitDataError(
+            f"method {method.name!r} needs at least {needed} "
+            f"{'' if method.takes_missing else 'complete '}rows for {dimension} columns, "
+            f"and there are {count}."
+        )
+    with single_blas:
+        # One layout, so that rounding is the same for a frame and for a group of the same rows.
+        margins = measure_margins(np.asfortranarray(x))
+        is_kept = ~(margins.is_constant if method.takes_any_column else margins.is_tied)
+        if is_kept.any():
+            estimate: ScatterEstimate = method.run(margins[is_kept], choice.options)
+        else:
+            nothing = np.empty((0, 0))
+            shape = nothing if method.takes_any_column else Spectrum(nothing, np.empty(0))
+            estimate = ScatterEstimate(np.empty(0), np.empty(0), shape)
+    centre, unit = margins.origin.copy(), np.zeros(dimension)
+    centre[is_kept] += margins.unit[is_kept] * estimate.center
+    unit[is_kept] = margins.unit[is_kept] * estimate.scale
+    free = np.flatnonzero(is_kept & ~margins.is_tied)
+    if isinstance(estimate.shape, Spectrum):
+        return StandardizedFit(centre, unit, free, estimate.shape, estimate.converged, count)
+    return PairwiseFit(centre, unit, np.flatnonzero(is_kept), estimate.shape, free, count)

@@ -1,4 +1,4 @@
-"""What a fit of principal components keeps."""
+"""A fitted subspace, with the score distance SD and the orthogonal distance OD of a row."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class Subspace(Stored):
     spreads: Vector
 
     def squared_distances(self, rows: Matrix) -> Matrix:
-        """Return the squares of the score distances and of the orthogonal ones, as two rows."""
+        """Return SD^2 = sum (t_j / spread_j)^2 and OD^2 = |x - center - t axes|^2, for scores t."""
         centred = rows - self.center
         scores = centred @ self.axes.T
         across = np.square(centred - scores @ self.axes).sum(axis=1)
@@ -30,7 +30,7 @@ class Subspace(Stored):
         return np.array([within, np.where(across > rounding, across, 0.0)])
 
     def embedded(self, basis: Matrix | None) -> "Subspace":
-        """Leave the coordinates of these orthonormal rows."""
+        """Map back from the coordinates of an orthonormal basis, given as rows."""
         if basis is None:
             return self
         return Subspace(self.center @ basis, self.axes @ basis, self.spreads)
