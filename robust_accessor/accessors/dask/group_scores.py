@@ -15,7 +15,8 @@ from robust_accessor.accessors.pandas.labelling import squeezed
 from robust_accessor.accessors.pandas.reading import Columns
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.inputs.columns import with_columns
-from robust_accessor.verbs.partitioned.group_scores import Estimates, TwoStepCall
+from robust_accessor.verbs.partitioned.by_column import Estimates
+from robust_accessor.verbs.partitioned.group_scores import TwoStepCall
 from robust_accessor.verbs.partitioned.limits import mixed_column
 from robust_accessor.verbs.slices import SlicedTable
 

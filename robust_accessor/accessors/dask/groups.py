@@ -1,4 +1,4 @@
-"""The accessor of dask's groupby: shuffle whole groups together, then call pandas' accessor."""
+"""The accessor of dask's groupby, which shuffles each group's rows into one partition."""
 
 from dataclasses import replace
 from functools import partial
@@ -243,6 +243,6 @@ def _sorted(keys: int, table: Any) -> Any:
     """Sort by the keys alone. An unobserved category, which each partition reports, stays once."""
     order = table.index.to_frame(index=False).set_axis(range(table.index.nlevels), axis=1)
     if table.index.has_duplicates:
-        gaps = pd.DataFrame(table).isna().sum(axis=1).to_numpy()
-        order = order.take(np.argsort(gaps, kind="stable")).drop_duplicates().sort_index()
+        nans = pd.DataFrame(table).isna().sum(axis=1).to_numpy()
+        order = order.take(np.argsort(nans, kind="stable")).drop_duplicates().sort_index()
     return table.take(order.sort_values(list(range(keys)), kind="stable").index)

@@ -14,7 +14,7 @@ from robust_accessor.accessors.pandas.labelling import Axis
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.inputs.columns import kind_of, name_of, with_columns
 from robust_accessor.verbs.partitioned.limits import needs_memory
-from robust_accessor.verbs.partitioned.table import Scoring, Summary, values_of
+from robust_accessor.verbs.partitioned.numeric_columns import Scoring, Summary, values_of
 from robust_accessor.verbs.slices import Call
 
 Verb = Callable[[Call, DaskPartitions, Missing], Summary | Scoring]

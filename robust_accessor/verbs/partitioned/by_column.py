@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robust_accessor._errors import warn
 from robust_accessor._types import Matrix
@@ -17,12 +18,13 @@ from robust_accessor.inputs.partitions import Partitions
 from robust_accessor.verbs.by_column import count_in_slices, problems_in
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA, in_any_column
 from robust_accessor.verbs.partitioned.limits import require_passes
-from robust_accessor.verbs.partitioned.table import Scoring, Summary, Table, read_table
+from robust_accessor.verbs.partitioned.numeric_columns import Scoring, Summary, Table, read_table
 from robust_accessor.verbs.slices import Call, SlicedTable
 from robust_accessor.verbs.winsorize import FOR_CLIPPING, clipped, clipping_problems, count_untied
 from robust_accessor.verbs.zscore import FOR_FLAGS, FOR_SCORES, is_extreme, scores_of
 
-Found = dict[str, Matrix]
+# Arrays by name, whose first axis runs over the slices.
+Estimates = dict[str, NDArray[Any]]
 
 
 def location(call: Call, parts: Partitions, missing: Missing) -> Summary:
@@ -31,7 +33,7 @@ def location(call: Call, parts: Partitions, missing: Missing) -> Summary:
 
 
 def scale(call: Call, parts: Partitions, missing: Missing) -> Summary:
-    # Around a known centre the corners are not those that the passes would look at.
+    # The passes bracket quantiles of the values, not of their distances from a given centre.
     require_passes(call.choice, able_methods(SCALE), center=None)
     table, found = _fit(call, parts, missing, ["scale"], SCALE)
     return Summary(call, table, found["scale"][0])
@@ -71,7 +73,7 @@ def _fit(
     missing: Missing,
     wanted: Sequence[str],
     family: Family = COLUMN_LOCATION,
-) -> tuple[Table, Found]:
+) -> tuple[Table, Estimates]:
     table, found = _estimate(call, parts, missing, wanted, family)
     warn(*problems_in(table.subsample, found))
     return table, found
@@ -79,7 +81,7 @@ def _fit(
 
 def _estimate(
     call: Call, parts: Partitions, missing: Missing, wanted: Sequence[str], family: Family
-) -> tuple[Table, Found]:
+) -> tuple[Table, Estimates]:
     """Return the table, and what ``estimate_columns`` would find on all of its rows."""
     require_passes(call.choice, able_methods(family))
     table = read_table(parts, missing, jointly=False)
@@ -98,5 +100,5 @@ def _step(labels: Sequence[Any], step: Callable[..., Any], arguments: Any, x: Ma
     return step(SlicedTable.whole(x, labels, "drop"), *arguments)
 
 
-def _count_extreme(table: SlicedTable, call: Call, found: Found) -> Any:
+def _count_extreme(table: SlicedTable, call: Call, found: Estimates) -> Any:
     return count_in_slices(table, is_extreme(table, call.choice, found, DEFAULT_ALPHA))

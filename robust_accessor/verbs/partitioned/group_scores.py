@@ -19,14 +19,12 @@ from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.verbs.by_column import by_column, estimate_columns
 from robust_accessor.verbs.jointly import fit_each
 from robust_accessor.verbs.outliers import in_any_column
+from robust_accessor.verbs.partitioned.by_column import Estimates
 from robust_accessor.verbs.partitioned.jointly import DistanceTest
 from robust_accessor.verbs.skew import skew_problems
 from robust_accessor.verbs.slices import Call, SlicedTable
 from robust_accessor.verbs.winsorize import FOR_CLIPPING, clipped, clipping_problems, count_untied
 from robust_accessor.verbs.zscore import FOR_FLAGS, FOR_SCORES, scores_of
-
-# Arrays by name, whose first axis runs over the groups.
-Estimates = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)

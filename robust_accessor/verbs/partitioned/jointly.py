@@ -23,7 +23,7 @@ from robust_accessor.inputs.partitions import Partitions
 from robust_accessor.verbs.jointly import fit_whole
 from robust_accessor.verbs.partitioned import by_column
 from robust_accessor.verbs.partitioned.limits import require_passes
-from robust_accessor.verbs.partitioned.table import Scoring, Summary, Table, read_table
+from robust_accessor.verbs.partitioned.numeric_columns import Scoring, Summary, Table, read_table
 from robust_accessor.verbs.skew import skew_problems
 from robust_accessor.verbs.slices import Call
 
@@ -60,7 +60,7 @@ def outliers(call: Call, parts: Partitions, missing: Missing, alpha: float) -> S
 
 
 def _distant_rows(call: Call, parts: Partitions, missing: Missing, alpha: float) -> Scoring:
-    """Flag rows. The test's refit to the inliers uses the rows at hand."""
+    """Flag rows. The test's refit to the inliers uses the subsample."""
     table, fit = _fit_scatter(call, parts, missing)
     x = rows_where(table.subsample.x, np.all(np.isfinite(table.subsample.x), axis=1))
     test = DistanceTest(calibrate(x, fit, call.choice.method), x, alpha)
@@ -82,20 +82,24 @@ def _fit(
         assert isinstance(fit, EllipsoidFit)
         return table, fit
     family.require_columns(choice.method, len(table.labels))
-    gaps, _, (empty, *_) = sample.counts
+    nans, _, (empty, *_) = sample.counts
     try:
         fit = fit_joint(
             table.rows if len(sample.rows) < sample.usable else table.subsample.x, choice
         )
     except UnfitDataError as error:
-        raise with_missing_cause(error, gaps, table.labels, sample.is_usable) from None
-    dropped = many_dropped(gaps - empty, table.labels, sample.usable, sample.total - empty)
+        raise with_missing_cause(error, nans, table.labels, sample.is_usable) from None
+    dropped = many_dropped(nans - empty, table.labels, sample.usable, sample.total - empty)
     warn(*merged([*dropped, *fit.problems(table.labels)]))
     return table, fit
 
 
 class DistanceTest:
-    """Tests rows that come without their positions. An inlier is known by its distance."""
+    """An outlier test that needs no row's position among the fitted rows.
+
+    Inliers and other rows have different cut-offs. Which one applies is stored as a step function
+    of the distance, so a fitted row gets its own verdict wherever it turns up.
+    """
 
     def __init__(self, detector: AnyDetector, fitted: Matrix, alpha: float) -> None:
         if isinstance(detector, Detector):

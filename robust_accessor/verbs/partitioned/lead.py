@@ -1,4 +1,8 @@
-"""Draws a regression's sample, and where partitions are many, takes its first step in that pass."""
+"""Draws a regression's sample, and where partitions are many, saves a pass over the frame.
+
+A pilot is fitted to a few partitions. The pass that draws the sample then also adds up the gradient
+and Hessian at that pilot. Together they are the ``Lead``, which gives Newton's first step.
+"""
 
 from contextlib import suppress
 from functools import partial
@@ -14,8 +18,8 @@ from robust_accessor.verbs.partitioned.model import PartitionedModel, no_columns
 
 # A lead holds for one set of terms, and is filed under their names.
 Leads = dict[tuple[str, ...], Lead]
-# The glimpsed partitions may be larger than the others, so only this share of those is counted on.
-_CAUTION = 0.25
+# The pilot's partitions may be the largest, so we count on only this share of the rows they imply.
+_ASSUMED_SHARE = 0.25
 
 
 def survey_with_lead(
@@ -28,7 +32,7 @@ def survey_with_lead(
         return survey(parts, model.screen, seed), {}
     coding, pilot = found
     summarise = partial(_equations, model, coding, pilot)
-    usable = glimpsed.usable * max(1.0, _CAUTION / share)
+    usable = glimpsed.usable * max(1.0, _ASSUMED_SHARE / share)
     sample, equations = survey_and_add_up(parts, model.screen, seed, summarise, usable)
     return sample, {coding.names: Lead(pilot, equations)}
 

@@ -65,21 +65,21 @@ class PartitionedModel:
         return evaluated.design(np.ones(len(rows), bool), method)
 
     def screen(self, part: pd.DataFrame) -> Screened:
-        """Count for each expression its gaps, its infinities, the rows it loses, and empty rows."""
+        """Count each expression's missing values, infinities and lost rows, and the empty rows."""
         evaluated = self.evaluate(part)
         plain = [code for code, value in evaluated.values.items() if _is_plain(value)]
         flawed, lost = _flawed(evaluated, plain), evaluated.lost_rows()
         is_usable = _is_complete(flawed, len(part))
         empty = 0 if is_usable.all() else len(part) - GapCounts.of(evaluated).total
         counts = [
-            (*_gaps_and_infinities(flawed.get(code), is_usable), lost.get(code, 0), empty)
+            (*_nans_and_infinities(flawed.get(code), is_usable), lost.get(code, 0), empty)
             for code in evaluated.values
         ]
         others = (value for code, value in evaluated.values.items() if code not in plain)
         return Screened(is_usable, np.transpose(counts), list(_strata(others)))
 
     def without_missing(self, surveyed: Sample | None) -> list[str]:
-        """List the expressions in which ``screen`` has found no gap."""
+        """List the expressions in which ``screen`` has found no missing value."""
         return picked(list(self.memories), surveyed.counts[0] == 0) if surveyed else []
 
     def require_same_in_parts(
@@ -120,7 +120,7 @@ def usable_rows(coding: Coding, part: pd.DataFrame) -> Matrix:
 
 
 def usable_columns(coding: Coding, whole: Collection[str], part: pd.DataFrame) -> list[Vector]:
-    """Return ``usable_rows`` as columns. The expressions in ``whole`` are known to have no gaps."""
+    """Return ``usable_rows`` as columns. The expressions in ``whole`` have no missing values."""
     return _coded_columns(coding, part, whole)[0]
 
 
@@ -144,7 +144,7 @@ def _coded_columns(
 
 
 def _flawed(evaluated: EvaluatedModel, whole: Collection[str] = ()) -> dict[str, Value]:
-    """Return the values that may have gaps or infinities."""
+    """Return the values that may be missing or infinite."""
     values = evaluated.values.items()
     return {code: value for code, value in values if not (code in whole or _is_finite(value))}
 
@@ -156,7 +156,7 @@ def _is_complete(flawed: dict[str, Value], count: int) -> Mask:
     return is_complete
 
 
-def _gaps_and_infinities(value: Value | None, is_usable: Mask) -> tuple[int, int]:
+def _nans_and_infinities(value: Value | None, is_usable: Mask) -> tuple[int, int]:
     if value is None:
         return 0, 0
     is_infinite = np.False_ if isinstance(value, Levels) else np.isinf(value).any(axis=1)
@@ -164,7 +164,7 @@ def _gaps_and_infinities(value: Value | None, is_usable: Mask) -> tuple[int, int
 
 
 def _is_plain(value: Value) -> bool:
-    """Recognise in one reading a long column that has no gap, no infinity and no zero."""
+    """Recognise in one reading a long column that is finite and nowhere zero."""
     if isinstance(value, Levels) or len(value) < TALL or value.shape[1] != 1:
         return False
     return kernels.tall.count_plain(np.ascontiguousarray(value[:, 0])) == len(value)

@@ -106,20 +106,20 @@ def values_of(labels: list[Any], part: pd.DataFrame) -> Matrix:
 
 
 def _screen(labels: list[Any], jointly: bool, part: pd.DataFrame) -> Screened:
-    """Count each column's gaps, its infinities in a joint method's rows, and empty rows."""
+    """Count each column's missing values, its infinities in usable rows, and the empty rows."""
     x = values_of(labels, part)
     is_complete = np.all(np.isfinite(x), axis=1)
     others = x[~is_complete]
-    is_gap = np.isnan(others)
-    infinities = np.isinf(others[~is_gap.any(axis=1) & jointly]).sum(axis=0)
-    empty = np.full(len(labels), is_gap.all(axis=1).sum())
-    return Screened(is_complete | (not jointly), np.array([is_gap.sum(axis=0), infinities, empty]))
+    is_nan = np.isnan(others)
+    infinities = np.isinf(others[~is_nan.any(axis=1) & jointly]).sum(axis=0)
+    empty = np.full(len(labels), is_nan.all(axis=1).sum())
+    return Screened(is_complete | (not jointly), np.array([is_nan.sum(axis=0), infinities, empty]))
 
 
 def _require_valid(sample: Sample, labels: pd.Index, missing: Missing) -> None:
-    gaps, infinities, _ = sample.counts
-    if missing == "raise" and gaps.any():
-        raise missing_values(picked(labels, gaps > 0))
+    nans, infinities, _ = sample.counts
+    if missing == "raise" and nans.any():
+        raise missing_values(picked(labels, nans > 0))
     if infinities.any():
         raise infinite_values(picked(labels, infinities > 0))
 
