@@ -30,8 +30,8 @@ class _HiddenUse(_read(_read(dask_expr, "_expr"), "_DelayedExpr")):  # type: ign
 
     _parameters: ClassVar[list[str]] = ["obj", "scalar"]
 
-    def __init__(self, obj: Any, scalar: Any) -> None:
-        self.obj, self.operands = obj, [obj, scalar]
+    def __init__(self, *_: Any, **__: Any) -> None:
+        """``__new__`` has stored the operands. In dask 2025.1 the base takes only one."""
 
     @property
     def _name(self) -> str:

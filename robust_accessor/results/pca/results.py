@@ -120,7 +120,7 @@ class PCAResults(Results[PCARecord]):
         Returns
         -------
         DataFrame
-            ``score_distance``, a Mahalanobis distance, and ``orthogonal_distance``, a Euclidean one.
+            The Mahalanobis ``score_distance``, and the Euclidean ``orthogonal_distance``.
 
         Examples
         --------

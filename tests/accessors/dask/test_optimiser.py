@@ -8,6 +8,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import cloudpickle
 import dask
 import dask.dataframe as dd
 import numpy as np
@@ -179,6 +180,12 @@ def test_a_summary_that_is_mapped_back_is_of_the_filtered_rows():
     d, loaded = (d[d.ok] for d in (SOURCES["known"](None), table()))
     found = d[d.map_partitions(is_above, centres(d), meta=(None, bool))]
     assert found.compute().id.equals(loaded[is_above(loaded, centres(loaded))].id)
+
+
+def test_a_lazy_result_can_be_sent_to_a_scheduler():
+    d, loaded = (d[d.ok] for d in (SOURCES["unknown, repeated labels"](None), table()))
+    sent = cloudpickle.loads(cloudpickle.dumps(d[MARKS["grouped flags"](d)]))
+    assert sent.compute().id.tolist() == loaded[MARKS["grouped flags"](loaded)].id.tolist()
 
 
 if __name__ == "__main__":
