@@ -8,8 +8,17 @@ except ImportError as error:
         "(it is the extra robust-accessor[sklearn])."
     ) from error
 
-from robust_accessor._sklearn.audit import AuditDetector
+from robust_accessor._sklearn.audit import AuditDetector, AuditImputer
+from robust_accessor._sklearn.classifier import RobustClassifier
 from robust_accessor._sklearn.covariance import RobustCovariance
 from robust_accessor._sklearn.regressor import RobustRegressor
+from robust_accessor._sklearn.winsorizer import Winsorizer
 
-__all__ = ["AuditDetector", "RobustCovariance", "RobustRegressor"]
+__all__ = [
+    "AuditDetector",
+    "AuditImputer",
+    "RobustClassifier",
+    "RobustCovariance",
+    "RobustRegressor",
+    "Winsorizer",
+]

@@ -5,20 +5,24 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.base import RegressorMixin
+from sklearn.utils.validation import validate_data
 
-from robust_accessor import _checks
-from robust_accessor._errors import warn
-from robust_accessor._sklearn.settings import chosen, feature_names
-from robust_accessor._types import Vector
+from robust_accessor._errors import DegenerateDataWarning, warn
+from robust_accessor._sklearn.linear import LinearModel, with_baseline_levels
+from robust_accessor._sklearn.settings import chosen
+from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.methods import REGRESSION, RegressionMethod
+from robust_accessor.verbs.weights import checked_weights
 
 
-class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class RobustRegressor(RegressorMixin, LinearModel):  # type: ignore[misc]
     """A linear model fitted by any method of ``regress``.
+
+    It takes the sparse output of a default ``OneHotEncoder``. With more terms than rows no robust
+    fit exists: it then warns, and interpolates the rows.
 
     Parameters
     ----------
@@ -32,7 +36,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     Attributes
     ----------
     coef_ : ndarray
-        A feature that is collinear with earlier ones gets 0, with a warning.
+        A feature that is collinear with earlier ones gets 0, with a warning unless it is a dummy.
     intercept_ : float
     scale_ : float
         The errors' robust standard deviation.
@@ -61,24 +65,52 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.options = options
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit the model to rows without missing values."""
-        _checks.flag("fit_intercept", self.fit_intercept)
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model to rows without missing values.
+
+        ``sample_weight`` holds inverse variances, as ``weights`` does in ``regress``, and 0 drops
+        a row. A robust method does not treat a weight of 2 as two rows.
+        """
         choice = chosen(REGRESSION, self.method, self.options, self.random_state)
-        x, target = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
-        terms = ["intercept"] * bool(self.fit_intercept) + feature_names(self)
+        checks = {"accept_sparse": "csr", "y_numeric": True, "ensure_min_samples": 2}
+        x, target = validate_data(self, X, y, dtype=float, **checks)
+        design, terms = self._design(x)
         REGRESSION.require_columns(choice.method, len(terms))
-        design = np.column_stack([np.ones(len(x)), x]) if self.fit_intercept else x
-        fit = fit_design(design, target.astype(float), choice)
-        warn(*fit.problems(terms, getattr(y, "name", None) or "y"))
-        params = np.nan_to_num(fit.params)
-        self.intercept_ = float(params[0]) if self.fit_intercept else 0.0
-        self.coef_ = params[-x.shape[1] :]
-        self.scale_, self.weights_ = fit.scale, fit.weights.copy()
-        self.outliers_ = np.abs(fit.resid) > OUTLIER_SCALES * fit.scale
+        weights = None if sample_weight is None else _checked(sample_weight, len(design))
+        is_used = np.ones(len(design), bool) if weights is None else weights > 0
+        if weights is not None:
+            design, target, weights = design[is_used], target[is_used], weights[is_used]
+        self.weights_, self.outliers_ = is_used.astype(float), np.zeros(len(is_used), bool)
+        if len(design) < len(terms):
+            return self._interpolate(design, target.astype(float))
+        fit = fit_design(design, target.astype(float), choice, weights=weights)
+        warn(*with_baseline_levels(fit, design).problems(terms, getattr(y, "name", None) or "y"))
+        (self.intercept_, self.coef_), self.scale_ = self._split(fit.params), fit.scale
+        residuals = fit.resid if weights is None else fit.resid * np.sqrt(weights)
+        self.weights_[is_used] = fit.weights
+        self.outliers_[is_used] = np.abs(residuals) > OUTLIER_SCALES * fit.scale
         return self
 
     def predict(self, X: ArrayLike) -> Vector:
         """Predict from the features of the fit."""
-        check_is_fitted(self)
-        return validate_data(self, X, dtype=float, reset=False) @ self.coef_ + self.intercept_
+        return self._linear_predictor(X)
+
+    def _interpolate(self, design: Matrix, y: Vector) -> Self:
+        """Take the exact fit of least norm, since scikit-learn requires a fit at any width."""
+        message = (
+            f"there are {len(design)} rows for {design.shape[1]} terms, so no row can be told to "
+            "be an outlier. The fit is that of least squares with the least norm, and not robust."
+        )
+        warn(DegenerateDataWarning(message))
+        params = np.linalg.lstsq(design, y, rcond=None)[0]
+        (self.intercept_, self.coef_), self.scale_ = self._split(params), np.nan
+        return self
+
+
+def _checked(sample_weight: ArrayLike, count: int) -> Vector:
+    weights = np.asarray(sample_weight, dtype=float)
+    if weights.shape not in ((), (count,)):
+        raise ValueError(f"sample_weight must have the shape ({count},); got {weights.shape}.")
+    if not weights.any():
+        raise ValueError("sample_weight must have a weight that is not zero.")
+    return checked_weights(np.broadcast_to(weights, count), lambda k: f"of row {k}")

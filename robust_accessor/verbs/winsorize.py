@@ -20,7 +20,8 @@ def winsorize(method: str, options: dict[str, Any]) -> Call:
     """Clip values where a column-wise method of ``location`` does.
 
     That is ``k`` scales from Huber's or the biweight location, or the ``proportion`` at each end
-    for ``"winsorized"``. A method without bounds of its own clips at 1.5 MADs.
+    for ``"winsorized"``. A pair, as in ``proportion=(0, 0.01)``, gives the lower and the upper
+    share. A method without bounds of its own clips at 1.5 MADs.
 
     The default, ``k=1.5``, changes 13% of clean normal values; ``k=3`` changes 0.3%. Every
     numeric column is clipped, years and codes too, so select the measurements first.
@@ -45,18 +46,19 @@ def winsorize(method: str, options: dict[str, Any]) -> Call:
     [2.0, 2.0, 3.0, 4.0, 4.0]
     """
     choice = choose_clipping(method, options)
+    return Call(choice, lambda table: clipped(table, clipping_limits(table, choice)), "row")
 
-    def run(table: SlicedTable) -> Matrix:
-        found = estimate_columns(table, choice, FOR_CLIPPING)
-        warn(*clipping_problems(table, found, count_untied(table, found)))
-        return clipped(table, found)
 
-    return Call(choice, run, "row")
+def clipping_limits(table: SlicedTable, choice: Choice) -> dict[str, Matrix]:
+    """Return ``lower`` and ``upper``, as slices by columns, and warn of any problem."""
+    found = estimate_columns(table, choice, FOR_CLIPPING)
+    warn(*clipping_problems(table, found, count_untied(table, found)))
+    return found
 
 
 def choose_clipping(method: Any, options: dict[str, Any]) -> Choice:
     """Choose the method, and tell someone who expects to give a share what to write."""
-    if isinstance(method, float):
+    if isinstance(method, float | tuple):
         raise ValueError(f"the first argument is the method; got {method!r}. {_by_share(method)}")
     if "proportion" in options and "proportion" not in COLUMN_LOCATION.look_up(method).options:
         raise TypeError(

@@ -25,7 +25,7 @@ from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.univariate.estimate import Estimate, effective_count
 from robust_accessor.estimators.univariate.fit import estimate_rows
 from robust_accessor.estimators.univariate.method import run
-from robust_accessor.estimators.univariate.methods.moments import trimmed_count
+from robust_accessor.estimators.univariate.methods.moments import kept_ranks
 
 # A longer sample is resampled at this size, and its error is scaled back by the root of the ratio.
 _RESAMPLES, _LONGEST_RESAMPLE = 1000, 2000
@@ -53,7 +53,7 @@ def error_and_dof(x: Vector, weights: Vector | None, choice: Choice) -> tuple[fl
     assert estimate.error is not None
     error = float(estimate.error[0])
     if name == "trimmed":  # Yuen's variance is the Winsorized sum of squares over h (h - 1).
-        h = len(x) - 2 * trimmed_count(len(x), options["proportion"])
+        h = len(kept_ranks(len(x), options["proportion"]))
         return (error * math.sqrt((n - 1) * h / (n * (h - 1))), h - 1) if h > 1 else (math.nan, 0)
     if is_proposal_2 and 0 < error < math.inf:
         error = _proposal_2_error(sample[0], 1.0 if shares is None else shares[0], estimate, n)

@@ -69,7 +69,7 @@ def _null_distribution(choice: Choice, count: int, is_inside: bool) -> tuple[Vec
     has_known_scale = choice.options.get("scale") is not None
     options = {name: each for name, each in choice.options.items() if name != "seed"}
     options |= {"scale": 1.0} if has_known_scale else {}
-    key = (choice.method.name, tuple(options.items()), count, is_inside)
+    key = (choice.method.name, repr(options), count, is_inside)
     if key not in _simulated:
         others, tested, weights = _draw(count - is_inside, has_known_scale)
         samples = np.column_stack([others, tested]) if is_inside else others

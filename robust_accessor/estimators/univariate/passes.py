@@ -26,6 +26,7 @@ from robust_accessor.estimators.univariate.estimate import (
 )
 from robust_accessor.estimators.univariate.fit import Estimates, estimate_rows
 from robust_accessor.estimators.univariate.method import completed, run
+from robust_accessor.estimators.univariate.methods.moments import kept_ranks
 
 # These have a weighted form, which runs on a digest's weighted points. The others need ranks.
 _BY_WEIGHTS = ("huber", "biweight", "median", "mean", "mad", "tau", "std")
@@ -113,13 +114,13 @@ def _by_ranks(column: StandIn, choice: Choice) -> Estimate:
     if choice.method.name == "iqr":
         low, high = (np.array([column.quantile(share)]) for share in (0.25, 0.75))
         return Estimate(scale=(high - low) / (2 * NORMAL_MAD), lower=low, upper=high)
-    count = column.count
-    cut = min(int(choice.options["proportion"] * count + 1e-9), (count - 1) // 2)
-    low, high = column.at(np.array([[cut], [count - 1 - cut]]))
+    kept = kept_ranks(column.count, choice.options["proportion"])
+    low, high = column.at(np.array([[kept[0]], [kept[-1]]]))
     if choice.method.name == "winsorized":
         weights = column.weights
     else:
-        weights = np.diff(np.clip(np.cumsum(column.weights), cut, count - cut), prepend=cut)
+        reached = np.clip(np.cumsum(column.weights), kept.start, kept.stop)
+        weights = np.diff(reached, prepend=kept.start)
     mean = np.clip(column.values, low, high)[weights > 0] @ (weights[weights > 0] / weights.sum())
     return Estimate(np.where(low == high, low, mean), lower=low, upper=high)
 

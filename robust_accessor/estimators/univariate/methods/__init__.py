@@ -29,6 +29,7 @@ ColumnMethod = Literal[
 ]
 ScaleMethod = Literal["mad", "huber", "biweight", "tau", "qn", "iqr", "std"]
 
+_SHARES = {"proportion": moments.check_proportion}
 _location = partial(ColumnWise, equivariance="column-wise")
 _scale = partial(_location, inference="none")
 
@@ -53,8 +54,15 @@ COLUMN_LOCATION = column_family(
         inference="formula",
     ),
     _location("hodges_lehmann", pairwise.hodges_lehmann, "Hodges-Lehmann", breakdown=0.29),
-    _location("winsorized", moments.winsorized, "Winsorized mean", breakdown=0.1),
-    _location("trimmed", moments.trimmed, "Trimmed mean", breakdown=0.1, inference="formula"),
+    _location("winsorized", moments.winsorized, "Winsorized mean", breakdown=0.1, checks=_SHARES),
+    _location(
+        "trimmed",
+        moments.trimmed,
+        "Trimmed mean",
+        breakdown=0.1,
+        inference="formula",
+        checks=_SHARES,
+    ),
     _location("skipped", skipped.skipped, "Skipped mean", breakdown=0.5),
     _location(
         "median", quantiles.median, "Median", breakdown=0.5, sliding=quantiles.sliding_median

@@ -6,8 +6,11 @@ Tukey and McLaughlin (1963). Less vulnerable confidence and significance procedu
     based on a single sample: trimming/Winsorization 1. Sankhya A 25, 331-352.
 """
 
+from typing import Any, TypeAlias
+
 import numpy as np
 
+from robust_accessor import _checks
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.univariate.estimate import (
     Estimate,
@@ -15,6 +18,9 @@ from robust_accessor.estimators.univariate.estimate import (
     total,
     weighted_error,
 )
+
+# The share at each end, or the shares at the lower and at the upper end.
+Proportion: TypeAlias = float | tuple[float, float]
 
 
 def mean(samples: Matrix, weights: Matrix | None = None) -> Estimate:
@@ -32,7 +38,7 @@ def std(samples: Matrix, weights: Matrix | None = None, *, ddof: int = 1) -> Est
     return Estimate(scale=_deviation(samples, weights, ddof))
 
 
-def trimmed(samples: Matrix, *, proportion: float = 0.1) -> Estimate:
+def trimmed(samples: Matrix, *, proportion: Proportion = 0.1) -> Estimate:
     """Return the mean without a proportion at each end, with its Winsorized standard error."""
     middle = _middle(samples, proportion)
     clipped = np.clip(samples, middle[:, :1], middle[:, -1:])
@@ -40,21 +46,31 @@ def trimmed(samples: Matrix, *, proportion: float = 0.1) -> Estimate:
     return Estimate(_mean(middle), None, error, middle[:, 0], middle[:, -1])
 
 
-def winsorized(samples: Matrix, *, proportion: float = 0.1) -> Estimate:
+def winsorized(samples: Matrix, *, proportion: Proportion = 0.1) -> Estimate:
     """Return the mean with a proportion at each end moved in to the next value."""
     middle = _middle(samples, proportion)
     clipped = np.clip(samples, middle[:, :1], middle[:, -1:])
     return Estimate(_mean(clipped), lower=middle[:, 0], upper=middle[:, -1])
 
 
-def trimmed_count(count: int, proportion: float) -> int:
-    """Return how many values are trimmed at each end."""
-    return min(int(proportion * count + 1e-9), (count - 1) // 2)  # 0.29 * 100 is below 29.
+def check_proportion(name: str, value: Any) -> None:
+    """Require a share, or a pair of them."""
+    is_pair = isinstance(value, tuple | list) and len(value) == 2
+    for share in value if is_pair else [value]:
+        _checks.in_range(name, share, 0, 0.5, ends="[)")
 
 
-def _middle(samples: Matrix, proportion: float) -> Matrix:
-    cut = trimmed_count(samples.shape[1], proportion)
-    return samples[:, cut : samples.shape[1] - cut]
+def kept_ranks(count: int, proportion: Proportion) -> range:
+    """Return the places in a sorted sample of the values that are not trimmed."""
+    shares = proportion if isinstance(proportion, tuple | list) else (proportion, proportion)
+    # The small term is there because 0.29 * 100 is below 29.
+    low, high = (min(int(share * count + 1e-9), (count - 1) // 2) for share in shares)
+    return range(low, count - high)
+
+
+def _middle(samples: Matrix, proportion: Proportion) -> Matrix:
+    kept = kept_ranks(samples.shape[1], proportion)
+    return samples[:, kept.start : kept.stop]
 
 
 def _mean(samples: Matrix, weights: Matrix | None = None) -> Vector:
