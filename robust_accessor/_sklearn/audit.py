@@ -60,6 +60,11 @@ class AuditDetector(OutlierMixin, _AuditStep):  # type: ignore[misc]
     offset_ : float
         ``decision_function`` is ``score_samples`` less this.
 
+    References
+    ----------
+    Rousseeuw, P. J. and Van den Bossche, W. (2018). Detecting deviating data cells. Technometrics
+    60, 135-145. The audit is another method for the same problem.
+
     Examples
     --------
     >>> import numpy as np
@@ -105,6 +110,11 @@ class AuditImputer(OneToOneFeatureMixin, TransformerMixin, _AuditStep):  # type:
         The audit of the training rows, after ``remove_data()``.
     medians_ : Series
         Those of the numeric columns.
+
+    References
+    ----------
+    Rousseeuw, P. J. and Van den Bossche, W. (2018). Detecting deviating data cells. Technometrics
+    60, 135-145. The audit is another method for the same problem.
 
     Examples
     --------

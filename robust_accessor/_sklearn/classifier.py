@@ -37,6 +37,11 @@ class RobustClassifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
     weights_ : ndarray
         Each training row's weight from 0 to 1.
 
+    References
+    ----------
+    Cantoni, E. and Ronchetti, E. (2001). Robust inference for generalized linear models. Journal of
+    the American Statistical Association 96, 1022-1030.
+
     Examples
     --------
     >>> import numpy as np

@@ -34,6 +34,11 @@ class RobustCovariance(EmpiricalCovariance):  # type: ignore[misc]
     dist_ : ndarray
         The squared distances of the training rows.
 
+    References
+    ----------
+    Maronna, R. A., Stahel, W. A. and Yohai, V. J. (1992). Bias-robust estimators of multivariate
+    scatter based on projections. Journal of Multivariate Analysis, 42, 141-161.
+
     Examples
     --------
     >>> import numpy as np

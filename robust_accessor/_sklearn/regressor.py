@@ -43,6 +43,11 @@ class RobustRegressor(RegressorMixin, LinearModel):  # type: ignore[misc]
     weights_, outliers_ : ndarray
         Each training row's weight from 0 to 1, and whether its residual is beyond 2.5 scales.
 
+    References
+    ----------
+    Maronna, R. A. and Yohai, V. J. (1993). Bias-robust estimates of regression based on
+    projections. Annals of Statistics 21, 965-990.
+
     Examples
     --------
     >>> import numpy as np

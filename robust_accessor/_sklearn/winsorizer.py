@@ -35,6 +35,11 @@ class Winsorizer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type
     lower_, upper_ : ndarray
         Each feature's limits. They are infinite for a feature that had no values.
 
+    References
+    ----------
+    Huber, P. J. (1964). Robust estimation of a location parameter. Annals of Mathematical
+    Statistics, 35, 73-101.
+
     Examples
     --------
     >>> step = Winsorizer(proportion=(0, 0.2)).fit([[1], [2], [3], [4], [500]])

@@ -51,6 +51,24 @@ def long_tails():
     print(f"Skewness of an exponential below 2.5: {scipy.stats.truncexpon(2.5).stats('s'):.2f}\n")
 
 
+def totals():
+    """Comparing skewed groups should warn that the location is not the mean, and others not."""
+    shape = (100, 200)
+    samples = {
+        "lognormal": RNG.lognormal(size=shape),
+        "lognormal, sigma 0.5": RNG.lognormal(0, 0.5, shape),
+        "ratings": RNG.binomial(4, 0.6, (20, 2000)),
+        "8% outliers": RNG.normal(size=(20, 2000)) + 50 * (RNG.random((20, 2000)) < 0.08),
+    }
+
+    def compare(robust):
+        values = robust.zscore("mean")
+        values.groupby(values.index % 2).robust.contrast()
+
+    for name, values in {"_OCTILE_SKEW": (0, 0.25, 0.5), "_APART": (0, 0.1, 0.3)}.items():
+        varied(skew, name, values, lambda: share_warned(samples, compare))
+
+
 def few_replicates():
     """A slipped decimal point should warn, and clean replicates should not."""
     samples = {}
@@ -82,5 +100,6 @@ def rounded_readings():
 
 if __name__ == "__main__":
     long_tails()
+    totals()
     few_replicates()
     rounded_readings()
