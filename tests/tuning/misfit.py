@@ -2,7 +2,7 @@
 
 ``rates`` gives the share of samples that warn, ``worth`` how the false and the true alarms move
 when each constant is halved or doubled, and ``real`` what is said of public tables. The constants
-were set on seed 0 of the simulations, and ``rates`` uses other seeds.
+were set on seeds 0 and 1 of the simulations, and ``rates`` uses another.
 """
 
 import warnings
@@ -18,7 +18,9 @@ from tests.report import markdown, run_sections, write_table
 from tests.simulations import real_regressions, real_tables
 
 SIZES = (20, 60, 300, 2000)
-FORMULAS = ("y ~ x", "y ~ g", "y ~ x + z + g", "y ~ bs(x, df=4)")
+LINEAR, SPLINE = ("y ~ x", "y ~ g", "y ~ x + z + g"), ("y ~ bs(x, df=4)",)
+CONSTANTS = ["CHANCE", "TAIL_CHANCE", "TAIL_SHARE", "SUBSET_SHARE", "ONE_SIDED", "OF_REJECTED"]
+CONSTANTS += ["OF_NEXT_BAND", "TIGHT", "APART", "GAP"]
 
 
 def spoiled(share, shifts):
@@ -61,15 +63,15 @@ def fitted(frame, formula):
         return record_of(frame.robust.regress(formula))
 
 
-def samples(name, rows, seed, repeats):
+def samples(name, rows, seed, repeats, formulas=LINEAR + SPLINE):
     """Yield fits of every formula that could show the fault."""
     needed = {"40% of one level shifted": "g", "A bend at the top of x": " x"}.get(name, "")
-    for k in range(repeats):
+    formulas = [each for each in formulas if needed in each]
+    for k in range(repeats * bool(formulas)):
         rng = np.random.default_rng([seed, rows, k])
         d = pd.DataFrame({"x": rng.normal(size=rows), "z": rng.random(rows)})
         d["g"] = np.resize(list("abc"), rows)
         errors = (QUIET | MISLEADING)[name](rng, d)
-        formulas = [each for each in FORMULAS if needed in each]
         formula = formulas[k % len(formulas)]
         yield fitted(d.assign(y=errors + d.x * ("x" in formula)), formula)
 
@@ -78,12 +80,15 @@ def share_warned(records):
     return np.mean([misfit.misfit(each) is not None for each in records])
 
 
-def rates(seed=1, repeats=100):
-    rows = [
-        [name, *(f"{share_warned(samples(name, n, seed, repeats)):.0%}" for n in SIZES)]
-        for name in QUIET | MISLEADING
-    ]
-    write_table("misfit", ["Samples that warn", *(f"n = {n:,}" for n in SIZES)], rows)
+def rates(seed=3, repeats=100):
+    def rate(name, rows, formulas):
+        fits = list(samples(name, rows, seed, repeats, formulas))
+        return f"{share_warned(fits):.0%}" if fits else ""
+
+    cases = [(n, LINEAR) for n in SIZES] + [(60, SPLINE)]
+    rows = [[name, *(rate(name, *case) for case in cases)] for name in QUIET | MISLEADING]
+    header = ["Samples that warn", *(f"n = {n:,}" for n in SIZES), "A spline, n = 60"]
+    write_table("misfit", header, rows)
 
 
 def worth(repeats=24):
@@ -92,7 +97,7 @@ def worth(repeats=24):
         for names in (QUIET, MISLEADING)
     ]
     rows = [["as set", "", *(f"{share_warned(each):.1%}" for each in kinds)]]
-    for name in ("CHANCE", "TAIL_SHARE", "SUBSET_SHARE", "LEAST_SHOULDER", "APART"):
+    for name in CONSTANTS:
         for value in np.multiply(getattr(misfit, name), (0.5, 2)):
             with patch.object(misfit, name, value):
                 rows.append([name, value, *(f"{share_warned(each):.1%}" for each in kinds)])

@@ -21,20 +21,25 @@ from robust_accessor.results.regression.predictors import Predictor, own_columns
 
 # The sizes of residuals in the shoulder, in scales.
 SHOULDER = (2.0, 4.0)
-# The level of each test, over all the subsets that it tries.
-CHANCE = 1e-3
+# The levels of the tests: over all the subsets of a kind, and for one side's tail.
+CHANCE, TAIL_CHANCE = 0.001, 0.005
 # The least share of rows rejected that is worth a warning: on one side, and of a level or an end.
 TAIL_SHARE, SUBSET_SHARE = 0.05, 0.25
 # The share of the rejected rows that a tail must have on its side.
 ONE_SIDED = 0.75
-# The excess in the shoulder must be at least this many times the rejected rows.
-LEAST_SHOULDER = 0.2
+# The shoulder's excess must be this many times the rejected rows, and the rows of the next band.
+OF_REJECTED, OF_NEXT_BAND = 0.2, 0.75
+# Rejected residuals with a smaller interquartile range, in scales, are a cluster and no tail.
+TIGHT = 0.5
 # The shares of the rows that count as an end of a predictor.
 ENDS = (0.1, 0.25)
-# A row is apart from a curve beyond this many standard errors of prediction.
-APART = 12.0
-# The least lag-1 autocorrelation worth a note, which makes errors a quarter too small.
+# A row lies apart from a curve beyond this many standard errors of prediction, and apart along a
+# predictor beyond a gap of this many times any other.
+APART, GAP = 12.0, 4.0
+# The least lag-1 autocorrelation worth a note. It makes standard errors 23% too small.
 LEAST_CORRELATION = 0.25
+# Enough rows to place the ends.
+_SORTED_ROWS = 5000
 
 
 def misfit(record: RegressionRecord) -> str | None:
@@ -80,9 +85,10 @@ def _long_tail(record: RegressionRecord, scores: Vector, is_rejected: Mask) -> I
         rejected = np.count_nonzero(is_tail)
         if rejected < max(TAIL_SHARE * len(scores), ONE_SIDED * np.count_nonzero(is_rejected)):
             continue
-        # Symmetric errors put a residual of any size on either side with equal chances.
+        # Symmetric errors put a residual of any size on either side with equal chances. The sign
+        # test starts below the shoulder, since a skewed distribution's short side ends early.
         own, mirrored = (_shoulder(each * scores, 1.5) for each in (sign, -sign))
-        is_uneven = scipy.special.bdtrc(own - 1, own + mirrored, 0.5) < 5 * CHANCE
+        is_uneven = scipy.special.bdtrc(own - 1, own + mirrored, 0.5) < TAIL_CHANCE
         excess = _shoulder(sign * scores) - _shoulder(-sign * scores)
         if not (is_uneven and _leads_on(sign * scores, is_tail, excess)):
             continue
@@ -100,7 +106,10 @@ def _long_tail(record: RegressionRecord, scores: Vector, is_rejected: Mask) -> I
 
 def _rejected_level(factors: list[Predictor], is_rejected: Mask) -> Iterator[str]:
     for predictor in factors:
-        codes, levels = pd.factorize(predictor.values, use_na_sentinel=False)
+        try:
+            codes, levels = pd.factorize(predictor.values, use_na_sentinel=False)
+        except TypeError:  # A column of lists, which some function reads, has no levels.
+            continue
         sizes, rejected = np.bincount(codes), np.bincount(codes, is_rejected)
         chances = _chances_of_share(sizes, rejected, is_rejected)
         if chances[worst := chances.argmin()] * len(levels) < CHANCE:
@@ -118,9 +127,11 @@ def _rejected_end(numeric: list[Predictor], scores: Vector, is_rejected: Mask) -
     level = CHANCE / max(2 * len(ENDS) * len(numeric), 1)
     for predictor in numeric:
         for end, x in _ends(predictor):
-            ranks = [int(share * (len(x) - 1)) for share in ENDS]
-            for is_end in x <= np.partition(x, ranks)[ranks, None]:
-                count, rejected = np.count_nonzero(is_end), np.count_nonzero(is_rejected[is_end])
+            ordered = np.sort(x[:: len(x) // _SORTED_ROWS + 1])
+            for is_end in (x <= ordered[int(share * (len(ordered) - 1))] for share in ENDS):
+                count, rejected = np.count_nonzero(is_end), np.count_nonzero(is_rejected & is_end)
+                if rejected < SUBSET_SHARE * count:
+                    continue
                 usual = _shoulder(sizes[~is_end]) / max(len(x) - count, 1)
                 excess = _shoulder(sizes[is_end]) - usual * count
                 chance = _chances_of_share(count, rejected, is_rejected)
@@ -163,7 +174,7 @@ def _lie_apart(x: Vector, rows: Mask) -> bool:
     inside = np.unique(x[x >= np.median(x[rows])])
     gaps = np.diff(inside[inside <= np.median(x)])
     inner = gaps[gaps.argmax() + 1 :] if len(gaps) else gaps
-    return len(inner) > 0 and bool(gaps.max() > max(4 * inner.max(), inner.sum()))
+    return len(inner) > 0 and bool(gaps.max() > max(GAP * inner.max(), inner.sum()))
 
 
 def _ends(predictor: Predictor) -> list[tuple[str, Vector]]:
@@ -179,16 +190,16 @@ def _shoulder(scores: Vector, start: float = SHOULDER[0]) -> int:
 def _leads_on(scores: Vector, is_rejected: Mask, excess: float) -> bool:
     """Tell whether residuals thin out from a shoulder as a tail does, and unlike a cluster."""
     beyond, rejected = _shoulder(scores - (SHOULDER[1] - SHOULDER[0])), scores[is_rejected]
-    is_tight = np.ptp(np.quantile(rejected, [0.25, 0.75], method="nearest")) < 0.5
-    return excess > max(LEAST_SHOULDER * len(rejected), 0.75 * beyond, 2) and not is_tight
+    is_tight = np.ptp(np.quantile(rejected, [0.25, 0.75], method="nearest")) < TIGHT
+    return excess > max(OF_REJECTED * len(rejected), OF_NEXT_BAND * beyond, 2) and not is_tight
 
 
 def _is_ramp(x: Vector, sizes: Vector) -> bool:
     """Tell whether rejected residuals start at the shoulder and grow as x falls, as at a bend."""
-    if sizes.min() > 1.25 * SHOULDER[1] or np.ptp(x) == 0:
+    if sizes.min() > SHOULDER[1] + 1 or np.ptp(x) == 0:
         return False
     spearman = pd.DataFrame({"x": x, "size": sizes}).corr("spearman").iloc[0, 1]
-    return bool(spearman < -max(0.5, 2.5 / np.sqrt(len(x) - 1)))
+    return bool(spearman < min(-0.5, scipy.special.ndtri(TAIL_CHANCE) / np.sqrt(len(x) - 1)))
 
 
 def _chances_of_share(sizes: Any, rejected: Any, is_rejected: Mask) -> Any:

@@ -87,4 +87,7 @@ def _is_factor(values: pd.Series, *, is_coded: bool) -> bool:
         return True
     if is_coded:
         return bool(values.nunique() <= MOST_LEVELS)
-    return kind == "number" and bool(np.isin(as_floats(values), (0, 1)).all())
+    if kind == "date":
+        return False
+    numbers = as_floats(values)
+    return numbers[0] in (0, 1) and bool(np.isin(numbers, (0, 1)).all())

@@ -13,6 +13,7 @@ from statsmodels.iolib.summary2 import summary_col
 from robust_accessor import RegressionResults
 from robust_accessor._storage import record_of
 from robust_accessor.estimators.regression.linear_fit import Rival
+from tests.helpers import may_misfit
 
 FITS = {
     "regress": lambda data, terms: data.robust.regress(f"y ~ {terms}"),
@@ -124,6 +125,7 @@ def test_rivals_are_listed_and_announced(rng):
     assert "Rival fits: 1" in fit._repr_html_()
 
 
+@may_misfit
 def test_the_summary_says_when_the_sandwich_was_chosen_automatically(rng):
     df = table(rng, 500).eval("y = x + abs(x) * (y - x)")
     chosen, asked = df.robust.regress("y ~ x"), df.robust.regress("y ~ x", cov_type="HC")
