@@ -31,7 +31,9 @@ def choose_with_errors(
 
 def recall_choice(family: Family, name: str, options: dict[str, Any]) -> Choice:
     """Rebuild a result's choice of method, to refit it on resamples."""
-    return Choice(_seeded(family[name]), options)
+    # A result stored before its method had this option was fitted by the paper's algorithm.
+    earlier = {"algorithm": "subsample"} if "algorithm" in family[name].options else {}
+    return Choice(_seeded(family[name]), earlier | options)
 
 
 def _seeded(method: Method) -> Method:

@@ -36,8 +36,8 @@ SCATTERS = {
 REGRESSIONS = {
     "LS": ("ols", {}),
     "LMS": ("lms", {"subsets": 200}),
-    "MP": ("mp", {}),
-    "CMP": ("cmp", {}),
+    "MP": ("mp", {"algorithm": "subsample"}),
+    "CMP": ("cmp", {"algorithm": "subsample"}),
     "GM": ("gm", {}),
 }
 REGRESSIONS |= {

@@ -46,6 +46,7 @@ class Method:
     breakdown : The asymptotic breakdown point at the default options, or ``"1/(p+1)"``.
     inference : Whether standard errors come from a formula, the bootstrap, or do not exist.
     check : Refuses combinations of the options that the caller gave.
+    implies : Returns the options that follow from those given, in place of their defaults.
     checks : Replaces the usual check of an option.
     fewest_rows : The rows that a diagonal method needs, given the number of columns.
     takes_missing : Whether a joint method uses the rows that have missing values.
@@ -61,6 +62,7 @@ class Method:
     shared: Mapping[str, Any] = field(default_factory=dict)
     most_columns: int | None = None
     check: Callable[[Mapping[str, Any]], None] | None = None
+    implies: Callable[[Mapping[str, Any]], dict[str, Any]] = lambda given: {}
     checks: Mapping[str, Callable[[str, Any], None]] = field(default_factory=dict)
     fewest_rows: Callable[[int], int] = lambda columns: 2
     takes_missing: bool = False
@@ -90,7 +92,7 @@ class Method:
             self.check(given)
         if "seed" in given:
             given["seed"] = integer_seed(given["seed"])
-        settled = self.options | given
+        settled = self.options | self.implies(given) | given
         if "contamination" in given:
             settled.pop("k", None)
         return settled

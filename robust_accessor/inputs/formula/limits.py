@@ -21,7 +21,7 @@ _INSPECTED_ROWS = 300
 # From this many levels a factor is absorbed as fixed effects, which changes only the speed. At 60
 # levels in 2,000 rows that takes half the time of dense columns.
 MANY_LEVELS = 50
-_METHODS = ("projection", "mm", "s", "huber", "ols")
+_METHODS = ("projection", "minimax", "mm", "s", "huber", "ols")
 # These covariances need the factor's dense columns.
 _DENSE_ERRORS = ("HAC", "bootstrap")
 CURE = (

@@ -55,7 +55,8 @@ def test_forty_percent_outliers(rng, leverage, spread):
 def test_the_start_is_the_cmp():
     data = dataset("hbk")
     formula = on_all_others(data, "Y")
-    assert_allclose(data.robust.regress(formula).start, data.robust.regress(formula, "cmp").params)
+    cmp = data.robust.regress(formula, "cmp", algorithm="subsample")
+    assert_allclose(data.robust.regress(formula).start, cmp.params)
 
 
 @pytest.mark.parametrize("size", [1e6, 1e9, 1e12])

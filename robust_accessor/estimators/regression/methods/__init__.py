@@ -11,12 +11,15 @@ from robust_accessor.estimators.regression.methods import (
     lms,
     lts,
     median_projection,
+    minimax,
     projection,
     s_estimator,
 )
 from robust_accessor.estimators.univariate.methods.huber import check_options
 
-RegressionMethod = Literal["projection", "cmp", "mp", "gm", "lms", "lts", "s", "mm", "huber", "ols"]
+RegressionMethod = Literal[
+    "projection", "minimax", "cmp", "mp", "gm", "lms", "lts", "s", "mm", "huber", "ols"
+]
 
 _RAW = {"seed": 0, "reweight": False}
 _MOST_TERMS = 1000
@@ -33,12 +36,20 @@ REGRESSION = Family(
         shared=SEEDED,
     ),
     _row(
+        "minimax",
+        slice_by_slice(minimax.minimax),
+        "Bisquare constrained to the CMP",
+        breakdown=0.5,
+        inference="formula",
+    ),
+    _row(
         "cmp",
         slice_by_slice(median_projection.cmp),
         "Corrected median projection",
         breakdown=0.5,
         inference="bootstrap",
         shared=_RAW,
+        implies=median_projection.implied_options,
     ),
     _row(
         "mp",
@@ -47,6 +58,7 @@ REGRESSION = Family(
         breakdown=0.5,
         inference="bootstrap",
         shared=_RAW,
+        implies=median_projection.implied_options,
     ),
     _row(
         "gm",

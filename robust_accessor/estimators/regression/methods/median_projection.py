@@ -1,6 +1,9 @@
-"""The median projection estimate (MP) and its correction (CMP), by the algorithm of Section 5.
+"""The median projection estimate (MP) and its correction (CMP).
 
-MP minimises over b the largest ``|median(r / l'x)| median(|l'x|)`` over directions l.
+MP minimises over b the largest ``|median(r / l'x)| median(|l'x|)`` over directions l. Both
+algorithms choose among candidates. Those of ``"subsample"`` are elemental fits, as in Section 5.
+Those of ``"minimax"`` are the few fits of ``search.lack_of_fit``, with which large samples have
+the maximum biases of Table 1.
 
 References
 ----------
@@ -8,38 +11,108 @@ Maronna and Yohai (1993). Bias-robust estimates of regression based on projectio
 Ann. Statist. 21, 965-990.
 """
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from robust_accessor._types import Matrix
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.method_table import refuse
 from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.estimators.regression.design.standard_form import StandardFit, StandardForm
 from robust_accessor.estimators.regression.search.candidates import REFINING, Candidates
 from robust_accessor.estimators.regression.search.factors import search_around_factors
+from robust_accessor.estimators.regression.search.lack_of_fit import (
+    Stage,
+    Whitened,
+    median_slope,
+    some_rows,
+    stages,
+)
 
+Algorithm = Literal["minimax", "subsample"]
 Version = Literal["p1", "p2"]
 
 
 def mp(
-    standard: StandardForm, *, version: Version = "p1", subsets: int | None = None
+    standard: StandardForm,
+    *,
+    version: Version = "p1",
+    subsets: int | None = None,
+    algorithm: Algorithm = "minimax",
 ) -> StandardFit:
     """Find the fit whose worst median slope of residuals on a projection is smallest: (3.5)."""
-    search = partial(_search, version=version, subsets=subsets, corrected=False)
-    return search_around_factors(standard, search)
+    return _fit(standard, version, subsets, algorithm, corrected=False)
 
 
 def cmp(
-    standard: StandardForm, *, version: Version = "p1", subsets: int | None = None
+    standard: StandardForm,
+    *,
+    version: Version = "p1",
+    subsets: int | None = None,
+    algorithm: Algorithm = "minimax",
 ) -> StandardFit:
-    """Move the MP along its worst direction until the median slope there is zero: (4.2)."""
-    search = partial(_search, version=version, subsets=subsets, corrected=True)
-    return search_around_factors(standard, search)
+    """Move the MP along a direction of bias until the median slope there is zero: (4.2)."""
+    return _fit(standard, version, subsets, algorithm, corrected=True)
 
 
-def _search(
+def implied_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Choose the paper's algorithm if an option of its own is given."""
+    own = ("subsets", "version") if given.get("version") == "p2" else ("subsets",)
+    if given.get("algorithm") == "minimax":
+        refuse(given, own, "by algorithm='minimax'")
+    return {"algorithm": "subsample"} if any(name in given for name in own) else {}
+
+
+def _fit(
+    standard: StandardForm,
+    version: Version,
+    subsets: int | None,
+    algorithm: Algorithm,
+    corrected: bool,
+) -> StandardFit:
+    search = _by_lack_of_fit if algorithm == "minimax" else partial(_by_subsamples, version=version)
+    return search_around_factors(standard, partial(search, subsets=subsets, corrected=corrected))
+
+
+def _by_lack_of_fit(standard: StandardForm, subsets: int | None, corrected: bool) -> StandardFit:
+    start = Candidates.elemental(standard.sample(), subsets).with_refined().minimax()[0]
+    found, whitened = stages(standard, start)
+    if corrected:
+        coef = _corrected(found[0], found[-1], whitened)
+    else:
+        # Least squares passes through a far cluster, as the MP does while its slope is small.
+        fits = np.array([*(each.coef for each in found), start, standard.least_squares()])
+        steps = some_rows(whitened.columns[:, standard.searched]) @ whitened.root.T
+        coef = min(fits, key=lambda fit: _worst_slope(standard, fit, [*(fits - fit), *steps]))
+    return StandardFit(coef, standard.median_scale(coef), start=start)
+
+
+def _worst_slope(standard: StandardForm, coef: Vector, steps: list[Vector]) -> float:
+    """Return the criterion (3.4) along these directions."""
+    residuals = standard.residuals(coef)
+    pairs = (median_slope(residuals, standard.fitted(step), standard.floor) for step in steps)
+    return max(abs(slope) * size for slope, size in pairs)
+
+
+def _corrected(first: Stage, last: Stage, whitened: Whitened) -> Vector:
+    """Correct the first fit, and then again along the line to the last one.
+
+    If the last fit is right, the result is within the lower bound (4.3) of it. If it has left out
+    good rows instead, and so has moved toward the outliers, the median slope points away from it.
+    """
+    coef = first.corrected(whitened)
+    if last is first:
+        return coef
+    standard, step, is_near = first.standard, last.coef - coef, first.is_near | last.is_near
+    moves = standard.fitted(step)[is_near]
+    slope, _ = median_slope(standard.residuals(coef)[is_near], moves, standard.floor)
+    return last.corrected(whitened) if slope >= 1 else coef + step * max(slope, 0)
+
+
+def _by_subsamples(
     standard: StandardForm, version: Version, subsets: int | None, corrected: bool
 ) -> StandardFit:
     sample = standard.sample()
