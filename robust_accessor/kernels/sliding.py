@@ -9,7 +9,7 @@ import numpy as np
 
 from robust_accessor._constants import SUM_OF_SQUARES
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.kernels.compile import kernel
+from robust_accessor.kernels.compile import bare_kernel, kernel
 from robust_accessor.kernels.huber import quartile_places, solve
 from robust_accessor.kernels.ordered import median_and_mad
 
@@ -151,3 +151,24 @@ def sorted_windows(values: Vector, starts: Indices, out: Matrix) -> None:
             window[i] = before[i]
         for start in range(starts[k - 1], starts[k]):
             _replace(window, size, values[start], values[start + size])
+
+
+@bare_kernel
+def fill_ranked(values: Vector, rank: int, window: Vector, rest: Vector, out: Vector) -> None:
+    """Give ``out[k]`` the value of this rank in a short window from ``k`` on.
+
+    ``window`` has the first one, sorted. Rewriting all of it has no branch, and so beats a search.
+    ``rest`` is scratch, and one longer.
+    """
+    size = len(window)
+    out[0], rest[0], rest[size] = window[rank], -np.inf, np.inf
+    for k in range(1, len(out)):
+        old, new = values[np.uint64(k - 1)], values[np.uint64(k - 1 + size)]
+        for i in range(size - 1):
+            own, following = window[np.uint64(i)], window[np.uint64(i + 1)]
+            rest[np.uint64(i + 1)] = own if own < old else following
+        for i in range(size):
+            below, above = rest[np.uint64(i)], rest[np.uint64(i + 1)]
+            capped = new if new < above else above
+            window[np.uint64(i)] = capped if capped > below else below
+        out[k] = window[np.uint64(rank)]

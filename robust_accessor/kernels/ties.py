@@ -6,14 +6,12 @@ after adding a large offset, stay as they are.
 
 import numpy as np
 
-from robust_accessor._constants import LAST_BITS, RESIDUE_RANGE
+from robust_accessor._constants import LAST_BITS, RESIDUE_RANGE, RESIDUES_APART
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 
 # A run stands apart if the next value is this many times its width away.
 _APART = 1e3
-# The residues of cancellation are at least this many times smaller than any real deviation.
-_RESIDUES_APART = 1e9
 
 
 @kernel
@@ -53,7 +51,7 @@ def _merge_residues(sample: Vector) -> float:
     """
     first = last = len(sample) >> 1
     distinct, are_whole, width, gap = 1, True, 0.0, 0.0
-    while not gap > _RESIDUES_APART * width > 0:
+    while not gap > RESIDUES_APART * width > 0:
         below, above = _gaps_around(sample, first, last)
         if not min(below, above) < np.inf:
             return 0.0

@@ -5,6 +5,7 @@ from robust_accessor.verbs.compare import compare, compare_groups
 from robust_accessor.verbs.contrast import contrast
 from robust_accessor.verbs.describe import describe
 from robust_accessor.verbs.distances import distances
+from robust_accessor.verbs.faults import faults
 from robust_accessor.verbs.fit_location import fit_location
 from robust_accessor.verbs.fit_scatter import fit_scatter
 from robust_accessor.verbs.glm import glm, glm_groups
@@ -26,6 +27,7 @@ __all__ = [
     "corr",
     "describe",
     "distances",
+    "faults",
     "fit_location",
     "fit_scatter",
     "glm",

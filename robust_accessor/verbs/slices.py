@@ -23,6 +23,7 @@ class SlicedTable:
 
     Without ``key_of`` the one slice is a whole frame, whose problems are errors. A group or cell
     that cannot be fitted gets NaN instead. ``weights`` are sampling weights, one for each row.
+    ``seconds`` are the rows' times, for a verb that follows their order.
     """
 
     x: Matrix
@@ -33,6 +34,7 @@ class SlicedTable:
     key_of: Callable[[int], Any] | None = None
     noun: str = "groups"
     weights: Vector | None = None
+    seconds: Vector | None = None
 
     @classmethod
     def whole(cls, x: Matrix, labels: Sequence[Any], missing: Missing) -> "SlicedTable":

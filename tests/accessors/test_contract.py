@@ -24,7 +24,7 @@ PARTS = {
     "audit": "flags",
 }
 JOINT = ("scatter", "corr", "distances", "audit", "outliers")
-ROW_WISE = ("zscore", "winsorize", "outliers", "distances", "audit")
+ROW_WISE = ("zscore", "winsorize", "outliers", "distances", "audit", "faults")
 WINDOWS = ("rolling", "expanding", "xarray rolling")
 LAST = table().index[-1]
 
@@ -42,6 +42,8 @@ def by_label(found, verb):
     found = found.to_series() if isinstance(found, xr.DataArray) else found
     if isinstance(found, float):
         return {frozenset(): found}
+    if verb == "faults":
+        found = found.notna()
     columns = found.items() if found.ndim == 2 else [((), found)]
     return {
         frozenset(parts(row) + parts(name)) - {"all"}: float(value)

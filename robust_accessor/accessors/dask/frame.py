@@ -11,6 +11,7 @@ from robust_accessor.accessors.dask.audit import LazyAuditResults, audit_whole
 from robust_accessor.accessors.dask.labelling import on_frame
 from robust_accessor.accessors.dask.partitions import DaskPartitions
 from robust_accessor.accessors.dask.regression import LazyRegressionResults
+from robust_accessor.accessors.dask.windows import WHOLE_SERIES
 from robust_accessor.accessors.docstrings import DASK_FRAME, FORMULAS, explained_by, with_examples
 from robust_accessor.accessors.pandas.labelling import (
     JOINT_LOCATION,
@@ -199,4 +200,5 @@ class DaskFrameAccessor:
         """Fit the audit to a sample now. What has a value for each row is then lazy."""
         return audit_whole(self._frame, alpha)
 
+    faults = unavailable(WHOLE_SERIES)
     fit_location = fit_scatter = compare = glm = pca = unavailable(f"it {NEEDS_MEMORY}")

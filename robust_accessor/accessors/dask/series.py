@@ -9,6 +9,7 @@ from dask.dataframe import extensions
 from robust_accessor import verbs
 from robust_accessor.accessors.dask.audit import LazyAuditResults, audit_whole
 from robust_accessor.accessors.dask.labelling import named, on_series
+from robust_accessor.accessors.dask.windows import WHOLE_SERIES
 from robust_accessor.accessors.docstrings import DASK_FRAME, explained_by, with_examples
 from robust_accessor.accessors.pandas.series import SeriesAccessor
 from robust_accessor.accessors.registry import unavailable
@@ -99,6 +100,7 @@ class DaskSeriesAccessor:
         """Fit the audit to a sample now. What has a value for each row is then lazy."""
         return audit_whole(self._series, alpha)
 
+    faults = unavailable(WHOLE_SERIES)
     fit_location = unavailable(f"it {NEEDS_MEMORY}")
     scatter = corr = distances = fit_scatter = pca = SeriesAccessor.scatter
     regress = glm = compare = SeriesAccessor.regress

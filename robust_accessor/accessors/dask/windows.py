@@ -5,6 +5,11 @@ from dask.dataframe.tseries.resample import Resampler
 
 from robust_accessor.accessors.registry import NoVerbs, register_on, unavailable
 
+WHOLE_SERIES = (
+    "it needs each series whole and in time order. Call it on pandas' rows of one sensor, or on a "
+    "chunked xarray."
+)
+
 
 @register_on(Rolling)
 class DaskRollingAccessor(NoVerbs):

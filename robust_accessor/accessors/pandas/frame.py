@@ -7,6 +7,7 @@ import pandas as pd
 
 from robust_accessor import verbs
 from robust_accessor.accessors.docstrings import explained_by
+from robust_accessor.accessors.pandas.faults import faults_of
 from robust_accessor.accessors.pandas.labelling import (
     JOINT_LOCATION,
     JOINT_SCATTER,
@@ -18,11 +19,13 @@ from robust_accessor.accessors.pandas.labelling import (
 from robust_accessor.accessors.pandas.reading import split_weights
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.faults.jumps import FAULT_ALPHA
 from robust_accessor.estimators.glm.covariance import GLMCovType
 from robust_accessor.estimators.glm.methods import GLMMethod
 from robust_accessor.estimators.multivariate.scatter import ScatterMethod
 from robust_accessor.estimators.regression.methods import RegressionMethod
 from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
+from robust_accessor.inputs.clock import PeriodLike
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.location import LocationResults
@@ -127,6 +130,17 @@ class FrameAccessor:
         if method == "audit" and axis in (0, "index"):
             return flags_of_audit(self._frame, self.audit, alpha, missing)
         return on_frame(self._frame, call, missing, axis, numeric_only)
+
+    @explained_by(verbs.faults)
+    def faults(
+        self,
+        period: PeriodLike | None = None,
+        alpha: float = FAULT_ALPHA,
+        *,
+        missing: Missing = "drop",
+    ) -> pd.DataFrame:
+        """Return each column's kinds of fault, and NaN where it is sound or not numeric."""
+        return faults_of(self._frame, verbs.faults(period, alpha), missing)
 
     @explained_by(verbs.zscore)
     def zscore(

@@ -9,16 +9,19 @@ from pandas.api.typing import DataFrameGroupBy, Resampler, SeriesGroupBy
 
 from robust_accessor import verbs
 from robust_accessor.accessors.docstrings import FORMULAS, FRAME, explained_by, with_examples
+from robust_accessor.accessors.pandas.faults import faults_of
 from robust_accessor.accessors.pandas.labelling import Labelled, flags_of_audit, on_groups, on_pairs
 from robust_accessor.accessors.pandas.reading import split_weights
 from robust_accessor.accessors.registry import register_on
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.faults.jumps import FAULT_ALPHA
 from robust_accessor.estimators.glm.covariance import GLMCovType
 from robust_accessor.estimators.glm.methods import GLMMethod
 from robust_accessor.estimators.multivariate.scatter import ScatterMethod
 from robust_accessor.estimators.regression.methods import RegressionMethod
 from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
+from robust_accessor.inputs.clock import PeriodLike
 from robust_accessor.inputs.grouping import Grouping, is_series, read_groups
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
@@ -122,6 +125,19 @@ class GroupByAccessor:
             flags = flags_of_audit(values, self.audit, alpha, missing)
             return flags if self._is_joint else flags.rename(values.columns[0])
         return on_groups(self._groups, call, missing, numeric_only)
+
+    @explained_by(verbs.faults)
+    def faults(
+        self,
+        period: PeriodLike | None = None,
+        alpha: float = FAULT_ALPHA,
+        *,
+        missing: Missing = "drop",
+    ) -> Labelled:
+        """Return the kinds of fault within each group, on the original index. NaN is no fault."""
+        groups = self._groups
+        data = groups.values.iloc[:, 0] if groups.is_series else groups.values
+        return faults_of(data, verbs.faults(period, alpha), missing, groups)
 
     @explained_by(verbs.zscore)
     def zscore(

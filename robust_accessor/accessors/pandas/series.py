@@ -6,13 +6,16 @@ import pandas as pd
 
 from robust_accessor import verbs
 from robust_accessor.accessors.docstrings import FRAME, explained_by, with_examples
+from robust_accessor.accessors.pandas.faults import faults_of
 from robust_accessor.accessors.pandas.labelling import flags_of_audit, on_series
 from robust_accessor.accessors.pandas.reading import split_weights
 from robust_accessor.accessors.registry import unavailable
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.faults.jumps import FAULT_ALPHA
 from robust_accessor.estimators.multivariate.scatter import ScatterMethod
 from robust_accessor.estimators.univariate.methods import ColumnMethod, ScaleMethod
+from robust_accessor.inputs.clock import PeriodLike
 from robust_accessor.inputs.columns import name_of
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
@@ -79,6 +82,17 @@ class SeriesAccessor:
             )
             return flags.rename(self._series.name)
         return on_series(self._series, call, missing)
+
+    @explained_by(verbs.faults)
+    def faults(
+        self,
+        period: PeriodLike | None = None,
+        alpha: float = FAULT_ALPHA,
+        *,
+        missing: Missing = "drop",
+    ) -> pd.Series:
+        """Return the kind of each fault as a category, and NaN for the other readings."""
+        return faults_of(self._series, verbs.faults(period, alpha), missing)
 
     @explained_by(verbs.zscore)
     def zscore(

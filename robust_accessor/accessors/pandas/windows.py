@@ -147,6 +147,7 @@ class WindowAccessor:
     scatter = corr = distances = unavailable(_JOINT)
     fit_location = fit_scatter = pca = unavailable(_ONE_FIT)
     audit = unavailable("it models a whole table. Use outliers to judge each value in its window.")
+    faults = unavailable("it chooses its own windows. Call it on the data itself.")
     glm = unavailable("only linear models are fitted on windows. Use resample or groupby.")
     compare = unavailable("it would be a table for every row. Call regress with each method.")
 

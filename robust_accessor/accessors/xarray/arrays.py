@@ -13,6 +13,7 @@ from robust_accessor.accessors.registry import (
     unavailable,
 )
 from robust_accessor.accessors.xarray.cells import STATISTIC, Dims
+from robust_accessor.accessors.xarray.faults import FaultsAlong
 from robust_accessor.accessors.xarray.groups import on_groups
 from robust_accessor.accessors.xarray.internals import GroupBy, grouped_data
 from robust_accessor.accessors.xarray.regression import CellRegression
@@ -25,12 +26,14 @@ from robust_accessor.accessors.xarray.variables import (
 )
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.families import LocationMethod
+from robust_accessor.estimators.faults.jumps import FAULT_ALPHA
 from robust_accessor.estimators.multivariate.scatter import ScatterMethod
 from robust_accessor.estimators.regression.methods import RegressionMethod
 from robust_accessor.estimators.univariate.methods import (
     ColumnMethod,
     ScaleMethod,
 )
+from robust_accessor.inputs.clock import PeriodLike
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.verbs.audit_slices import BY_ROW, audit_slices
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
@@ -185,6 +188,25 @@ class ArrayAccessor:
         first = {} if features is None else {features: 0}
         members = members.assign({name: members[name].isel(first, drop=True) for name in BY_ROW})
         return members.assign(flags=members["flags"] == 1, cells=members["cells"] == 1)
+
+    @explained_by(verbs.faults)
+    def faults(
+        self,
+        dim: Dims = None,
+        *,
+        period: PeriodLike | None = None,
+        alpha: float = FAULT_ALPHA,
+        missing: Missing = "drop",
+        keep_attrs: bool | None = None,
+    ) -> Array:
+        """Return the kind of each fault as a string, and NaN for the other readings.
+
+        Parameters
+        ----------
+        dim : str, optional
+            The dimension of the series. By default the only one, or the one that has times.
+        """
+        return self._run(FaultsAlong(verbs.faults(period, alpha), None, missing, keep_attrs), dim)
 
     @explained_by(verbs.zscore)
     def zscore(

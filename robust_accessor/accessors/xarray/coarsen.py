@@ -96,6 +96,7 @@ class CoarsenAccessor:
     zscore = winsorize = outliers = distances = audit = regress = unavailable(
         "coarsen only reduces its blocks. Use resample or groupby."
     )
+    faults = unavailable("it chooses its own windows. Call it on the data itself.")
     fit_location = fit_scatter = pca = compare = glm = unavailable(NO_ARRAY_FORM)
 
     def _run(self, work: OnVariables) -> Array:

@@ -116,6 +116,7 @@ class RollingAccessor:
         "a search in every window of every cell is too slow. Use resample, or rolling(...)"
         ".construct('window') on a part of the data."
     )
+    faults = unavailable("it chooses its own windows. Call it on the data itself.")
     fit_location = fit_scatter = pca = compare = glm = unavailable(NO_ARRAY_FORM)
 
     def _run(self, call: windows.WindowCall, missing: Missing, keep_attrs: bool | None) -> Array:

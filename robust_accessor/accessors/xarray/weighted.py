@@ -49,6 +49,7 @@ class WeightedAccessor:
         """Return each cell's weighted scale."""
         return self._run(verbs.scale(method, options), dim, missing, keep_attrs)
 
+    faults = unavailable("it takes no weights. Call it on the data itself.")
     regress = unavailable("its weights are inverse variances. Pass them as regress(weights=).")
     describe = zscore = winsorize = outliers = distances = scatter = corr = unavailable(
         "only location and scale take sampling weights. Call it on the array itself."

@@ -1,0 +1,1 @@
+"""Faults in a sensor's series: codes, stuck readings, bursts and spikes."""
