@@ -24,7 +24,7 @@ def wide_speed():
     tall = with_gaps(rng, correlated(rng, 10_000, 500), 0.1)
     cases = [
         (
-            '`corr("pairwise")`, 10,000 x 500, 10% gaps',
+            '`corr("pairwise")`, 10,000 x 500, 10% missing',
             lambda: tall.robust.corr("pairwise"),
             "`df.corr()`",
             processor_seconds(tall.corr, 1),
@@ -109,7 +109,7 @@ def wide_level():
         "Clean rows flagged at `alpha=0.025`: fitted rows / new rows. The data are three normal "
         "factors and noise, and each figure rests on at least 1,200 rows."
     )
-    write_table("wide_level", ["Table", "Gaps", *(f"`{m}`" for m in methods)], lines, note)
+    write_table("wide_level", ["Table", "Missing", *(f"`{m}`" for m in methods)], lines, note)
 
 
 def _cluster_found(rng, shift, spread):

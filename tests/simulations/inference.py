@@ -109,7 +109,7 @@ STUDIES = [
         for n in (6, 10, 20)
     ),
     ('`cov_type="HAC"`, trend in MA(3) noise, n = 400', "89-97", 2000, serial_trend, ()),
-    ('`cov_type="HC"`, unequal variances, n = 400', "93-97", 2000, unequal_variances, ()),
+    ('`cov_type="HC"`, heteroscedastic, n = 400', "93-97", 2000, unequal_variances, ()),
     ('`cov_type="cluster"`, 50 clusters of 10', "93-97", 2000, clusters, ()),
     *(
         (f"Prediction of an observation, n = {n}", "93-97", 1000, prediction, (n,))

@@ -23,7 +23,7 @@ def varied(module, name, values, measure):
         setattr(module, name, value)
         rows[f"{value:g}{' (chosen)' * (value == chosen)}"] = measure()
     setattr(module, name, chosen)
-    print(pd.DataFrame(rows).T.rename_axis(name).round(3), end="\n\n")
+    print(pd.DataFrame(rows).T.rename_axis(name).round(3).to_string(), end="\n\n")
 
 
 def share_warned(samples, call):
