@@ -26,6 +26,7 @@ _RECORDS_OF_FORMAT_1 = {
 # Fields that have had another name since format 3, in whichever class.
 _RENAMED_FIELDS = {
     "corner": "tuning",
+    "findings": "verdicts",
     "freedom": "dof",
     "has_unequal_variances": "is_heteroscedastic",
     "is_yes_or_no": "is_binary",
@@ -89,6 +90,7 @@ def restore(version: int, name: str, fields: dict[str, Any]) -> Any:
         fields = {"_record": restore(2, _RECORDS_OF_FORMAT_1[name], own)}
     if version < 3:
         fields = {_RENAMED_FIELDS.get(key, key): value for key, value in fields.items()}
+        name = "Verdicts" if name == "Findings" else name
     if name in ("Model", "Coding") and isinstance(fields["formula"], str):  # Before format 3.
         fields["formula"] = _classes["Formula"](fields["formula"])
     return _classes[name](**fields)

@@ -6,11 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from robust_accessor.estimators.audit.rules.placeholders import BLANKS
+
 _INSPECTED = 400
-_BLANKS = frozenset(
-    {"", "-", "--", ".", "..", "?", "n/a", "n.a.", "na", "nan", "nd", "none", "null", "missing"}
-    | {"\N{EN DASH}", "\N{EM DASH}", "#n/a", "#div/0!", "#value!", "#ref!", "#num!"}
-)
 _DIGITS = r"(\d{1,3}([ ,.'\u2019\u00a0\u202f]\d{2,3})*[ ,.'\u2019\u00a0\u202f]\d{3}|\d*)([.,]\d*)?"
 _NUMBER = re.compile(
     rf"(?=.*\d)['<>(]?\s*[-+\u2212]?\s*[$€£¥]?\s*-?{_DIGITS}([eE][-+]?\d+)?\s*[%$€£¥]?[-)]?"
@@ -48,7 +46,7 @@ def numbers_as_text(column: pd.Series) -> str | None:
     if len(inspected) < _INSPECTED // 10 < len(column) // 10:
         inspected = column.dropna().iloc[:_INSPECTED]
     entries = [str(value).strip() for value in inspected]
-    filled = [entry for entry in entries if entry.lower() not in _BLANKS]
+    filled = [entry for entry in entries if entry.lower() not in BLANKS]
     numbers = [entry for entry in filled if len(entry) < 40 and _NUMBER.fullmatch(entry)]
     if 2 * len(numbers) <= len(filled):
         quantities = _with_units(filled)
@@ -64,7 +62,7 @@ def numbers_as_text(column: pd.Series) -> str | None:
     example = str(unparsed.iloc[0]) if len(unparsed) else numbers[0]
     if _NUMBER.fullmatch(example.strip()) and len(unparsed):
         cure = "read it with the right decimal= and thousands= of pd.read_csv, without unit signs"
-    elif len(unparsed) and example.strip().lower() in _BLANKS:
+    elif len(unparsed) and example.strip().lower() in BLANKS:
         cure = f"read it with na_values=[{example!r}]"
     else:
         cure = "convert it with pd.to_numeric(..., errors='coerce')"
@@ -87,7 +85,7 @@ def _with_units(entries: list[str]) -> list[str]:
         if not parts or _NUMBER.fullmatch(entry) or not _NUMBER.fullmatch(parts["number"]):
             continue
         before, after = parts["before"].strip("<>≤≥~-\u2212 "), parts["after"]
-        if _is_known_unit(before, after):
+        if is_known_unit(before, after):
             if not _LABEL.fullmatch(entry):
                 known.add(entry)
         elif _may_be_unit(before, parts["gap"], after, parts["number"]):
@@ -101,7 +99,8 @@ def _with_units(entries: list[str]) -> list[str]:
     return [entry for entry in entries if entry in known]
 
 
-def _is_known_unit(before: str, after: str) -> bool:
+def is_known_unit(before: str, after: str) -> bool:
+    """Say whether the text before and after a number is a currency or a unit, or nothing."""
     if before:
         return _is_currency(before) and bool(after in ("", ".-") or _UNIT.fullmatch(after))
     currency, _, per = after.partition("/")
@@ -147,7 +146,7 @@ def _is_heading(values: pd.Series | pd.Index) -> bool:
     first = values[:5].dropna() if isinstance(values, pd.Index) else values.iloc[:5].dropna()
     if not len(first) or not isinstance(name := first.to_numpy()[0], str):
         return False
-    is_text = not _NUMBER.fullmatch(name.strip()) and name.strip().lower() not in _BLANKS
+    is_text = not _NUMBER.fullmatch(name.strip()) and name.strip().lower() not in BLANKS
     return is_text and (isinstance(values, pd.Index) or numbers_as_text(values) is not None)
 
 

@@ -5,9 +5,10 @@ import pandas as pd
 from robust_accessor import _checks
 from robust_accessor._errors import warn
 from robust_accessor.estimators.audit.fitting import fit_audit
+from robust_accessor.inputs.audit.layout import learn_layout
+from robust_accessor.inputs.audit.reading import Reading
 from robust_accessor.inputs.grouping import Grouping
-from robust_accessor.inputs.mixed import learn_layout
-from robust_accessor.results.audit.record import Auditor, AuditRecord
+from robust_accessor.results.audit.audited import Auditor, AuditRecord
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.verbs.each_slice import fit_slices
 
@@ -15,10 +16,13 @@ from robust_accessor.verbs.each_slice import fit_slices
 def audit(frame: pd.DataFrame | pd.Series, alpha: float) -> AuditResults:
     """Find the values that look wrong, and say why.
 
-    Each number is compared with what the rest of its row predicts. The table may be skewed,
-    curved or rounded, and have missing values, subgroups and more columns than rows. Categories,
-    booleans and dates help to predict. Identifiers and free text are left out, and listed. The
-    answer does not depend on the order of rows or columns, or on their units.
+    Rules find the faults of whole columns: codes such as -999, caps, placeholders, numbers as text,
+    variant spellings, broken dependencies, odd dates and duplicates. Then each number is compared
+    with what the rest of its row predicts. The table may be skewed, curved or rounded, and have
+    missing values, subgroups and more columns than rows. Identifiers and free text are left out,
+    and listed. The answer does not depend on the order of rows or columns.
+
+    It looks for wrong values, and learns subgroups. To find a rare class, use ``distances``.
 
     Parameters
     ----------
@@ -29,13 +33,13 @@ def audit(frame: pd.DataFrame | pd.Series, alpha: float) -> AuditResults:
     Returns
     -------
     AuditResults
-        With ``flags`` for rows, ``tidy()`` for the flagged cells, ``clean()`` for a copy without
-        them, and ``check(new)`` to judge new rows by the same model.
+        With ``findings`` for columns, ``flags`` for rows, ``tidy()`` for the flagged cells,
+        ``clean()`` for a copy without them, and ``check(new)`` to judge a new batch.
 
     Raises
     ------
     ValueError
-        If fewer than 10 rows have numbers. A group that small gets no flags, and a warning.
+        If fewer than 10 rows have values. A group that small gets no flags, and a warning.
 
     References
     ----------
@@ -57,19 +61,23 @@ def audit(frame: pd.DataFrame | pd.Series, alpha: float) -> AuditResults:
     is_series = isinstance(frame, pd.Series)
     frame = frame.to_frame(frame.name) if is_series else frame
     layout = learn_layout(frame)
-    auditor = Auditor(alpha, layout, (fit_audit(layout.read(frame), alpha),))
-    return AuditResults(AuditRecord.of(auditor, frame, auditor.assign(frame), is_series))
+    reading = Reading(layout, frame)
+    auditor = Auditor(alpha, layout, (fit_audit(reading.table, alpha),))
+    return AuditResults(AuditRecord.of(auditor, frame, auditor.assign(frame), is_series, reading))
 
 
 def audit_groups(grouping: Grouping, alpha: float, noun: str = "groups") -> AuditResults:
     """Audit each group by its own model, in one result on the rows of all."""
     _checks.in_range("alpha", alpha, 0, 1)
     layout = learn_layout(grouping.values)
-    table = layout.read(grouping.values)
+    reading = Reading(layout, grouping.values)
+    table = reading.table
     outcomes = fit_slices(
         lambda k: (fit_audit(table.take(grouping.rows(k)), alpha), ()), grouping.sizes.tolist()
     )
     warn(*outcomes.warnings(grouping.keys.__getitem__, noun))
     auditor = Auditor(alpha, layout, tuple(outcomes.fits), grouping.keys, grouping.router)
     assigned = [(k, grouping.rows(k)) for k in range(len(grouping.keys))]
-    return AuditResults(AuditRecord.of(auditor, grouping.source, assigned, grouping.is_series))
+    return AuditResults(
+        AuditRecord.of(auditor, grouping.source, assigned, grouping.is_series, reading)
+    )

@@ -101,7 +101,7 @@ def test_what_each_column_is_for():
     )
     found = audit(frame)
     assert list(found.left_out) == ["user_id", "note", "one", "empty"]
-    assert "only to predict: 'day', 'step', 'member'" in str(found.summary())
+    assert "only to predict: 'step', 'member'" in str(found.summary())
     assert not found.check(frame.assign(step=10**6, user_id=-1)).cells["step"].any()
 
 

@@ -17,10 +17,11 @@ from robust_accessor.accessors.dask.internals import layout_of
 from robust_accessor.accessors.dask.partitions import DaskPartitions, concatenated
 from robust_accessor.accessors.dask.shuffling import Shuffled
 from robust_accessor.estimators.common.screening import Missing
-from robust_accessor.inputs.mixed import NUMBER, Layout
+from robust_accessor.inputs.audit.duplicates import row_hashes
+from robust_accessor.inputs.audit.layout import NUMBER, Layout
 from robust_accessor.inputs.partitions import add_up
-from robust_accessor.results.audit import report
-from robust_accessor.results.audit.record import Auditor, AuditRecord
+from robust_accessor.results.audit import findings, printout, report
+from robust_accessor.results.audit.audited import Auditor, AuditRecord
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.verbs.partitioned import audit as verb
 
@@ -62,6 +63,15 @@ class LazyAuditResults(AuditResults):
         vars(self).update(_parts=parts, _selection=selection)
 
     @property
+    def findings(self) -> pd.DataFrame:
+        """The faults of whole columns, counted now in one pass, and duplicates in another."""
+        auditor, tally = self._record.auditor, self._counted(0).tally
+        if len(self._parts.layout.columns) > 1:
+            distinct = self._parts.map(row_hashes).nunique().compute()
+            tally = tally.with_duplicates(tally.rows - int(distinct))
+        return findings.as_frame(findings.find(auditor, tally), auditor.layout.labels)
+
+    @property
     def flags(self) -> Any:
         """Whether each row is flagged, as a lazy Series."""
         return self._lazily(attrgetter("flags"))
@@ -97,9 +107,8 @@ class LazyAuditResults(AuditResults):
         So that all partitions agree, a judged column becomes float if any value could make it so.
         """
         layout = self._record.auditor.layout
-        cleaned = self._lazily(
-            partial(_cleaned, how, list(layout.labels[layout.positions(NUMBER)]))
-        )
+        judged = np.setdiff1d(layout.positions(NUMBER), list(layout.notations))
+        cleaned = self._lazily(partial(_cleaned, how, list(layout.labels[judged])))
         return cleaned if self._selection is None else cleaned[self._selection]
 
     def check(self, new: Any) -> AuditResults:
@@ -110,20 +119,22 @@ class LazyAuditResults(AuditResults):
         super().check(layout_of(new))  # It refuses columns that do not match.
         rows = replace(self._record.required_rows, is_series=new.ndim == 1)
         frame = new.to_frame(layout.labels[0]) if new.ndim == 1 else new
-        return LazyAuditResults(replace(self._record, rows=rows), DaskPartitions(frame))
+        return LazyAuditResults(
+            replace(self._record, auditor=self._record.guard, rows=rows), DaskPartitions(frame)
+        )
 
     def summary(self) -> Any:
         """Count the flagged cells by column, in one pass over all rows."""
-        return report.summary(replace(self._record, tally=self._findings(0).tally))
+        return report.summary(replace(self._record, tally=self._counted(0).tally))
 
     def plot(self, rows: int = 25, *, ax: Any = None) -> Any:
         """Find the worst rows in one pass, draw a map of their cells, and return the axes."""
         _checks.whole_number("rows", rows, 1)
-        found = self._findings(rows)
+        found = self._counted(rows)
         worst = concatenated([each for each in found.worst if len(each)] or found.worst[:1])
         ax = AuditResults(verb.judged(self._record.auditor, False, worst)).plot(rows, ax=ax)
         shown = ax.get_title().partition("\n")[0]  # Its second line counts only the worst rows.
-        ax.title.set_text(f"{shown}\n{report.headline(found.tally.flagged, found.tally.rows)}")
+        ax.title.set_text(f"{shown}\n{printout.headline(found.tally.flagged, found.tally.rows)}")
         return ax
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -132,7 +143,7 @@ class LazyAuditResults(AuditResults):
     def __repr__(self) -> str:
         return (
             "Audit of a dask frame: flags, scores, cells, tidy() and clean() are lazy, and "
-            "summary() counts the flagged cells."
+            "findings and summary() each read all rows."
         )
 
     def _repr_html_(self) -> str:
@@ -142,8 +153,8 @@ class LazyAuditResults(AuditResults):
         is_series = self._record.required_rows.is_series
         return self._parts.map(partial(_member, member, self._record.auditor, is_series))
 
-    def _findings(self, most: int) -> verb.Findings:
-        return add_up(self._parts, partial(verb.Findings.of, self._record.auditor, most))
+    def _counted(self, most: int) -> verb.Counted:
+        return add_up(self._parts, partial(verb.Counted.of, self._record.auditor, most))
 
 
 def _as_partitions(data: Any) -> DaskPartitions:
@@ -160,11 +171,15 @@ def _member(member: Callable[..., Any], auditor: Auditor, is_series: bool, part:
 
 def _cleaned(how: Any, judged: list[Any], audit: AuditResults) -> pd.DataFrame | pd.Series:
     cleaned = audit.clean(how)
-    dtypes = {judged[0]: cleaned.dtype} if cleaned.ndim == 1 else cleaned.dtypes[judged].to_dict()
+    dtypes = (
+        dict.fromkeys(judged, cleaned.dtype)
+        if cleaned.ndim == 1
+        else cleaned.dtypes[judged].to_dict()
+    )
     changing = [
         name
         for name, dtype in dtypes.items()
-        if dtype.kind != "f"
+        if dtype.kind in "iu"
         and (how == "expected" or (how == "missing" and isinstance(dtype, np.dtype)))
     ]
     if cleaned.ndim == 1:

@@ -22,7 +22,7 @@ def detached_cells(scaled: Matrix, margins: Margins, straight: Matrix) -> Mask:
             values, _ = thinned(column[np.isfinite(column)])
             for side, ordered in ((1, values), (-1, -values[::-1])):
                 is_member = side * column > _cluster_edge(ordered, margins.step[j])
-                if is_member.sum() < tuning.SUBGROUP_ROWS or not _differs(
+                if is_member.sum() < tuning.SUBGROUP_ROWS or not differs(
                     is_member, np.delete(straight, j, 1)
                 ):
                     is_detached[:, j] |= is_member
@@ -31,7 +31,7 @@ def detached_cells(scaled: Matrix, margins: Margins, straight: Matrix) -> Mask:
     return is_detached
 
 
-def _differs(is_member: Mask, others: Matrix) -> bool:
+def differs(is_member: Mask, others: Matrix) -> bool:
     """Say whether some rows' mean in any column is clearly and significantly off that of all."""
     deviations = np.nan_to_num(others.clip(-3, 3))
     deviations -= deviations.mean(axis=0)
@@ -100,3 +100,13 @@ def in_subgroups(is_odd: Mask, straight: Matrix, labels: list[Vector]) -> Mask:
                 limit = tuning.FAR_CLUSTER * max(np.median(offsets) / NORMAL_MAD, 1)
                 is_explained[rows, j] |= offsets < limit
     return is_explained
+
+
+def is_labelled(is_member: Mask, labels: list[Vector]) -> bool:
+    """Say whether some label tells which rows are members, with under one error for every ten."""
+    for label in labels:
+        codes = np.unique(label, return_inverse=True)[1]
+        members, sizes = np.bincount(codes, is_member), np.bincount(codes)
+        if 10 * np.minimum(members, sizes - members).sum() < is_member.sum():
+            return True
+    return False

@@ -10,6 +10,8 @@ Raymaekers and Rousseeuw (2024). The cellwise minimum covariance determinant est
 JASA 119, 2610-2621.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
@@ -21,6 +23,7 @@ from robust_accessor.estimators.audit.clusters import detached_cells, in_subgrou
 from robust_accessor.estimators.audit.hints import column_totals, is_total
 from robust_accessor.estimators.audit.margins import (
     FEWEST_ROWS,
+    RAW,
     STRAIGHT,
     Margins,
     fit_margins,
@@ -29,6 +32,10 @@ from robust_accessor.estimators.audit.margins import (
 from robust_accessor.estimators.audit.mixture import Mixture, first_guess, fit_mixture
 from robust_accessor.estimators.audit.model import AuditModel, RowModel
 from robust_accessor.estimators.audit.predictors import Predictors, fit_predictors
+from robust_accessor.estimators.audit.ranges import Ranges
+from robust_accessor.estimators.audit.repeats import Screen
+from robust_accessor.estimators.audit.rules.shifts import bin_edges
+from robust_accessor.estimators.audit.rules.subgroups import find_subgroup
 from robust_accessor.estimators.audit.sampling import Table, sample_rows
 from robust_accessor.estimators.audit.scoring import Judge, Judgement, WholeRows
 
@@ -42,22 +49,44 @@ _WARM_UPS = 2
 def fit_audit(table: Table, alpha: float) -> AuditModel:
     """Fit a model that flags at most about ``alpha`` of clean normal rows."""
     count = int(np.isfinite(table.numbers).any(axis=1).sum())
-    if count < FEWEST_ROWS:
+    is_numeric = table.numbers.shape[1] > 0 and table.codes.size + table.covariates.size == 0
+    if (usable := count if is_numeric else len(table)) < FEWEST_ROWS:
         raise UnfitDataError(
-            f"an audit needs at least {FEWEST_ROWS} rows with numbers, to learn what is usual; got "
-            f"{count} sample{'s' * (count != 1)}. For a few values use outliers(method='median')."
+            f"an audit needs at least {FEWEST_ROWS} rows with values, to learn what is usual; got "
+            f"{usable} sample{'s' * (usable != 1)}. For a few values use outliers(method='median')."
         )
-    sample = sample_rows(table)
-    judged = varying_columns(table.numbers[sample])
+    screen = Screen.of(table.numbers)
+    screened = screen.applied(table)
+    sample = sample_rows(screened)
+    part = table.take(sample)
+    judged = varying_columns(screened.numbers[sample])
+    # Sidak's correction for a row's many cells.
+    per_cell = -np.expm1(np.log1p(-alpha) / max(len(judged), 1))
+    learnt = min(max(count, FEWEST_ROWS), len(sample))
+    cutoff = _cutoff(per_cell, learnt, len(judged))
+    edges = bin_edges(part.numbers)
     if len(judged) == 0:
-        return AuditModel(judged, np.inf, None)
-    # Student's t allows for spreads that were estimated; Sidak's rule for a row's many cells.
-    per_cell = -np.expm1(np.log1p(-alpha) / len(judged))
-    learnt = min(count, len(sample))
-    dof = tuning.TAIL_EFFICIENCY * learnt**2 / (learnt + len(judged))
-    cutoff = -float(scipy.special.stdtrit(dof, per_cell / 2))
+        return AuditModel(judged, cutoff, None, screen.decided(part, [], None, cutoff), edges)
     with single_blas:
-        return AuditModel(judged, cutoff, _fit_rows(table, table.numbers[:, judged], sample))
+        rows = _fit_rows(screened, screened.numbers[:, judged], sample)
+    columns, tails = judged.tolist(), rows.judge.tails.copy()
+    screen = screen.decided(part, columns, rows.judge.margins, cutoff)
+    for repeat in screen.repeats:
+        if repeat.is_real and repeat.is_set_aside and repeat.column in columns:
+            # The rest of a zero-inflated column is a small sample, and its largest values are most
+            # of its total. So it is flagged at a level that falls with its share.
+            rest = np.isfinite(screened.numbers[sample, repeat.column]).sum()
+            own = _cutoff(per_cell * (1 - repeat.share), int(rest), len(judged))
+            tails[..., columns.index(repeat.column)] *= max(own / cutoff, 1)
+    ranges = screen.widened(rows.possible_values(), columns)
+    rows = replace(rows, judge=replace(rows.judge, tails=tails), ranges=ranges)
+    return AuditModel(judged, cutoff, rows, screen, edges)
+
+
+def _cutoff(level: float, rows: int, columns: int) -> float:
+    """Return a two-sided quantile of Student's t, which allows for estimated spreads."""
+    dof = tuning.TAIL_EFFICIENCY * rows**2 / (rows + columns)
+    return -float(scipy.special.stdtrit(dof, level / 2))
 
 
 def _fit_rows(table: Table, numbers: Matrix, sample: Indices) -> RowModel:
@@ -65,7 +94,7 @@ def _fit_rows(table: Table, numbers: Matrix, sample: Indices) -> RowModel:
     x, part = numbers[sample], table.take(sample)
     margins = fit_margins(x)
     scaled = margins.scaled(x)
-    labels = [*np.where(part.codes < 0, np.nan, part.codes).T, *x.T[~margins.has_shape]]
+    labels = part.labels(x[:, ~margins.has_shape])
 
     def unexplained(is_odd: Mask) -> Mask:
         return is_odd & ~in_subgroups(is_odd, scaled[STRAIGHT], labels)
@@ -93,7 +122,11 @@ def _fit_rows(table: Table, numbers: Matrix, sample: Indices) -> RowModel:
     sizes = np.abs(found.scores)
     is_clean = ~(is_unfit | (sizes > tuning.OUT_OF_TAILS)).any(axis=1)
     whole = WholeRows.fit(sizes[is_clean], rows[STRAIGHT, is_clean], margins)
-    return RowModel(predictors, judge, whole)
+    ranges = Ranges.of(numbers, np.where(is_unfit | (sizes > tuning.SUSPECT), np.nan, x), margins)
+    is_sound = is_clean & ~(sizes > tuning.SUSPECT).any(axis=1)
+    raw, known = rows[RAW, is_sound, : x.shape[1]], [each[is_sound] for each in labels]
+    subgroup = find_subgroup(x[is_sound], raw, margins.has_shape, known)
+    return RowModel(predictors, judge, whole, ranges, subgroup)
 
 
 def _refine(

@@ -26,6 +26,10 @@ class Table:
     def take(self, rows: Indices | slice) -> "Table":
         return Table(self.numbers[rows], self.covariates[rows], self.codes[rows])
 
+    def labels(self, few_valued: Matrix) -> list[Vector]:
+        """List the factors, with NaN if missing, and these columns: any can mark a subgroup."""
+        return [*np.where(self.codes < 0, np.nan, self.codes).T, *few_valued.T]
+
 
 def sample_rows(table: Table) -> Indices:
     """Take rows evenly along a key that no change of order or units alters.

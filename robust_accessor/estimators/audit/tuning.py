@@ -7,6 +7,21 @@ REPEATS = 5
 CODE_STEPS, CODE_IQRS = 5.0, 0.1
 # In a column of few values, it exceeds this many steps, as for 9 among 1 to 5.
 RATING_GAP = 3.14
+# Negative values are wrong in a column whose density drops by this factor at 0.
+DROP_AT_ZERO = 30.0
+
+# Text, dates and subgroups
+# A level is this many times as frequent as its misspelling.
+VARIANT_RATIO = 10.0
+# A dependency fails in under this share of rows, and this many times less often than a guess that
+# ignores the determinant.
+EXCEPTIONS, DEPENDENCY_GAIN = 0.06, 10.0
+# The gap before a far date, in spans of the central 80% of the dates.
+DATE_GAP = 3.0
+# The gap before a subgroup, in standard deviations of the other rows.
+SUBGROUP_GAP = 2.5
+# A hint's likelihood ratio against an ordinary value that is in the wrong row.
+HINT_ODDS = 20.0
 
 # Margins
 # The cost of a logarithm's curvature: fixed, and over n, since a small sample is skewed by chance.

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from robust_accessor.results.audit.record import AuditedRows
-from robust_accessor.results.audit.report import figure, headline
+from robust_accessor.results.audit.audited import AuditedRows
+from robust_accessor.results.audit.printout import figure, headline
 from robust_accessor.results.canvas import plain, pyplot
 
 _MOST_COLUMNS, _LONGEST_NAME = 14, 22
 _CELL_INCHES = (0.72, 0.25)
-_TOO_LOW, _TOO_HIGH, _GAP = "#2166ac", "#b2182b", "0.82"
+_TOO_LOW, _TOO_HIGH, _MISSING = "#2166ac", "#b2182b", "0.82"
 # Cells that pass are tinted faintly up to this score; flagged ones reach full colour at the next.
 _TINTED_TO, _FULL_AT = 4.0, 12.0
 
@@ -20,7 +20,7 @@ def plot_cells(audited: AuditedRows, most_rows: int, ax: Any) -> Any:
     from matplotlib.colors import to_rgba_array
     from matplotlib.patches import Patch
 
-    found = audited.findings
+    found = audited.verdicts
     count = min(most_rows, max(int(found.flags.sum()), 5))
     rows = np.lexsort([-np.nan_to_num(found.scores), ~found.flags])[:count]
     is_flagged, scores = audited.cells[rows], found.cell_scores[rows]
@@ -28,7 +28,7 @@ def plot_cells(audited: AuditedRows, most_rows: int, ax: Any) -> Any:
     worst = np.lexsort([-np.nan_to_num(np.abs(scores)).max(0, initial=0), -is_flagged.sum(axis=0)])
     columns = np.sort(worst[np.isin(worst, judged)][:_MOST_COLUMNS])
     if len(columns) == 0:
-        raise ValueError("there is nothing to draw, since no cell was judged.")
+        raise ValueError("there is nothing to draw, since no number was judged.")
     is_flagged, scores = is_flagged[:, columns], scores[:, columns]
     values = audited.values[np.ix_(rows, columns)]
 
@@ -39,7 +39,7 @@ def plot_cells(audited: AuditedRows, most_rows: int, ax: Any) -> Any:
     strengths = np.where(is_flagged, 0.65 + 0.35 * sizes / _FULL_AT, 0.2 * sizes / _TINTED_TO)
     colours = to_rgba_array([_TOO_LOW, _TOO_HIGH])[(scores > 0).astype(int)]
     colours = 1 - (1 - colours) * strengths[..., None]
-    colours[np.isnan(values)], colours[..., 3] = to_rgba_array(_GAP)[0], 1
+    colours[np.isnan(values)], colours[..., 3] = to_rgba_array(_MISSING)[0], 1
     edges = [np.arange(size + 1) - 0.5 for size in scores.shape[::-1]]
     ax.pcolormesh(*edges, colours, edgecolors="white", linewidth=1)
     for (i, j), value in np.ndenumerate(values):
@@ -59,7 +59,7 @@ def plot_cells(audited: AuditedRows, most_rows: int, ax: Any) -> Any:
     if len(columns) < len(judged):
         shown += f", in {len(columns)} of {len(judged)} columns"
     ax.set_title(f"{shown}\n{headline(int(found.flags.sum()), len(found.flags))}", size="medium")
-    keys = {"too low": _TOO_LOW, "too high": _TOO_HIGH, "missing": _GAP}
+    keys = {"too low": _TOO_LOW, "too high": _TOO_HIGH, "missing": _MISSING}
     handles = [Patch(color=colour, label=label) for label, colour in keys.items()]
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
     return ax

@@ -1,27 +1,27 @@
-"""An audit in words: the worst values as plain statements, and the counts by column."""
+"""What an audit did with each column, and its counts by column."""
 
-from html import escape
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from robust_accessor._checks import listing
 from robust_accessor.estimators.audit.margins import FEWEST_ROWS
-from robust_accessor.inputs.mixed import CATEGORY, COUNTER, DATE, NUMBER
-from robust_accessor.results.audit.record import Auditor, AuditRecord
-
-_SHOWN = 10
+from robust_accessor.inputs.audit.layout import CATEGORY, CONSTANT, COUNTER, DATE, NUMBER
+from robust_accessor.results.audit.audited import Auditor, AuditRecord
 
 
-def figure(value: float, digits: int = 4) -> str:
-    """Write a number to some significant digits, but a whole part in full."""
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:,.{digits}g}"
+def coverage(auditor: Auditor) -> tuple[set[int], set[int]]:
+    """Return the columns judged as numbers or dates, and those checked only as labels."""
+    layout = auditor.layout
+    numbers = {j for j in _used(auditor) if layout.roles[j] == NUMBER}
+    words = {j for j, each in layout.vocabularies.items() if each.is_words and len(each.common)}
+    words -= set(layout.positions(CONSTANT).tolist())
+    return numbers | layout.dates.keys(), words | {each.dependent for each in layout.dependencies}
 
 
 def left_out(auditor: Auditor) -> dict[Any, str]:
-    """Return the columns that no model uses, with the reasons."""
-    layout, used = auditor.layout, _used(auditor)
+    """Return the columns that no model or rule uses, with the reasons."""
+    layout, used = auditor.layout, _used(auditor).union(*coverage(auditor))
     reasons = {
         NUMBER: f"constant, or under {FEWEST_ROWS} values",
         CATEGORY: "too few rows for its levels",
@@ -52,83 +52,27 @@ def summary(record: AuditRecord) -> Any:
         "Alpha": auditor.alpha,
         "Rows flagged": tally.flagged,
         "Odd as a whole": tally.without_cell,
-        "Cells flagged": int(flagged.sum()),
+        "Cells flagged": int(flagged.sum()) + tally.wrong_text.total(),
     }
-    notes = _left_out_notes(auditor, len(layout.labels))
-    if predictors := [layout.labels[j] for j in sorted(used) if layout.roles[j] != NUMBER]:
-        notes.insert(0, f"Used only to predict: {listing(predictors, len(predictors))}.")
+    notes = left_out_notes(auditor, len(layout.labels))
+    judged, checked = coverage(auditor)
+    uses = {
+        "Judged as dates": set(layout.dates),
+        "Checked for spelling and consistency": checked,
+        "Used only to predict": used - judged - checked,
+    }
+    notes[:0] = [
+        f"{use}: {listing(layout.labels[sorted(js)], len(js))}." for use, js in uses.items() if js
+    ]
+    if wrong := [f"{n:,} in {layout.labels[j]}" for j, n in sorted(tally.wrong_text.items())]:
+        notes.append(f"Flagged text and dates: {', '.join(wrong)}.")
     if auditor.keys is not None:
         fitted = sum(model is not None for model in auditor.models)
         notes.append(f"Each of {fitted} groups is judged by its own model.")
     return summarise("Audit", facts, [table[is_shown]] * bool(is_shown.any()), notes)
 
 
-def as_text(record: AuditRecord) -> str:
-    lines = [f"  {place} {rest}" for place, rest in _statements(record)]
-    return "\n".join([_headline(record), *lines, *_footnotes(record)])
-
-
-def as_html(record: AuditRecord) -> str:
-    """Set no colour, so as to suit any theme."""
-    items = "".join(
-        f"<li><strong>{escape(place)}</strong> {escape(rest)}</li>"
-        for place, rest in _statements(record)
-    )
-    notes = escape(" ".join(_footnotes(record)))
-    return (
-        # The classes keep MathJax from reading a dollar sign in a label as a formula.
-        '<div class="tex2jax_ignore mathjax_ignore">'
-        f"<div><strong>{escape(_headline(record))}</strong></div><ol>{items}</ol>"
-        f'<div style="opacity:.75;font-size:.9em">{notes}</div></div>'
-    )
-
-
-def headline(flagged: int, rows: int) -> str:
-    if flagged == 0:
-        return f"none of {rows:,} rows is flagged"
-    return f"{flagged:,} of {rows:,} rows flagged ({100 * flagged / rows:.3g}%)"
-
-
-def _headline(record: AuditRecord) -> str:
-    return f"Audit: {headline(record.tally.flagged, record.tally.rows)}"
-
-
-def _statements(record: AuditRecord) -> list[tuple[str, str]]:
-    """Say of the worst cells where they are and what they hold, then what is wrong with that."""
-    if record.rows is None:
-        return []
-    statements = []
-    for cell in record.rows.tidy().head(_SHOWN).itertuples():
-        hint = f" Hint: {cell.hint}." if cell.hint else ""
-        if np.isnan(cell.value):
-            statements.append((f"Row {cell.row}", f"is odd as a whole, in no one value.{hint}"))
-            continue
-        digits = _digits(cell.expected, cell.high - cell.low)
-        expected, low, high = (figure(v, digits) for v in (cell.expected, cell.low, cell.high))
-        name = "the value" if cell.column is None else cell.column
-        rest = f"Expected about {expected} ({low} to {high})." if np.isfinite(cell.expected) else ""
-        place = f"Row {cell.row}: {name} is {figure(cell.value, max(digits, 6))}."
-        statements.append((place, rest + hint))
-    return statements
-
-
-def _digits(centre: float, width: float) -> int:
-    """Return enough digits to tell the ends of a narrow range apart."""
-    return int(np.clip(np.log10(abs(centre) / width) + 3, 3, 15)) if abs(centre) > width > 0 else 3
-
-
-def _footnotes(record: AuditRecord) -> list[str]:
-    tally = record.tally
-    more = int(tally.too_low.sum() + tally.too_high.sum()) + tally.without_cell - _SHOWN
-    notes = [f"tidy() lists these and {more:,} more."] * (more > 0)
-    if record.rows is None:
-        notes = ["The rows have been removed; summary() and check() remain."]
-    if unjudged := tally.rows - tally.judged:
-        notes.append(f"Rows that could not be judged: {unjudged:,}.")
-    return notes + _left_out_notes(record.auditor, _SHOWN)
-
-
-def _left_out_notes(auditor: Auditor, most: int) -> list[str]:
+def left_out_notes(auditor: Auditor, most: int) -> list[str]:
     by_reason: dict[str, list[Any]] = {}
     for label, reason in left_out(auditor).items():
         by_reason.setdefault(reason, []).append(label)
@@ -144,5 +88,7 @@ def _used(auditor: Auditor) -> set[int]:
         if model is not None and model.rows is not None:
             predictors = model.rows.predictors
             used.update(numbers[model.judged], covariates[predictors.covariates])
-            used.update(categories[factor.factor] for factor in predictors.factors)
+            factors = [each.factor for each in predictors.factors]
+            # The factors after the categories mark the parts of zero-inflated columns.
+            used.update(categories[k] for k in factors if k < len(categories))
     return used

@@ -9,10 +9,10 @@ import pandas as pd
 from robust_accessor import _checks
 from robust_accessor._storage import Public
 from robust_accessor._types import Matrix
-from robust_accessor.inputs.columns import snapshot
-from robust_accessor.results.audit import report
+from robust_accessor.results.audit import findings, printout, report
+from robust_accessor.results.audit.audited import AuditRecord
+from robust_accessor.results.audit.cleaning import without_flagged_cells
 from robust_accessor.results.audit.plot import plot_cells
-from robust_accessor.results.audit.record import AuditRecord
 
 
 class AuditResults(Public[AuditRecord]):
@@ -45,16 +45,26 @@ class AuditResults(Public[AuditRecord]):
         return cutoffs[0] if auditor.keys is None else pd.Series(cutoffs, auditor.keys, float)
 
     @property
+    def findings(self) -> pd.DataFrame:
+        """A row for each fault of a whole column or of many rows, the gravest kinds first.
+
+        It has the ``column``, the ``kind`` of fault, its commonest ``value``, the ``count`` of
+        cells and ``advice``. After ``check`` it has only what is new or worse in the batch.
+        """
+        auditor = self._record.auditor
+        return findings.as_frame(findings.find(auditor, self._record.tally), auditor.layout.labels)
+
+    @property
     def flags(self) -> pd.Series:
         """Whether each row has a flagged cell, or is odd as a whole."""
         rows = self._record.required_rows
-        return pd.Series(rows.findings.flags, rows.frame.index, copy=True)
+        return pd.Series(rows.verdicts.flags, rows.frame.index, copy=True)
 
     @property
     def scores(self) -> pd.Series:
-        """How odd each row is: mostly its worst cell's absolute score. NaN if it has no number."""
+        """How odd each row is: mostly its worst cell's absolute score. NaN if not judged."""
         rows = self._record.required_rows
-        return pd.Series(rows.findings.scores, rows.frame.index, copy=True)
+        return pd.Series(rows.verdicts.scores, rows.frame.index, copy=True)
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -63,13 +73,13 @@ class AuditResults(Public[AuditRecord]):
 
     @property
     def cell_scores(self) -> pd.DataFrame:
-        """How far each value is from what was expected, signed like a z-score. NaN for a gap."""
-        return self._by_cell(self._record.required_rows.findings.cell_scores)
+        """How far each value is from the expected, signed like a z-score. NaN if it is missing."""
+        return self._by_cell(self._record.required_rows.verdicts.cell_scores)
 
     @property
     def expected(self) -> pd.DataFrame:
-        """What each value, or gap, would be given the unflagged rest of its row."""
-        return self._by_cell(self._record.required_rows.findings.expected)
+        """What each value, missing or not, would be given the unflagged rest of its row."""
+        return self._by_cell(self._record.required_rows.verdicts.expected)
 
     @property
     def left_out(self) -> dict[Any, str]:
@@ -77,12 +87,26 @@ class AuditResults(Public[AuditRecord]):
         return report.left_out(self._record.auditor)
 
     def tidy(self) -> pd.DataFrame:
-        """Return a row for each flagged cell, the worst first.
+        """List the flagged cells, the worst first.
 
-        ``low`` to ``high`` is the range of values that would have passed. ``hint`` names a slip
-        that would explain the value, or is empty. A row that is odd as a whole has no ``column``.
+        Returns
+        -------
+        DataFrame
+            With ``row``, ``column``, ``value``, ``expected``, ``low``, ``high``, ``score`` and
+            ``hint``. ``low`` to ``high`` is the range that would have passed, within that of the
+            column. ``hint`` names a slip that would explain the value, or is empty. For text and
+            dates the four values are NaN, and ``hint`` quotes the cell. A row that is odd as a
+            whole has no ``column``.
+
+        Examples
+        --------
+        >>> import pandas as pd, robust_accessor
+        >>> found = pd.DataFrame({"kg": [*range(60, 80), 700]}).robust.audit()
+        >>> found.tidy()[["row", "value", "hint"]]
+           row  value                hint
+        0   20  700.0  10 times too large
         """
-        return self._record.required_rows.tidy()
+        return self._record.required_rows.flagged_cells().reset_index(drop=True)
 
     def clean(
         self, how: Literal["missing", "expected", "drop"] = "missing"
@@ -93,68 +117,126 @@ class AuditResults(Public[AuditRecord]):
         ----------
         how : {"missing", "expected", "drop"}
             Make the flagged cells missing, put their expected values in them, or drop the flagged
-            rows. Only ``"drop"`` affects a row that is odd as a whole. Gaps stay gaps.
+            rows. Only ``"drop"`` affects a row that is odd as a whole. Missing values stay
+            missing. A wrong date or an unreadable number has no expected value.
+
+        Returns
+        -------
+        DataFrame or Series
+            Like the audited data. A column of text stays text.
+
+        Examples
+        --------
+        >>> import pandas as pd, robust_accessor
+        >>> found = pd.DataFrame({"kg": [*range(60, 80), 700]}).robust.audit()
+        >>> float(found.clean().kg.max())
+        79.0
         """
         _checks.one_of("how", how, ("missing", "expected", "drop"))
-        rows = self._record.required_rows
-        cleaned, cells = snapshot(rows.frame), rows.cells
+        rows, layout = self._record.required_rows, self._record.auditor.layout
         if how == "drop":
-            cleaned = cleaned.take(np.flatnonzero(~rows.findings.flags))
+            cleaned = rows.frame.take(np.flatnonzero(~rows.verdicts.flags)).copy()
         else:
-            for j in np.flatnonzero(cells.any(axis=0)):
-                column = cleaned.iloc[:, rows.positions[j]]
-                if how == "missing":
-                    mended = column.mask(cells[:, j])
-                else:
-                    values = np.where(cells[:, j], rows.findings.expected[:, j], rows.values[:, j])
-                    mended = pd.Series(
-                        values, dtype=column.dtype if column.dtype.kind == "f" else None
-                    )
-                cleaned.isetitem(int(rows.positions[j]), mended.array)
+            cleaned = without_flagged_cells(rows, layout, mend=how == "expected")
         return cleaned.iloc[:, 0] if rows.is_series else cleaned
 
     def check(self, new: pd.DataFrame | pd.Series) -> "AuditResults":
-        """Judge new rows by the same model, which they do not change.
+        """Judge a new batch, and each of its rows, by the same model.
 
-        A level of a category that the audit did not see counts as a gap.
+        Parameters
+        ----------
+        new : DataFrame or Series
+            With the columns that the audit used. It does not change the model.
+
+        Returns
+        -------
+        AuditResults
+            Its ``findings`` name the columns that have emptied, have new levels or have moved, and
+            other faults that are new or much more frequent. A sound batch has none.
+
+        Examples
+        --------
+        >>> import pandas as pd, robust_accessor
+        >>> found = pd.DataFrame({"kg": [*range(60, 80), 700]}).robust.audit()
+        >>> found.check(pd.DataFrame({"kg": range(130, 170)})).findings.kind.tolist()
+        ['shift']
         """
         if not isinstance(new, pd.DataFrame | pd.Series):
             raise TypeError(f"new data must be a DataFrame or a Series; got {type(new).__name__}.")
-        auditor, is_series = self._record.auditor, isinstance(new, pd.Series)
+        auditor, is_series = self._record.guard, isinstance(new, pd.Series)
         if is_series and len(auditor.layout.labels) > 1:
             raise TypeError("new data must be a DataFrame. For one row, use df.loc[[label]].")
         frame = new.to_frame(auditor.layout.labels[0]) if is_series else new
         return AuditResults(AuditRecord.of(auditor, frame, auditor.assign(frame), is_series))
 
     def remove_data(self) -> "AuditResults":
-        """Return a copy without the rows, which keeps ``summary`` and ``check``.
+        """Return a copy without the rows, which keeps ``findings``, ``summary`` and ``check``.
 
-        The model still holds the names of common levels, and quantiles and means of the columns.
+        Returns
+        -------
+        AuditResults
+            It holds the levels that have five rows, hashes of the rarer ones, the pairs of values
+            in a dependency, and the columns' ranges, quantiles and means. Its findings no longer
+            quote wrong text.
+
+        Examples
+        --------
+        >>> import pandas as pd, robust_accessor
+        >>> found = pd.DataFrame({"kg": [*range(60, 80), 700]}).robust.audit()
+        >>> found.remove_data().check(pd.DataFrame({"kg": [70, 7]})).flags.tolist()
+        [False, True]
         """
-        return AuditResults(replace(self._record, rows=None))
+        return AuditResults(
+            replace(self._record, tally=self._record.tally.without_text(), rows=None)
+        )
 
     def summary(self) -> Any:
-        """Return the counts of flagged cells by column, and what each other column was used for."""
+        """Count the flagged cells by column, and say what each other column was used for.
+
+        Returns
+        -------
+        statsmodels Summary
+
+        Examples
+        --------
+        >>> import pandas as pd, robust_accessor
+        >>> found = pd.DataFrame({"kg": [*range(60, 80), 700]}).robust.audit()
+        >>> "too high" in str(found.summary())
+        True
+        """
         return report.summary(self._record)
 
     def plot(self, rows: int = 25, *, ax: Any = None) -> Any:
-        """Draw a map of the cells of the worst rows, and return the axes.
+        """Draw a map of the numbers in the worst rows.
 
         Parameters
         ----------
         rows : int
             The most rows to show.
         ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> import pandas as pd, robust_accessor
+        >>> found = pd.DataFrame({"kg": [*range(60, 80), 700]}).robust.audit()
+        >>> ax = found.plot()
         """
         _checks.whole_number("rows", rows, 1)
         return plot_cells(self._record.required_rows, rows, ax)
 
     def _by_cell(self, values: Matrix) -> pd.DataFrame:
         rows = self._record.required_rows
-        return pd.DataFrame(values, rows.frame.index, rows.labels, copy=True)
+        layout = self._record.auditor.layout
+        is_number = ~np.isin(layout.numeric, list(layout.notations))
+        return pd.DataFrame(values[:, is_number], rows.frame.index, rows.labels[is_number])
 
     def __repr__(self) -> str:
-        return report.as_text(self._record)
+        return printout.as_text(self._record)
 
     def _repr_html_(self) -> str:
-        return report.as_html(self._record)
+        return printout.as_html(self._record)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,21 +14,23 @@ from robust_accessor._types import Indices, Vector
 from robust_accessor.estimators.audit.fitting import fit_audit
 from robust_accessor.estimators.audit.model import AuditModel
 from robust_accessor.estimators.common.screening import Missing, check_missing
+from robust_accessor.inputs.audit.layout import COUNTER, NUMBER, Layout, learn_layout
+from robust_accessor.inputs.audit.reading import Reading
 from robust_accessor.inputs.columns import as_floats, kind_of
 from robust_accessor.inputs.grouping import Grouping
-from robust_accessor.inputs.mixed import COUNTER, NUMBER, Layout, learn_layout
 from robust_accessor.inputs.partitions import Partitions, Sample, Screened, survey
-from robust_accessor.results.audit.record import Auditor, AuditRecord, Tally
+from robust_accessor.results.audit.audited import Auditor, AuditRecord
+from robust_accessor.results.audit.tally import Tally
 from robust_accessor.verbs.each_slice import Outcomes, fit_slices
 from robust_accessor.verbs.partitioned.groups import key_order
 
 
 class Surveyed(NamedTuple):
-    """Some or all of a frame's ``total`` rows, and the number of gaps in each of its columns."""
+    """Some or all of a frame's ``total`` rows, and each column's count of missing values."""
 
     rows: pd.DataFrame
     total: int
-    gaps: Indices
+    missing: Indices
 
     @classmethod
     def of(cls, parts: Partitions) -> "Surveyed":
@@ -38,14 +40,14 @@ class Surveyed(NamedTuple):
         return cls(found, len(found), found.isna().sum().to_numpy())
 
     def check_missing(self, columns: pd.Index, missing: Missing) -> None:
-        has_missing = (self.gaps > 0) & self.rows.columns.isin(columns)
+        has_missing = (self.missing > 0) & self.rows.columns.isin(columns)
         check_missing(np.where(has_missing, np.nan, 0.0)[None], self.rows.columns, missing)
 
 
 def audit(sample: Surveyed, alpha: float) -> Auditor:
     in_range("alpha", alpha, 0, 1)
     layout = layout_of_all(sample.rows, sample.total)
-    return Auditor(alpha, layout, (fit_audit(layout.read(sample.rows), alpha),))
+    return Auditor(alpha, layout, (fit_audit(Reading(layout, sample.rows).table, alpha),))
 
 
 def layout_of_all(rows: pd.DataFrame, total: int) -> Layout:
@@ -54,7 +56,11 @@ def layout_of_all(rows: pd.DataFrame, total: int) -> Layout:
     if len(rows) == total:
         return layout
     roles = [
-        COUNTER if role == NUMBER and _is_from_counter(as_floats(column), total) else role
+        COUNTER
+        if role == NUMBER
+        and kind_of(column) == "number"
+        and _is_from_counter(as_floats(column), total)
+        else role
         for role, (_, column) in zip(layout.roles, rows.items(), strict=True)
     ]
     return replace(layout, roles=tuple(roles)) if NUMBER in roles else layout
@@ -68,7 +74,7 @@ class PartModels(NamedTuple):
 
 
 def fit_groups(layout: Layout, alpha: float, grouping: Grouping) -> PartModels:
-    table = layout.read(grouping.values)
+    table = Reading(layout, grouping.values).table
     outcomes = fit_slices(
         lambda k: (fit_audit(table.take(grouping.rows(k)), alpha), ()), grouping.sizes.tolist()
     )
@@ -95,21 +101,19 @@ def judged(auditor: Auditor, is_series: bool, rows: pd.DataFrame) -> AuditRecord
 
 
 @dataclass(frozen=True)
-class Findings:
+class Counted:
     """The counts of some partitions, and the worst rows of each."""
 
     tally: Tally
     worst: list[pd.DataFrame]
 
     @classmethod
-    def of(cls, auditor: Auditor, most: int, part: pd.DataFrame) -> "Findings":
+    def of(cls, auditor: Auditor, most: int, part: pd.DataFrame) -> "Counted":
         record = judged(auditor, False, part)
-        return cls(record.tally, [_worst(part, record.required_rows.findings.scores, most)])
+        return cls(record.tally, [_worst(part, record.required_rows.verdicts.scores, most)])
 
-    def __add__(self, other: "Findings") -> "Findings":
-        names = [field.name for field in fields(Tally)]
-        sums = (getattr(self.tally, name) + getattr(other.tally, name) for name in names)
-        return Findings(Tally(*sums), self.worst + other.worst)
+    def __add__(self, other: "Counted") -> "Counted":
+        return Counted(self.tally + other.tally, self.worst + other.worst)
 
 
 def _worst(part: pd.DataFrame, scores: Vector, most: int) -> pd.DataFrame:
@@ -129,7 +133,7 @@ def _screen(part: pd.DataFrame) -> Screened:
 def _is_from_counter(values: Vector, total: int) -> bool:
     """Tell whether values are distinct points of an even grid that has about ``total`` of them."""
     with np.errstate(all="ignore"):
-        gaps = np.diff(np.sort(values))
-        steps = gaps / gaps.min()
+        differences = np.diff(np.sort(values))
+        steps = differences / differences.min()
         is_on_grid = (np.abs(steps - steps.round()) < 1e-6 * steps).all()
     return bool(is_on_grid and 0.99 * total < steps.sum().round() < total)

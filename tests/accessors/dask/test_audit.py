@@ -72,3 +72,16 @@ def test_groups(people, either_way, select):
     assert_same(found.scores.compute(), expected.scores)
     assert_same(found.clean().compute(), expected.clean(), check_dtype=False)
     assert_same(*both(lambda f: select(f.groupby("site")).robust.outliers(method="audit"), lazy))
+
+
+def test_findings_are_counted_over_all_partitions(people):
+    people = pd.concat([people, people[:7]], ignore_index=True).drop(columns="n")
+    people["height"] = people["height"].map("{:.0f} cm".format)
+    people.loc[100::50, "weight"], people.loc[[20, 2000], "site"] = -999, ["a ", "?"]
+    lazy = split(people)
+    found, expected = lazy.robust.audit(), lazy.compute().robust.audit()
+    assert set(expected.findings.kind) >= {"code", "variant", "numbers as text", "duplicates"}
+    assert_same(found.findings, expected.findings)
+    assert_same(found.clean("expected").compute(), expected.clean("expected"), check_dtype=False)
+    batch = split(people[200:400].assign(weight=np.nan), 2)
+    assert found.check(batch).findings.loc[0, ["column", "kind"]].tolist() == ["weight", "missing"]

@@ -29,3 +29,18 @@ def people(rows=300):
             "rating": rng.integers(1, 6, rows),
         }
     )
+
+
+def orders(rows=400, seed=0):
+    rng = np.random.default_rng(seed)
+    return pd.DataFrame(
+        {
+            "day": pd.Timestamp("2020") + pd.to_timedelta(rng.integers(366, size=rows), "D"),
+            "town": rng.choice(["Lyon", "Brest", "Orléans", "Marseille"], rows),
+            "price": rng.lognormal(3, 0.6, rows).round(2),
+        }
+    )
+
+
+def kinds(found):
+    return list(found.findings[["column", "kind"]].itertuples(index=False, name=None))

@@ -9,9 +9,9 @@ _NINES = 10.0 ** np.arange(1, 10) - 1
 # What surveys, loggers and integer types write for "no value".
 _CUSTOMARY = np.concatenate(
     [
-        *(sign * (_NINES - less) for sign in (1, -1) for less in (0, 1, 2)),
+        *(sign * (_NINES[1:] - less) for sign in (1, -1) for less in (0, 1, 2)),
         *(sign * (_NINES[1:5] + 0.9) for sign in (1, -1)),
-        [-1, -32768, 32767, 65535],
+        [9, -1, -7, -8, -9, -32768, 32767, 65535],
     ]
 )
 _NEIGHBOURS = 9

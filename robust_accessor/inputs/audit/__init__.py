@@ -1,0 +1,1 @@
+"""Reads a table as it comes, for the audit: numbers, labels, dates and identifiers."""
