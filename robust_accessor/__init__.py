@@ -26,6 +26,7 @@ from robust_accessor.results.pca.results import PCAResults
 from robust_accessor.results.regression.glm import GLMResults
 from robust_accessor.results.regression.grouped import GroupedGLMResults, GroupedRegressionResults
 from robust_accessor.results.regression.linear import RegressionResults
+from robust_accessor.results.regression.marginal_effects import MarginalEffects
 from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.results.scatter.results import ScatterResults
 from robust_accessor.verbs.anova import anova
@@ -46,6 +47,7 @@ __all__ = [
     "GroupedLocationResults",
     "GroupedRegressionResults",
     "LocationResults",
+    "MarginalEffects",
     "PCAResults",
     "RegressionResults",
     "RollingAccessor",

@@ -1,4 +1,4 @@
-"""What a generalised linear model takes beside its formula: a family, offsets and trials."""
+"""What a generalised linear model takes beside its formula: a family, and values by row."""
 
 from dataclasses import replace
 from numbers import Real
@@ -19,8 +19,8 @@ from robust_accessor.inputs.formula.model import Model, per_row
 _ROUNDING = 1e-9
 
 
-def family_and_link(family: Any) -> tuple[FamilyName, str]:
-    """Read a family's name, or a statsmodels family with its link."""
+def family_and_link(family: Any, link: str | None) -> tuple[FamilyName, str]:
+    """Read a family's name and any link's, or a statsmodels family with its own link."""
     if isinstance(family, type) and hasattr(family, "links"):
         family = family()
     is_named = not hasattr(family, "link")
@@ -34,28 +34,36 @@ def family_and_link(family: Any) -> tuple[FamilyName, str]:
         )
     _checks.one_of("family", name, DISTRIBUTIONS)
     links = DISTRIBUTIONS[name].links
-    link = links[0] if is_named else type(family.link).__name__.lower()
-    link = "inverse" if link.replace("_", "") == "inversepower" else link
+    if not is_named:
+        if link is not None:
+            raise ValueError(f"a statsmodels family has its own link. With link=, write {name!r}.")
+        link = (
+            type(family.link).__name__.lower().replace("_", "").replace("inversepower", "inverse")
+        )
+    link = links[0] if link is None else link
     _checks.one_of(f"the link of the {name} family", link, links)
     return cast(FamilyName, name), link
 
 
 def glm_model(model: Model, family: FamilyName, link: str, given: dict[str, Any]) -> Model:
-    """Add the offset, exposure and trials that were ``given``, and settle what a success is."""
+    """Add the values by row that were ``given``, and settle what a success is."""
     if "trials" in given and family != "binomial":
         raise ValueError(f"trials= is for the binomial family. For {family}, use exposure=.")
-    if "exposure" in given and link != "log":
+    if "exposure" in given and (link != "log" or family == "binomial"):
         cure = "trials=" if family == "binomial" else "offset="
-        raise ValueError(f"exposure= needs the log link, and this model has {link}. Use {cure}.")
+        raise ValueError(
+            f"exposure= needs the log link of counts or amounts, and this model is {family} with "
+            f"the {link} link. Use {cure}."
+        )
     extras = {name: per_row_numbers(model.frame, each, name) for name, each in given.items()}
-    # A row without trials or exposure says nothing, and a weight of 0 drops it.
+    # A row without trials, exposure or weight says nothing, and a model's weight of 0 drops it.
     is_empty = np.any([v == 0 for name, v in extras.items() if name != "offset"], axis=0)
     weights = 1.0 - is_empty if is_empty.any() else None
     return replace(model, weights=weights, extras=extras, success=_success(model, family, given))
 
 
 def per_row_numbers(frame: pd.DataFrame, given: Any, name: str) -> Vector:
-    """Read an offset, exposure or trials from a column, a constant or an array."""
+    """Read an offset, exposure, trials or weights from a column, a constant or an array."""
     if isinstance(given, Real) and given not in frame.columns:
         given = np.full(len(frame), given)
     column = per_row(frame, given, name)
@@ -96,22 +104,26 @@ def checked_response(design: Design, family: FamilyName, link: str) -> Response:
     recode = "If they stand for missing values, replace them with NaN."
     if family == "gamma":
         refuse(y < 0, "positive amounts", "negative values", recode)
-        refuse(y == 0, "positive amounts", "zeros", "Leave them out, or for counts use 'poisson'.")
+        refuse(y == 0, "positive amounts", "zeros", "Use 'poisson', which also takes amounts.")
     elif family == "binomial" and trials is None:
         cure = "For counts of successes give trials=."
         if len(np.unique(y)) == 2:
             cure = f"To take the larger of its two values as the success, write C({code}) ~ ..."
         refuse((y != 0) & (y != 1), "0/1, booleans or two levels", "other values", cure)
+    elif family == "poisson":
+        refuse(y < 0, "counts or amounts", "negative values", recode)
+        # Amounts in tiny units are no counts of 0.
+        y = y if _is_fractional(y).any() or y.max(initial=0) < 0.5 else y.round()
     else:
         refuse(y < 0, "counts", "negative values", recode)
-        cure = "For a rate give the count, with exposure=; for an amount use 'gamma'."
-        cure = cure if trials is None else "Give the number of successes, not their proportion."
+        cure = "Give the number of successes, not their proportion."
         refuse(_is_fractional(y), "counts", "values that are not whole numbers", cure)
         y = y.round()
     if trials is not None:
         cure = "trials= counts the successes and the failures together."
         refuse(y > trials, "at most as many successes as trials", "more", cure)
-    return Response(family, link, y, offset_of(design.extras, len(y)), trials)
+    offset = offset_of(design.extras, len(y))
+    return Response(family, link, y, offset, trials, design.extras.get("weights"))
 
 
 def _success(model: Model, family: FamilyName, given: dict[str, Any]) -> Any:

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robust_accessor import _checks
 from robust_accessor.estimators.glm.methods import GLM
 from robust_accessor.estimators.regression.methods import REGRESSION
+from robust_accessor.inputs.glm import family_and_link
 from robust_accessor.inputs.grouping import Grouping
+from robust_accessor.results.regression.glm_record import require_ratio_link
 from robust_accessor.verbs.glm import glm, glm_groups
 from robust_accessor.verbs.regress import regress, regress_groups
 
@@ -23,6 +26,7 @@ def compare(
     *,
     errors: bool = False,
     counts: bool = False,
+    exponentiate: bool = False,
     **arguments: Any,
 ) -> pd.DataFrame:
     """Set the coefficients of several regression methods side by side.
@@ -38,6 +42,8 @@ def compare(
         Give each method two columns, ``estimate`` and ``std_error``.
     counts : bool
         Add the rows ``n_missing``, ``n_rejected`` and ``n_flagged`` of ``glance()``.
+    exponentiate : bool
+        With ``family=``, give odds, risk or rate ratios. ``std_error`` stays on the log scale.
     **arguments
         Those of ``regress`` or ``glm``. Each option goes to the methods that have it.
 
@@ -55,12 +61,11 @@ def compare(
     Intercept  9.0  1.0
     x          0.6  2.0
     """
-    _checks.flag("errors", errors)
-    _checks.flag("counts", counts)
+    _check_layout(errors, counts, exponentiate, arguments)
     verb = glm if "family" in arguments else regress
     shared = _share_options(methods, arguments).items()
     fits = {name: verb(frame, formula, method=name, **own) for name, own in shared}
-    return pd.DataFrame(_columns(fits, errors, counts))
+    return pd.DataFrame(_columns(fits, errors, counts, exponentiate))
 
 
 def compare_groups(
@@ -70,25 +75,40 @@ def compare_groups(
     *,
     errors: bool = False,
     counts: bool = False,
+    exponentiate: bool = False,
     **arguments: Any,
 ) -> pd.DataFrame:
     """Compare within each group, in a row for each group and term."""
-    _checks.flag("errors", errors)
-    _checks.flag("counts", counts)
+    _check_layout(errors, counts, exponentiate, arguments)
     verb = glm_groups if "family" in arguments else regress_groups
     shared = _share_options(methods, arguments).items()
     fits = {name: verb(grouping, formula, method=name, **own) for name, own in shared}
     return pd.DataFrame(
         {
             label: table.rename_axis(columns="term").stack(future_stack=True)
-            for label, table in _columns(fits, errors, counts).items()
+            for label, table in _columns(fits, errors, counts, exponentiate).items()
         }
     )
 
 
-def _columns(fits: dict[str, Any], errors: bool, counts: bool) -> dict[Any, Any]:
+def _check_layout(errors: bool, counts: bool, exponentiate: bool, given: dict[str, Any]) -> None:
+    for name, flag in {"errors": errors, "counts": counts, "exponentiate": exponentiate}.items():
+        _checks.flag(name, flag)
+    if exponentiate:
+        is_glm = "family" in given
+        require_ratio_link(
+            family_and_link(given["family"], given.get("link"))[1] if is_glm else "identity"
+        )
+
+
+def _columns(
+    fits: dict[str, Any], errors: bool, counts: bool, exponentiate: bool
+) -> dict[Any, Any]:
     def table(fit: Any, heading: str) -> Any:
         values = fit.params if heading == "estimate" else fit.bse
+        if exponentiate and heading == "estimate":
+            with np.errstate(over="ignore"):  # A separated coefficient may be huge.
+                values = np.exp(values)
         if not counts:
             return values
         rows = fit.glance().reindex(columns=_COUNTS if heading == "estimate" else [])
@@ -107,7 +127,6 @@ def _share_options(methods: Sequence[str], options: dict[str, Any]) -> dict[Any,
     names = [methods] if isinstance(methods, str) else methods
     if "family" in options:
         chosen = [GLM.look_up(_GLM_COUNTERPARTS.get(name, name)) for name in names]
-        options = {n: v for n, v in options.items() if n != "weights" or v is not None}
     else:
         chosen = [REGRESSION.look_up(name) for name in names]
     if not chosen:

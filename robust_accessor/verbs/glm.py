@@ -13,7 +13,6 @@ from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.glm.covariance import COV_TYPES
 from robust_accessor.estimators.glm.distributions import FamilyName
 from robust_accessor.estimators.glm.fitting import fit_glm
-from robust_accessor.estimators.glm.links import LINKS
 from robust_accessor.estimators.glm.methods import GLM
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.inputs.formula.design import Design
@@ -37,9 +36,11 @@ def glm(
     cov_type: str | None = None,
     groups: Any = None,
     missing: Missing = "drop",
+    weights: Any = None,
+    link: str | None = None,
     **options: Any,
 ) -> GLMResults:
-    """Fit a robust generalised linear model to a binary response, counts or positive amounts.
+    """Fit a robust generalised linear model to a binary response, counts or amounts.
 
     With the binomial family this is logistic regression.
 
@@ -50,6 +51,7 @@ def glm(
         binomial response may be boolean, 0/1, or of two levels, of which the later is the success.
     family : {"binomial", "poisson", "gamma"} or a statsmodels family
         By name these have the logit, the log and the log link. A statsmodels family keeps its own.
+        ``"poisson"`` takes counts, and also amounts that may be 0.
     method : {"weighted", "mqle", "by", "ml"}
         The default resists outliers and bad leverage points, and allows for overdispersion.
         ``"mqle"`` is Cantoni and Ronchetti's estimator, ``"by"`` Bianco and Yohai's for a binary
@@ -60,10 +62,17 @@ def glm(
         For the binomial family, how many trials the response counts the successes of.
     cov_type : {"HC", "HC0", "asymptotic", "cluster"}, optional
         By default the sandwich ``"HC"``, and for ``"ml"`` the model's ``"asymptotic"`` covariance.
+        With ``weights``, or Poisson's family on amounts, ``"ml"`` has the sandwich too.
     groups : column name or array, optional
         The clusters, for ``cov_type="cluster"``.
     missing : {"drop", "raise"}
         Whether a row with a missing value is left out, or is an error.
+    weights : column name or array, optional
+        Sampling weights: how much of the population each row stands for. Only their ratios matter.
+    link : str, optional
+        For binomial ``"logit"``, ``"probit"``, ``"cloglog"``, or ``"log"`` for risk ratios. For
+        Poisson ``"log"``, ``"identity"`` or ``"sqrt"``. For gamma ``"log"``, ``"inverse"`` or
+        ``"identity"``.
     **options
         ``k``, the tuning constant of a robust method. A larger one is more efficient.
 
@@ -88,8 +97,8 @@ def glm(
     >>> df.robust.glm("y ~ x", "poisson").params.round(1).to_dict()
     {'Intercept': 3.0, 'x': 1.0}
     """
-    extras = {"offset": offset, "exposure": exposure, "trials": trials}
-    settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing)
+    extras = {"offset": offset, "exposure": exposure, "trials": trials, "weights": weights}
+    settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing, link)
     return GLMResults(settings.fit_whole(settings.model_of(frame, formula, groups, frame.columns)))
 
 
@@ -104,18 +113,20 @@ def glm_groups(
     cov_type: str | None = None,
     groups: Any = None,
     missing: Missing = "drop",
+    weights: Any = None,
+    link: str | None = None,
     **options: Any,
 ) -> GroupedGLMResults:
     """Fit the model in each group."""
-    extras = {"offset": offset, "exposure": exposure, "trials": trials}
-    settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing)
+    extras = {"offset": offset, "exposure": exposure, "trials": trials, "weights": weights}
+    settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing, link)
     model = settings.model_of(grouping.source, formula, groups, grouping.values.columns)
     return GroupedGLMResults(settings.fit_groups(model, grouping))
 
 
 @dataclass(frozen=True)
 class GLMSettings(FormulaSettings[GLMRecord]):
-    """The checked arguments of ``glm``. ``extras`` has any offset, exposure and trials."""
+    """The checked arguments of ``glm``. ``extras`` has the offset and its like, if given."""
 
     family: FamilyName
     link: str
@@ -131,14 +142,14 @@ class GLMSettings(FormulaSettings[GLMRecord]):
         cov_type: str | None,
         groups: Any,
         missing: Missing,
+        link: str | None = None,
     ) -> "GLMSettings":
         check_clusters(cov_type, groups)
-        family, link = family_and_link(family)
+        family, link = family_and_link(family, link)
         choice = GLM.choose(method, options)
         given = {name: each for name, each in extras.items() if each is not None}
-        if cov_type is None:
-            cov_type = "asymptotic" if method == "ml" else "HC"
-        _checks.one_of("cov_type", cov_type, COV_TYPES)
+        if cov_type is not None:
+            _checks.one_of("cov_type", cov_type, COV_TYPES)
         return cls(choice, cov_type, missing, family, link, given)
 
     def model_of(self, frame: pd.DataFrame, formula: str, groups: Any, columns: pd.Index) -> Model:
@@ -151,20 +162,22 @@ class GLMSettings(FormulaSettings[GLMRecord]):
     def _fit(
         self, model: Model, design: Design, remake_rows: Callable[[Mask], Matrix] | None = None
     ) -> GLMRecord:
+        response = checked_response(design, self.family, self.link)
+        cov_type = self.cov_type or response.default_cov_type(self.choice.method, design.x.shape[1])
         fit = fit_glm(
             design.x,
-            checked_response(design, self.family, self.link),
+            response,
             self.choice,
             is_factor=design.is_factor,
-            cov_type=self.cov_type,
+            cov_type=cov_type,
             clusters=design.clusters,
         )
         return GLMRecord(
             **self._shared_fields(model, design),
-            cov_type=self.cov_type,
+            cov_type=cov_type,
             fit=fit,
             flagged=int(np.count_nonzero(np.abs(fit.deviances) > OUTLIER_SCALES)),
-            fitted=LINKS[self.link].mean_at(fit.predictor),
+            fitted=fit.link_function.mean_at(fit.predictor),
             sources={name: _source(each) for name, each in self.extras.items()},
             success=model.success,
         )

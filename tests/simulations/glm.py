@@ -56,6 +56,15 @@ RESPONSES = {
         "poisson",
         lambda rng, eta: rng.poisson(np.exp(eta) / 0.6) * (rng.random(len(eta)) < 0.6),
     ),
+    "amounts, compound Poisson": (
+        "poisson",
+        lambda rng, eta: rng.gamma(2 * rng.poisson(np.exp(eta) / 2)),
+    ),
+    "amounts, gamma with 40% zeros": (
+        "poisson",
+        lambda rng, eta: mixed(rng, np.exp(eta) / 0.6, 2) * (rng.random(len(eta)) < 0.6),
+    ),
+    "amounts, lognormal, sd 1": ("poisson", lambda rng, eta: rng.lognormal(eta - 0.5, 1)),
 }
 # The response, the predictors, the rows, and the intercept and first slope. Other slopes are 0.
 CLEAN = [
@@ -79,6 +88,9 @@ CLEAN = [
     ("counts, variance 4 times the mean", normal, 500, (1, 0.5)),
     ("Poisson-lognormal, sd 0.7", normal, 500, (1, 0.5)),
     ("Poisson with 40% more zeros", normal, 500, (1, 0.5)),
+    ("amounts, compound Poisson", normal, 500, (1, 0.5)),
+    ("amounts, gamma with 40% zeros", normal, 500, (1, 0.5)),
+    ("amounts, lognormal, sd 1", normal, 500, (1, 0.5)),
 ]
 
 

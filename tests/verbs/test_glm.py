@@ -180,8 +180,10 @@ def test_the_later_of_two_levels_is_the_success(df, levels, dtype):
     ("formula", "family", "given", "message"),
     [
         ("I(count - 5) ~ x", "poisson", {}, "negative values"),
-        ("amount ~ x", "poisson", {}, "not whole numbers"),
-        ("count ~ x", "gamma", {}, "has zeros"),
+        ("count ~ x", "poisson", {"weights": "x"}, "weights= must be finite and not negative"),
+        ("count ~ x", "poisson", {"link": "logit"}, "link of the poisson family"),
+        ("count ~ x", families.Poisson(), {"link": "sqrt"}, "has its own link"),
+        ("count ~ x", "gamma", {}, "has zeros.*'poisson', which also takes amounts"),
         ("count ~ x", "binomial", {}, "give trials="),
         ("I(yes + 1) ~ x", "binomial", {}, r"write C\("),
         ("g ~ x", "binomial", {}, "has 3 levels"),

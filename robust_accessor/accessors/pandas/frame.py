@@ -223,6 +223,8 @@ class FrameAccessor:
         *,
         weights: Any = None,
         errors: bool = False,
+        counts: bool = False,
+        exponentiate: bool = False,
         missing: Missing = "drop",
         **options: Any,
     ) -> pd.DataFrame:
@@ -231,7 +233,7 @@ class FrameAccessor:
         Parameters
         ----------
         weights : column name or array, optional
-            Inverse variances, as for ``regress``.
+            Inverse variances as for ``regress``, or with ``family=`` sampling weights.
         """
         return verbs.compare(
             self._frame,
@@ -239,6 +241,8 @@ class FrameAccessor:
             methods,
             weights=weights,
             errors=errors,
+            counts=counts,
+            exponentiate=exponentiate,
             missing=missing,
             **options,
         )
@@ -253,6 +257,8 @@ class FrameAccessor:
         exposure: Any = None,
         trials: Any = None,
         *,
+        weights: Any = None,
+        link: str | None = None,
         cov_type: GLMCovType | None = None,
         groups: Any = None,
         missing: Missing = "drop",
@@ -267,6 +273,8 @@ class FrameAccessor:
             offset=offset,
             exposure=exposure,
             trials=trials,
+            weights=weights,
+            link=link,
             cov_type=cov_type,
             groups=groups,
             missing=missing,

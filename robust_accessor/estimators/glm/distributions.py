@@ -54,7 +54,7 @@ class Binomial:
     The dispersion is rho, as in Williams (1982), Applied Statistics 31, 144-148.
     """
 
-    links: tuple[str, ...] = ("logit", "probit", "cloglog")
+    links: tuple[str, ...] = ("logit", "probit", "cloglog", "log")
     dispersions = (0.0, 1.0)
 
     def variance(self, mean: Mean, dispersion: float) -> Vector:
@@ -132,7 +132,7 @@ class Gamma:
         return dispersion * mean.value**2
 
     def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments:
-        return huber_moments.of_gamma(dispersion, k)
+        return huber_moments.of_gamma(np.full(1, 1 / dispersion), k)
 
     def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
         return 2 * scipy.special.kl_div(1, y / mean.value) / dispersion
@@ -142,6 +142,61 @@ class Gamma:
 
     def starting_means(self, y: Vector, trials: Vector) -> Vector:
         return y
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Amounts that may be 0, with V = dispersion * unit ** 2 * (mu / unit) ** power.
+
+    Only the variance is modelled. Fisher consistency is at the gamma distribution that has it.
+    ``unit`` is a typical amount, which frees the dispersion of the response's units.
+    """
+
+    unit: float
+    power: float = 1.0
+    links = Counts.links
+    dispersions = (EXACT, 1e12)
+
+    def variance(self, mean: Mean, dispersion: float) -> Vector:
+        return dispersion * self.unit**2 * (mean.value / self.unit) ** self.power
+
+    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments:
+        return huber_moments.of_amounts(self.shape(mean, dispersion), k)
+
+    def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
+        """Take the heavier tail on each side: Poisson's below the mean, and the gamma's above."""
+        ratio = y / mean.value
+        divergence = scipy.special.kl_div(np.minimum(ratio, 1), np.maximum(ratio, 1))
+        return 2 * self.shape(mean, dispersion) * divergence
+
+    def dispersion_unit(self, mean: Mean) -> float:
+        return 0.0
+
+    def starting_means(self, y: Vector, trials: Vector) -> Vector:
+        return np.where(y > 0, y, self.unit / 10)
+
+    def refitted(self, y: Vector, mean: Mean) -> "Amounts":
+        """Choose the power from 1 to 2, by tenths, that has the largest extended quasi-likelihood.
+
+        That is sum_i log(shape_i) - deviance_i, here with the dispersion profiled out. See Nelder
+        and Pregibon (1987), Biometrika 74, 221-232.
+        """
+
+        def loss(each: Amounts) -> float:
+            dispersion = each.deviances(y, mean, 1.0).mean()
+            return float(np.log(dispersion / each.shape(mean, 1.0)).mean())
+
+        return min((Amounts(self.unit, tenths / 10) for tenths in range(10, 21)), key=loss)
+
+    def shape(self, mean: Mean, dispersion: float) -> Vector:
+        return (mean.value / self.unit) ** (2 - self.power) / dispersion
+
+
+def distribution_of(family: FamilyName, y: Vector) -> Distribution:
+    """Return a family's distribution. Poisson's takes a response that is not whole as amounts."""
+    if family == "poisson" and (y != y.round()).any():
+        return Amounts(float(np.median(y[y > 0])))
+    return DISTRIBUTIONS[family]
 
 
 def _inflation(mean: Mean, correlation: float) -> Vector:

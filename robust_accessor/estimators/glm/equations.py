@@ -31,6 +31,14 @@ class Terms(NamedTuple):
     square: Vector
     expected_square: Vector
 
+    def weighted(self, w: Vector | None) -> "Terms":
+        """Multiply each row's part in the equations by its sampling weight."""
+        if w is None:
+            return self
+        names = ("score", "information", "square", "expected_square")
+        scaled = {name: w * getattr(self, name) for name in names}
+        return self._replace(variance=w**2 * self.variance, **scaled)
+
 
 class Equations(Protocol):
     """A method's terms at given linear predictors and dispersion."""
@@ -74,4 +82,4 @@ class QuasiLikelihood:
             weights=np.fmin(self.k / np.abs(residuals), 1),
             square=psi**2,
             expected_square=square * (1 - self.ddof / len(square)),
-        )
+        ).weighted(sample.sampling_weights)

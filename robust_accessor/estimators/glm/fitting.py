@@ -8,10 +8,19 @@ import numpy as np
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import single_blas
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.common.method_table import Choice, Method
 from robust_accessor.estimators.glm import covariance
-from robust_accessor.estimators.glm.distributions import DISTRIBUTIONS, Counts, FamilyName
+from robust_accessor.estimators.glm.distributions import (
+    DISTRIBUTIONS,
+    Amounts,
+    Counts,
+    Distribution,
+    FamilyName,
+    distribution_of,
+)
 from robust_accessor.estimators.glm.equations import QuasiLikelihood
+from robust_accessor.estimators.glm.links import CUTOVER
+from robust_accessor.estimators.glm.methods.ml import ml
 from robust_accessor.estimators.glm.newton import Solution
 from robust_accessor.estimators.glm.record import GLMFit
 from robust_accessor.estimators.glm.sample import Sample, StandardGLM
@@ -30,6 +39,27 @@ class Response(NamedTuple):
     y: Vector
     offset: Vector | None = None
     trials: Vector | None = None
+    weights: Vector | None = None
+
+    @property
+    def is_amounts(self) -> bool:
+        return isinstance(distribution_of(self.family, self.y), Amounts)
+
+    def default_cov_type(self, method: Method, terms: int) -> str:
+        """Choose the sandwich, unless the likelihood could be right or residuals are lacking."""
+        is_likelihood = method.name == "ml" and self.weights is None and not self.is_amounts
+        return "asymptotic" if is_likelihood or self.is_small_table(method, terms) else "HC"
+
+    def is_small_table(self, method: Method, terms: int) -> bool:
+        """Tell whether these are totals, in enough rows to fit and too few to check one another.
+
+        A 2 x 2 table is the usual case. Its errors come from the trials or the exposure.
+        """
+        if not terms <= len(self.y) < terms + (2 if method.breakdown else 1):
+            return False
+        if self.family == "poisson":
+            return self.offset is not None and bool(self.offset.any()) and not self.is_amounts
+        return self.trials is not None and bool(self.trials.max() > 1)
 
 
 def fit_glm(
@@ -42,7 +72,15 @@ def fit_glm(
     clusters: Indices | None = None,
 ) -> GLMFit:
     """Fit finite rows, and find the covariance if a ``cov_type`` is given."""
-    require_rows(choice.method, *x.shape)
+    is_small_table = response.is_small_table(choice.method, x.shape[1])
+    if not is_small_table:
+        require_rows(choice.method, *x.shape)
+    elif cov_type not in (None, "asymptotic"):
+        raise UnfitDataError(
+            f"cov_type={cov_type!r} needs residuals, and {len(x)} rows for {x.shape[1]} terms "
+            "leave too few. Use 'asymptotic'."
+        )
+    weights = response.weights
     is_factor = np.zeros(x.shape[1], bool) if is_factor is None else is_factor
     with single_blas, np.errstate(all="ignore"):
         standard, standardizer = standardize(x, np.zeros(len(x)), None, is_factor, choice)
@@ -50,18 +88,20 @@ def fit_glm(
             raise UnfitDataError("every term is zero on these rows, so there is nothing to fit.")
         sample = Sample(
             response.family,
-            DISTRIBUTIONS[response.family],
+            distribution_of(response.family, response.y),
             response.link,
             standard.columns,
             response.y,
             np.zeros(len(x)) if response.offset is None else response.offset,
             np.ones(len(x)) if response.trials is None else response.trials,
             standard.leverage_weights,
+            None if weights is None or np.ptp(weights) == 0 else _with_mean_one(weights),
         )
         model = StandardGLM(sample, x, is_factor, standardizer, standard.searched)
-        solution = choice.method.run(model, choice.options)
+        solution = ml(model) if is_small_table else choice.method.run(model, choice.options)
         has_constant = standard.has_intercept or _spans_a_constant(sample)
-        return _estimates(model, solution, cov_type, clusters, has_constant)
+        fit = _estimates(model, solution, cov_type, clusters, has_constant)
+    return replace(fit, is_small_table=is_small_table)
 
 
 def _estimates(
@@ -86,17 +126,20 @@ def _estimates(
     everywhere = solution if is_kept.all() else replace(solution, sample=sample)
     predictor, mean = everywhere.predictor, everywhere.mean
     residuals, variances = sample.residuals(mean), distribution.variance(mean, dispersion)
-    # The dispersion at which statsmodels and R define the residuals.
-    plain = float(sample.family == "gamma")
-    plain_variances = distribution.variance(mean, plain)
+    # statsmodels and R define the residuals by the family alone, at this dispersion.
+    plain = DISTRIBUTIONS[sample.family], float(sample.family == "gamma")
+    plain_variances = plain[0].variance(mean, plain[1])
     pearson = residuals / np.sqrt(plain_variances)
 
-    def deviance_residuals(at: float) -> Vector:
-        sizes = np.sqrt(np.maximum(distribution.deviances(sample.y, mean, at), 0))
+    def deviance_residuals(under: Distribution, at: float) -> Vector:
+        sizes = np.sqrt(np.maximum(under.deviances(sample.y, mean, at), 0))
         # A row to which the link gives no mean is as far off as a row can be.
         return np.copysign(np.where(np.isnan(sizes), np.inf, sizes), residuals)
 
-    plain_deviances = deviance_residuals(plain)
+    plain_deviances = deviance_residuals(*plain)
+    is_plain = dispersion == plain[1] and not isinstance(distribution, Amounts)
+    shares = 1.0 if sample.sampling_weights is None else sample.sampling_weights
+    is_blended = (kept.family, kept.link_name) == ("binomial", "log")
     is_unbounded = _involved(standardizer, solution.unbounded_directions)
     is_at_edge = kept.link.has_units and solution.is_degenerate.any()
     return GLMFit(
@@ -104,7 +147,7 @@ def _estimates(
         link=sample.link_name,
         params=standardizer.restore(solution.coef),
         dispersion=dispersion,
-        power=distribution.power if isinstance(distribution, Counts) else None,
+        power=distribution.power if isinstance(distribution, Counts | Amounts) else None,
         scale=float(np.median(np.nan_to_num(variances / plain_variances, nan=np.inf))),
         converged=solution.converged and not (is_unbounded.any() or is_at_edge),
         cov_root=None if root is None else standardizer.restore_root(root),
@@ -113,15 +156,23 @@ def _estimates(
         is_unbounded=is_unbounded,
         left_out=int(np.count_nonzero(~is_kept)),
         is_central=solution.is_central,
-        deviance=float(plain_deviances @ plain_deviances),
-        pearson_chi2=float(pearson @ pearson),
+        deviance=float(shares * plain_deviances @ plain_deviances),
+        pearson_chi2=float(shares * pearson @ pearson),
         predictor=predictor,
         resid=residuals / sample.trials,
         weights=weights,
         pearson=pearson,
         plain_deviances=plain_deviances,
-        deviances=plain_deviances if dispersion == plain else deviance_residuals(dispersion),
+        deviances=plain_deviances if is_plain else deviance_residuals(distribution, dispersion),
+        nobs=len(is_kept),
+        is_amounts=isinstance(distribution, Amounts),
+        blended=int(np.sum(solution.predictor > np.log(CUTOVER))) if is_blended else 0,
     )
+
+
+def _with_mean_one(weights: Vector) -> Vector:
+    weights = weights / weights.max()  # Their sum could overflow.
+    return weights / weights.mean()
 
 
 def _involved(standardizer: Standardizer, directions: Matrix) -> Mask:

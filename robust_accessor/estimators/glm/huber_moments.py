@@ -17,10 +17,10 @@ import scipy
 
 from robust_accessor._types import Matrix, Vector
 
-# The moments of counts are tabulated at this many means for each unit of their logarithm, which
+# Moments are tabulated at this many means or shapes for each unit of their logarithm, which
 # leaves an error under 1e-3. Outside the range they have reached their limits.
 _NODES_PER_UNIT = 128
-_LOG_MEANS = (-30.0, 20.0)
+_LOG_RANGE = (-30.0, 20.0)
 
 
 class HuberMoments(NamedTuple):
@@ -34,21 +34,26 @@ class HuberMoments(NamedTuple):
 UNCLIPPED = HuberMoments(np.zeros(1), np.ones(1), np.ones(1))
 
 
-def of_gamma(dispersion: float, k: float) -> HuberMoments:
-    """Return the moments for a gamma response, which are the same at every mean."""
-    shape = 1 / dispersion
+def of_gamma(shape: Vector, k: float) -> HuberMoments:
+    """Return the moments for gamma responses, which depend on the shape alone."""
 
     def tail(limit: Vector) -> tuple[Vector, Vector, Vector]:
         limit = np.maximum(limit, 0)
         survival = scipy.special.gammaincc(shape, shape * limit)
         return limit, survival, scipy.special.gammaincc(shape + 1, shape * limit) - survival
 
-    return _from_tails(np.ones(1), np.full(1, dispersion), k, tail)
+    return _from_tails(np.ones(1), 1 / shape, k, tail)
+
+
+def of_amounts(shape: Vector, k: float) -> HuberMoments:
+    """Return ``of_gamma`` for many shapes, from a table."""
+    logs, table = _gamma_table(k)
+    return HuberMoments(*(np.interp(np.log(shape), logs, row) for row in table))
 
 
 def of_counts(mean: Vector, dispersion: float, power: int, k: float) -> HuberMoments:
     """Return the moments for a negative binomial of variance ``mu + dispersion * mu ** power``."""
-    logs = np.clip(np.log(mean), *_LOG_MEANS)
+    logs = np.clip(np.log(mean), *_LOG_RANGE)
     first = int(np.floor(logs.min()))
     table = _count_table(first, int(logs.max()) + 2, dispersion, power, k)
     places = (logs - first) * _NODES_PER_UNIT
@@ -79,6 +84,12 @@ def _of_whole_trials(p: Vector, trials: Vector, k: float) -> Matrix:
         return np.where(count < trials, scipy.special.betainc(inside + 1, trials - inside, p), 0)
 
     return _of_discrete(trials * p, -1 / trials, k, survival)
+
+
+@lru_cache(maxsize=16)
+def _gamma_table(k: float) -> tuple[Vector, HuberMoments]:
+    logs = np.arange(*_LOG_RANGE, 1 / _NODES_PER_UNIT)
+    return logs, of_gamma(np.exp(logs), k)
 
 
 @lru_cache(maxsize=16)

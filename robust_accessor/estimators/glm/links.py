@@ -11,6 +11,8 @@ import scipy
 from robust_accessor._types import Vector
 
 Function = Callable[[Vector], Vector]
+# The log link of a probability turns into a logit above this, so that it stays under 1.
+CUTOVER = 0.999
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Link:
         return _look_up, (next(name for name, link in LINKS.items() if link is self),)
 
 
+def link_of(family: str, name: str) -> Link:
+    """Return the link that a family means by a name."""
+    return LINKS["blended log" if (family, name) == ("binomial", "log") else name]
+
+
 def _look_up(name: str) -> Link:
     return LINKS[name]
 
@@ -67,6 +74,21 @@ sys.modules["robust_accessor.estimators.generalized.links"] = sys.modules[__name
 
 def _positive(predictor: Vector) -> Vector:
     return np.where(predictor > 0, predictor, np.nan)
+
+
+def _blended(below: Function, above: Function) -> Function:
+    """Join a function of eta below the cutover to one of logit(mu) above it.
+
+    There logit(mu) is linear in eta, with the slope that keeps d mu / d eta continuous. See Clark
+    and Barr (2018), Statistical Methods in Medical Research 27, 3325-3339.
+    """
+
+    def function(eta: Vector) -> Vector:
+        excess = eta - np.log(CUTOVER)
+        logit = scipy.special.logit(CUTOVER) + np.maximum(excess, 0) / (1 - CUTOVER)
+        return np.where(excess > 0, above(logit), below(np.minimum(eta, 0)))
+
+    return function
 
 
 LINKS = {
@@ -92,6 +114,13 @@ LINKS = {
         bounds=(-200, 5),
     ),
     "log": Link(np.log, np.exp, np.exp, bounds=(-200, 200)),
+    "blended log": Link(
+        np.log,
+        _blended(np.exp, lambda logit: 1 / (1 + np.exp(-logit))),
+        _blended(np.exp, lambda logit: 0.25 / np.cosh(logit / 2) ** 2 / (1 - CUTOVER)),
+        _blended(lambda eta: -np.expm1(eta), lambda logit: 1 / (1 + np.exp(logit))),
+        bounds=(-200, 200 * (1 - CUTOVER)),
+    ),
     "identity": Link(lambda mean: mean, _positive, np.ones_like, has_units=True),
     "sqrt": Link(np.sqrt, lambda eta: _positive(eta) ** 2, lambda eta: 2 * eta, has_units=True),
     "inverse": Link(

@@ -152,7 +152,7 @@ def solve(
         decrement, moves = float(step @ total), step @ sample.columns
         if not np.isfinite([decrement, dispersion]).all():
             break
-        origin = np.mean(predictor) if sample.family == "gamma" else 0.0  # Amounts have units.
+        origin = np.mean(predictor) if sample.is_continuous else 0.0  # Amounts have units.
         room = _TRUST_RADIUS * sample.link.unit(predictor) + np.abs(predictor - origin)
         stretch = float(np.max(np.abs(moves) / room))
         is_settled = decrement < _STALLED or (decrement < _SETTLED and stretch < _SETTLED_MOVE)

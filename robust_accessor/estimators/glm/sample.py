@@ -8,9 +8,9 @@ from robust_accessor import kernels
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import kernel_ready
-from robust_accessor.estimators.glm.distributions import Distribution, FamilyName, Mean
+from robust_accessor.estimators.glm.distributions import Amounts, Distribution, FamilyName, Mean
 from robust_accessor.estimators.glm.grams import inverse_of
-from robust_accessor.estimators.glm.links import LINKS, Link
+from robust_accessor.estimators.glm.links import Link, link_of
 from robust_accessor.estimators.regression.design.standardize import Standardizer
 
 # Nearly every continuous column shows a third value in this many rows.
@@ -29,6 +29,7 @@ class Sample:
     ----------
     columns : Predictors of full rank, transposed.
     leverage_weights : These fall with leverage, so that a far row does not decide the rank.
+    sampling_weights : With a mean of 1, or None if they are equal.
     """
 
     family: FamilyName
@@ -39,10 +40,11 @@ class Sample:
     offset: Vector
     trials: Vector
     leverage_weights: Vector
+    sampling_weights: Vector | None = None
 
     @property
     def link(self) -> Link:
-        return LINKS[self.link_name]
+        return link_of(self.family, self.link_name)
 
     @property
     def size(self) -> int:
@@ -52,11 +54,16 @@ class Sample:
     def is_binary(self) -> bool:
         return self.family == "binomial" and bool(self.trials.max() == 1)
 
+    @property
+    def is_continuous(self) -> bool:
+        return self.family == "gamma" or isinstance(self.distribution, Amounts)
+
     def on_rows(self, is_kept: Mask) -> "Sample":
         if is_kept.all():
             return self
-        names = ("columns", "y", "offset", "trials", "leverage_weights")
-        return replace(self, **{n: getattr(self, n).compress(is_kept, axis=-1) for n in names})
+        names = ("columns", "y", "offset", "trials", "leverage_weights", "sampling_weights")
+        arrays = {name: each for name in names if (each := getattr(self, name)) is not None}
+        return replace(self, **{n: each.compress(is_kept, axis=-1) for n, each in arrays.items()})
 
     def predictor(self, coef: Vector) -> Vector:
         return coef @ self.columns + self.offset
@@ -103,6 +110,8 @@ class Sample:
         if self.family == "gamma":
             return np.zeros(len(self.y), bool)
         rarer = np.minimum(mean.value, mean.complement)
+        if isinstance(self.distribution, Amounts):
+            rarer = rarer / self.distribution.unit
         if rarer.min() ** 2 > _DEGENERATE**2 * max(rarer.max(), 1):
             return np.zeros(len(self.y), bool)
         # Beside large counts, rounding stops a mean sooner on its way to 0.

@@ -83,7 +83,7 @@ def clustered(sample: Sample, central: Solution, whole: Solution, is_far: Mask) 
     # Single precision keeps equal rows tied, in whichever order their sums were rounded.
     shifts = (signs * ((whole.coef - central.coef) @ far.columns)).astype(np.float32)
     events = np.where(shifts < 0, mean.value, mean.complement)
-    events = np.ones(len(shifts)) if far.family == "gamma" else np.fmin(events, 1)
+    events = np.ones(len(shifts)) if far.is_continuous else np.fmin(events, 1)
     # About half of the counts or amounts lie on each side of their mean.
     expected = events if sample.is_binary else np.minimum(events, 0.5)
     is_resisting = far.residuals(mean) * shifts < 0

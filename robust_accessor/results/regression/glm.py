@@ -1,15 +1,16 @@
 """The result of ``glm``."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from robust_accessor import _checks
-from robust_accessor.estimators.glm.links import LINKS
 from robust_accessor.results.inference import row_lengths
 from robust_accessor.results.regression import glm_report
-from robust_accessor.results.regression.glm_record import GLMRecord
+from robust_accessor.results.regression.glm_record import GLMRecord, exponentiated
+from robust_accessor.results.regression.marginal_effects import MarginalEffects, marginal_effects
 from robust_accessor.results.regression.model_results import ModelResults
 from robust_accessor.results.regression.prediction import NewData, as_new_frame
 
@@ -52,7 +53,8 @@ class GLMResults(ModelResults[GLMRecord]):
     def scale(self) -> float:
         """The gamma family's dispersion, or a typical row's variance over its family's.
 
-        For the binomial and Poisson families it is 1 unless ``"weighted"`` finds overdispersion.
+        For the binomial and Poisson families it is 1 unless ``"weighted"`` finds overdispersion,
+        or the response is amounts.
         """
         return self._record.fit.scale
 
@@ -88,6 +90,70 @@ class GLMResults(ModelResults[GLMRecord]):
     def resid_working(self) -> pd.Series:
         """The residuals on the scale of the linear predictor."""
         return self._on_used_rows(self._record.working_residuals)
+
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
+        """Return a row per coefficient, with its estimate, test and interval.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have the level ``1 - alpha``.
+        exponentiate : bool
+            Give the estimates and limits as odds, risk, rate or hazard ratios. As in R's broom,
+            ``std_error`` and the tests stay on the scale of the coefficients.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": [0, 0, 0, 1, 1, 1], "y": [4, 5, 6, 9, 10, 11]})
+        >>> fit = df.robust.glm("y ~ x", "poisson", "ml")
+        >>> fit.tidy(exponentiate=True).estimate.round(2).tolist()
+        [5.0, 2.0]
+        """
+        _checks.flag("exponentiate", exponentiate)
+        table = super().tidy(alpha)
+        return exponentiated(table, self.link) if exponentiate else table
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        atexog: Mapping[str | int, float] | None = None,
+        dummy: bool = False,
+        count: bool = False,
+    ) -> MarginalEffects:
+        """Find each column's effect on the mean, with errors from the fit's own covariance.
+
+        Rejected rows have no part in the averages, and sampling weights do. As in statsmodels, each
+        column of the design moves alone, so a square or an interaction has an effect of its own.
+
+        Parameters
+        ----------
+        at : {"overall", "mean", "median", "zero"}
+            Average the rows' effects, or take the effect at one typical row.
+        method : {"dydx", "eyex", "dyex", "eydx"}
+            The derivative, or an elasticity: ``e`` takes the logarithm of the mean or the column.
+        atexog : dict, optional
+            Values to give some columns first, by name or position.
+        dummy, count : bool
+            For 0/1 columns take the change from 0 to 1, and for other counts that of one more.
+
+        Returns
+        -------
+        MarginalEffects
+            With ``margeff``, ``margeff_se``, ``summary_frame()`` and ``tidy()``.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"x": [0, 0, 0, 1, 1, 1], "y": [4, 5, 6, 9, 10, 11]})
+        >>> fit = df.robust.glm("y ~ x", "poisson", "ml")
+        >>> fit.get_margeff(dummy=True).margeff.round(2).tolist()
+        [5.0]
+        """
+        return marginal_effects(self._record, at, method, atexog, dummy, count)
 
     def predict(
         self,
@@ -126,7 +192,7 @@ class GLMResults(ModelResults[GLMRecord]):
         frame = self._new_frame(exog)
         offsets = record.new_offset(frame, offset=offset, exposure=exposure)
         linear = record.linear_predictor(frame) + offsets
-        values = LINKS[self.link].mean_at(linear) if which == "mean" else linear
+        values = record.fit.link_function.mean_at(linear) if which == "mean" else linear
         return pd.Series(values, frame.index)
 
     def get_prediction(
@@ -153,7 +219,7 @@ class GLMResults(ModelResults[GLMRecord]):
         """
         from robust_accessor.results.regression.printing import LinearPrediction, MeanPrediction
 
-        record, link = self._record, LINKS[self.link]
+        record, link = self._record, self._record.fit.link_function
         linear = self.predict(exog, offset=offset, exposure=exposure, which="linear")
         x = record.design().x if exog is None else record.coding.new_rows(self._new_frame(exog))
         with np.errstate(all="ignore"):

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.glm.fitting import Response, fit_glm
-from robust_accessor.estimators.glm.links import LINKS
+from robust_accessor.estimators.glm.fitting import fit_glm
 from robust_accessor.estimators.glm.methods import GLM
 from robust_accessor.estimators.glm.record import GLMFit
-from robust_accessor.inputs.glm import offset_of, per_row_numbers
+from robust_accessor.inputs.glm import checked_response, offset_of, per_row_numbers
 from robust_accessor.results.inference import critical_value
 from robust_accessor.results.regression.fitted_model import ModelRecord, kept_rows
 
@@ -22,8 +21,8 @@ class GLMRecord(ModelRecord[GLMFit]):
 
     Attributes
     ----------
-    sources : For each of offset, exposure and trials that was given, the column's name or the
-        constant; None if it was an array, which new rows cannot be looked up in.
+    sources : For each of offset, exposure, trials and weights that was given, the column's name or
+        the constant; None if it was an array, which new rows cannot be looked up in.
     success : The level of a factor response that counts as 1.
     """
 
@@ -57,11 +56,23 @@ class GLMRecord(ModelRecord[GLMFit]):
 
     @property
     def working_residuals(self) -> Vector:
-        return self.fit.resid / LINKS[self.fit.link].derivative_at(self.fit.predictor)
+        return self.fit.resid / self.fit.link_function.derivative_at(self.fit.predictor)
+
+    @property
+    def row_counts(self) -> dict[str, Any]:
+        return super().row_counts | {"rejected": self.fit.left_out}
+
+    @property
+    def is_binary(self) -> bool:
+        return self.fit.family == "binomial" and bool(self.trials.max() == 1)
 
     @property
     def trials(self) -> Vector:
         return self._extras().get("trials", np.ones(self.nobs))
+
+    @property
+    def sampling_weights(self) -> Vector:
+        return self._extras().get("weights", np.ones(self.nobs))
 
     @property
     def offset(self) -> Vector:
@@ -79,27 +90,24 @@ class GLMRecord(ModelRecord[GLMFit]):
         unit = "unit of exposure" if self._is_rate else "trial" * ("trials" in self.sources)
         return f"{self.response} per {unit}" if unit else self.response
 
-    def problems(self) -> list[Warning]:
-        return self.fit.problems(self.coding.names, self.response, self.nobs)
-
     def on_curve(self, predictors: Vector) -> Vector:
         """Take the terms' sums to rates, or to means at the median offset, within their range."""
         offset = 0.0 if self._is_rate else np.median(self.offset)
-        return LINKS[self.fit.link].limit_at(predictors + offset)
+        return self.fit.link_function.limit_at(predictors + offset)
 
     def classical_params(self) -> Vector:
         design = self.design()
-        response = Response(self.fit.family, self.fit.link, design.y, self.offset, self.trials)
+        response = checked_response(design, self.fit.family, self.fit.link)
         return fit_glm(design.x, response, GLM.choose("ml", {})).params
 
     def cutoff_at(self, alpha: float) -> float:
         if self.fit.family == "binomial" and "trials" not in self.sources:
             return float(np.sqrt(-2 * np.log(alpha)))  # The outcome had a probability under alpha.
-        return float(critical_value(alpha, self.df_resid))
+        return float(critical_value(alpha, self.df_resid or np.inf))
 
     def predict(self, frame: pd.DataFrame) -> Vector:
         predictors = self.linear_predictor(frame) + self.new_offset(frame)
-        return LINKS[self.fit.link].mean_at(predictors)
+        return self.fit.link_function.mean_at(predictors)
 
     def new_offset(self, frame: pd.DataFrame, **given: Any) -> Vector:
         """Return the offset of new rows, from the arguments or else from the fit's own columns."""
@@ -123,3 +131,19 @@ class GLMRecord(ModelRecord[GLMFit]):
 
     def _extras(self) -> dict[str, Vector]:
         return {name: values[self.is_used] for name, values in self.data.extras.items()}
+
+
+def exponentiated(table: pd.DataFrame, link: str) -> pd.DataFrame:
+    """Turn a tidy table's estimates and limits into ratios. Its errors and tests stay."""
+    require_ratio_link(link)
+    with np.errstate(over="ignore"):
+        return table.assign(**np.exp(table[["estimate", "conf_low", "conf_high"]]))
+
+
+def require_ratio_link(link: str) -> None:
+    """Refuse a link whose coefficients are not the logarithms of ratios."""
+    if link not in ("logit", "log", "cloglog"):
+        raise ValueError(
+            "exponentiate=True gives ratios of odds, means or hazards, so it needs glm's logit, "
+            f"log or cloglog link, and this fit has {link}."
+        )

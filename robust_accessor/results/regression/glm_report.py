@@ -25,12 +25,12 @@ def _facts(record: GLMRecord) -> dict[str, Any]:
     facts |= {} if record.success is None else {"Success": record.success}
     for name, source in record.sources.items():
         facts[name.capitalize()] = "given" if source is None else source
-    return facts | {"Scale": fit.scale} | ({"Rows left out": fit.left_out} if fit.left_out else {})
+    return facts | {"Scale": fit.scale}
 
 
 def _notes(record: GLMRecord) -> list[str]:
     fit = record.fit
-    notes = ["Outliers are the rows whose deviance residual is beyond 2.5."]
+    notes = ["Flagged rows have a deviance residual beyond 2.5."]
     if fit.is_central:
         notes.append(
             "The rows of high leverage follow another model than the central rows (Hausman's "
@@ -38,17 +38,21 @@ def _notes(record: GLMRecord) -> list[str]:
         )
     if fit.left_out:
         notes.append("Rejected rows contradict the fit, and have weight 0 in it.")
-    if record.method == "weighted" and fit.tuning == np.inf:
+    if fit.is_small_table:
+        notes.append("No row can check another, so the fit is that of maximum likelihood.")
+    elif record.method == "weighted" and fit.tuning == np.inf:
         notes.append(
             "No residual was clipped, because that would have left the outcomes separated."
         )
-    if fit.family == "poisson" and fit.dispersion > 0:
+    if fit.is_amounts:
+        notes.append(f"The amounts' variance is taken as proportional to mean^{fit.power:g}.")
+    elif fit.family == "poisson" and fit.dispersion > 0:
         term = "mean" if fit.power == 1 else "mean^2"
         notes.append(f"The counts' variance is taken as mean + {fit.dispersion:.3g} {term}.")
     elif fit.family == "binomial" and fit.dispersion > 0:
         notes.append(f"The trials of a row are taken to have correlation {fit.dispersion:.3g}.")
-    is_counted = fit.family == "poisson" or "trials" in record.sources
-    ratio = fit.pearson_chi2 / record.df_resid
+    is_counted = (fit.family == "poisson" and not fit.is_amounts) or "trials" in record.sources
+    ratio = fit.pearson_chi2 / max(record.df_resid, 1)
     if is_counted and record.method != "weighted" and ratio > _OVERDISPERSED:
         notes.append(
             f"The residuals have {ratio:.3g} times the variance that this method assumes, from "

@@ -15,6 +15,7 @@ from robust_accessor.results.base import Results
 from robust_accessor.results.regression import grouped_plot, report
 from robust_accessor.results.regression.fitted_slices import GroupedRecord
 from robust_accessor.results.regression.glm import GLMResults
+from robust_accessor.results.regression.glm_record import exponentiated
 from robust_accessor.results.regression.linear import RegressionResults
 from robust_accessor.results.regression.model_results import ModelResults, check_cutoff
 from robust_accessor.results.regression.prediction import NewData, as_new_frame, predict
@@ -342,3 +343,30 @@ class GroupedGLMResults(GroupedResults[GLMResults]):
     """
 
     _member_class, _title = GLMResults, "GLM"
+
+    def tidy(self, alpha: float = 0.05, *, exponentiate: bool = False) -> pd.DataFrame:
+        """List each coefficient with its test and interval.
+
+        Parameters
+        ----------
+        alpha : float
+            The intervals have level ``1 - alpha``.
+        exponentiate : bool
+            Give the estimates and limits as ratios, as ``GLMResults.tidy`` does.
+
+        Returns
+        -------
+        DataFrame
+            A row for each group and term, with the keys as columns.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 1, 2, 2], "x": [0, 1, 0, 1], "y": [5, 10, 4, 12]})
+        >>> fits = df.groupby("g").robust.glm("y ~ x", "poisson", exposure=10)
+        >>> fits.tidy(exponentiate=True).query("term == 'x'").estimate.round(2).tolist()
+        [2.0, 3.0]
+        """
+        _checks.flag("exponentiate", exponentiate)
+        table = super().tidy(alpha)
+        member = next(filter(None, self._record.members), None)
+        return exponentiated(table, member.fit.link) if exponentiate and member else table

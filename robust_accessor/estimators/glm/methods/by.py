@@ -54,7 +54,7 @@ class _BoundedDeviance:
             weights=np.where(sample.y == 1, if_success, if_failure),
             square=residuals**2,
             expected_square=variance,
-        )
+        ).weighted(sample.sampling_weights)
 
     def _weights(self, probability: Vector) -> Vector:
         """Return w at an outcome of this probability, scaled to a maximum of 1."""

@@ -7,7 +7,7 @@ from robust_accessor.estimators.glm.sample import StandardGLM
 
 
 def mqle(model: StandardGLM, *, k: float = 1.345) -> Solution:
-    """Clip the Pearson residuals at ``k``. Only the gamma family has a dispersion.
+    """Clip the Pearson residuals at ``k``. Only a continuous response has a dispersion.
 
     Binomial equations may have several roots. This is the one reached from maximum likelihood.
 
@@ -21,4 +21,4 @@ def mqle(model: StandardGLM, *, k: float = 1.345) -> Solution:
     """
     sample = model.sample
     start = ml(model) if sample.family == "binomial" else None
-    return solve(sample, QuasiLikelihood(k, sample.family == "gamma"), start)
+    return solve(sample, QuasiLikelihood(k, sample.is_continuous), start)

@@ -7,7 +7,7 @@ import numpy as np
 
 from robust_accessor._types import Indices, Mask, Vector
 from robust_accessor.estimators.glm import screening
-from robust_accessor.estimators.glm.distributions import Counts
+from robust_accessor.estimators.glm.distributions import Amounts, Counts
 from robust_accessor.estimators.glm.equations import QuasiLikelihood
 from robust_accessor.estimators.glm.leverage import outlyingness
 from robust_accessor.estimators.glm.newton import Solution, solve
@@ -15,6 +15,8 @@ from robust_accessor.estimators.glm.sample import Sample, StandardGLM
 
 # The pilot fit has Huber's usual tuning constant, so that outliers do not inflate its dispersion.
 _PILOT_K = 1.345
+# The variance of amounts is first taken as this power of the mean, midway in its range.
+_PILOT_POWER = 1.5
 # At least this share of the rows is central, however skewed the predictors are.
 _LEAST_CENTRAL = 0.75
 # Past this many rows the pilot fit is to a subsample, and the test has power to spare.
@@ -41,16 +43,17 @@ def weighted(model: StandardGLM, *, k: float = 2.5) -> Solution:
 
     Hausman (1978). Specification tests in econometrics. Econometrica 46, 1251-1271.
     """
-    rows, subsample, pilot = _pilot(model, k)
-    is_plausible = screening.plausible(rows.sample, pilot)
-    start = None if pilot.unbounded_directions.size else pilot
-    if len(is_plausible) > _MANY_ROWS and (fit := _shortcut(rows, subsample, is_plausible, start)):
-        return _with_best_variance(rows, fit)
-    central = rows.fit(rows.is_central & is_plausible, start)
-    whole = rows.fit(screening.plausible(rows.sample, central), central)
-    if not screening.agree(central, whole):
-        whole = _without_bad_leverage(rows, central, whole)
-    return _with_best_variance(rows, whole)
+    # Whether a row contradicts the others does not depend on how many it stands for.
+    sample = replace(model.sample, sampling_weights=None)
+    if isinstance(sample.distribution, Amounts):
+        sample = replace(sample, distribution=replace(sample.distribution, power=_PILOT_POWER))
+    rows, subsample, pilot = _pilot(replace(model, sample=sample), k)
+    fit = _with_best_variance(rows, _screened(rows, subsample, pilot))
+    if model.sample.sampling_weights is None:
+        return fit
+    sample = replace(model.sample, distribution=fit.sample.distribution)
+    assert fit.is_kept is not None
+    return replace(replace(rows, sample=sample).fit(fit.is_kept, fit), is_central=fit.is_central)
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,17 @@ def _pilot(model: StandardGLM, k: float) -> tuple[_Rows, _Rows, Solution]:
     return _Rows(sample, leverage, raised), subsample, pilot
 
 
+def _screened(rows: _Rows, subsample: _Rows, pilot: Solution) -> Solution:
+    """Fit the rows that do not contradict the central ones."""
+    is_plausible = screening.plausible(rows.sample, pilot)
+    start = None if pilot.unbounded_directions.size else pilot
+    if len(is_plausible) > _MANY_ROWS and (fit := _shortcut(rows, subsample, is_plausible, start)):
+        return fit
+    central = rows.fit(rows.is_central & is_plausible, start)
+    whole = rows.fit(screening.plausible(rows.sample, central), central)
+    return whole if screening.agree(central, whole) else _without_bad_leverage(rows, central, whole)
+
+
 def _without_bad_leverage(rows: _Rows, central: Solution, whole: Solution) -> Solution:
     """Reject the rows of high leverage that contradict the fit, and keep the others.
 
@@ -139,25 +153,41 @@ def _shortcut(
 
 
 def _with_best_variance(rows: _Rows, fit: Solution) -> Solution:
-    """Let the counts' variance be proportional to the mean, if that fits clearly better.
-
-    The same goes if their overdispersion is doubtful, for a variance that grows with the square,
-    as in ``fit``, makes little use of the largest counts.
-    """
-    if fit.sample.family != "poisson" or fit.dispersion * fit.mean.value.max() < _SLIGHT_EXCESS:
+    """Fit counts or amounts again, if another power of the mean describes their variance."""
+    if isinstance(fit.sample.distribution, Amounts):
+        other = _with_refitted_power(rows.sample, fit, fit.sample.distribution)
+    else:
+        other = _with_linear_variance(rows.sample, fit)
+    if other is None or not other.converged:
         return fit
-    rows = replace(rows, sample=replace(rows.sample, distribution=Counts(power=1)))
-    start = replace(fit, dispersion=fit.dispersion * float(np.median(fit.mean.value)))
-    other = solve(rows.sample, fit.equations, start, fit.is_kept)
-    squared, linear, poisson = map(_log_likelihood, (fit, other, replace(other, dispersion=0.0)))
-    if not (other.converged and max(linear - _CLEAR_GAIN, poisson + _CLEAR_GAIN) > squared):
-        return fit
+    rows = replace(rows, sample=replace(rows.sample, distribution=other.sample.distribution))
     is_kept = screening.plausible(rows.sample, other)
-    if fit.is_central:
+    if fit.is_central and fit.is_kept is not None:
         is_kept &= rows.is_central | fit.is_kept
     if (is_kept != fit.is_kept).any():
         other = rows.fit(is_kept, other)
     return replace(other, is_central=fit.is_central)
+
+
+def _with_refitted_power(sample: Sample, fit: Solution, amounts: Amounts) -> Solution | None:
+    if fit.is_degenerate.any():  # A mean of 0 says nothing of the power, and would decide it.
+        return None
+    sample = replace(sample, distribution=amounts.refitted(fit.sample.y, fit.mean))
+    return solve(sample, fit.equations, fit, fit.is_kept)
+
+
+def _with_linear_variance(sample: Sample, fit: Solution) -> Solution | None:
+    """Let the variance of counts be proportional to the mean, if that fits clearly better.
+
+    The same goes if their overdispersion is doubtful, for a variance that grows with the square,
+    as in ``fit``, makes little use of the largest counts.
+    """
+    if sample.family != "poisson" or fit.dispersion * fit.mean.value.max() < _SLIGHT_EXCESS:
+        return None
+    start = replace(fit, dispersion=fit.dispersion * float(np.median(fit.mean.value)))
+    other = solve(replace(sample, distribution=Counts(power=1)), fit.equations, start, fit.is_kept)
+    squared, linear, poisson = map(_log_likelihood, (fit, other, replace(other, dispersion=0.0)))
+    return other if max(linear - _CLEAR_GAIN, poisson + _CLEAR_GAIN) > squared else None
 
 
 def _rarity(sample: Sample) -> float:
