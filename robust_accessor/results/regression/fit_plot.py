@@ -9,8 +9,10 @@ import pandas as pd
 from robust_accessor._types import Vector
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import CLASSICAL, ROBUST, drawable
+from robust_accessor.results.regression.binned_plots import binned, draw_observed, draw_shares
 from robust_accessor.results.regression.far_points import pinned
 from robust_accessor.results.regression.fitted_model import ModelRecord
+from robust_accessor.results.regression.glm_record import GLMRecord
 from robust_accessor.results.regression.predictors import MOST_LEVELS, Predictor, predictors_of
 
 # Draws the rows at these places, names the outliers, and returns the heights drawn.
@@ -56,7 +58,10 @@ def plot_fit(record: ModelRecord[Any], ax: Any, show: Show) -> Any:
     else:
         raise ValueError(f"{len(predictors)} predictors need as many axes, or leave out ax=.")
     for panel, name in zip(axes, predictors, strict=True):
-        _partial_residuals(record, predictors, name, panel, show)
+        if isinstance(record, GLMRecord) and record.fit.family == "binomial":
+            _shares(record, predictors[name], panel, show, is_first=panel is axes[0])
+        else:
+            _partial_residuals(record, predictors, name, panel, show)
     if len(axes) == 1:
         canvas.title(axes[0], record.coding.formula.text)
     return axes[0] if len(axes) == 1 else axes
@@ -85,6 +90,11 @@ def _lines(
         if not len(factors.columns) and isinstance(rows, np.ndarray):  # No factor is absorbed.
             classical = record.classical_curve(rows)
             ax.plot(x, classical, "--", color=CLASSICAL, label=record.classical_name)
+        if isinstance(record, GLMRecord) and record.is_binary:
+            bins = binned(record, pinned(along.places(along.values)), numbers == number)
+            draw_observed(
+                ax, bins, *((colour, None) if factors.size else ("black", "observed share"))
+            )
     observed = show(ax, along.places(along.values), record.observed, _COLOURS[numbers])
     # A fit that left out far rows may run far off there.
     reach = np.ptp(observed) / 2 or 1.0
@@ -123,6 +133,17 @@ def _partial_residuals(
     show(ax, x, partial, ROBUST)
     is_leftmost = ax.get_subplotspec() is None or ax.get_subplotspec().is_first_col()
     label_along(ax, along, f"partial residual of {record.response}" * is_leftmost)
+
+
+def _shares(record: GLMRecord, along: Predictor, ax: Any, show: Show, is_first: bool) -> None:
+    """Draw the rows along one predictor, with the observed and fitted shares of their bins."""
+    bins = binned(record, pinned(along.places(along.values)), exact=along.is_factor)
+    draw_shares(ax, bins, along.is_factor)
+    if is_first:
+        ax.legend(framealpha=0.7, fontsize="small", loc="best")
+    show(ax, jittered(along), record.observed, ROBUST)
+    is_leftmost = ax.get_subplotspec() is None or ax.get_subplotspec().is_first_col()
+    label_along(ax, along, record.observed_label * is_leftmost)
 
 
 def jittered(along: Predictor) -> Vector:

@@ -241,7 +241,9 @@ class ModelResults(Inference[AnyModel]):
         kind : {"outliers", "residuals", "qq", "fit"}
             Residuals against robust leverage (by level, for ``y ~ g``), fitted values or normal
             quantiles. ``"fit"`` draws the data with the fitted curve, one for each level of a few
-            factors, or else a panel of partial residuals for each of up to 12 predictors.
+            factors, or else a panel of partial residuals for each of up to 12 predictors. For a
+            binary response, ``"residuals"`` and ``"fit"`` average the rows in bins, and ``"qq"``
+            has randomised quantile residuals.
         ax : matplotlib Axes, optional
             Where to draw. Partial residuals need one for each predictor.
         labels : int

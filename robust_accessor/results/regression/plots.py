@@ -13,17 +13,18 @@ from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.results import canvas
 from robust_accessor.results.canvas import GUIDE
+from robust_accessor.results.regression import binned_plots
 from robust_accessor.results.regression.far_points import draw_rows
 from robust_accessor.results.regression.fit_plot import jittered, label_along, plot_fit
 from robust_accessor.results.regression.fitted_model import ModelRecord
+from robust_accessor.results.regression.glm_record import GLMRecord
 from robust_accessor.results.regression.predictors import predictors_of
 
 _NORMAL_DECILES = np.array([-1.28, 1.28])
 
 
 def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
-    pictures = {"outliers": _outlier_map, "residuals": _residuals, "qq": _quantiles}
-    _checks.one_of("kind", kind, [*pictures, "fit"])
+    _checks.one_of("kind", kind, ["outliers", "residuals", "qq", "fit"])
     canvas.pyplot()
     scores, index = record.standardised, record.data.frame.index[record.is_used]
     is_flagged = np.abs(scores) > OUTLIER_SCALES
@@ -36,8 +37,18 @@ def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
 
     if kind == "fit":
         return plot_fit(record, ax, show)
-    ax, x = pictures[kind](record, ax)
-    show(ax, x, scores)
+    binary = record if isinstance(record, GLMRecord) and record.is_binary else None
+    if binary and kind == "residuals":
+        return binned_plots.plot_residuals(binary, ax)
+    heights = binned_plots.quantile_residuals(binary) if binary and kind == "qq" else scores
+    if kind != "qq":
+        ax, x = (_outlier_map if kind == "outliers" else _residuals)(record, ax)
+    elif binary:
+        ax, x = _quantiles(heights, canvas.one_panel(ax))
+        canvas.label_axes(ax, "normal quantile", f"quantile residual of {record.response}")
+    else:
+        ax, x = _quantiles(heights, _residual_panel(record, ax, "normal quantile"))
+    show(ax, x, heights)
     canvas.title(ax, record.coding.formula.text)
     if "beyond the axes" in ax.get_legend_handles_labels()[1]:
         ax.legend(framealpha=0.7, fontsize="small", loc="best")
@@ -69,13 +80,11 @@ def _residuals(record: ModelRecord[Any], ax: Any) -> tuple[Any, Vector]:
     return ax, record.fitted
 
 
-def _quantiles(record: ModelRecord[Any], ax: Any) -> tuple[Any, Vector]:
-    scores = record.standardised
+def _quantiles(scores: Vector, ax: Any) -> tuple[Any, Vector]:
     quantiles = np.empty(len(scores))
     quantiles[np.argsort(scores)] = scipy.special.ndtri(
         (np.arange(len(scores)) + 0.5) / len(scores)
     )
-    ax = _residual_panel(record, ax, "normal quantile")
     ax.axline((0, 0), slope=1, color=GUIDE, lw=1)
     return ax, quantiles
 
