@@ -15,6 +15,7 @@ from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.methods import REGRESSION, RegressionMethod
+from robust_accessor.estimators.regression.scales.model import ScaleTerms, settled_scale_formula
 from robust_accessor.verbs.weights import checked_weights
 
 
@@ -32,6 +33,8 @@ class RobustRegressor(RegressorMixin, LinearModel):  # type: ignore[misc]
     options : dict, optional
         Those of the method, such as ``{"efficiency": 0.95}``.
     random_state : int, RandomState or None
+    scale_formula : {"auto", "1"}, optional
+        Whether the scale may depend on the features, as it may for the default method.
 
     Attributes
     ----------
@@ -40,6 +43,8 @@ class RobustRegressor(RegressorMixin, LinearModel):  # type: ignore[misc]
     intercept_ : float
     scale_ : float
         The errors' robust standard deviation.
+    scales_ : ndarray
+        That of each training row, which differs from ``scale_`` under heteroscedasticity.
     weights_, outliers_ : ndarray
         Each training row's weight from 0 to 1, and whether its residual is beyond 2.5 scales.
 
@@ -64,11 +69,13 @@ class RobustRegressor(RegressorMixin, LinearModel):  # type: ignore[misc]
         fit_intercept: bool = True,
         options: Mapping[str, Any] | None = None,
         random_state: Any = 0,
+        scale_formula: str | None = None,
     ) -> None:
         self.method = method
         self.fit_intercept = fit_intercept
         self.options = options
         self.random_state = random_state
+        self.scale_formula = scale_formula
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model to rows without missing values.
@@ -86,14 +93,19 @@ class RobustRegressor(RegressorMixin, LinearModel):  # type: ignore[misc]
         if weights is not None:
             design, target, weights = design[is_used], target[is_used], weights[is_used]
         self.weights_, self.outliers_ = is_used.astype(float), np.zeros(len(is_used), bool)
+        self.scales_ = np.where(is_used, 0.0, np.inf)
+        scale_formula = settled_scale_formula(self.scale_formula, choice.method.name)
+        scale_terms = ScaleTerms.of_columns(scale_formula, terms)
         if len(design) < len(terms):
             return self._interpolate(design, target.astype(float))
-        fit = fit_design(design, target.astype(float), choice, weights=weights)
+        fit = fit_design(
+            design, target.astype(float), choice, weights=weights, scale_terms=scale_terms
+        )
         warn(*with_baseline_levels(fit, design).problems(terms, getattr(y, "name", None) or "y"))
         (self.intercept_, self.coef_), self.scale_ = self._split(fit.params), fit.scale
-        residuals = fit.resid if weights is None else fit.resid * np.sqrt(weights)
+        self.scales_[is_used] = fit.scales / (1.0 if weights is None else np.sqrt(weights))
         self.weights_[is_used] = fit.weights
-        self.outliers_[is_used] = np.abs(residuals) > OUTLIER_SCALES * fit.scale
+        self.outliers_[is_used] = np.abs(fit.resid) > OUTLIER_SCALES * self.scales_[is_used]
         return self
 
     def predict(self, X: ArrayLike) -> Vector:

@@ -27,6 +27,7 @@ from robust_accessor.estimators.multivariate.dispatch import (
 from robust_accessor.estimators.multivariate.scatter import SCATTER, ScatterMethod
 from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.methods import REGRESSION, RegressionMethod
+from robust_accessor.estimators.regression.scales.model import ScaleTerms, settled_scale_formula
 from robust_accessor.estimators.results import JointFit, RegressionFit
 from robust_accessor.estimators.univariate.fit import estimate_rows, problems_of
 from robust_accessor.estimators.univariate.methods import SCALE, ScaleMethod
@@ -126,6 +127,7 @@ def fit_regression(
     method: RegressionMethod = "projection",
     *,
     missing: Missing = "drop",
+    scale_formula: str | None = None,
     **options: Any,
 ) -> RegressionFit:
     """Regress ``y`` on the columns of ``x``.
@@ -138,6 +140,8 @@ def fit_regression(
     method : str
         A method of ``df.robust.regress``, whose help has the references.
     missing : {"drop", "raise"}
+    scale_formula : {"auto", "1"}, optional
+        Whether the scale may depend on the columns, as it may for the default method.
     **options
         Those of the method.
 
@@ -160,7 +164,8 @@ def fit_regression(
     REGRESSION.require_columns(choice.method, design.shape[1])
     names = _names(design)
     is_used = complete_rows(np.hstack([design, response]), [*names, "y"], missing)
-    fit = fit_design(rows_where(design, is_used), response[is_used, 0], choice)
+    terms = ScaleTerms.of_columns(settled_scale_formula(scale_formula, choice.method.name), names)
+    fit = fit_design(rows_where(design, is_used), response[is_used, 0], choice, scale_terms=terms)
     warn(*fit.problems(names, "y"))
     return RegressionFit(fit)
 

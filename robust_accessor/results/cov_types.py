@@ -7,7 +7,9 @@ from robust_accessor import _checks
 from robust_accessor.estimators.common.bootstrap import RESAMPLES
 from robust_accessor.estimators.common.method_table import Choice, Family, Method
 
-CovType = Literal["asymptotic", "HC", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster", "bootstrap"]
+CovType = Literal[
+    "asymptotic", "HC", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster", "bootstrap", "resampled"
+]
 
 
 def choose_with_errors(

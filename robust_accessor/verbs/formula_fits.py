@@ -82,7 +82,7 @@ class FormulaSettings(Generic[Record]):
             return record, record.problems() + moved_baselines(design.coding, overall)
 
         stacks = []
-        if is_shared and overall and model.clusters is None:
+        if is_shared and overall and model.clusters is None and model.scale is None:
             stacks = self._fit_stacks(whole, usable, len(overall.names), shared_design)
         # A cell or window without data, such as land on a sea map, gets NaN without a warning.
         sizes = np.array([len(rows) for rows in slices] if noun == "groups" else usable.counts)

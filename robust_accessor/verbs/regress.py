@@ -13,14 +13,22 @@ from robust_accessor._errors import warn
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.design.standardize import Terms
 from robust_accessor.estimators.regression.fitting import fit_design, fit_stack
 from robust_accessor.estimators.regression.fixed_effects.standardize import standardize
-from robust_accessor.estimators.regression.inference.errors import AUTOMATIC, FORMULAS
-from robust_accessor.estimators.regression.linear_fit import LinearFit
+from robust_accessor.estimators.regression.inference.errors import AUTOMATIC, FORMULAS, RESAMPLED
+from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
 from robust_accessor.estimators.regression.methods import REGRESSION
+from robust_accessor.estimators.regression.scales.model import (
+    CHOSEN,
+    ONE_SCALE,
+    ScaleTerms,
+    settled_scale_formula,
+)
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, remade_rows
 from robust_accessor.inputs.formula.limits import fewest_levels_apart
 from robust_accessor.inputs.formula.model import Model, make_model
+from robust_accessor.inputs.formula.scale import candidate_terms
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.inputs.windows import Windowing
 from robust_accessor.results.cov_types import choose_with_errors
@@ -56,17 +64,22 @@ def regress(
         must not come from an untrusted source. One factor, as in ``C(id)``, may have thousands
         of levels: its fixed effects are absorbed.
     method : str
-        ``"projection"``, ``"cmp"``, ``"mp"``, ``"gm"``, ``"lms"``, ``"lts"``, ``"s"``,
-        ``"mm"``, ``"huber"`` or ``"ols"``.
+        ``"projection"``, ``"minimax"``, ``"cmp"``, ``"mp"``, ``"gm"``, ``"lms"``, ``"lts"``,
+        ``"s"``, ``"mm"``, ``"huber"`` or ``"ols"``.
     weights : column name or array, optional
         Inverse variances, as in weighted least squares. A row of weight 0 is dropped.
-    cov_type : {"asymptotic", "HC", "HAC", "cluster", "bootstrap"}, optional
-        By default a robust method with a formula uses ``"HC"`` if its residuals show clear
-        heteroscedasticity, and else ``"asymptotic"``, as ``"ols"`` always does. The others use
-        the bootstrap. ``"HAC"`` is for rows in time order whose errors are correlated.
+    cov_type : {"asymptotic", "HC", "resampled", "HAC", "cluster", "bootstrap"}, optional
+        The default method uses ``"asymptotic"`` unless its residuals contradict that. It then uses
+        ``"resampled"``, or ``"HC"`` past 3,000 rows or 30 columns. The other robust methods with a
+        formula use ``"HC"`` under clear heteroscedasticity, ``"ols"`` always ``"asymptotic"``, and
+        the rest the bootstrap. ``"HAC"`` is for rows in time order whose errors are correlated.
     groups : column name or array, optional
         The clusters, for ``cov_type="cluster"``.
     missing : {"drop", "raise"}
+    scale_formula : str, optional
+        The terms that the log of the scale is linear in, such as ``"g + np.log(x)"``. With
+        ``"auto"`` they are chosen from the formula's, if one scale misjudges rows; the default
+        method does that unasked. ``"1"`` gives all rows one scale, as the other methods do.
     **options
         Those of the method, such as ``seed`` or ``efficiency``. With ``cov_type="HAC"`` also
         ``maxlags``, the farthest lag that counts: by default half the root of the number of rows.
@@ -93,7 +106,8 @@ def regress(
     {'Intercept': 1.0, 'x': 2.0}
     """
     settings = RegressionSettings.of(method, options, cov_type, groups, missing)
-    return RegressionResults(settings.fit_whole(make_model(frame, formula, weights, groups)))
+    model = make_model(frame, formula, weights, groups, scale=settings.given_scale)
+    return RegressionResults(settings.fit_whole(model))
 
 
 def regress_groups(
@@ -109,7 +123,12 @@ def regress_groups(
     """Fit the formula in each group."""
     settings = RegressionSettings.of(method, options, cov_type, groups, missing)
     model = make_model(
-        grouping.source, formula, weights, groups, candidates=grouping.values.columns
+        grouping.source,
+        formula,
+        weights,
+        groups,
+        candidates=grouping.values.columns,
+        scale=settings.given_scale,
     )
     return GroupedRegressionResults(settings.fit_groups(model, grouping))
 
@@ -120,6 +139,7 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
 
     is_automatic: bool = False
     maxlags: int | None = None
+    scale_formula: str = ONE_SCALE
 
     @classmethod
     def of(
@@ -136,9 +156,27 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
             if cov_type != "HAC":
                 raise ValueError("maxlags= is only used with cov_type='HAC': add that, or drop it.")
             _checks.whole_number("maxlags", maxlags, low=0)
+        scale_formula = options.pop("scale_formula", None)
         choice, kind = choose_with_errors(REGRESSION, method, options, cov_type, FORMULAS)
         is_automatic = cov_type is None and kind == "asymptotic" and choice.method.name != "ols"
-        return cls(choice, kind, missing, is_automatic, maxlags)
+        if kind == RESAMPLED and choice.method.name in ("huber", "ols"):
+            raise ValueError(
+                f"cov_type='resampled' is for a bisquare's flat objective, and {method!r} has a "
+                "convex one: use 'HC' or 'bootstrap'."
+            )
+        scale_formula = settled_scale_formula(scale_formula, choice.method.name)
+        return cls(choice, kind, missing, is_automatic, maxlags, scale_formula)
+
+    @property
+    def given_scale(self) -> str | None:
+        """The terms of the scale, if the caller named any."""
+        return None if self.scale_formula in (CHOSEN, ONE_SCALE) else self.scale_formula
+
+    def scale_terms(self, design: Design, model: Model | None = None) -> ScaleTerms | None:
+        if model and model.scale and design.scale:
+            return ScaleTerms(model.scale.terms_in(design.scale.coding), design.scale.x)
+        terms = candidate_terms(design.coding) if self.scale_formula == CHOSEN else []
+        return ScaleTerms(terms) if terms else None
 
     @property
     def errors(self) -> str | None:
@@ -172,6 +210,7 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
             cov_type=self.errors,
             clusters=design.clusters,
             maxlags=self.maxlags,
+            scale_terms=self.scale_terms(design, model),
             remake_rows=remake_rows,
             **absorbed,
         )
@@ -184,7 +223,16 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
         columns: int,
         design_of: Callable[[Indices], Design],
     ) -> list[StackedMembers]:
-        fit = partial(fit_stack, choice=self.choice, cov_type=self.errors, maxlags=self.maxlags)
+        def fit(stack: Terms, design: Design) -> list[tuple[Indices, LinearFits]]:
+            return fit_stack(
+                stack,
+                self.choice,
+                is_factor=design.is_factor,
+                cov_type=self.errors,
+                maxlags=self.maxlags,
+                scale_terms=self.scale_terms(design),
+            )
+
         return fit_in_stacks(fit, whole, usable, columns, design_of)
 
     def _record(
@@ -206,6 +254,7 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
             fit=fit,
             flagged=int(np.count_nonzero(sizes > OUTLIER_SCALES)),
             fitted=fitted,
+            scale_coding=design.scale and design.scale.coding,
         )
 
 
@@ -223,7 +272,9 @@ def regress_windows(
     """Fit the formula in each window that has ``min_periods`` complete rows."""
     settings = RegressionSettings.of(method, options, cov_type, groups, missing)
     candidates = [name for name in frame.columns if name != windowing.axis]
-    model = make_model(frame, formula, weights, groups, candidates=candidates)
+    model = make_model(
+        frame, formula, weights, groups, candidates=candidates, scale=settings.given_scale
+    )
     order, starts, stops = windowing.order, windowing.starts, windowing.stops
     is_complete = EvaluatedModel.of(model, method=settings.choice.method).usable_rows(missing)
     before = np.concatenate([[0], np.cumsum(is_complete[order])])

@@ -73,7 +73,7 @@ class UsableRows:
 
 
 def fit_in_stacks(
-    fit: Callable[..., list[tuple[Indices, LinearFits]]],
+    fit: Callable[[Terms, Design], list[tuple[Indices, LinearFits]]],
     whole: EvaluatedModel,
     usable: UsableRows,
     columns: int,
@@ -87,7 +87,7 @@ def fit_in_stacks(
             # What a stack cannot do is left to its slices alone, which then each say why.
             with serial(), suppress(UnfitDataError):
                 design = design_of(rows.ravel())
-                for part, fits in fit(_as_stack(design, len(rows)), is_factor=design.is_factor):
+                for part, fits in fit(_as_stack(design, len(rows)), design):
                     found.append(
                         StackedMembers(positions[part], design.coding, rows.shape[1], fits)
                     )

@@ -119,7 +119,9 @@ class DaskGroupByAccessor:
         """Return a ``dask.delayed`` ``GroupedRegressionResults``, whose fits keep no rows."""
         settings = RegressionSettings.of(method, options, cov_type, groups, missing)
         names = _column_names(weights=weights, groups=groups)
-        plan = GroupedFormula.of(settings, formula, self._layout, weights, groups)
+        plan = GroupedFormula.of(
+            settings, formula, self._layout, weights, groups, scale=settings.given_scale
+        )
         return self._fit(plan, names, GroupedRegressionResults)
 
     @explained_by(verbs.glm)
@@ -164,7 +166,7 @@ class DaskGroupByAccessor:
 
     def _fit(self, plan: GroupedFormula, names: list[Any], results: type) -> Any:
         by_group = ByGroup.of(self._grouped)
-        frame = by_group.narrowed(self._grouped.obj, [*plan.formula.variables, *names])
+        frame = by_group.narrowed(self._grouped.obj, [*plan.variables, *names])
         by_group = replace(by_group, selection=None)
         pick = partial(_exemplars, by_group, plan)
         exemplars = DaskPartitions(frame).fold_lazily(pick, partial(_pooled_exemplars, plan))

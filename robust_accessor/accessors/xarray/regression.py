@@ -16,6 +16,7 @@ from robust_accessor.accessors.xarray.terms import terms_of
 from robust_accessor.accessors.xarray.values import kept_attrs
 from robust_accessor.inputs.formula.model import make_model
 from robust_accessor.inputs.formula.parsing import Formula, parse
+from robust_accessor.inputs.formula.scale import ScaleFormula
 from robust_accessor.inputs.formula.scope import Scope, capture_scope
 from robust_accessor.verbs.regress import RegressionSettings
 
@@ -51,15 +52,19 @@ class CellRegression:
             parse(self.formula, list(data.data_vars)),
         )
         scope = capture_scope(formula, [*data.variables, *data.dims])
-        arrays = _inputs(data, formula, {"weights=": self.weights, "groups=": self.groups})
+        scale, variables = None, formula.variables
+        if (text := self.settings.given_scale) is not None:
+            scale = ScaleFormula.of(text, formula, [*data.variables, *data.dims])
+            variables = variables + scale.formula.variables
+        arrays = _inputs(data, variables, {"weights=": self.weights, "groups=": self.groups})
         if absent := [name for name in dims if all(name not in a.dims for a in arrays.values())]:
             raise ValueError(f"no variable of the formula has the dimension {absent[0]!r}.")
         terms = terms_of(formula, scope, arrays, self.settings.choice.method)
-        variables = self._fitted(formula, scope, arrays, dims, terms)
-        used = {name for each in variables.values() for name in each.dims}
+        fitted = self._fitted(formula, scope, scale, arrays, dims, terms)
+        used = {name for each in fitted.values() for name in each.dims}
         coords = {name: each for name, each in data.coords.items() if set(each.dims) <= used}
         attrs |= {"formula": formula.text, "method": self.settings.choice.method.name}
-        return xr.Dataset(variables, coords, attrs).assign_coords(term=list(terms))
+        return xr.Dataset(fitted, coords, attrs).assign_coords(term=list(terms))
 
     def _response_names(self) -> tuple[Hashable, ...]:
         parsed = parse(self.formula, ["any"])
@@ -69,6 +74,7 @@ class CellRegression:
         self,
         formula: Formula,
         scope: Scope,
+        scale: ScaleFormula | None,
         arrays: dict[Hashable, xr.DataArray],
         dims: list[Hashable],
         terms: tuple[str, ...],
@@ -86,7 +92,7 @@ class CellRegression:
             frame = pd.DataFrame({n: block.ravel() for n, block in zip(names, blocks, strict=True)})
             weights, groups = (name if name in frame else None for name in ("weights=", "groups="))
             model, keys = (
-                make_model(frame, formula, weights, groups, scope),
+                make_model(frame, formula, weights, groups, scope, scale=scale),
                 pd.RangeIndex(numbers.size),
             )
             rows = list(np.arange(len(frame)).reshape(len(keys), len(frame) // max(len(keys), 1)))
@@ -127,11 +133,11 @@ class CellRegression:
 
 
 def _inputs(
-    data: xr.Dataset, formula: Formula, extras: dict[str, Any]
+    data: xr.Dataset, variables: list[Hashable], extras: dict[str, Any]
 ) -> dict[Hashable, xr.DataArray]:
     """Collect the formula's variables, and the weights and clusters if there are any."""
     known = (*data.variables, *data.dims)
-    arrays = {name: data[name] for name in formula.variables if name in known}
+    arrays = {name: data[name] for name in variables if name in known}
     for argument, given in extras.items():
         if isinstance(given, xr.DataArray):
             arrays[argument] = given

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from robust_accessor._errors import UnfitDataError
-from robust_accessor._threads import thread_map
+from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Indices, Matrix, Vector
 
 RESAMPLES = 400
@@ -14,23 +14,45 @@ RESAMPLES = 400
 # this many robust standard deviations (compare Singh, 1998). At the normal that costs 0.01%.
 _REACH = 4.0
 _NORMAL_DECILE = NormalDist().inv_cdf(0.9)
+_VALUES_AT_ONCE = 100_000
 
 
-def bootstrap_root(estimate: Callable[[Indices], Vector], table: Matrix, seed: int) -> Matrix:
+def bootstrap_root(
+    estimate: Callable[[Indices], Vector],
+    table: Matrix,
+    seed: int,
+    shortcut: Callable[[Indices], Matrix] | None = None,
+) -> Matrix:
     """Return R, with ``R @ R.T`` the covariance of ``estimate`` over resamples of the rows.
 
     ``table`` holds the rows, and only orders them, so that shuffling them changes nothing.
+    A ``shortcut`` takes a stack of resamples at once, and gives a row of NaN where it cannot.
     """
     order = np.lexsort(table.T)
 
-    def replicate(number: int) -> Vector | None:
-        rows = order[np.random.default_rng([seed, number]).integers(len(order), size=len(order))]
+    def replicate(rows: Indices) -> Vector | None:
         try:
             return estimate(rows)
         except UnfitDataError:
             return None
 
-    fitted = [each for each in thread_map(replicate, range(RESAMPLES)) if each is not None]
+    def replicates(batch: slice) -> list[Vector | None]:
+        generators = (np.random.default_rng([seed, k]) for k in range(RESAMPLES)[batch])
+        resamples = order[
+            np.array([rng.integers(len(order), size=len(order)) for rng in generators])
+        ]
+        if shortcut is None:
+            return list(map(replicate, resamples))
+        quick = shortcut(resamples)
+        return [
+            replicate(rows) if is_left else each
+            for rows, each, is_left in zip(
+                resamples, quick, np.isnan(quick).all(axis=1), strict=True
+            )
+        ]
+
+    batches = spans(RESAMPLES, max(_VALUES_AT_ONCE // table.size, 1) if shortcut else 1)
+    fitted = [each for part in thread_map(replicates, batches) for each in part if each is not None]
     if len(fitted) < RESAMPLES // 2:
         raise UnfitDataError("the bootstrap failed: the method is undefined on most resamples.")
     return np.array([replicate_deviations(column) for column in np.array(fitted).T])

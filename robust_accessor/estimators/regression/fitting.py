@@ -15,6 +15,7 @@ from robust_accessor.estimators.common.normal import truncation_factor
 from robust_accessor.estimators.common.stacks import ALL, BySlice, by_row, plain
 from robust_accessor.estimators.regression.design.standard_form import (
     OUTLIER_SCALES,
+    Loss,
     StandardFit,
     StandardForm,
 )
@@ -25,16 +26,24 @@ from robust_accessor.estimators.regression.design.standardize import (
     standardize_stack,
 )
 from robust_accessor.estimators.regression.inference import goodness_of_fit
+from robust_accessor.estimators.regression.inference.covariance import WeightedRows
+from robust_accessor.estimators.regression.inference.diagnostics import Doubts
 from robust_accessor.estimators.regression.inference.errors import (
     AUTOMATIC,
+    RESAMPLED,
     Errors,
     errors_in_memory,
 )
 from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
+from robust_accessor.estimators.regression.scales import selection
+from robust_accessor.estimators.regression.scales.irls import RowScales, divided, with_own_scales
+from robust_accessor.estimators.regression.scales.model import DEFAULT_METHOD, ScaleTerms
 from robust_accessor.estimators.regression.search.exact import on_plane, settle_exact_fit
 
 # An elemental fit costs the cube of the number of continuous columns, so that is limited.
 MOST_SEARCHED = 100
+# Past this many columns, or the rows that are all searched, the default does not resample.
+_MOST_RESAMPLED = 30
 # A residual beyond this many units may be that of a row which the standard form shrank.
 _SHRUNK = 1e12
 
@@ -59,11 +68,13 @@ def fit_design(
     cov_type: str | None = None,
     clusters: Indices | None = None,
     maxlags: int | None = None,
+    scale_terms: ScaleTerms | None = None,
     remake_rows: Callable[[Mask], Matrix] | None = None,
     standardize: Callable[..., tuple[StandardForm, Standardizer]] = standardize,
 ) -> LinearFit:
     """Fit finite rows with positive weights. A ``cov_type`` that has a formula is computed too.
 
+    Without ``scale_terms`` all rows have one scale.
     Given ``remake_rows``, the fit overwrites ``x`` to save memory, and calls that for rows of it.
     """
     require_rows(choice.method, *x.shape)
@@ -72,9 +83,10 @@ def fit_design(
             x, y, weights, is_factor, choice, overwrite_x=bool(remake_rows)
         )
         ((_, solution, is_tied),) = _solutions(standard, choice)
-        request = _Request(choice, cov_type, clusters, maxlags, remake_rows)
-        terms = Terms(x, y, weights)
-        return request.finished(terms, standard, standardizer, solution, is_tied).at(ALL)
+        request = _Request(choice, cov_type, scale_terms, clusters, maxlags, remake_rows)
+        solved = _Solved(Terms(x, y, weights), standard, standardizer, solution, is_tied)
+        ((_, fits),) = request.finished(solved)
+        return fits.at(ALL)
 
 
 def fit_stack(
@@ -84,17 +96,45 @@ def fit_stack(
     is_factor: Mask | None = None,
     cov_type: str | None = None,
     maxlags: int | None = None,
+    scale_terms: ScaleTerms | None = None,
 ) -> list[tuple[Indices, LinearFits]]:
     """Fit a stack of designs as ``fit_design`` does each. Returns sets of slices and their fits."""
     require_rows(choice.method, *terms.x.shape[1:])
-    request, found = _Request(choice, cov_type, maxlags=maxlags), []
+    request, found = _Request(choice, cov_type, scale_terms, maxlags=maxlags), []
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
         for slices, standard, standardizer in standardize_stack(terms, is_factor, choice):
             for part, solution, is_tied in _solutions(standard, choice):
                 own = terms.at(slices[part]), standard.at(part), standardizer.at(part)
-                fits = request.finished(*own, solution, is_tied)
-                found.append((np.atleast_1d(slices[part]), fits.as_stack()))
+                for some, fits in request.finished(_Solved(*own, solution, is_tied)):
+                    found.append((np.atleast_1d(slices[part][some]), fits.as_stack()))
     return found
+
+
+class _Solved(NamedTuple):
+    """A design or a stack of them, with its solution in standard form."""
+
+    terms: Terms
+    standard: StandardForm
+    standardizer: Standardizer
+    solution: StandardFit
+    is_tied: bool = False
+    scales: RowScales | None = None
+
+    def at(self, part: stacks.Part) -> "_Solved":
+        if isinstance(part, tuple):
+            return self
+        own = self.terms.at(part), self.standard.at(part), self.standardizer.at(part)
+        return _Solved(*own, self.solution.at(part))
+
+    def rows(self) -> WeightedRows:
+        standard, solution = self.standard, self.solution
+        residuals = standard.residuals(solution.coef)
+        if not np.count_nonzero(solution.scale):
+            residuals[on_plane(standard, solution.coef)] = 0.0
+        spreads = self.scales.spreads if self.scales else None
+        scores = residuals if spreads is None else residuals / spreads
+        weights, loss = robustness_weights(scores, solution), solution.loss or Loss("squares")
+        return WeightedRows(standard.design, residuals, weights, solution.scale, loss, spreads)
 
 
 class _Request(NamedTuple):
@@ -102,37 +142,77 @@ class _Request(NamedTuple):
 
     choice: Choice
     cov_type: str | None
+    scale_terms: ScaleTerms | None
     clusters: Indices | None = None
     maxlags: int | None = None
     remake_rows: Callable[[Mask], Matrix] | None = None
 
-    def finished(
-        self,
-        terms: Terms,
-        standard: StandardForm,
-        standardizer: Standardizer,
-        solution: StandardFit,
-        is_tied: bool,
-    ) -> LinearFits:
+    def finished(self, solved: _Solved) -> Iterator[tuple[stacks.Part, LinearFits]]:
+        """Check the residuals, and finish the slices. One with a model of its scale comes alone."""
+        standard, rows, is_automatic = solved.standard, solved.rows(), self.cov_type == AUTOMATIC
+        if not (np.count_nonzero(rows.scale) and (is_automatic or self.scale_terms)):
+            yield ALL, self._restored(solved, rows, "asymptotic" if is_automatic else self.cov_type)
+            return
+        is_default = self.choice.method.name == DEFAULT_METHOD
+        is_thorough = is_default and not standard.is_sampled and standard.size <= _MOST_RESAMPLED
+        doubts = Doubts.of(rows, solved.standardizer.to_terms, is_thorough=is_thorough)
+        sandwich = (RESAMPLED if is_thorough else "HC") if is_automatic else self.cov_type
+        has_one_scale = np.ones(doubts.scale.shape, bool)
+        if self.scale_terms:
+            is_asked = self.scale_terms.matrix is not None or not is_default
+            for k in stacks.slices_where(doubts.scale | is_asked):
+                if scaled := self._with_scales(solved.at(k), bool(doubts.formula[k])):
+                    has_one_scale[k] = False
+                    yield k, self._restored(scaled, scaled.rows(), sandwich)
+        for part in stacks.parts_where(has_one_scale):
+            kind: BySlice = self.cov_type
+            if is_automatic:
+                kind = plain(np.where(doubts.formula[part], str(sandwich), "asymptotic"))
+            yield part, self._restored(solved.at(part), rows.at(part), kind)
+
+    def _with_scales(self, solved: _Solved, is_doubted: bool) -> _Solved | None:
+        """Model one slice's scale and fit it again, unless no term is chosen."""
+        assert self.scale_terms is not None
+        (terms, matrix), standard, pilot = self.scale_terms, solved.standard, solved.solution
+        found: selection.Found | None
+        if matrix is None:
+            remake = self.remake_rows
+            matrix = remake(np.ones(standard.count, bool)) if remake else solved.terms.x
+            found = selection.choose(standard, pilot, terms, matrix, is_doubted=is_doubted)
+        else:
+            found = selection.fit_given(standard, pilot, terms, matrix)
+        if found is None:
+            return None
+        relative = found.model.relative_scales(matrix)
+        scales = RowScales.of(found.model, relative, self.choice.method.name)
+        rows = divided(standard, scales.divisors)
+        if self.choice.method.name == DEFAULT_METHOD:
+            solution = with_own_scales(standard, pilot, found.start, relative)
+        else:
+            solution = _run(rows, self.choice)
+        if found.model.is_chosen and selection.spoils_mean(
+            standard.residuals(pilot.coef), standard.residuals(solution.coef)
+        ):
+            return None
+        return solved._replace(standard=rows, solution=solution, scales=scales)
+
+    def _errors(self, solved: _Solved, rows: WeightedRows, kind: BySlice) -> Errors:
+        if not np.ndim(kind) and kind in (None, "bootstrap"):
+            return Errors()
+        solution = solved.solution
+        if solution.loss is None or not np.count_nonzero(solution.scale):
+            return Errors(np.broadcast_to(0.0, (*solution.coef.shape, solved.standard.size)), kind)
+        return errors_in_memory(rows, kind, self.clusters, self.maxlags)
+
+    def _restored(self, solved: _Solved, rows: WeightedRows, kind: BySlice) -> LinearFits:
         """Add the errors and measures of a solution, and take it all to the user's units."""
-        residuals = standard.residuals(solution.coef)
-        if not np.count_nonzero(solution.scale):
-            residuals[on_plane(standard, solution.coef)] = 0.0
-        robustness = robustness_weights(residuals, solution)
-        errors = errors_in_memory(
-            standard,
-            solution,
-            residuals,
-            robustness,
-            kind=self.cov_type,
-            to_terms=standardizer.to_terms,
-            clusters=self.clusters,
-            maxlags=self.maxlags,
-        )
+        terms, standard, standardizer, solution, is_tied, scales = solved
+        errors, residuals = self._errors(solved, rows, kind), rows.residuals
         roots = np.ones(1) if terms.weights is None else standardizer.scaling.roots(terms.weights)
+        roots = roots if scales is None else roots / scales.divisors
         has_constant = standard.has_intercept or goodness_of_fit.spans_constant(standard, roots)
         rsquared = goodness_of_fit.rsquared(
-            standard, solution, residuals, robustness, roots * by_row(has_constant)
+            standard, solution, residuals, rows.weights, roots * by_row(has_constant)
         )
         params = standardizer.restore(solution.coef)
         unit = by_row(standardizer.unit) / roots
@@ -141,7 +221,7 @@ class _Request(NamedTuple):
             "params": params,
             "scale": standardizer.restore_scale(solution.scale),
             "resid": residuals,
-            "weights": robustness,
+            "weights": rows.weights,
             "start": params if solution.start is None else standardizer.restore(solution.start),
             "converged": solution.converged,
             "tuning": solution.loss.tuning if solution.loss else None,
@@ -150,8 +230,10 @@ class _Request(NamedTuple):
             "has_constant": has_constant,
             "is_tied": is_tied,
             "is_binary": self.choice.method.name != "ols" and _is_binary(terms.y),
+            "scale_model": scales and scales.model,
+            "relative_scales": scales and scales.relative,
         }
-        rivals = [_restored_rival(standard, standardizer, each) for each in solution.rivals]
+        rivals = [_restored_rival(solved, each) for each in solution.rivals]
         return LinearFits(fields | error_fields(standardizer, errors, self.cov_type), rivals)
 
 
@@ -165,11 +247,13 @@ def error_fields(standardizer: Standardizer, errors: Errors, asked: str | None) 
     }
 
 
-def _restored_rival(
-    standard: StandardForm, standardizer: Standardizer, rival: StandardFit
-) -> tuple[Vector, BySlice, BySlice]:
+def _restored_rival(solved: _Solved, rival: StandardFit) -> tuple[BySlice, ...]:
     """Return a rival's coefficients and scale in the user's units, and the share that it flags."""
-    is_flagged = np.abs(standard.residuals(rival.coef)) > by_row(OUTLIER_SCALES * rival.scale)
+    standard, standardizer = solved.standard, solved.standardizer
+    sizes = np.abs(standard.residuals(rival.coef))
+    if solved.scales and solved.scales.spreads is not None:
+        sizes /= solved.scales.spreads
+    is_flagged = sizes > by_row(OUTLIER_SCALES * rival.scale)
     scale, share = standardizer.restore_scale(rival.scale), is_flagged.sum(axis=-1) / standard.count
     return standardizer.restore(rival.coef), scale, np.where(rival.scale < np.inf, share, np.nan)
 
@@ -186,15 +270,18 @@ def _solutions(
             f"regression method {method.name!r} takes at most {MOST_SEARCHED} continuous terms, "
             f"and there are {standard.size - standard.factors}. Methods that can: 'huber', 'ols'."
         )
-    solution = method.run(standard, choice.options)
-    if choice.options.get("reweight"):
-        solution = _reweighted_stack(standard, solution)
+    solution = _run(standard, choice)
     is_tied = (method.breakdown == 0.5) & (2 * (standard.y != 0).sum(axis=-1) < standard.count)
     is_exact = is_tied | (solution.scale == 0)
     for part in stacks.parts_where(~is_exact):
         yield part, solution.at(part), False
     for k in stacks.slices_where(is_exact):
         yield k, *settle_exact_fit(standard.at(k), solution.at(k), is_tied=bool(is_tied[k]))
+
+
+def _run(standard: StandardForm, choice: Choice) -> StandardFit:
+    solution: StandardFit = choice.method.run(standard, choice.options)
+    return _reweighted_stack(standard, solution) if choice.options.get("reweight") else solution
 
 
 def robustness_weights(residuals: Vector, solution: StandardFit) -> Vector:

@@ -12,6 +12,7 @@ from robust_accessor._storage import Stored
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.stacks import BySlice, Part, of_part, plain
 from robust_accessor.estimators.regression.design.standard_form import MOST_STEPS
+from robust_accessor.estimators.regression.scales.model import ScaleModel
 
 _GLM_CURE = (
     "For a binary response use df.robust.glm(formula, 'binomial'), and for counts "
@@ -42,8 +43,10 @@ class LinearFit(Stored):
     rivals : Clearly different fits that much of the data supports, smallest scale first.
     cov_type : The kind of covariance that ``cov_root`` is, which the residuals may have decided.
     df_inference : The degrees of freedom of t and F tests, if they are not ``n - rank``.
-    is_heteroscedastic : Whether a test of the residuals chose the sandwich.
+    is_heteroscedastic : Whether a test of the residuals chose the sandwich HC.
     is_binary : Whether a robust method was given a response of 0s and 1s.
+    scale_model, relative_scales : If the scale depends on terms, its model, and each row's scale
+        over ``scale``, apart from any weights.
     """
 
     params: Vector
@@ -63,6 +66,13 @@ class LinearFit(Stored):
     df_inference: float | None = None
     is_heteroscedastic: bool = False
     is_binary: bool = False
+    scale_model: ScaleModel | None = None
+    relative_scales: Vector | None = None
+
+    @property
+    def scales(self) -> Vector:
+        """Each row's scale at a weight of 1, or one for all rows."""
+        return self.scale * (np.ones(1) if self.relative_scales is None else self.relative_scales)
 
     @property
     def rank(self) -> int:
@@ -100,7 +110,7 @@ class LinearFits:
     """
 
     fields: dict[str, BySlice]
-    rivals: list[tuple[Vector, BySlice, BySlice]]
+    rivals: list[tuple[BySlice, ...]]
 
     @property
     def has_problems(self) -> BySlice:
@@ -110,10 +120,11 @@ class LinearFits:
         return is_degenerate | fields["is_binary"] | np.logical_not(fields["converged"])
 
     def as_stack(self) -> "LinearFits":
-        """Give an exact fit, which comes alone and has no rivals, the axis of slices."""
+        """Give a fit that comes alone the axis of slices."""
         if self.fields["params"].ndim > 1:
             return self
-        return LinearFits({n: v[None] if np.ndim(v) else v for n, v in self.fields.items()}, [])
+        fields = {name: v[None] if np.ndim(v) else v for name, v in self.fields.items()}
+        return LinearFits(fields, [(params[None], *others) for params, *others in self.rivals])
 
     def at(self, part: Part) -> LinearFit:
         """Return one slice's fit."""

@@ -40,7 +40,8 @@ class Design:
     """The usable rows as arrays. ``is_used`` marks them among all rows.
 
     ``is_factor`` marks the columns that are made of factors alone. An absorbed ``factor`` is kept
-    apart as codes, and ``x`` and ``is_factor`` lack its columns.
+    apart as codes, and ``x`` and ``is_factor`` lack its columns. ``scale`` is the design of
+    a given scale formula, on the same rows.
     """
 
     x: Matrix
@@ -52,6 +53,7 @@ class Design:
     coding: Coding
     extras: dict[str, Vector] = field(default_factory=dict)
     factor: FactorColumns | None = None
+    scale: "Design | None" = None
 
     def rows(self) -> Any:
         """Return the whole design matrix to multiply by, which is sparse if a factor is apart."""
@@ -69,6 +71,7 @@ class EvaluatedModel:
     model: Model
     values: dict[str, Value]
     memories: dict[str, Memory]
+    scale: "EvaluatedModel | None" = None
 
     @classmethod
     def of(
@@ -98,12 +101,16 @@ class EvaluatedModel:
             code = model.formula.response
             is_success = [level == model.success for level in values[code].levels]
             values[code] = np.array([*is_success, np.nan])[values[code].codes, None]
-        return cls(model, values, memories)
+        return cls(model, values, memories, model.of_scale and cls.of(model.of_scale))
+
+    @property
+    def _all_values(self) -> dict[str, Value]:
+        return self.values | self.scale.values if self.scale else self.values
 
     def gaps(self) -> dict[str, Mask]:
         """Mark the missing values of each expression, and of the weights and clusters."""
         extras = {"weights": self.model.weights, "groups": self.model.clusters, **self.model.extras}
-        return {code: is_missing(value) for code, value in self.values.items()} | {
+        return {code: is_missing(value) for code, value in self._all_values.items()} | {
             f"{name}=": np.isnan(values) for name, values in extras.items() if values is not None
         }
 
@@ -116,7 +123,7 @@ class EvaluatedModel:
         is_used = ~reduce(np.logical_or, gaps.values())
         if self.model.weights is not None:
             is_used &= self.model.weights > 0
-        numeric = {code: v for code, v in self.values.items() if not isinstance(v, Levels)}
+        numeric = {code: v for code, v in self._all_values.items() if not isinstance(v, Levels)}
         if named := [c for c, v in numeric.items() if (np.isinf(v).any(axis=1) & is_used).any()]:
             raise infinite_values(named)
         return is_used
@@ -136,7 +143,7 @@ class EvaluatedModel:
                 is_lost = is_missing(self.values[code]) & inputs.notna().all(axis=1).to_numpy()
                 if inputs.shape[1] and is_lost.any():
                     lost[code] = int(is_lost.sum())
-        return lost
+        return lost | self.scale.lost_rows() if self.scale else lost
 
     def coding(self, values: dict[str, Value], method: Method, apart: str | None = None) -> Coding:
         """Lay out the columns for these values, whose factors have no unused levels.
@@ -180,7 +187,7 @@ class EvaluatedModel:
         The coding ``like`` is reused if these rows have all of its levels. The ``large_factor`` is
         kept apart, as codes, if it has ``apart_from`` levels or more.
         """
-        chosen = is_used if rows is None else rows[is_used[rows]]
+        chosen, among_all = is_used if rows is None else rows[is_used[rows]], is_used
         is_used = is_used if rows is None else is_used[rows]
         count, values = int(is_used.sum()), self.values_on(chosen)
         apart = large_factor(self.model.formula, values, apart_from) if apart_from else None
@@ -218,6 +225,7 @@ class EvaluatedModel:
             coding=coding,
             extras={name: each[chosen] for name, each in self.model.extras.items()},
             factor=factor,
+            scale=self.scale and self.scale.design(among_all, REGRESSION["ols"], rows),
         )
 
 

@@ -23,11 +23,11 @@ _INSPECTED_ROWS = 300
 MANY_LEVELS = 50
 _METHODS = ("projection", "minimax", "mm", "s", "huber", "ols")
 # These covariances need the factor's dense columns.
-_DENSE_ERRORS = ("HAC", "bootstrap")
+_DENSE_ERRORS = ("HAC", "bootstrap", "resampled")
 CURE = (
     "One factor may have any number of levels if it has the default coding and is in no "
     f"interaction. That needs regress with a method among {listing(_METHODS, len(_METHODS))}, "
-    "any cov_type but 'HAC' and 'bootstrap', and a pandas frame without groupby."
+    "any cov_type but 'HAC', 'bootstrap' and 'resampled', and a pandas frame without groupby."
 )
 
 

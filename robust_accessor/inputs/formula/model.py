@@ -16,6 +16,7 @@ from robust_accessor.inputs.formula.evaluate import Evaluator
 from robust_accessor.inputs.formula.outside import ByRow, match_to_rows, take_rows
 from robust_accessor.inputs.formula.parsing import Formula, parse
 from robust_accessor.inputs.formula.row_by_row import doubts
+from robust_accessor.inputs.formula.scale import ScaleFormula
 from robust_accessor.inputs.formula.scope import Scope, capture_scope
 from robust_accessor.inputs.formula.values import aligned
 from robust_accessor.inputs.text import require_sound_layout
@@ -31,6 +32,7 @@ class Model(Stored):
     extras : Further such arguments by their names, as a GLM's offset.
     success : The level of a factor response that counts as 1.
     inherited : For a part of a larger model, its share of that model's ``by_row``.
+    scale : The terms of a regression's log scale, if the caller gave any.
     """
 
     formula: Formula
@@ -41,6 +43,12 @@ class Model(Stored):
     extras: dict[str, Vector] = field(default_factory=dict)
     success: Any = None
     inherited: ByRow | None = None
+    scale: ScaleFormula | None = None
+
+    @cached_property
+    def of_scale(self) -> "Model | None":
+        """The scale's formula with the same rows."""
+        return self.scale and Model(self.scale.formula, self.scale.scope, self.frame)
 
     @cached_property
     def by_row(self) -> ByRow:
@@ -54,6 +62,8 @@ class Model(Stored):
     @property
     def can_share_evaluation(self) -> bool:
         """Whether any part of the rows would get, on its own, the values that it has here."""
+        if self.of_scale and not self.of_scale.can_share_evaluation:
+            return False
         if any(self.evaluator(code).transforms for code in self.formula.expressions):
             return False
         return set(doubts(self.formula, self.scope, self.frame.columns).values()) <= {"outside"}
@@ -77,6 +87,7 @@ def make_model(
     scope: Scope | None = None,
     *,
     candidates: Collection[Hashable] | None = None,
+    scale: str | ScaleFormula | None = None,
 ) -> Model:
     """Check the arguments of ``regress``, and detach them from the user's objects.
 
@@ -86,13 +97,22 @@ def make_model(
     if not isinstance(formula, Formula):
         formula = parse(formula, frame.columns if candidates is None else candidates)
     frame = with_index_levels(snapshot(frame), formula.variables)
+    if isinstance(scale, str):
+        scale = ScaleFormula.of(scale, formula, [*frame.columns, *filter(None, frame.index.names)])
+    if scale is not None:
+        frame = with_index_levels(frame, scale.formula.variables)
+        if outside := Model(scale.formula, scale.scope, frame).by_row.keys() - {formula.response}:
+            raise ValueError(
+                f"in scale_formula, {_checks.listing(sorted(outside))} uses an array from outside "
+                "the frame. Make it a column first."
+            )
     scope = scope or capture_scope(formula, frame.columns)
     if weights is not None:
         weights = checked_weights(per_row(frame, weights, "weights"))
     if groups is not None:
         codes = pd.factorize(per_row(frame, groups, "groups"))[0]
         groups = np.where(codes < 0, np.nan, codes)
-    return Model(formula, scope, frame, weights, groups)
+    return Model(formula, scope, frame, weights, groups, scale=scale)
 
 
 def with_index_levels(frame: pd.DataFrame, names: Iterable[Any]) -> pd.DataFrame:

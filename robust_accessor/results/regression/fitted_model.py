@@ -7,15 +7,18 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.bootstrap import bootstrap_root
+from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.method_table import Family
 from robust_accessor.estimators.common.screening import on_all_rows
 from robust_accessor.estimators.glm.record import GLMFit
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
+from robust_accessor.estimators.regression.design.standardize import Terms
 from robust_accessor.estimators.regression.fitting import fit_design
+from robust_accessor.estimators.regression.inference.errors import RESAMPLED
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.regression.methods import REGRESSION
+from robust_accessor.estimators.regression.refitting import refitted_root, resampled_root
+from robust_accessor.estimators.regression.scales.model import ONE_SCALE
 from robust_accessor.estimators.univariate.fit import zscores
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel
@@ -183,12 +186,25 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
 
 @dataclass(frozen=True, eq=False)
 class RegressionRecord(ModelRecord[LinearFit]):
-    """A linear model."""
+    """A linear model. ``scale_coding`` is that of a given scale formula."""
 
     methods = REGRESSION
     classical_name = "least squares"
     measures = ("scale", "rsquared", "converged")
-    by_row = ("resid", "weights")
+    by_row = ("resid", "weights", "relative_scales")
+
+    scale_coding: Coding | None = None
+
+    @property
+    def scale_formula(self) -> str:
+        return self.fit.scale_model.formula if self.fit.scale_model else ONE_SCALE
+
+    @property
+    def scales(self) -> Vector:
+        weights = self.data.weights
+        return self.fit.scales / (
+            np.ones(self.nobs) if weights is None else np.sqrt(weights[self.is_used])
+        )
 
     @property
     def standardised(self) -> Vector:
@@ -215,22 +231,17 @@ class RegressionRecord(ModelRecord[LinearFit]):
 
     @cached_property
     def root(self) -> Root:
-        if self.fit.cov_root is not None:
-            return self.fit.cov_root
+        fit = self.fit
+        # A fit without rows has kept its final root.
+        if fit.cov_root is not None and (self.cov_type != RESAMPLED or self.model is None):
+            return fit.cov_root
         if self.cov_type is None:
-            return np.full((len(self.fit.params), 1), np.nan)
+            return np.full((len(fit.params), 1), np.nan)
         design, choice = self.design(), recall_choice(REGRESSION, self.method, self.options)
-
-        def refit(rows: Indices) -> Vector:
-            weights = None if design.weights is None else design.weights[rows]
-            x, y = design.x[rows], design.y[rows]
-            params = fit_design(x, y, choice, weights=weights, is_factor=design.is_factor).params
-            # Without a level, the other coefficients of its factor may change their meaning.
-            is_lost = np.isnan(params) & ~np.isnan(self.fit.params) & x.any(axis=0)
-            return np.where(design.is_factor & is_lost.any(), np.nan, params)
-
-        root = bootstrap_root(refit, np.column_stack([design.x, design.y]), self.options["seed"])
-        return np.where(np.isnan(self.fit.params)[:, None], 0.0, root)
+        terms = Terms(design.x, design.y, design.weights)
+        if self.cov_type == RESAMPLED:
+            return resampled_root(terms, design.is_factor, choice, fit)
+        return refitted_root(terms, design.is_factor, choice, fit, (design.scale or design).x)
 
     def classical_params(self) -> Vector:
         design, ols = self.design(), REGRESSION.choose("ols", {})
@@ -262,4 +273,4 @@ def standardised(fit: LinearFit, weights: Vector | None) -> Vector:
     """Return the residuals in scales. Under an exact fit they are 0 or infinite."""
     with np.errstate(over="ignore"):
         weighted = fit.resid if weights is None else fit.resid * np.sqrt(weights)
-    return zscores(weighted, np.zeros(1), np.array([fit.scale]))
+    return zscores(weighted, np.zeros(1), fit.scales)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.stacks import BySlice
+from robust_accessor.estimators.regression.inference.errors import RESAMPLED
 from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.model import Model
@@ -158,10 +159,12 @@ class GroupedRecord(MethodRecord):
             else:
                 errors = row_lengths(np.concatenate(stack.roots)).reshape(stack.roots.shape[:2])
                 table[stack.positions[:, None], self._columns_of(stack)] = errors
+                is_resampled = stack.fits.fields["cov_type"] == RESAMPLED
+                alone += stack.positions[np.broadcast_to(is_resampled, len(errors))].tolist()
         for k in alone:
             member = self.members[k]
             assert member is not None
-            root = (self.member(k) if member.cov_type == "bootstrap" else member).root
+            root = (self.member(k) if member.cov_type in ("bootstrap", RESAMPLED) else member).root
             table[k, self._columns_of(member)] = errors_of(root)
         return np.where(np.isnan(self.estimates), np.nan, table)
 

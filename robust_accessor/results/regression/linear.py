@@ -44,8 +44,21 @@ class RegressionResults(ModelResults[RegressionRecord]):
 
     @property
     def scale(self) -> float:
-        """The errors' standard deviation, as in ``RLM``. statsmodels' OLS gives its square."""
+        """The errors' standard deviation, as in ``RLM``. statsmodels' OLS gives its square.
+
+        If the scale depends on terms, this is the median row's.
+        """
         return self._record.fit.scale
+
+    @property
+    def scales(self) -> pd.Series:
+        """The scale of each row used, with ``weights=`` in it. ``outliers`` divides by these."""
+        return self._on_used_rows(self._record.scales)
+
+    @property
+    def scale_formula(self) -> str:
+        """The terms that the log of the scale is linear in, or ``"1"`` for one scale."""
+        return self._record.scale_formula
 
     @property
     def rsquared(self) -> float:

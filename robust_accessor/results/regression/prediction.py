@@ -24,13 +24,17 @@ def with_intervals(record: RegressionRecord, data: Any, weights: Any) -> Any:
     if data is None:
         design, frame = record.design(apart=True), record.data.frame[record.is_used]
         x, weights = design.rows(), design.weights if weights is None else weights
+        scales = record.fit.scales
     else:
-        frame = as_new_frame(data, record.coding.columns)
-        x = record.coding.new_rows(frame)
+        of_scale = record.scale_coding
+        frame = as_new_frame(data, record.coding.columns + (of_scale.columns if of_scale else ()))
+        x, scales = record.coding.new_rows(frame), np.full(1, record.fit.scale)
+        if model := record.fit.scale_model:
+            scales = scales * model.relative_scales(of_scale.new_rows(frame) if of_scale else x)
     if weights is None or isinstance(weights, int | float):
         weights = np.full(len(frame), 1.0 if weights is None else weights)
     with np.errstate(all="ignore"):
-        noise = np.square(record.fit.scale) / checked_weights(per_row(frame, weights, "weights"))
+        noise = np.square(scales) / checked_weights(per_row(frame, weights, "weights"))
         variances = np.square(errors_at(x, record.root))
         means = x @ np.nan_to_num(record.fit.params)
     return LinearPrediction(means, variances, noise, record.dof, "t", row_labels=frame.index)

@@ -7,6 +7,8 @@ import pandas as pd
 import scipy
 
 from robust_accessor import _normal
+from robust_accessor.estimators.regression.inference.errors import RESAMPLED
+from robust_accessor.estimators.regression.inference.resampling import REPLICATES
 from robust_accessor.inputs.columns import snapshot
 from robust_accessor.results.cov_types import error_notes
 from robust_accessor.results.regression.fitted_model import ModelRecord, RegressionRecord
@@ -68,7 +70,10 @@ def html(record: RegressionRecord) -> str:
     fit = record.fit
     facts: dict[str, Any] = {"Scale": fit.scale, "R\N{SUPERSCRIPT TWO}": fit.rsquared}
     facts |= {"Rival fits": f"{len(fit.rivals)} (see .rivals)"} if fit.rivals else {}
-    facts |= {"Variances": "unequal"} if fit.is_heteroscedastic else {}
+    if fit.scale_model:
+        facts["Scale depends on"] = record.scale_formula
+    elif fit.is_heteroscedastic:
+        facts["Variances"] = "unequal"
     return model_html(record, facts)
 
 
@@ -144,6 +149,12 @@ def _notes(record: RegressionRecord) -> list[str]:
                 "cluster of outliers pulled the efficient fit away. The standard errors allow for "
                 "that."
             )
+    if model := fit.scale_model:
+        cause = "One scale misjudged some rows, so the" if model.is_chosen else "The"
+        notes.append(
+            f"{cause} log of the scale is linear in {model.formula} (heteroscedasticity). Scale is "
+            "the median row's, and .scales has each row's. scale_formula='1' gives all rows one."
+        )
     if fit.rivals:
         first, others = fit.rivals[0], len(fit.rivals) - 1
         notes.append(
@@ -162,11 +173,17 @@ def _notes(record: RegressionRecord) -> list[str]:
             f"the standard errors may be {np.sqrt(inflation):.1f} times too small. With the rows "
             f"in time order, use cov_type='HAC' and maxlags={lags} or more."
         )
-    elif fit.is_heteroscedastic:
+    elif fit.is_heteroscedastic and not fit.scale_model:
         notes.append(
             "The residuals show heteroscedasticity (unequal variances), so the sandwich (HC) was "
             "chosen automatically for the standard errors. cov_type='asymptotic' assumes equal "
             "variances."
+        )
+    if record.cov_type == RESAMPLED:
+        notes.append(
+            f"Standard errors are resampled: the sandwich (HC), widened by a weighted bootstrap of "
+            f"{REPLICATES} replicates. The default does this when the residuals show "
+            "heteroscedasticity, skew or a bend, where cov_type='asymptotic' is too narrow."
         )
     if record.dof != record.df_resid:
         notes.append(f"Tests and intervals use {round(record.dof, 1):g} degrees of freedom.")

@@ -19,6 +19,7 @@ from robust_accessor.inputs.formula.design import EvaluatedModel, GapCounts, los
 from robust_accessor.inputs.formula.model import Model, make_model
 from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.row_by_row import doubts
+from robust_accessor.inputs.formula.scale import ScaleFormula
 from robust_accessor.inputs.formula.scope import Scope
 from robust_accessor.inputs.formula.values import Levels, variant_levels
 from robust_accessor.inputs.grouping import Grouping
@@ -48,6 +49,11 @@ class GroupedFormula:
     weights: Hashable
     groups: Hashable
     completed: Callable[[Model], Model] | None
+    scale: ScaleFormula | None
+
+    @property
+    def variables(self) -> list[Hashable]:
+        return self.formula.variables + (self.scale.formula.variables if self.scale else [])
 
     @classmethod
     def of(
@@ -59,17 +65,18 @@ class GroupedFormula:
         groups: Hashable = None,
         completed: Callable[[Model], Model] | None = None,
         taken: Sequence[Hashable] = (),
+        scale: str | None = None,
     ) -> "GroupedFormula":
         """Look up the names now, in a frame without rows. A ``.`` leaves out those ``taken``."""
         free = [name for name in layout.values.columns if name not in taken]
-        model = make_model(layout.source, formula, weights, groups, candidates=free)
+        model = make_model(layout.source, formula, weights, groups, candidates=free, scale=scale)
         found = doubts(model.formula, model.scope, model.frame.columns)
         if outside := [code for code, doubt in found.items() if doubt == "outside"]:
             raise ValueError(
                 f"{listing(outside)} uses an array from outside the frame, which cannot follow the "
                 "rows into their groups. Make it a column first."
             )
-        return cls(settings, model.formula, model.scope, weights, groups, completed)
+        return cls(settings, model.formula, model.scope, weights, groups, completed, model.scale)
 
     def exemplars(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Pick a usable row for each level of each factor that is made row by row."""
@@ -93,7 +100,9 @@ class GroupedFormula:
 
     def fit_part(self, grouping: Grouping, with_exemplars: pd.DataFrame) -> PartFits:
         """Fit a partition's groups. ``with_exemplars`` has its rows, followed by those."""
-        model = make_model(with_exemplars, self.formula, self.weights, self.groups, self.scope)
+        model = make_model(
+            with_exemplars, self.formula, self.weights, self.groups, self.scope, scale=self.scale
+        )
         model = self.completed(model) if self.completed else model
         slices = [grouping.rows(k) for k in range(len(grouping.keys))]
         own, exemplars = np.split(np.arange(len(with_exemplars)), [len(grouping.source)])

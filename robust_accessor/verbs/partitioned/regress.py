@@ -36,7 +36,7 @@ from robust_accessor.verbs.partitioned.model import (
 )
 from robust_accessor.verbs.regress import RegressionSettings
 
-_NEED_ALL_ROWS = ("bootstrap", "cluster", "HAC")
+_NEED_ALL_ROWS = ("bootstrap", "resampled", "cluster", "HAC")
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,13 @@ class PartitionedFit:
         with np.errstate(all="ignore"):
             fitted = rows[:, :-1] @ np.nan_to_num(fit.params)
             resid = rows[:, -1] - fitted
+            scales = fit.scale * (fit.scale_model.relative_scales(rows) if fit.scale_model else 1.0)
             if self.plane:
                 resid[self.plane.holds(rows)] = 0.0
                 weights = (resid == 0) * 1.0
             else:
-                weights = Loss("bisquare", fit.tuning or np.inf).weights(resid, fit.scale)
-        scores = zscores(resid, 0.0, fit.scale)
+                weights = Loss("bisquare", fit.tuning or np.inf).weights(resid / scales, 1.0)
+        scores = zscores(resid, 0.0, scales)
         used = (fitted, resid, scores, weights, np.abs(scores) > OUTLIER_SCALES)
         pairs = zip(ROW_VALUES, used, strict=True)
         return {name: on_all_rows(values, is_used) for name, values in pairs}, is_used
@@ -77,6 +78,8 @@ def regress(parts: Partitions, formula: str, settings: RegressionSettings) -> Pa
     require_passes(settings.choice, ["projection"])
     if settings.cov_type in _NEED_ALL_ROWS:
         raise needs_memory(f"cov_type={settings.cov_type!r}")
+    if settings.given_scale is not None:
+        raise needs_memory(f"scale_formula={settings.given_scale!r}")
     one_of("missing", settings.missing, ("drop", "raise"))
     layout = parts.layout
     parsed = parse(formula, layout.columns)
@@ -119,7 +122,7 @@ def _fit_in_passes(
     columns = partial(usable_columns, design.coding, model.without_missing(sample))
     add_up = partial(add_up_converted, parts, columns)
     fit, flagged, rejected = fit_in_passes(
-        rows, add_up, design.is_factor, settings.choice, errors, lead
+        rows, add_up, design.is_factor, settings.choice, errors, lead, settings.scale_terms(design)
     )
     record = RegressionRecord(
         method=settings.choice.method.name,

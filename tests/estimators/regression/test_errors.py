@@ -19,7 +19,7 @@ def fanned(rng):
     return normal_frame(rng, 300).eval("c = a + exp(b) * c")
 
 
-@pytest.mark.parametrize("method", ["projection", "mm", "huber"])
+@pytest.mark.parametrize("method", ["mm", "huber"])
 def test_unequal_variances_bring_the_sandwich(fanned, method):
     fit = fanned.robust.regress("c ~ a + b", method)
     assert fit.cov_type == "HC"
@@ -40,14 +40,14 @@ def test_outliers_skew_and_rare_levels_are_not_unequal_variances(rng):
     def is_sandwich():
         data = normal_frame(rng, 200).assign(g=rng.geometric(0.4, 200)).eval("b = exp(b)")
         data.loc[:19, ["a", "c"]] += [5, 20]
-        return data.robust.regress("c ~ a + b + C(g)").cov_type == "HC"
+        return data.robust.regress("c ~ a + b + C(g)", "mm").cov_type == "HC"
 
     assert sum(is_sandwich() for _ in range(40)) <= 1
 
 
 def test_the_sandwich_does_not_trust_a_level_of_one_row(fanned):
     fit = fanned.assign(alone=fanned.index == 0).robust.regress("c ~ a + b + alone")
-    assert fit.cov_type == "HC"
+    assert fit.cov_type == "resampled"
     assert fit.bse["alone[T.True]"] > fit.scale
 
 

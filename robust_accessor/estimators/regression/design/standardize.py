@@ -89,6 +89,14 @@ class Standardizer:
             restored[..., np.bincount(self.kept, minlength=restored.shape[-1]) == 0] = np.nan
         return restored
 
+    def coef_of(self, params: Vector) -> Vector:
+        """Undo ``restore``, for one slice."""
+        size = len(self.kept)
+        jacobian = self.restore_root(np.eye(size))[self.kept]
+        sizes = np.abs(jacobian).max(axis=1)
+        moves = (params - self.restore(np.zeros(size)))[self.kept]
+        return np.linalg.solve(jacobian / sizes[:, None], moves / sizes)
+
     def restore_scale(self, scale: BySlice) -> BySlice:
         """Return a scale in the user's units, for a row of weight 1."""
         return plain(scale * self.unit * self.scaling.root_weight)

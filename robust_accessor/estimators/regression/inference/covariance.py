@@ -13,12 +13,17 @@ Newey and West (1987). A simple, positive semi-definite, heteroskedasticity and 
 consistent covariance matrix. Econometrica 55, 703-708.
 """
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.common.rows import Summable
 from robust_accessor.estimators.common.stacks import BySlice, Part, by_entry, by_row, inner
 from robust_accessor.estimators.regression.design.dense import DenseDesign, DenseGram
@@ -42,15 +47,21 @@ _WINDOWS_LOST = 3.0
 
 
 class WeightedRows(NamedTuple):
-    """Some or all of the rows in standard form, as an M-estimate sees them, or a stack of such."""
+    """Some or all of the rows in standard form, as an M-estimate sees them, or a stack of such.
+
+    ``spreads`` are the relative scales of one slice's residuals, where those are not all equal.
+    """
 
     design: Design
     residuals: Vector
     weights: Vector
     scale: BySlice
     loss: Loss
+    spreads: Vector | None = None
 
     def at(self, part: Part) -> "WeightedRows":
+        if isinstance(part, tuple):
+            return self
         arrays = DenseDesign(self.design.columns[part]), self.residuals[part], self.weights[part]
         return WeightedRows(*arrays, self.scale[part], self.loss.at(part))
 
@@ -65,6 +76,26 @@ class WeightedRows(NamedTuple):
     def hessian(self) -> Gram:
         """Return ``sum(psi'(u) x x')``."""
         return self._gram(self.loss.psi_prime(self.weights))
+
+    def spread_information(self) -> Gram:
+        """Return ``X' W X`` with each row's relative variance in W."""
+        assert self.spreads is not None
+        return self._gram(self.weights * np.square(self.spreads))
+
+    def total(self, summarise: Callable[["WeightedRows"], Any]) -> Any:
+        """Add up a summary over blocks of the rows, on all threads."""
+
+        def on_block(block: slice) -> Any:
+            by_row = (
+                self.design.on_rows(block),
+                self.residuals[..., block],
+                self.weights[..., block],
+            )
+            spreads = None if self.spreads is None else self.spreads[block]
+            with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+                return summarise(WeightedRows(*by_row, self.scale, self.loss, spreads))
+
+        return reduce(operator.add, thread_map(on_block, spans(self.weights.shape[-1], BLOCK_ROWS)))
 
     def _gram(self, weights: Vector) -> Gram:
         return self.design.gram(weights + _TRACE / np.maximum(self.design.squared_lengths(), 1))
@@ -90,7 +121,7 @@ class Moments(Summable):
         """Sum over these rows. A rejected row of high leverage must not count as information."""
         slopes, scores, count = (
             rows.loss.psi_prime(rows.weights),
-            rows.scores,
+            rows.scores if rows.spreads is None else rows.scores / rows.spreads,
             rows.weights.shape[-1],
         )
         if rows.loss.kind == "bisquare":
@@ -100,15 +131,18 @@ class Moments(Summable):
         squares = inner(scores, scores), inner(slopes, slopes)
         return cls(count, weight, squares[0], slopes.sum(axis=-1), squares[1], gram)
 
-    def asymptotic_root(self) -> Matrix:
+    def asymptotic_root(self, meat: Gram | None = None) -> Matrix:
         """Return ``K^2 sum(e^2) / (n - p) / m^2`` times the inverse of the information.
 
         Here m is the mean of psi', and Huber's correction is ``K = 1 + (p / n) var(psi') / m^2``.
         The information is ``X' X``, or for the bisquare ``X' W X`` over the mean weight.
+        If the rows' scores differ in variance, the inverse becomes a sandwich around the ``meat``.
         """
         count, size, mean = self.count, self.size, self.psi_prime / self.count
         correction = 1 + size / count * (self.squared_psi_prime / count / (mean * mean) - 1)
         spread = correction / mean * np.sqrt(self.squared_score / (count - size))
+        if meat is not None:
+            return self.information.sandwich_root(meat * (spread * spread * self.weight / count))
         return by_entry(spread) * (self.information * by_entry(count / self.weight)).inverse_root()
 
 

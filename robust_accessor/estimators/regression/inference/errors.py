@@ -1,24 +1,17 @@
 """Which covariance a fit gets, and the degrees of freedom of its tests."""
 
 import math
-import operator
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_accessor._errors import UnfitDataError
-from robust_accessor._threads import spans, thread_map
-from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS
-from robust_accessor.estimators.common.rows import Summable
+from robust_accessor._types import Indices, Matrix
 from robust_accessor.estimators.common.stacks import BySlice, parts_where
 from robust_accessor.estimators.regression.design.standard_form import (
     Loss,
-    StandardFit,
-    StandardForm,
 )
 from robust_accessor.estimators.regression.inference import covariance
 from robust_accessor.estimators.regression.inference.covariance import (
@@ -26,11 +19,12 @@ from robust_accessor.estimators.regression.inference.covariance import (
     SandwichSums,
     WeightedRows,
 )
-from robust_accessor.estimators.regression.inference.heteroscedasticity import Spreads
 
-# The kind that is the sandwich if the residuals are heteroscedastic, and otherwise asymptotic.
+# Asks for the asymptotic covariance, unless the residuals contradict it.
 AUTOMATIC = "auto"
-FORMULAS = ("asymptotic", *covariance.SANDWICH_POWERS, "HAC", "cluster")
+# The sandwich HC3, to which a result adds ``resampling.excess_root`` when it is first needed.
+RESAMPLED = "resampled"
+FORMULAS = ("asymptotic", *covariance.SANDWICH_POWERS, "HAC", "cluster", RESAMPLED)
 
 # The constant a of ``_test_dof``. tests/tuning/regression_errors.py fits it to the 1% and 5% points
 # of t statistics in small normal samples.
@@ -45,84 +39,51 @@ class Errors(NamedTuple):
     dof: BySlice = None
 
 
-@dataclass(frozen=True)
-class ErrorSums(Summable):
-    """The sums of the one pass that asymptotic errors need, and the test for heteroscedasticity."""
-
-    moments: Moments
-    spreads: Spreads
-
-    @classmethod
-    def of(cls, to_terms: Matrix, rows: WeightedRows) -> "ErrorSums":
-        """Sum over these rows. The test is against the terms ``to_terms @ columns``."""
-        terms = to_terms @ rows.design.columns
-        spreads = Spreads.of(terms, rows.residuals, rows.scale, rows.design.term_sums)
-        return cls(Moments.of(rows), spreads)
-
-    def errors(
-        self, kind: str, loss: Loss, total: Callable[[Callable[[WeightedRows], Any]], Any]
-    ) -> Errors:
-        """Return those for independent rows. A sandwich takes one more ``total`` over the rows."""
-        if kind == AUTOMATIC:
-            kind = "HC" if self.spreads.are_heteroscedastic() else "asymptotic"
-        count, size, information = self.moments.count, self.moments.size, self.moments.information
-        dof = _test_dof(count, size, loss)
-        if kind == "asymptotic":
-            return Errors(self.moments.asymptotic_root(), kind, dof)
-        if loss.kind == "huber":  # Its asymptotic formula has the rows unweighted.
-            information = total(WeightedRows.information)
-        sums = total(partial(SandwichSums.of, kind, information.inverse_root()))
-        factor = count / (count - size) if kind == "HC1" else 1.0
-        if dof is not None:
-            dof = np.minimum(dof, sums.dof(information))
-        return Errors(sums.hessian.sandwich_root(sums.meat * factor), kind, dof)
+def independent_errors(
+    kind: str,
+    moments: Moments,
+    loss: Loss,
+    total: Callable[[Callable[[WeightedRows], Any]], Any],
+    *,
+    has_spreads: bool,
+) -> Errors:
+    """Return those for independent rows. A sandwich takes one more ``total`` over the rows."""
+    count, size, information = moments.count, moments.size, moments.information
+    dof = _test_dof(count, size, loss)
+    if kind == "asymptotic":
+        meat = total(WeightedRows.spread_information) if has_spreads else None
+        return Errors(moments.asymptotic_root(meat), kind, dof)
+    if loss.kind == "huber":  # Its asymptotic formula has the rows unweighted.
+        information = total(WeightedRows.information)
+    sandwich = "HC" if kind == RESAMPLED else kind
+    sums = total(partial(SandwichSums.of, sandwich, information.inverse_root()))
+    factor = count / (count - size) if kind == "HC1" else 1.0
+    if dof is not None:
+        dof = np.minimum(dof, sums.dof(information))
+    return Errors(sums.hessian.sandwich_root(sums.meat * factor), kind, dof)
 
 
 def errors_in_memory(
-    standard: StandardForm,
-    solution: StandardFit,
-    residuals: Vector,
-    weights: Vector,
-    *,
-    kind: str | None,
-    to_terms: Matrix,
-    clusters: Indices | None,
-    maxlags: int | None,
+    rows: WeightedRows, kind: BySlice, clusters: Indices | None, maxlags: int | None
 ) -> Errors:
-    """Return the errors of this kind, if a formula gives them. An exact fit comes alone."""
-    if kind is None or kind == "bootstrap":
-        return Errors()
-    if solution.loss is None or not np.count_nonzero(solution.scale):
-        zeros = np.broadcast_to(0.0, (*solution.coef.shape, standard.size))
-        return Errors(zeros, "asymptotic" if kind == AUTOMATIC else kind)
-    rows = WeightedRows(standard.design, residuals, weights, solution.scale, solution.loss)
+    """Return the errors of this kind. In a stack, the kind may differ from slice to slice."""
+    if np.ndim(kind):
+        root, _, dof = errors_in_memory(rows, "asymptotic", None, None)
+        assert root is not None
+        dof = np.full(len(root), dof)
+        for sandwich in set(kind.tolist()) - {"asymptotic"}:
+            (part,) = parts_where(kind == sandwich)
+            root[part], _, dof[part] = errors_in_memory(rows.at(part), sandwich, None, None)
+        return Errors(root, kind, dof)
     if kind == "HAC":
-        return _serial_errors(rows, math.isqrt(standard.count) // 2 if maxlags is None else maxlags)
+        count = rows.weights.shape[-1]
+        return _serial_errors(rows, math.isqrt(count) // 2 if maxlags is None else maxlags)
     if clusters is not None:
         if clusters.max() == 0:
             raise UnfitDataError("cov_type='cluster' needs at least 2 clusters, and there is 1.")
         return Errors(covariance.cluster_root(rows, clusters), kind)
-    total = partial(_total, rows)
-    sums = total(partial(ErrorSums.of, to_terms if kind == AUTOMATIC else to_terms[..., :0, :]))
-    if kind != AUTOMATIC or not standard.is_stack:
-        return sums.errors(kind, rows.loss, total)
-    root, _, dof = sums.errors("asymptotic", rows.loss, total)
-    needs_sandwich, dof = sums.spreads.are_heteroscedastic(), np.full(len(root), dof)
-    for part in parts_where(needs_sandwich):
-        total = partial(_total, rows.at(part))
-        sums = total(partial(ErrorSums.of, to_terms[part][:, :0]))
-        root[part], _, dof[part] = sums.errors("HC", rows.loss.at(part), total)
-    return Errors(root, np.where(needs_sandwich, "HC", "asymptotic"), dof)
-
-
-def _total(rows: WeightedRows, summarise: Callable[[WeightedRows], Any]) -> Any:
-    def on_block(block: slice) -> Any:
-        design = rows.design.on_rows(block)
-        residuals, weights = rows.residuals[..., block], rows.weights[..., block]
-        with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-            return summarise(WeightedRows(design, residuals, weights, rows.scale, rows.loss))
-
-    return reduce(operator.add, thread_map(on_block, spans(rows.weights.shape[-1], BLOCK_ROWS)))
+    moments, has_spreads = rows.total(Moments.of), rows.spreads is not None
+    return independent_errors(kind, moments, rows.loss, rows.total, has_spreads=has_spreads)
 
 
 def _serial_errors(rows: WeightedRows, lags: int) -> Errors:

@@ -12,9 +12,12 @@ from robust_accessor import kernels
 from robust_accessor._threads import spans
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.units import FAR, Units
+from robust_accessor.estimators.regression.design.dense import DenseDesign
 from robust_accessor.estimators.regression.design.standard_form import Loss, StandardFit
 from robust_accessor.estimators.regression.design.standardize import Standardizer
+from robust_accessor.estimators.regression.inference.covariance import WeightedRows
 from robust_accessor.estimators.regression.linear_fit import LinearFit
+from robust_accessor.estimators.regression.scales.model import ScaleModel
 from robust_accessor.estimators.regression.search.newton import Equations
 
 # Not a power of two, at which all columns would compete for the same lines of the cache.
@@ -28,6 +31,7 @@ class Block:
     """Some rows, as ``terms`` in robust units. These may be changed once ``columns`` is read.
 
     ``derivatives`` has the rows' weights, scores and psi' after a call of either method.
+    Rows that have ``relative`` scales are divided by them.
     """
 
     terms: Matrix
@@ -37,6 +41,7 @@ class Block:
     residuals: Vector
     scale: float
     loss: Loss
+    relative: Vector | None
 
     @cached_property
     def columns(self) -> Matrix:
@@ -44,7 +49,18 @@ class Block:
         return np.matmul(self.basis.T, self.terms, out=self.scratch)
 
     def equations(self) -> Equations:
-        return Equations.of(self.columns, self.residuals, self.scale, self.loss, self.derivatives)
+        at = self.residuals, self.scale, self.loss
+        return Equations.of(self.columns, *at, self.derivatives, self.relative)
+
+    def weighted_rows(self) -> WeightedRows:
+        columns, residuals, spreads = self.columns, self.residuals, None
+        weights = self.loss.weights(residuals, self.scale)
+        if self.relative is not None:
+            spreads = np.sqrt(self.relative)
+            columns, residuals = columns * spreads, residuals * spreads
+        return WeightedRows(
+            DenseDesign(columns), residuals, weights, self.scale, self.loss, spreads
+        )
 
     def left_sides(self) -> Vector:
         """Return only ``score`` and ``rho_sums`` of the equations, at a quarter of the cost."""
@@ -59,12 +75,13 @@ class StreamedFit(NamedTuple):
 
     standardizer: Standardizer
     fit: StandardFit
+    scale_model: ScaleModel | None
 
     @classmethod
     def of(cls, standardizer: Standardizer, fit: LinearFit) -> "StreamedFit":
-        coef, scale = _in_standard_form(standardizer, fit.params), fit.scale / standardizer.unit
+        coef, scale = standardizer.coef_of(fit.params), fit.scale / standardizer.unit
         loss = Loss("bisquare", fit.tuning or np.inf)
-        return cls(standardizer, StandardFit(coef, scale, False, loss))
+        return cls(standardizer, StandardFit(coef, scale, False, loss), fit.scale_model)
 
     def in_user_units(self) -> dict[str, Any]:
         """Return the fields of a ``LinearFit`` that Newton's method moves."""
@@ -86,7 +103,13 @@ class StreamedFit(NamedTuple):
             terms, spare, derivatives, y = rows[:size], rows[size:-4], rows[-4:-1], rows[-1]
             _fill_robust_units(self.standardizer, block, terms, y)
             y -= slopes @ terms
-            return summarise(Block(terms, basis, spare, derivatives, y, self.fit.scale, loss))
+            relative = None
+            if self.scale_model:
+                relative = self.scale_model.relative_scales(np.array(block, float).T)
+                terms /= relative
+                y /= relative
+            at = y, self.fit.scale, loss
+            return summarise(Block(terms, basis, spare, derivatives, *at, relative))
 
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
             return reduce(operator.add, map(on_block, spans(count, BLOCK_ROWS) or [slice(0)]))
@@ -107,12 +130,3 @@ def _fill_robust_units(
 def _fill_scaled(column: Vector, units: Units, j: int, out: Vector) -> int:
     values = np.ascontiguousarray(column, float)
     return kernels.tall.fill_scaled(values, units.origin[j], 1 / units.unit[j], FAR, out)
-
-
-def _in_standard_form(standardizer: Standardizer, params: Vector) -> Vector:
-    """Undo ``standardizer.restore``."""
-    kept, size = standardizer.kept, len(standardizer.kept)
-    jacobian = standardizer.restore_root(np.eye(size))[kept]
-    sizes = np.abs(jacobian).max(axis=1)
-    moves = (params - standardizer.restore(np.zeros(size)))[kept]
-    return np.linalg.solve(jacobian / sizes[:, None], moves / sizes)

@@ -11,18 +11,19 @@ from robust_accessor._threads import single_blas
 from robust_accessor._types import Mask, Vector
 from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.common.rows import Rows, Summable
-from robust_accessor.estimators.regression.design.dense import DenseDesign, DenseGram
+from robust_accessor.estimators.regression.design.dense import DenseGram
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, StandardFit
 from robust_accessor.estimators.regression.design.standardize import Standardizer, standardize
 from robust_accessor.estimators.regression.fitting import error_fields, fit_design
 from robust_accessor.estimators.regression.inference.covariance import Moments, WeightedRows
-from robust_accessor.estimators.regression.inference.errors import AUTOMATIC, ErrorSums
+from robust_accessor.estimators.regression.inference.errors import AUTOMATIC, independent_errors
 from robust_accessor.estimators.regression.inference.goodness_of_fit import consistency_factor
 from robust_accessor.estimators.regression.inference.heteroscedasticity import Spreads
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.regression.out_of_core import representative
 from robust_accessor.estimators.regression.out_of_core.blocks import Block, Part, StreamedFit
 from robust_accessor.estimators.regression.out_of_core.pilot import Lead
+from robust_accessor.estimators.regression.scales.model import ScaleTerms
 from robust_accessor.estimators.regression.search.newton import Equations
 
 _MOST_PASSES, _MOST_PLANES = 50, 4
@@ -39,11 +40,13 @@ def fit_in_passes(
     choice: Choice,
     cov_type: str = AUTOMATIC,
     lead: Lead | None = None,
+    scale_terms: ScaleTerms | None = None,
 ) -> tuple[LinearFit, int, int]:
     """Fit rows whose last column is the response. Also counts the rows flagged and rejected.
 
-    The subsample chooses the fixed point and its rivals, and Newton's method moves that point
-    to the one of all rows. The errors are for independent rows, and a sandwich takes one more pass.
+    The subsample chooses the fixed point, its rivals and any model of the scale, and Newton's
+    method moves that point to the one of all rows. The errors are for independent rows, and a
+    sandwich takes one more pass.
     A ``lead`` saves the first pass, if it goes to the same fixed point.
     """
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
@@ -53,8 +56,10 @@ def fit_in_passes(
         rows = representative.with_true_ties(rows)
         for _ in range(_MOST_PLANES):
             x, y = rows.subsample[:, :-1], rows.subsample[:, -1]
-            fit = fit_design(x, y, choice, is_factor=is_factor, cov_type="asymptotic")
-            fit = replace(fit, resid=np.empty(0), weights=np.empty(0))
+            fit = fit_design(
+                x, y, choice, is_factor=is_factor, cov_type="asymptotic", scale_terms=scale_terms
+            )
+            fit = replace(fit, resid=np.empty(0), weights=np.empty(0), relative_scales=None)
             if fit.scale > 0:
                 break
             holds = representative.Plane.of(rows.subsample, fit.params).holds
@@ -84,8 +89,15 @@ def _finished(
     def total(summarise: Callable[[Block], Any]) -> Any:
         return add_up(partial(at.summed, summarise))
 
-    at, dof = StreamedFit.of(standardizer, on_sample), rows.count - on_sample.rank
-    step = lead and lead.step_near(on_sample, standardizer, len(rows.subsample), dof)
+    at = StreamedFit.of(standardizer, on_sample)
+    dof: int | None = rows.count - on_sample.rank
+    step = None
+    if on_sample.scale_model:  # The subsample's scales are held. A lead has one scale for all rows.
+        dof = None
+    elif lead:
+        step = lead.step_near(
+            on_sample, standardizer, len(rows.subsample), rows.count - on_sample.rank
+        )
     step = step or total(Block.equations).step(at.fit, dof)
     for _ in range(_MOST_PASSES - 1):
         at, before = at._replace(fit=step.fit), step.length
@@ -94,7 +106,16 @@ def _finished(
         if converged := step.is_last(before, _TOLERANCE):
             break
     assert at.fit.loss is not None
-    errors = sums.errors.errors(cov_type, at.fit.loss, lambda each: total(partial(_of_rows, each)))
+
+    def total_of_rows(summarise: Callable[[WeightedRows], Any]) -> Any:
+        return total(partial(_of_rows, summarise))
+
+    kind, has_spreads = cov_type, on_sample.scale_model is not None
+    if kind == AUTOMATIC:
+        kind = "HC" if has_spreads or sums.spreads.are_heteroscedastic() else "asymptotic"
+    # A sandwich needs only the information, which the sums have right under any scales.
+    moments = total_of_rows(Moments.of) if has_spreads and kind == "asymptotic" else sums.moments
+    errors = independent_errors(kind, moments, at.fit.loss, total_of_rows, has_spreads=has_spreads)
     fit = replace(
         on_sample,
         converged=converged,
@@ -110,7 +131,9 @@ class _Sums(Summable):
     """What a pass that may be the last adds up."""
 
     equations: Equations
-    errors: ErrorSums
+    moments: Moments
+    spreads: Spreads
+    weighted_ones: float
     weighted_columns: Vector
     weighted_squares: float
     flagged: int
@@ -128,10 +151,14 @@ class _Sums(Summable):
             slopes @ slopes,
             DenseGram(sums.information),
         )
+        ones = 1.0 if block.relative is None else 1 / block.relative
+        weighted_ones = weights if block.relative is None else weights * ones
         return cls(
             sums,
-            ErrorSums(moments, Spreads.of(block.terms, residuals, block.scale)),
-            block.columns @ weights,
+            moments,
+            Spreads.of(block.terms, residuals, block.scale),
+            float(np.sum(weighted_ones * ones)),
+            block.columns @ weighted_ones,
             float(scores @ residuals),
             int(np.count_nonzero(np.abs(residuals) > OUTLIER_SCALES * block.scale)),
             int(np.count_nonzero(weights == 0)),
@@ -139,13 +166,12 @@ class _Sums(Summable):
 
 
 def _of_rows(summarise: Callable[[WeightedRows], Any], block: Block) -> Any:
-    design, weights = DenseDesign(block.columns), block.loss.weights(block.residuals, block.scale)
-    return summarise(WeightedRows(design, block.residuals, weights, block.scale, block.loss))
+    return summarise(block.weighted_rows())
 
 
 def _rsquared(solution: StandardFit, sums: _Sums, has_constant: bool) -> float:
     explained = solution.coef @ sums.equations.information @ solution.coef
-    explained -= has_constant * (solution.coef @ sums.weighted_columns) ** 2 / sums.equations.weight
+    explained -= has_constant * (solution.coef @ sums.weighted_columns) ** 2 / sums.weighted_ones
     return float(
         explained / (explained + sums.weighted_squares * consistency_factor(solution.loss))
     )

@@ -82,13 +82,24 @@ class Equations(Summable):
 
     @classmethod
     def of(
-        cls, columns: Matrix, residuals: Vector, scale: float, loss: Loss, derivatives: Matrix
+        cls,
+        columns: Matrix,
+        residuals: Vector,
+        scale: float,
+        loss: Loss,
+        derivatives: Matrix,
+        priors: Vector | None = None,
     ) -> "Equations":
-        """Sum over rows, and leave their weights, scores and psi' in ``derivatives``."""
+        """Sum over rows, and leave their weights, scores and psi' in ``derivatives``.
+
+        Any ``priors`` multiply those three, and do not enter the scale's equation.
+        """
         weights, scores, slopes = derivatives
         kernels.irls.fill_derivatives(residuals, SCALE_TUNING * scale, *derivatives)
         of_rho = _RHO_PER_PSI / scale * (columns @ scores), _RHO_PER_PSI * slopes.sum()
         kernels.irls.fill_derivatives(residuals, loss.tuning * scale, *derivatives)
+        if priors is not None:
+            derivatives *= priors
         first, second = (normal_equations(columns, w, residuals)[0] for w in (weights, slopes))
         score, losses = first[:, -1], np.array(kernels.irls.rho_sums(residuals, scale))
         of_psi = score, first[:, :-1], second[:, :-1], weights.sum(), score - second[:, -1]

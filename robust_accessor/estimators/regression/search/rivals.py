@@ -16,7 +16,7 @@ from robust_accessor.estimators.regression.search.newton import approach
 from robust_accessor.estimators.regression.search.selection import CLUSTER_WIDTH, rests_on_cluster
 
 # A rival differs from the chosen fit by a scale on this share of the rows.
-_RIVAL_SHARE, _RIVAL_SCALE_RATIO, _MOST_RIVALS = 0.1, 2.0, 3
+RIVAL_SHARE, _RIVAL_SCALE_RATIO, _MOST_RIVALS = 0.1, 2.0, 3
 # Rejected rows get a fit of their own if they are this share of all.
 _MINORITY = 0.25
 
@@ -83,6 +83,6 @@ def _minority(
 def _distinct(points: Points, loss: Loss) -> tuple[StandardFit, ...]:
     """Keep the first few fits after the best that differ clearly from it and from each other."""
     limits = points.scale[:, :1].repeat(points.scale.shape[1], axis=1)
-    kept = points.thinned(points.is_present, limits, _RIVAL_SHARE, 1 + _MOST_RIVALS)
+    kept = points.thinned(points.is_present, limits, RIVAL_SHARE, 1 + _MOST_RIVALS)
     ranks = range(1, kept.scale.shape[1])
     return tuple(StandardFit(kept.coef[:, k], kept.scale[:, k], loss=loss) for k in ranks)

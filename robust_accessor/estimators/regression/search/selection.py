@@ -7,7 +7,7 @@ Yohai (1993). The lists of fits are sorted by scale, and there is one for each s
 
 import numpy as np
 
-from robust_accessor._types import Mask
+from robust_accessor._types import Mask, Matrix
 from robust_accessor.estimators.common.stacks import medians, medians_where
 from robust_accessor.estimators.regression.search.fixed_points import Points
 
@@ -56,12 +56,16 @@ def _beats(other: Points, best: Points, width: float) -> Mask:
 
 def rests_on_cluster(own: Points, other: Points, width: float) -> Mask:
     """Tell, pair by pair, whether the rows that only the first fit accepts lie together."""
-    is_disputed = own.accepts & ~other.accepts
-    counts = is_disputed.sum(axis=1)
+    return is_cluster(other.residuals - own.residuals, own.accepts & ~other.accepts, width)
+
+
+def is_cluster(values: Matrix, is_marked: Mask, width: float) -> Mask:
+    """Tell, row by row, whether the marked values lie together and away from 0."""
+    counts = is_marked.sum(axis=1)
     answer = counts >= _FEWEST_IN_CLUSTER
     if answer.any():
-        projected, is_disputed = (other.residuals - own.residuals)[answer], is_disputed[answer]
-        centre = medians_where(projected, is_disputed)
-        spread = medians_where(np.abs(projected - centre[:, None]), is_disputed)
-        answer[answer] = spread < width * (counts[answer] / is_disputed.shape[1]) * np.abs(centre)
+        values, is_marked = values[answer], is_marked[answer]
+        centre = medians_where(values, is_marked)
+        spread = medians_where(np.abs(values - centre[:, None]), is_marked)
+        answer[answer] = spread < width * (counts[answer] / is_marked.shape[1]) * np.abs(centre)
     return answer

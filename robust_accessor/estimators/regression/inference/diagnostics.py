@@ -1,0 +1,149 @@
+"""Whether the residuals of a bisquare fit contradict what its asymptotic covariance assumes.
+
+That is errors of one symmetric distribution about a linear mean. Three score tests look for the
+departures that make the formula too narrow, and Fisher's method combines them. None of them sees a
+far outlier, wherever it lies.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.stacks import BySlice, by_row, inner
+from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, Loss
+from robust_accessor.estimators.regression.inference.covariance import WeightedRows
+from robust_accessor.estimators.regression.inference.heteroscedasticity import Spreads
+
+# tests/tuning/regression_scales.py shows what these are worth.
+_LEVEL = 0.02
+# The test of the variances counts this many times, since it has the worst failures behind it.
+_VARIANCE_WEIGHT = 3.0
+# Residuals past this many scales are far outliers.
+_FAR = 5.5
+_CAP = 3.0
+# Far rows count, all together, as at most this many in the screen for a term of the scale.
+_MOST_FAR_ROWS = 3.0
+# That screen's level is this over the number of rows, since a large sample needs no help.
+_SCREEN = 2.0
+
+_FARTHEST_TERM, _ROUNDING = 2.0, 1e-9
+
+
+class Doubts(NamedTuple):
+    """For each slice, whether the formula is in doubt, and whether the scale may have a term."""
+
+    formula: BySlice
+    scale: BySlice
+
+    @classmethod
+    def of(cls, rows: WeightedRows, to_terms: Matrix, *, is_thorough: bool) -> "Doubts":
+        """Test against the terms ``to_terms @ columns``: for heteroscedasticity, or for all."""
+
+        def spreads(block: WeightedRows) -> Spreads:
+            terms = to_terms @ block.design.columns
+            return Spreads.of(terms, block.residuals, block.scale, block.design.term_sums)
+
+        is_doubted = rows.total(spreads).are_heteroscedastic()
+        if not is_thorough:
+            return cls(is_doubted, is_doubted)
+        with np.errstate(all="ignore"):
+            tests = _Tests(rows, to_terms @ rows.design.columns)
+            is_doubted = is_doubted | tests.doubt_formula()
+            return cls(is_doubted, is_doubted | tests.suggest_scale_term())
+
+
+class _Tests:
+    """The tests for one slice or a stack. ``terms`` has a row for each term, in robust units."""
+
+    def __init__(self, rows: WeightedRows, terms: Matrix) -> None:
+        self._rows, self._count = rows, rows.residuals.shape[-1]
+        self._u = (rows.residuals / by_row(rows.scale)).clip(-_FAR, _FAR)
+        self._sizes = np.abs(self._u)
+        self._is_near = (self._sizes < _FAR) * 1.0
+        self._terms = terms.clip(-_FARTHEST_TERM, _FARTHEST_TERM)
+        self._distances = np.abs(self._terms)
+
+    @cached_property
+    def _whitened(self) -> Matrix:
+        """The columns, made orthonormal on the rows that are not far."""
+        whitener = self._rows.design.gram(self._is_near).inverse_root()
+        return whitener.swapaxes(-1, -2) @ self._rows.design.columns
+
+    def doubt_formula(self) -> BySlice:
+        """Tell whether ``-sum(a log p)`` is significant as the gamma with its mean and variance."""
+        total = mean = variance = 0.0
+        tests = (self._variance(), _VARIANCE_WEIGHT), (self._asymmetry(), 1), (self._curvature(), 1)
+        for p_value, weight in tests:
+            weight = weight * (p_value >= 0)  # A test that the design does not allow is NaN.
+            total = total - weight * np.log(np.fmax(p_value, 1e-300))
+            mean, variance = mean + weight, variance + weight * weight
+        return scipy.special.gammaincc(mean * mean / variance, total * mean / variance) < _LEVEL
+
+    def suggest_scale_term(self) -> BySlice:
+        """Screen for a term, or distance from its median, that the sizes of residuals follow."""
+        far = self._count - self._is_near.sum(axis=-1)
+        weights = np.maximum(
+            self._is_near, by_row(_MOST_FAR_ROWS / np.maximum(far, _MOST_FAR_ROWS))
+        )
+        sizes = _standardized(np.minimum(self._sizes, OUTLIER_SCALES), weights)
+        features = np.concatenate([self._terms, self._distances], axis=-2)
+        sums = features @ np.stack([weights, weights * sizes], axis=-1)
+        squares = (np.square(features) @ weights[..., None])[..., 0]
+        variations = squares - sums[..., 0] ** 2 / weights.sum(axis=-1, keepdims=True)
+        p_value = _smallest_p_value(sums[..., 1], variations, squares)
+        return p_value < _SCREEN / self._count
+
+    def _variance(self) -> BySlice:
+        """Test, on one side, whether the rows of more leverage have the larger residuals.
+
+        A few rows often decide it, so the statistic is matched to a chi-square of equal skewness.
+        """
+        size, used = self._whitened.shape[-2], self._is_near
+        leverages = np.minimum(np.square(self._whitened).sum(axis=-2), 3 * size / self._count)
+        leverages = _standardized(leverages, used)
+        squares = _standardized(np.square(np.minimum(self._sizes, _CAP)), used)
+        count = used.sum(axis=-1)
+        z = inner(leverages * used, squares) / np.sqrt(count)
+        thirds = [inner(each * each, each * used) / count for each in (leverages, squares)]
+        dof = 8 * count / np.maximum(thirds[0] * thirds[1], 0.1) ** 2
+        return scipy.special.chdtrc(dof, np.maximum(dof + z * np.sqrt(2 * dof), 0))
+
+    def _asymmetry(self) -> BySlice:
+        """Test whether a much wider bisquare would move the fit, as Hausman (1978) would."""
+        rows, wide = self._rows, Loss("bisquare", _FAR)
+        weights = wide.weights(self._u, 1.0)
+        slopes = wide.psi_prime(weights).sum(axis=-1), rows.loss.psi_prime(rows.weights).sum(-1)
+        differences = self._u * (weights - by_row(slopes[0] / slopes[1]) * rows.weights)
+        sums = (self._whitened @ differences[..., None])[..., 0]
+        variance = inner(differences, differences) / self._is_near.sum(axis=-1)
+        return scipy.special.chdtrc(sums.shape[-1], inner(sums, sums) / variance)
+
+    def _curvature(self) -> BySlice:
+        """Test whether the distance of any term from its median belongs in the mean."""
+        weights, distances = self._is_near, self._distances
+        scores, weighted = self._rows.weights * self._u, distances * weights[..., None, :]
+        squares = (weighted * distances).sum(axis=-1)
+        spanned = np.square(weighted @ self._whitened.swapaxes(-1, -2)).sum(axis=-1)
+        spread = np.sqrt(inner(scores, scores) / (weights.sum(axis=-1) - distances.shape[-2]))
+        sums = (distances @ (scores / by_row(spread))[..., None])[..., 0]
+        return _smallest_p_value(sums, squares - spanned, squares)
+
+
+def _standardized(values: Vector, weights: Vector) -> Vector:
+    """Give values a weighted mean of 0 and variance of 1, or NaN if they are constant."""
+    total = weights.sum(axis=-1)
+    mean = inner(values, weights) / total
+    centred = values - by_row(mean)
+    variance = inner(centred * weights, centred) / total
+    return centred / by_row(np.sqrt(np.where(variance > _ROUNDING * mean * mean, variance, np.nan)))
+
+
+def _smallest_p_value(sums: Vector, variances: Vector, squares: Vector) -> BySlice:
+    """Combine normal sums by Sidak's rule. A variance that is rounding error leaves its sum out."""
+    varies = variances > _ROUNDING * squares
+    largest = (sums * sums / np.where(varies, variances, np.inf)).max(axis=-1)
+    tests = np.where(varies.any(axis=-1), varies.sum(axis=-1), np.nan)
+    return -np.expm1(tests * np.log1p(-np.minimum(scipy.special.chdtrc(1, largest), 1 - 1e-16)))

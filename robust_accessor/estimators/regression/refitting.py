@@ -1,0 +1,110 @@
+"""The errors that take many more fits, which a result computes when it is first asked for them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robust_accessor._constants import SCALE_TUNING
+from robust_accessor._threads import single_blas
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.bootstrap import bootstrap_root
+from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.regression.design.dense import DenseDesign
+from robust_accessor.estimators.regression.design.standard_form import (
+    Loss,
+    StandardFit,
+    StandardForm,
+)
+from robust_accessor.estimators.regression.design.standardize import (
+    Standardizer,
+    Terms,
+    standardize,
+)
+from robust_accessor.estimators.regression.fitting import fit_design, robustness_weights
+from robust_accessor.estimators.regression.inference.resampling import excess_root
+from robust_accessor.estimators.regression.linear_fit import LinearFit
+from robust_accessor.estimators.regression.scales.model import DEFAULT_METHOD, ScaleTerms
+
+# With fewer rows for each column, a search often takes a resample to another minimum.
+# tests/tuning/regression_scales.py compares the two ways.
+_ROWS_PER_COLUMN = 25
+_TOLERANCE = 1e-3
+# A direction with under this share of the most information is one that a resample has lost.
+_LOST = 1e-6
+
+
+def resampled_root(terms: Terms, is_factor: Mask, choice: Choice, fit: LinearFit) -> Matrix:
+    """Add to a bisquare fit's sandwich what the weighted bootstrap finds beyond it."""
+    assert fit.cov_root is not None
+    if fit.scale == 0:
+        return fit.cov_root
+    with single_blas, np.errstate(all="ignore"):
+        standard, standardizer = standardize(*terms, is_factor, choice)
+        relative = np.broadcast_to(fit.scales / fit.scale, fit.resid.shape)
+        u = fit.resid * (1.0 if terms.weights is None else np.sqrt(terms.weights)) / fit.scales
+        priors = relative if choice.method.name == DEFAULT_METHOD else np.ones(len(u))
+        excess = excess_root(standard.columns / relative, u, priors, Loss("bisquare", fit.tuning))
+        unit = fit.scale / standardizer.restore_scale(1.0)
+        return np.hstack([fit.cov_root, standardizer.restore_root(unit * excess)])
+
+
+def refitted_root(
+    terms: Terms, is_factor: Mask, choice: Choice, fit: LinearFit, scale_matrix: Matrix
+) -> Matrix:
+    """Return the bootstrap's root. ``scale_matrix`` has the terms of any model of the scale."""
+
+    def refit(rows: Indices) -> Vector:
+        x, y, weights = terms.on_rows(rows)
+        given = fit.scale_model and ScaleTerms(fit.scale_model.terms, scale_matrix[rows])
+        params = fit_design(
+            x, y, choice, weights=weights, is_factor=is_factor, scale_terms=given
+        ).params
+        # Without a level, the other coefficients of its factor may change their meaning.
+        is_lost = np.isnan(params) & ~np.isnan(fit.params) & x.any(axis=0)
+        return np.where(is_factor & is_lost.any(), np.nan, params)
+
+    def shortcut(resamples: Indices) -> Matrix:
+        with single_blas, np.errstate(all="ignore"):
+            return _from_fit(standard, standardizer, choice, fit, resamples)
+
+    is_regular = fit.scale > 0 and not fit.rivals and not fit.scale_model
+    has_shortcut = choice.method.name in ("huber", "ols") or (
+        choice.method.name in (DEFAULT_METHOD, "mm") and len(terms.y) >= _ROWS_PER_COLUMN * fit.rank
+    )
+    if has_shortcut := has_shortcut and is_regular:
+        with np.errstate(all="ignore"):
+            standard, standardizer = standardize(*terms, is_factor, choice)
+    table, seed = np.column_stack(terms[:2]), choice.options["seed"]
+    root = bootstrap_root(refit, table, seed, shortcut if has_shortcut else None)
+    return np.where(np.isnan(fit.params)[:, None], 0.0, root)
+
+
+def _from_fit(
+    standard: StandardForm,
+    standardizer: Standardizer,
+    choice: Choice,
+    fit: LinearFit,
+    resamples: Indices,
+) -> Matrix:
+    """Fit a stack of resamples by IRLS from the fit, without a search.
+
+    One that becomes exact, or whose accepted rows leave a coefficient open, gets NaN.
+    """
+    name, slices = choice.method.name, len(resamples)
+    columns = np.ascontiguousarray(standard.columns[:, resamples].swapaxes(0, 1))
+    stack = replace(
+        standard, columns=columns, y=standard.y[resamples], floor=np.full(slices, standard.floor)
+    )
+    start = np.tile(standardizer.coef_of(fit.start if name == "mm" else fit.params), (slices, 1))
+    if name in ("huber", "ols"):
+        found: StandardFit = choice.method.run(stack, choice.options)
+    elif name == "mm":
+        found = stack.irls(start, Loss("bisquare", SCALE_TUNING), tolerance=_TOLERANCE)
+        loss = Loss("bisquare", fit.tuning)
+        found = stack.irls(found.coef, loss, scale=found.scale, tolerance=_TOLERANCE)
+    else:
+        found = stack.irls(start, Loss("bisquare", fit.tuning), tolerance=_TOLERANCE)
+    weights = robustness_weights(stack.residuals(found.coef), found)
+    information = np.linalg.eigvalsh(np.nan_to_num(DenseDesign(columns).gram(weights).matrix))
+    is_sound = (found.scale > 0) & (information[:, 0] > _LOST * information[:, -1])
+    return np.where(is_sound[:, None], standardizer.restore(found.coef), np.nan)

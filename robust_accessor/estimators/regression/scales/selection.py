@@ -1,0 +1,228 @@
+"""Fits the scale's given terms, or chooses them from the design's by forward selection."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from robust_accessor._constants import NORMAL_MAD
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.regression.design.dense import DenseDesign
+from robust_accessor.estimators.regression.design.standard_form import (
+    OUTLIER_SCALES,
+    StandardFit,
+    StandardForm,
+)
+from robust_accessor.estimators.regression.scales.likelihood import (
+    LogLinearScale,
+    ScaleFit,
+    likelihood_ratio,
+)
+from robust_accessor.estimators.regression.scales.model import ScaleModel, ScaleTerm
+from robust_accessor.estimators.regression.search.selection import CLUSTER_WIDTH, is_cluster
+
+# tests/tuning/regression_scales.py shows what these are worth.
+# The levels of a term's test, over all candidates: while one scale is not yet in doubt, and after.
+_STRICT_LEVEL, _LIBERAL_LEVEL = 2e-4, 0.01
+# A term must change some row's scale by this factor against another's.
+_LEAST_RATIO = 2.0
+# The first continuous term needs rows whose scale is this many times the one for all rows.
+_MISJUDGED = 1.5
+# Scales are given up if the clipped mean square grows by this share, with this t statistic.
+_MOST_GROWTH, _GROWTH_T = 0.25, 2.0
+# Under this many residual degrees of freedom the level stays strict. Under twice as many, a rank
+# also gets a second start, with this slope of the log scale.
+_SMALL_SAMPLE, _TILT = 25, 4.0
+# At most this many terms are tried, whose score tests are below this level.
+_MOST_TRIED, _PROMISING = 4, 0.2
+# The residual degrees of freedom that each coefficient of the scale needs.
+_ROWS_PER_COEFFICIENT = 5
+# Terms are chosen on about this many rows, or on this many for each column of the design.
+_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 5000, 40
+
+
+class Found(NamedTuple):
+    """A model of the scale, and a start under it, with the median row's scale."""
+
+    model: ScaleModel
+    start: StandardFit
+
+
+@dataclass(frozen=True)
+class _Term:
+    """A term on the rows at hand: its centred features, and the rows' levels if it has such."""
+
+    term: ScaleTerm
+    centre: Vector
+    features: Matrix
+    levels: Indices | None
+
+    @classmethod
+    def of(cls, term: ScaleTerm, matrix: Any) -> "_Term":
+        term = term.learnt(matrix)
+        features, levels = term.features(matrix), None
+        if term.shape == "factor" or _has_two_values(features):
+            # Square roots of distinct integers keep the levels of any contrast apart.
+            keys = np.sqrt(np.arange(len(features)) + np.pi) @ features
+            levels = np.unique(keys, return_inverse=True)[1]
+        centre = np.median(features, axis=1)
+        return cls(term, centre, features - centre[:, None], levels)
+
+
+def fit_given(
+    standard: StandardForm, pilot: StandardFit, terms: Sequence[ScaleTerm], matrix: Matrix
+) -> Found:
+    """Estimate the coefficients of these terms."""
+    given = [_Term.of(term, matrix) for term in terms]
+    fit = _model(given, standard.count).fit(standard, pilot)
+    is_taken_in = _taken_in(standard, pilot, fit)
+    if _is_cluster(standard, pilot, is_taken_in):
+        away = replace(standard, y=np.where(is_taken_in, 1e100, standard.y))
+        fit = _model(given, standard.count).fit(away, pilot)
+    return _found(given, fit, fit.regression, is_chosen=False)
+
+
+def choose(
+    standard: StandardForm,
+    pilot: StandardFit,
+    terms: Sequence[ScaleTerm],
+    design: Any,
+    *,
+    is_doubted: bool,
+) -> Found | None:
+    """Try the most promising terms in turn. Keep one that is significant and of some size.
+
+    A term is refused if its larger scales take in a cluster of the pilot's outliers.
+    """
+    rows = _sample(standard, pilot)
+    if rows is not None:
+        standard, design = standard.on_rows(rows), design[rows]
+    candidates = [_Term.of(each, design) for term in terms for each in _shapes(term, design)]
+    sizes = np.minimum(np.abs(standard.residuals(pilot.coef)) / pilot.scale, OUTLIER_SCALES)
+    chosen: list[_Term] = []
+    best, is_small = None, standard.dof < _SMALL_SAMPLE
+    for candidate, sign in _promising(candidates, sizes):
+        larger, smaller = (_model(each, len(sizes)) for each in ([*chosen, candidate], chosen))
+        if standard.dof < _ROWS_PER_COEFFICIENT * len(larger.features):
+            continue
+        level = _LIBERAL_LEVEL if (is_doubted or chosen) and not is_small else _STRICT_LEVEL
+        tilts: list[Vector | None] = [None]
+        if candidate.levels is None and not chosen and standard.dof < 2 * _SMALL_SAMPLE:
+            # A pilot that locked onto the few widest rows hides how small the narrowest are.
+            tilts.append(_TILT * sign * candidate.features[0])
+        for tilt in tilts:
+            fit = larger.fit(standard, pilot, tilt)
+            without = smaller.log_scales(fit.log_sizes, best, pilot)
+            ratio = likelihood_ratio(fit.log_sizes, fit.log_scales, without, standard.dof)
+            if (
+                scipy.special.chdtrc(len(candidate.features), ratio) < level / len(candidates)
+                and np.ptp(fit.log_scales - without) > np.log(_LEAST_RATIO)
+                and (chosen or candidate.levels is not None or _is_too_small(standard, pilot, fit))
+                and (tilt is None or _inliers_agree(standard, pilot, fit, without))
+                and not _is_cluster(standard, pilot, _taken_in(standard, pilot, fit))
+            ):
+                chosen, best = [*chosen, candidate], fit
+                break
+    if best is None:
+        return None
+    # A sample may lack the rows of a rare level, so its coefficients are no start for all rows.
+    return _found(chosen, best, best.regression if rows is None else pilot.coef, is_chosen=True)
+
+
+def spoils_mean(pilot_residuals: Vector, residuals: Vector) -> bool:
+    """Tell whether chosen scales made the residuals clearly larger, by a paired t-test.
+
+    If the mean is not linear, a fit can follow one stretch closely and call the rest variable.
+    """
+    cap = np.quantile(np.abs(pilot_residuals), 0.9)
+    before, after = (
+        np.minimum(np.abs(each) / cap, 1.5) ** 2 for each in (pilot_residuals, residuals)
+    )
+    growth = after - before
+    noise = growth.std() / np.sqrt(len(growth))
+    return bool(growth.mean() > max(_MOST_GROWTH * before.mean(), _GROWTH_T * noise))
+
+
+def _sample(standard: StandardForm, pilot: StandardFit) -> Indices | None:
+    """Take rows evenly in the order of their residuals' sizes, which needs no seed."""
+    step = standard.count // max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * standard.size)
+    if step < 2:
+        return None
+    return np.abs(standard.residuals(pilot.coef)).argsort()[step // 2 :: step]
+
+
+def _shapes(term: ScaleTerm, design: Any) -> Iterator[ScaleTerm]:
+    columns = term.columns(design)
+    if not np.ptp(columns, axis=1).any():
+        return
+    if term.shape == "factor" or _has_two_values(columns):
+        yield term
+    else:
+        yield from (replace(term, shape="rank"), replace(term, shape="distance"))
+
+
+def _has_two_values(columns: Matrix) -> bool:
+    return len(columns) == 1 and bool(
+        ((columns == columns.min()) | (columns == columns.max())).all()
+    )
+
+
+def _promising(candidates: list[_Term], sizes: Vector) -> list[tuple[_Term, float]]:
+    """List the best by the score test ``n R^2`` of the clipped sizes, with their slope's sign."""
+    sizes, ones, scores = sizes - sizes.mean(), np.ones(len(sizes)), []
+    for each in candidates:
+        features = each.features - each.features.mean(axis=1, keepdims=True)
+        explained = DenseDesign(np.ascontiguousarray(features)).solve(sizes, ones) @ features
+        scores.append(len(sizes) * (explained @ sizes) / max(sizes @ sizes, 1e-300))
+    dof = [len(each.features) for each in candidates]
+    p_values = scipy.special.chdtrc(dof, np.maximum(scores, 0)) * len(candidates)
+    # The scores order those whose p-values underflow.
+    order = np.lexsort([np.negative(scores), p_values])[:_MOST_TRIED]
+    return [
+        (candidates[k], np.sign(candidates[k].features[0] @ sizes))
+        for k in order
+        if p_values[k] < _PROMISING
+    ]
+
+
+def _model(terms: Sequence[_Term], count: int) -> LogLinearScale:
+    features = np.concatenate([np.ones((1, count)), *(each.features for each in terms)])
+    factors = tuple(each.levels for each in terms if each.levels is not None)
+    return LogLinearScale(np.ascontiguousarray(features), factors)
+
+
+def _is_too_small(standard: StandardForm, pilot: StandardFit, fit: ScaleFit) -> bool:
+    """Tell whether the one scale misjudges the rows in the top third of the new scales' range.
+
+    A tight cluster on the fit passes for a small variance, and would gain weight. It fails here.
+    """
+    is_wide = fit.log_scales >= fit.log_scales.max() - np.ptp(fit.log_scales) / 3
+    sizes = np.abs(standard.residuals(pilot.coef)[is_wide])
+    return bool(np.median(sizes) > _MISJUDGED * NORMAL_MAD * pilot.scale)
+
+
+def _inliers_agree(
+    standard: StandardForm, pilot: StandardFit, fit: ScaleFit, without: Vector
+) -> bool:
+    """A steep start can reach outliers that lie apart, so the other rows must prefer it too."""
+    kept = pilot.accepts(standard.residuals(pilot.coef))
+    return likelihood_ratio(fit.log_sizes[kept], fit.log_scales[kept], without[kept], np.inf) > 0
+
+
+def _taken_in(standard: StandardForm, pilot: StandardFit, fit: ScaleFit) -> Mask:
+    """Mark the rows that the pilot flags, and that have weight under the new scales."""
+    is_flagged = ~pilot.accepts(standard.residuals(pilot.coef))
+    return is_flagged & (fit.log_sizes - fit.log_scales < np.log(3.5))
+
+
+def _is_cluster(standard: StandardForm, pilot: StandardFit, is_marked: Mask) -> bool:
+    return bool(is_cluster(standard.residuals(pilot.coef)[None], is_marked[None], CLUSTER_WIDTH)[0])
+
+
+def _found(terms: Sequence[_Term], fit: ScaleFit, start: Vector, *, is_chosen: bool) -> Found:
+    centre = np.concatenate([each.centre for each in terms])
+    typical, learnt = float(np.median(fit.log_scales)), tuple(each.term for each in terms)
+    model = ScaleModel(learnt, centre, fit.coef[1:], typical - float(fit.coef[0]), is_chosen)
+    return Found(model, StandardFit(start, float(np.exp(typical))))
