@@ -1,7 +1,7 @@
 """The size of ``contrast``'s 5% test: ``python -m tests.simulations.contrast``.
 
-A row is the worst of the designs for each distribution. Samples of each size are drawn once and
-paired at random, so a rate has a standard error of about half a point.
+A cell is the worst of the designs. Samples of each size are drawn once and paired at random, so a
+rate has a standard error of half a point, or of one point for a method that is resampled.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from robust_accessor.verbs import contrast
 from robust_accessor.verbs.contrast import contrast_table
 from tests.report import TABLES, markdown
 
-RNG, SAMPLES = np.random.default_rng(29), 1500
+RNG = np.random.default_rng(29)
 LAWS = {
     "normal": RNG.standard_normal,
     "t3": lambda shape: RNG.standard_t(3, shape),
@@ -26,18 +26,19 @@ DESIGNS = ((10, 10, 1), (10, 40, 1), (10, 40, 4), (40, 10, 4), (40, 40, 4))
 
 
 def worst_size(method, law, is_weighted):
+    count = 2000 if method in ("huber", "trimmed", "mean") else 400
     choice = contrast(method, {}).choice
-    truth = pd.Series(LAWS[law](400_000)).robust.location(method) if law == "lognormal" else 0
+    truth = pd.Series(LAWS[law](100_000)).robust.location(method) if law == "lognormal" else 0
     groups = {}
     for n in (10, 40):
-        x = LAWS[law]((SAMPLES, n)) - truth
+        x = LAWS[law]((count, n)) - truth
         weights = RNG.uniform(0.2, 2, x.shape) if is_weighted else None
-        own = [None] * SAMPLES if weights is None else weights
+        own = [None] * count if weights is None else weights
         errors = [error_and_dof(*each, choice) for each in zip(x, own, strict=True)]
         groups[n] = np.column_stack(
             [estimate_rows(x, choice, ["center"], weights)["center"], errors]
         )
-    pairs, sizes = RNG.integers(SAMPLES, size=(50_000, 2)) + np.array([0, SAMPLES]), []
+    pairs, sizes = RNG.integers(count, size=(50_000, 2)) + np.array([0, count]), []
     for first, second, spread in DESIGNS:
         both = np.vstack([groups[first] * [spread, spread, 1], groups[second]])
         table = contrast_table(both, pd.RangeIndex(len(both)), pairs, False, 0.05)

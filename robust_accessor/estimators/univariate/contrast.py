@@ -20,7 +20,7 @@ import math
 import numpy as np
 
 from robust_accessor._types import Vector
-from robust_accessor.estimators.common.bootstrap import replicate_deviations
+from robust_accessor.estimators.common.bootstrap import RESAMPLES, replicate_deviations
 from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.univariate.estimate import Estimate, effective_count
 from robust_accessor.estimators.univariate.fit import estimate_rows
@@ -28,7 +28,7 @@ from robust_accessor.estimators.univariate.method import run
 from robust_accessor.estimators.univariate.methods.moments import kept_ranks
 
 # A longer sample is resampled at this size, and its error is scaled back by the root of the ratio.
-_RESAMPLES, _LONGEST_RESAMPLE = 1000, 2000
+_LONGEST_RESAMPLE = 2000
 
 
 def error_and_dof(x: Vector, weights: Vector | None, choice: Choice) -> tuple[float, float]:
@@ -80,7 +80,7 @@ def _proposal_2_error(x: Vector, weights: Vector | float, estimate: Estimate, n:
 
 def _bootstrap_error(x: Vector, weights: Vector | None, choice: Choice) -> float:
     size = min(len(x), _LONGEST_RESAMPLE)
-    rows = np.random.default_rng(choice.options["seed"]).integers(len(x), size=(_RESAMPLES, size))
+    rows = np.random.default_rng(choice.options["seed"]).integers(len(x), size=(RESAMPLES, size))
     drawn = None if weights is None else weights[rows]
     centres = estimate_rows(x[rows], choice, ["center"], drawn)["center"]
     return float(np.hypot.reduce(replicate_deviations(centres)) * math.sqrt(size / len(x)))
