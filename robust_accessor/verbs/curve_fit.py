@@ -22,7 +22,7 @@ from robust_accessor.verbs.each_slice import fit_slices
 
 
 def curve_fit(frame: pd.DataFrame, formula: str, **arguments: Any) -> CurveResults:
-    """Fit a nonlinear curve that outliers cannot bend, such as a dose-response or a decay.
+    """Fit a nonlinear curve that outliers cannot distort, such as a dose-response or a decay.
 
     It is an MM-estimate, with sandwich standard errors. A fit warns if it does not converge, if
     the data do not determine a parameter, or if one ends at a bound.

@@ -35,9 +35,9 @@ _K_OF_SCALE = 1.547645
 _REFINED, _ROUNDS = 2, 3
 # Residuals under this share of the response's size are rounding, and those beyond _FAR are alike.
 _EXACT, _FAR = 1e-10, 1e100
-# A parameter is undetermined if, one standard error away, the curve departs from its linear
-# approximation by this many times that step. tests/simulations/curves.py has the rates of warning.
-_MOST_CURVATURE = 3.0
+# A parameter is undetermined if the fit at an end of its interval moves under half as far as the
+# linear approximation says, or over five times as far. tests/simulations/curves.py has the rates.
+_LEAST_MOVE, _MOST_MOVE = 1.0, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,9 @@ class CurveProblem:
         return float(np.exp(scipy.optimize.brentq(excess, low, np.log(10 * sizes.max()))))
 
 
-def mm(problem: CurveProblem, *, efficiency: float = 0.95, subsets: int = 20, seed: int = 0) -> CurveFit:
+def mm(
+    problem: CurveProblem, *, efficiency: float = 0.95, subsets: int = 20, seed: int = 0
+) -> CurveFit:
     """Return the MM-estimate, with its covariance."""
     y, z, count = problem.y, problem.z, len(problem.start) + problem.z.shape[1]
     if len(y) <= count:
@@ -147,7 +149,9 @@ def mm(problem: CurveProblem, *, efficiency: float = 0.95, subsets: int = 20, se
     k = _normal.bisquare_tuning(efficiency)
     with np.errstate(all="ignore"):
         if not np.isfinite(problem.curve(problem.start)).all():
-            raise UnfitDataError("the curve is not finite on every row at the start. Change start=.")
+            raise UnfitDataError(
+                "the curve is not finite on every row at the start. Change start=."
+            )
         params = _s_estimate(problem, subsets, np.random.default_rng(seed))
         scale = problem.m_scale(params)
         gamma = np.linalg.lstsq(z, np.full(len(y), np.log(scale)), rcond=None)[0]
@@ -216,10 +220,12 @@ def _with_errors(
 
     is_undetermined = is_aliased.copy()
     for j in np.flatnonzero(~is_aliased & (not is_exact)):
-        step = bread @ bread[j] / np.linalg.norm(bread[j])  # It moves the fit by one error.
-        ends = problem.curve(params + step) + problem.curve(params - step)
-        bend = (ends / 2 - problem.curve(params)) * np.sqrt(weights) / scales
-        is_undetermined[j] = np.linalg.norm(np.nan_to_num(bend)) > _MOST_CURVATURE
+        # This step takes parameter j to the end of its interval, and the others follow. If the
+        # curve were linear in them, the weighted fit would move by a length of 2.
+        step = 2 * bread @ bread[j] / np.linalg.norm(bread[j])
+        moves = [problem.curve(params + each) - problem.curve(params) for each in (step, -step)]
+        lengths = np.linalg.norm(np.nan_to_num(moves * np.sqrt(weights) / scales), axis=1)
+        is_undetermined[j] = lengths.min() < _LEAST_MOVE or lengths.max() > _MOST_MOVE
     is_at_bound = (np.abs(problem.bounds - params) < steps).any(axis=0)
     if is_exact:
         scales, residuals = 0 * scales, np.where(weights > 0, 0, residuals)
@@ -230,7 +236,9 @@ def _with_errors(
 
 def jacobian(curve: Curve, params: Vector, steps: Vector) -> Matrix:
     """Differentiate by central differences."""
-    return np.column_stack([curve(params + h) - curve(params - h) for h in np.diag(steps)]) / (2 * steps)
+    return np.column_stack([curve(params + h) - curve(params - h) for h in np.diag(steps)]) / (
+        2 * steps
+    )
 
 
 def _rho(u: Vector) -> Vector:
@@ -238,7 +246,7 @@ def _rho(u: Vector) -> Vector:
 
 
 def _bisquare(squares: Vector) -> Matrix:
-    """Give SciPy the loss and its derivatives in ``u^2``. A second one of 0 makes its steps IRLS."""
+    """Return the loss and its derivatives in ``u^2``. A second of 0 makes SciPy's steps IRLS."""
     rest = 1 - np.minimum(squares, 1)
     return np.array([(1 - rest**3) / 3, rest**2, np.zeros(len(rest))])
 

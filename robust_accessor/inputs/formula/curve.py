@@ -37,14 +37,20 @@ class CurveFormula(Stored):
         known = [*frame.columns, *filter(None, frame.index.names)]
         parsed = parse(f"I({code}) ~ 1", known)
         if unused := [name for name in parameters if name not in parsed.variables]:
-            raise ValueError(f"start names {_checks.listing(unused)}, which the curve does not use.")
+            raise ValueError(
+                f"start names {_checks.listing(unused)}, which the curve does not use."
+            )
         if both := [name for name in parameters if name in known]:
-            raise ValueError(f"{_checks.listing(both)} is both a parameter and a column. Rename one.")
+            raise ValueError(
+                f"{_checks.listing(both)} is both a parameter and a column. Rename one."
+            )
         try:
             scope = capture_scope(parsed, [*known, *parameters])
         except ValueError as error:
             raise ValueError(f"{error} A parameter needs a value in start=.") from None
-        return cls(text, parameters, tuple(name for name in parsed.variables if name in known), scope)
+        return cls(
+            text, parameters, tuple(name for name in parsed.variables if name in known), scope
+        )
 
     def read(self, frame: pd.DataFrame) -> Matrix:
         """Return the curve's columns as floats. Dates and durations count in days."""
@@ -82,7 +88,9 @@ class CurveFormula(Stored):
 def start_and_bounds(start: Any, bounds: Any) -> tuple[tuple[str, ...], Vector, Matrix]:
     """Return the parameters' names and starts, and a row of lower and one of upper bounds."""
     if not isinstance(start, Mapping | pd.Series) or not len(start):
-        raise TypeError("start must give each parameter a rough value, as in {'top': 20, 'half': 1}.")
+        raise TypeError(
+            "start must give each parameter a rough value, as in {'top': 20, 'half': 1}."
+        )
     if not isinstance(bounds, Mapping | None):
         raise TypeError("bounds must map parameters to (low, high), as in {'half': (0, None)}.")
     start, bounds = dict(start), bounds or {}

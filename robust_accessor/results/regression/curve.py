@@ -159,7 +159,9 @@ class CurveResults(ModelResults[CurveRecord]):
         noise = np.exp(2 * logs) * (self.scale > 0)
         return LinearPrediction(means, errors**2, noise, record.dof, "t", row_labels=frame.index)
 
-    def wald_test_terms(self, skip_single: bool = False, *, scalar: bool = True) -> "WaldTestResults":
+    def wald_test_terms(
+        self, skip_single: bool = False, *, scalar: bool = True
+    ) -> "WaldTestResults":
         """Test that each parameter is 0.
 
         Parameters
