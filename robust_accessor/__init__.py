@@ -23,6 +23,7 @@ from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.location import GroupedLocationResults, LocationResults
 from robust_accessor.results.max_bias import plot_max_bias
 from robust_accessor.results.pca.results import PCAResults
+from robust_accessor.results.regression.curve import CurveResults, GroupedCurveResults
 from robust_accessor.results.regression.glm import GLMResults
 from robust_accessor.results.regression.grouped import GroupedGLMResults, GroupedRegressionResults
 from robust_accessor.results.regression.linear import RegressionResults
@@ -39,10 +40,12 @@ __all__ = [
     "AuditResults",
     "CoarsenAccessor",
     "ConvergenceWarning",
+    "CurveResults",
     "DegenerateDataWarning",
     "FrameAccessor",
     "GLMResults",
     "GroupByAccessor",
+    "GroupedCurveResults",
     "GroupedGLMResults",
     "GroupedLocationResults",
     "GroupedRegressionResults",

@@ -46,7 +46,12 @@ DASK_FRAME = f"""{FRAME}
 ARRAY = """import xarray as xr
     values = np.random.default_rng(0).normal(size=(60, 2))
     da = xr.DataArray(values, {"time": np.arange(60), "band": ["red", "nir"]}, name="y")"""
-FORMULAS = {"regress": '"y ~ x"', "compare": '"y ~ x"', "glm": '"I(y > 0) ~ x", "binomial"'}
+FORMULAS = {
+    "curve_fit": '"y ~ a + b * x", {"a": 0, "b": 1}, subsets=1',
+    "regress": '"y ~ x"',
+    "compare": '"y ~ x"',
+    "glm": '"I(y > 0) ~ x", "binomial"',
+}
 
 
 def explained_by(verb: Callable[..., Any]) -> Callable[[HostMethod], HostMethod]:

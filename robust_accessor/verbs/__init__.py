@@ -3,6 +3,7 @@
 from robust_accessor.verbs.audit import audit, audit_groups
 from robust_accessor.verbs.compare import compare, compare_groups
 from robust_accessor.verbs.contrast import contrast
+from robust_accessor.verbs.curve_fit import curve_fit, curve_fit_groups
 from robust_accessor.verbs.describe import describe
 from robust_accessor.verbs.distances import distances
 from robust_accessor.verbs.faults import faults
@@ -25,6 +26,8 @@ __all__ = [
     "compare_groups",
     "contrast",
     "corr",
+    "curve_fit",
+    "curve_fit_groups",
     "describe",
     "distances",
     "faults",

@@ -14,11 +14,12 @@ from tests.report import TABLES
 ARGUMENTS = {
     **{key: {"method": "huber"} for key in ["location", "scale", "outliers", "fit_location"]},
     **{key: {"formula": "y ~ x"} for key in ["regress", "compare"]},
+    "curve_fit": {"formula": "y ~ a + b * x", "start": {"a": 0, "b": 1}, "subsets": 1},
     "glm": {"formula": "I(y > 0) ~ x", "family": "binomial"},
 }
 # The part of a result object that is compared.
 PARTS = {
-    **dict.fromkeys(["fit_location", "regress", "glm"], "params"),
+    **dict.fromkeys(["fit_location", "regress", "glm", "curve_fit"], "params"),
     "fit_scatter": "scatter",
     "pca": "loadings",
     "audit": "flags",

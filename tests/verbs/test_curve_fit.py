@@ -64,14 +64,14 @@ def test_a_scale_that_grows(rng):
     assert_allclose(fit.params, [50, 0.5], rtol=0.02)
 
 
-def test_fits_that_cannot_be_trusted_say_so(assay, rng):
+def test_fits_that_cannot_be_trusted_say_so(assay):
     with pytest.warns(DegenerateDataWarning, match="do not determine 'a', 'b':"):
         fit = assay.robust.curve_fit("v ~ a * b * dose / (c + dose)", {"a": 1, "b": 1, "c": 1})
     assert fit.bse.isna().tolist() == [True, True, False]
     assert "do not determine" in str(fit.summary())
     with pytest.warns(DegenerateDataWarning, match="'top' ended at a bound"):
         assert assay.robust.curve_fit(SATURATION, START, {"top": (0, 15)}).params["top"] <= 15
-    line = assay.assign(v=assay.dose + rng.normal(0, 0.4, 24))
+    line = assay.assign(v=assay.dose + np.resize([-0.4, 0, 0.4], 24))
     with pytest.warns((DegenerateDataWarning, ConvergenceWarning), match="determine|converge"):
         line.robust.curve_fit(SATURATION, START)
     exact = assay.assign(v=(20 * assay.dose / (2 + assay.dose)).mask(assay.index == 4, 0))

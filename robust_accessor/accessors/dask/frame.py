@@ -201,4 +201,4 @@ class DaskFrameAccessor:
         return audit_whole(self._frame, alpha)
 
     faults = unavailable(WHOLE_SERIES)
-    fit_location = fit_scatter = compare = glm = pca = unavailable(f"it {NEEDS_MEMORY}")
+    fit_location = fit_scatter = compare = glm = curve_fit = pca = unavailable(f"it {NEEDS_MEMORY}")

@@ -21,6 +21,7 @@ from robust_accessor.accessors.dask.partitions import (
     map_rows,
 )
 from robust_accessor.accessors.dask.shuffling import Shuffled
+from robust_accessor.accessors.dask.windows import WHOLE_SERIES
 from robust_accessor.accessors.docstrings import DASK_FRAME, FORMULAS, explained_by, with_examples
 from robust_accessor.accessors.registry import register_on, unavailable
 from robust_accessor.estimators.common.method_table import integer_seed
@@ -154,10 +155,11 @@ class DaskGroupByAccessor:
         """Fit each group's model now. What has a value for each row is then lazy."""
         return audit_groups(self._grouped.obj, ByGroup.of(self._grouped), alpha)
 
-    fit_location = fit_scatter = pca = unavailable(
+    fit_location = fit_scatter = pca = curve_fit = unavailable(
         "its results hold every row. Use location(), scatter() or distances(), which are lazy, or "
         "call .compute() before grouping."
     )
+    faults = unavailable(WHOLE_SERIES)
     compare = unavailable("call regress() with each method, and compute the fits together.")
 
     @property

@@ -101,6 +101,6 @@ class DaskSeriesAccessor:
         return audit_whole(self._series, alpha)
 
     faults = unavailable(WHOLE_SERIES)
-    fit_location = unavailable(f"it {NEEDS_MEMORY}")
+    fit_location = curve_fit = unavailable(f"it {NEEDS_MEMORY}")
     scatter = corr = distances = fit_scatter = pca = SeriesAccessor.scatter
     regress = glm = compare = SeriesAccessor.regress

@@ -1,6 +1,6 @@
 """The accessor of DataFrame."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import pandas as pd
@@ -30,6 +30,7 @@ from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.location import LocationResults
 from robust_accessor.results.pca.results import PCAResults
+from robust_accessor.results.regression.curve import CurveResults
 from robust_accessor.results.regression.glm import GLMResults
 from robust_accessor.results.regression.linear import RegressionResults
 from robust_accessor.results.scatter.results import ScatterResults
@@ -277,6 +278,28 @@ class FrameAccessor:
             link=link,
             cov_type=cov_type,
             groups=groups,
+            missing=missing,
+            **options,
+        )
+
+    @explained_by(verbs.curve_fit)
+    def curve_fit(
+        self,
+        formula: str,
+        start: Mapping[str, float],
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        *,
+        scale_formula: str = "1",
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> CurveResults:
+        """Return the fitted curve, with its tests, predictions, flags and plots."""
+        return verbs.curve_fit(
+            self._frame,
+            formula,
+            start=start,
+            bounds=bounds,
+            scale_formula=scale_formula,
             missing=missing,
             **options,
         )

@@ -1,6 +1,6 @@
 """The accessors of pandas' groupby and resample objects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -26,6 +26,7 @@ from robust_accessor.inputs.grouping import Grouping, is_series, read_groups
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.cov_types import CovType
 from robust_accessor.results.location import GroupedLocationResults
+from robust_accessor.results.regression.curve import GroupedCurveResults
 from robust_accessor.results.regression.grouped import GroupedGLMResults, GroupedRegressionResults
 from robust_accessor.verbs.each_slice import results_by_group
 from robust_accessor.verbs.outliers import DEFAULT_ALPHA
@@ -262,6 +263,28 @@ class GroupByAccessor:
             link=link,
             cov_type=cov_type,
             groups=groups,
+            missing=missing,
+            **options,
+        )
+
+    @explained_by(verbs.curve_fit)
+    def curve_fit(
+        self,
+        formula: str,
+        start: Mapping[str, float],
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        *,
+        scale_formula: str = "1",
+        missing: Missing = "drop",
+        **options: Any,
+    ) -> GroupedCurveResults:
+        """Return a Series of each group's ``CurveResults``, with ``params`` and ``tidy()``."""
+        return verbs.curve_fit_groups(
+            self._groups,
+            formula,
+            start=start,
+            bounds=bounds,
+            scale_formula=scale_formula,
             missing=missing,
             **options,
         )

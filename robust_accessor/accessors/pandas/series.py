@@ -111,7 +111,7 @@ class SeriesAccessor:
     scatter = corr = distances = fit_scatter = pca = unavailable(
         "it needs several columns. Use a DataFrame, or scale() and zscore()."
     )
-    regress = glm = compare = unavailable(
+    regress = glm = curve_fit = compare = unavailable(
         "a formula names columns. Use to_frame(); a formula may name the index too."
     )
 

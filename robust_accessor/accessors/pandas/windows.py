@@ -148,7 +148,9 @@ class WindowAccessor:
     fit_location = fit_scatter = pca = unavailable(_ONE_FIT)
     audit = unavailable("it models a whole table. Use outliers to judge each value in its window.")
     faults = unavailable("it chooses its own windows. Call it on the data itself.")
-    glm = unavailable("only linear models are fitted on windows. Use resample or groupby.")
+    glm = curve_fit = unavailable(
+        "only linear models are fitted on windows. Use resample or groupby."
+    )
     compare = unavailable("it would be a table for every row. Call regress with each method.")
 
 

@@ -264,7 +264,7 @@ class ArrayAccessor:
         work = CellRegression(formula, settings, weights, groups, residuals, keep_attrs)
         return self._run(work, dim)
 
-    fit_location = fit_scatter = pca = compare = glm = unavailable(NO_ARRAY_FORM)
+    fit_location = fit_scatter = pca = compare = glm = curve_fit = unavailable(NO_ARRAY_FORM)
 
     def _run(self, work: OnVariables | CellRegression, dim: Dims) -> Any:
         with one_warning():

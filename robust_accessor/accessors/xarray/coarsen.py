@@ -97,7 +97,7 @@ class CoarsenAccessor:
         "coarsen only reduces its blocks. Use resample or groupby."
     )
     faults = unavailable("it chooses its own windows. Call it on the data itself.")
-    fit_location = fit_scatter = pca = compare = glm = unavailable(NO_ARRAY_FORM)
+    fit_location = fit_scatter = pca = compare = glm = curve_fit = unavailable(NO_ARRAY_FORM)
 
     def _run(self, work: OnVariables) -> Array:
         coarsen = self._coarsen

@@ -117,7 +117,7 @@ class RollingAccessor:
         ".construct('window') on a part of the data."
     )
     faults = unavailable("it chooses its own windows. Call it on the data itself.")
-    fit_location = fit_scatter = pca = compare = glm = unavailable(NO_ARRAY_FORM)
+    fit_location = fit_scatter = pca = compare = glm = curve_fit = unavailable(NO_ARRAY_FORM)
 
     def _run(self, call: windows.WindowCall, missing: Missing, keep_attrs: bool | None) -> Array:
         rolling, data = self._rolling, self._rolling.obj

@@ -54,7 +54,7 @@ class WeightedAccessor:
     describe = zscore = winsorize = outliers = distances = scatter = corr = unavailable(
         "only location and scale take sampling weights. Call it on the array itself."
     )
-    fit_location = fit_scatter = pca = audit = compare = glm = describe
+    fit_location = fit_scatter = pca = audit = compare = glm = curve_fit = describe
 
     def _run(self, call: Call, dim: Dims, missing: Missing, keep_attrs: bool | None) -> Array:
         # As in xarray's weighted reductions, only the labels that both have are used.
