@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from robust_accessor import _checks
 from robust_accessor._storage import Public, Stored
 from robust_accessor._types import Vector
+from robust_accessor.results.bias import no_bound
 from robust_accessor.results.inference import critical_value, tidy_columns, two_sided
 from robust_accessor.results.roots import Root, covariance_of, errors_of
 
@@ -43,6 +45,10 @@ class EstimatesRecord(MethodRecord):
     @property
     def errors(self) -> Vector:
         return np.where(self.params.isna(), np.nan, errors_of(self.root))
+
+    def max_bias(self, contamination: float) -> Vector:
+        """Bound how far this share of wrong rows may have moved each estimate."""
+        raise no_bound(f"method {self.method!r}")
 
     def tidy(self, alpha: float) -> pd.DataFrame:
         params = self.params
@@ -130,13 +136,17 @@ class Inference(Results[AnyEstimates]):
         covariance[params.isna()] = covariance[:, params.isna()] = np.nan
         return pd.DataFrame(covariance, params.index, params.index, copy=False)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    def conf_int(self, alpha: float = 0.05, *, contamination: float = 0.0) -> pd.DataFrame:
         """Return the confidence intervals.
 
         Parameters
         ----------
         alpha : float
             The intervals have the level ``1 - alpha``.
+        contamination : float
+            Widen them by the maximum bias, so that they hold if up to this share of the rows is
+            wrong and the others' errors are normal. The regressions ``"minimax"``, ``"cmp"`` and
+            ``"mp"`` have this, and the locations ``"median"``, ``"huber"``, ``"mp"`` and ``"mpm"``.
 
         Returns
         -------
@@ -149,9 +159,13 @@ class Inference(Results[AnyEstimates]):
         >>> fit.conf_int().round(1)
              0     1
         x  9.8  10.5
+        >>> fit.conf_int(contamination=0.2).round(1)
+             0     1
+        x  9.7  10.7
         """
-        params = self.params
-        reach = critical_value(alpha, self._record.dof) * self._record.errors
+        _checks.in_range("contamination", contamination, 0, 0.5, ends="[)")
+        params, bias = self.params, self._record.max_bias(contamination) if contamination else 0.0
+        reach = critical_value(alpha, self._record.dof) * self._record.errors + bias
         with np.errstate(invalid="ignore"):
             bounds = np.column_stack([params.to_numpy() - reach, params.to_numpy() + reach])
         return pd.DataFrame(bounds, params.index)

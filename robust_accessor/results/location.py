@@ -23,6 +23,7 @@ from robust_accessor.estimators.multivariate.location.hettmansperger_randles imp
 )
 from robust_accessor.estimators.univariate.fit import Estimates, estimate_rows
 from robust_accessor.results.base import EstimatesRecord, Inference
+from robust_accessor.results.bias import location_bias
 from robust_accessor.results.cov_types import error_notes, recall_choice
 from robust_accessor.results.inference import wald_statistic
 from robust_accessor.results.views import html_view
@@ -92,6 +93,12 @@ class LocationRecord(EstimatesRecord):
         if isinstance(self.fit, EllipsoidFit):
             return median_covariance_root(self.x, self.fit, sandwich=self.cov_type == "HC")
         return _columnwise_root(self.x, self.fit, self.weights)
+
+    def max_bias(self, contamination: float) -> Vector:
+        if self.without_rows:
+            raise ValueError("contamination needs the rows, which remove_data() has dropped.")
+        choice = recall_choice(LOCATION, self.method, self.options)
+        return location_bias(choice, self.x, self.weights, self.fit, contamination)
 
     def _refit(self, rows: Indices) -> Vector:
         choice = recall_choice(LOCATION, self.method, self.options)

@@ -104,6 +104,22 @@ def condition():
     write_table("condition", ["p", "ε", "k", *experiments.SCATTERS], rows)
 
 
+def regression_bias():
+    shares = (0.05, 0.1, 0.15, 0.2, 0.3)
+    bounds = (theory.max_bias("regression", "lower_bound", share) for share in shares)
+    rows = [["Least possible", *(f"{bound:.3f}" for bound in bounds)]]
+    for method, values in printed.REGRESSION_BIAS.items():
+        cells = [
+            beside(values.get(e), experiments.regression_bias(method, e), digits=3) for e in shares
+        ]
+        subsample = experiments.regression_bias(method, 0.2, algorithm="subsample")
+        rows += [
+            [f"`{method}`", *cells],
+            [f"`{method}`, by subsamples", "", "", "", f"{subsample:.3f}", ""],
+        ]
+    write_table("regression_bias", ["Estimator", *(f"ε = {share}" for share in shares)], rows)
+
+
 def squared_error():
     rows = []
     for column, name in enumerate(printed.SQUARED_ERROR_OF):
@@ -118,4 +134,6 @@ def squared_error():
 
 
 if __name__ == "__main__":
-    run_sections(huber, max_bias, kangaroos, breakdown, efficiency, condition, squared_error)
+    run_sections(
+        huber, max_bias, kangaroos, breakdown, efficiency, condition, regression_bias, squared_error
+    )

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from robust_accessor import theory
 from robust_accessor.estimators import fit_location, fit_regression, fit_scatter
+from tests.clusters import Place
 from tests.helpers import allowing_our_warnings, leverage_cluster, point_mass
 
 KANGAROO_VARIABLE = "ROBUST_ACCESSOR_KANGAROO"
@@ -93,6 +94,25 @@ def log_condition(rng, columns, share, distance, name):
     with allowing_our_warnings():
         fit = fit_scatter(point_mass(rng, 40, columns, distance, share), method, **options)
     return np.log(np.linalg.cond(fit.scatter))
+
+
+def regression_bias(method, share, **options):
+    """Find the two worst of 24 cases on 20,000 rows, and average five new fits at each."""
+    bound = theory.max_bias("regression", "lower_bound", share)
+    cases = [
+        (Place(leverage, multiple * bound, *shape), columns)
+        for columns in (2, 10)
+        for leverage in (2, 10)
+        for multiple in (1.3, 1.9, 3.5)
+        for shape in ((0, 1), (0.5, 2))
+    ]
+
+    def bias(case, repeats=1, seed=11):
+        samples = case[0].samples(repeats, 20_000, case[1], share, seed=seed)
+        fits = [fit_regression(x, y, method, **options).params for x, y in samples]
+        return np.linalg.norm(np.mean(fits, axis=0))
+
+    return max(bias(case, 5, 12) for case in sorted(cases, key=bias)[-2:])
 
 
 def squared_errors(rng, columns, share, name):

@@ -57,6 +57,12 @@ MAX_BIAS = {
     ("regression", "lower_bound"): {0.05: 0.083, 0.1: 0.18, 0.15: 0.28, 0.2: 0.41},
 }
 
+# The same Table 1 has the CMP, for which there is no formula.
+REGRESSION_BIAS = {
+    "mp": MAX_BIAS["regression", "mp"],
+    "cmp": {0.05: 0.085, 0.1: 0.19, 0.15: 0.31, 0.2: 0.50},
+}
+
 # Adrover and Yohai (2010), Table 3, by columns.
 EFFICIENCY_OF = ("SD0", "SD90", "MVE", "MCD", "MP", "MPM")
 EFFICIENCY = {

@@ -1,15 +1,11 @@
 """Error under outliers: ``python -m tests.simulations.accuracy [section ...]``."""
 
 import numpy as np
-import statsmodels.api as sm
 
 from robust_accessor.estimators import fit_location, fit_regression, fit_scatter
 from tests.helpers import dataset, leverage_cluster, on_all_others, point_mass, row_numbers
-from tests.reference.r import has_r, run_r
 from tests.report import repeat, run_sections, write_table
 
-SLOPES = np.arange(0.5, 3.01, 0.25)
-LEVERAGES = (1.5, 2, 3, 5, 10)
 DISTANCES = (0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 2, 2.5, 3, 4, 6, 10, 100, 1e9)
 CLASSICS = {
     "hbk": "Y", "wood": "y", "starsCYG": "log_light", "telef": "Calls", "coleman": "Y",
@@ -17,38 +13,6 @@ CLASSICS = {
     "pension": "Reserves", "cloud": "CloudPoint", "kootenay": "Newgate", "heart": "clength",
     "alcohol": "logSolubility", "toxicity": "toxicity",
 }  # fmt: skip
-
-
-def regression():
-    """The worst mean squared error over the slopes, on the same samples for every method."""
-    rows = []
-    for count, repeats in ((50, 100), (500, 25)):
-        worst = {"default": [], "R `lmrob`": [], "statsmodels `RLM`": []}
-        for leverage in LEVERAGES:
-            samples = [
-                leverage_cluster(np.random.default_rng([7, k]), count, leverage, slope)
-                for slope in SLOPES
-                for k in range(repeats)
-            ]
-            errors = [
-                [np.sum(fit_regression(x, y).params ** 2) for x, y in samples],
-                _lmrob_errors(samples),
-                [np.sum(sm.RLM(y, x).fit().params ** 2) for x, y in samples],
-            ]
-            for cells, each in zip(worst.values(), errors, strict=True):
-                cells.append(np.reshape(each, (-1, repeats)).mean(axis=1).max())
-        for name, cells in worst.items():
-            shown = ["absent" if np.isnan(cell) else f"{cell:.2f}" for cell in (*cells, max(cells))]
-            rows.append([count, name, *shown])
-    write_table("worst_error", ["n", "Method", *(f"x = {x}" for x in LEVERAGES), "Worst"], rows)
-
-
-def _lmrob_errors(samples):
-    if not has_r():
-        return [np.nan] * len(samples)
-    code = """set.seed(1); apply(x, 1, function(d) sum(lmrob.fit(
-        d[, -ncol(d)], d[, ncol(d)], lmrob.control(cov = "none"))$coefficients^2))"""
-    return run_r(code, np.array([np.column_stack(sample) for sample in samples]))
 
 
 def forty_percent():
@@ -122,4 +86,4 @@ def seeds():
 
 
 if __name__ == "__main__":
-    run_sections(regression, forty_percent, bias, root_n, seeds)
+    run_sections(forty_percent, bias, root_n, seeds)

@@ -25,6 +25,7 @@ from robust_accessor.inputs.formula.design import Design, EvaluatedModel
 from robust_accessor.inputs.formula.limits import MANY_LEVELS
 from robust_accessor.inputs.formula.model import Model
 from robust_accessor.results.base import EstimatesRecord
+from robust_accessor.results.bias import regression_bias
 from robust_accessor.results.cov_types import recall_choice
 from robust_accessor.results.inference import critical_value
 from robust_accessor.results.roots import Root, errors_at, errors_of
@@ -242,6 +243,10 @@ class RegressionRecord(ModelRecord[LinearFit]):
         if self.cov_type == RESAMPLED:
             return resampled_root(terms, design.is_factor, choice, fit)
         return refitted_root(terms, design.is_factor, choice, fit, (design.scale or design).x)
+
+    def max_bias(self, contamination: float) -> Vector:
+        choice = recall_choice(REGRESSION, self.method, self.options)
+        return regression_bias(choice, self.design(), self.fit, contamination)
 
     def classical_params(self) -> Vector:
         design, ols = self.design(), REGRESSION.choose("ols", {})

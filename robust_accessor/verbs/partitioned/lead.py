@@ -26,6 +26,8 @@ def survey_with_lead(
     parts: Partitions, model: PartitionedModel, choice: Choice
 ) -> tuple[Sample | pd.DataFrame, Leads]:
     """Return what ``survey`` finds, and a lead if a glimpse of the frame gives one."""
+    if choice.method.name == "minimax":  # It has no seed, and holds the scale that a lead moves.
+        return survey(parts, model.screen, 0), {}
     seed, (glimpse, share) = choice.options["seed"], parts.glimpse()
     glimpsed = glimpse and survey(glimpse, model.screen, seed)
     if not isinstance(glimpsed, Sample) or (found := _pilot(model, glimpsed, choice)) is None:

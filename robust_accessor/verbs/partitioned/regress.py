@@ -1,4 +1,4 @@
-"""The default regression on partitions: learn the transforms, search a sample, finish in passes."""
+"""A regression on partitions: learn the transforms, search a sample, finish in passes."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -75,7 +75,7 @@ class PartitionedFit:
 
 
 def regress(parts: Partitions, formula: str, settings: RegressionSettings) -> PartitionedFit:
-    require_passes(settings.choice, ["projection"])
+    require_passes(settings.choice, ["projection", "minimax"])
     if settings.cov_type in _NEED_ALL_ROWS:
         raise needs_memory(f"cov_type={settings.cov_type!r}")
     if settings.given_scale is not None:

@@ -17,6 +17,7 @@ from tests.accessors.dask.comparing import (
     split,
 )
 from tests.accessors.xarray.test_arrays import never_computing
+from tests.clusters import Place
 
 ROWS = 4000
 TIMES = pd.date_range("2020", periods=ROWS, freq="h", name="time")
@@ -79,6 +80,17 @@ def test_formulas(frame, either_way, formula):
 def test_a_statistic_of_a_partition_is_refused(frame, either_way, term):
     with pytest.raises(ValueError, match="differ from partition to partition"):
         split(frame).robust.regress(f"y ~ {term}")
+
+
+@pytest.mark.parametrize("share", [0, 0.2])
+def test_minimax_keeps_its_bias_and_reports_the_noise_that_it_has(rng, either_way, share):
+    x, y = Place(3, 1, 0.3).sample(rng, 8000, 2, share)
+    lazy = split(pd.DataFrame(x, columns=["a", "b"]).assign(y=y))
+    found, expected = both(lambda f: f.robust.regress("y ~ a + b", "minimax"), lazy)
+    is_the_samples = share and either_way == "sampled"
+    assert found.converged
+    assert_allclose(found.params, expected.params, atol=0.15 if is_the_samples else 0.01)
+    assert found.bse.b == pytest.approx(expected.bse.b * (8**0.5 if is_the_samples else 1), 0.15)
 
 
 def test_an_outside_array_is_refused(frame):

@@ -1,4 +1,4 @@
-"""The default regression on rows that do not fit in memory: a search, then passes of sums."""
+"""A bisquare regression on rows that do not fit in memory: a search, then passes of sums."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,9 +22,9 @@ from robust_accessor.estimators.regression.inference.heteroscedasticity import S
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.regression.out_of_core import representative
 from robust_accessor.estimators.regression.out_of_core.blocks import Block, Part, StreamedFit
-from robust_accessor.estimators.regression.out_of_core.pilot import Lead
+from robust_accessor.estimators.regression.out_of_core.pilot import Lead, is_near
 from robust_accessor.estimators.regression.scales.model import ScaleTerms
-from robust_accessor.estimators.regression.search.newton import Equations
+from robust_accessor.estimators.regression.search.newton import Equations, Step
 
 _MOST_PASSES, _MOST_PLANES = 50, 4
 # The passes end when the fit, and the scale, have less than this many standard errors to go.
@@ -47,7 +47,8 @@ def fit_in_passes(
     The subsample chooses the fixed point, its rivals and any model of the scale, and Newton's
     method moves that point to the one of all rows. The errors are for independent rows, and a
     sandwich takes one more pass.
-    A ``lead`` saves the first pass, if it goes to the same fixed point.
+    A ``lead`` saves the first pass, if it goes to the same fixed point. For ``"minimax"`` the
+    subsample's own fit and errors stand, if that point lies beyond their noise.
     """
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
         standardizer = _standardizer(rows, is_factor, choice)
@@ -71,7 +72,8 @@ def fit_in_passes(
             return replace(fit, converged=False), rows.count - on_plane, rows.count - on_plane
         if isinstance(rows, representative.Resampled):
             standardizer = _standardizer(rows, is_factor, choice)
-        return _finished(rows, add_up, standardizer, fit, lead, cov_type)
+        is_constrained = choice.method.name == "minimax"
+        return _finished(rows, add_up, standardizer, fit, lead, cov_type, is_constrained)
 
 
 def _standardizer(rows: Rows, is_factor: Mask, choice: Choice) -> Standardizer:
@@ -85,6 +87,7 @@ def _finished(
     on_sample: LinearFit,
     lead: Lead | None,
     cov_type: str,
+    is_constrained: bool,
 ) -> tuple[LinearFit, int, int]:
     def total(summarise: Callable[[Block], Any]) -> Any:
         return add_up(partial(at.summed, summarise))
@@ -92,7 +95,7 @@ def _finished(
     at = StreamedFit.of(standardizer, on_sample)
     dof: int | None = rows.count - on_sample.rank
     step = None
-    if on_sample.scale_model:  # The subsample's scales are held. A lead has one scale for all rows.
+    if on_sample.scale_model or is_constrained:  # The subsample's scales are held.
         dof = None
     elif lead:
         step = lead.step_near(
@@ -100,9 +103,11 @@ def _finished(
         )
     step = step or total(Block.equations).step(at.fit, dof)
     for _ in range(_MOST_PASSES - 1):
+        if is_refused := is_constrained and not is_near(on_sample, standardizer, step.fit):
+            step = Step(StreamedFit.of(standardizer, on_sample).fit, 0.0)
         at, before = at._replace(fit=step.fit), step.length
         sums: _Sums = total(_Sums.of)
-        step = sums.equations.step(at.fit, dof)
+        step = step if is_refused else sums.equations.step(at.fit, dof)
         if converged := step.is_last(before, _TOLERANCE):
             break
     assert at.fit.loss is not None
@@ -116,6 +121,8 @@ def _finished(
     # A sandwich needs only the information, which the sums have right under any scales.
     moments = total_of_rows(Moments.of) if has_spreads and kind == "asymptotic" else sums.moments
     errors = independent_errors(kind, moments, at.fit.loss, total_of_rows, has_spreads=has_spreads)
+    if is_refused and errors.root is not None:
+        errors = errors._replace(root=errors.root * np.sqrt(rows.count / len(rows.subsample)))
     fit = replace(
         on_sample,
         converged=converged,

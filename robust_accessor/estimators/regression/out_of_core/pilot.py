@@ -11,6 +11,7 @@ import numpy as np
 
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.regression.design.standard_form import StandardFit
 from robust_accessor.estimators.regression.design.standardize import Standardizer, standardize
 from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.linear_fit import LinearFit
@@ -27,6 +28,14 @@ _SAME = 6.0
 # The derivatives take every 11th row. No common cycle in sorted data (7, 12, 24, 60) shares a
 # factor with 11, so those rows are a fair sample.
 _STRIDE = 11
+
+
+def is_near(on_sample: LinearFit, standardizer: Standardizer, fit: StandardFit) -> bool:
+    """Tell whether a fit in standard form is within the noise of the sample's."""
+    assert on_sample.cov_root is not None
+    gaps = np.abs(standardizer.restore(fit.coef) - on_sample.params)
+    errors = np.hypot.reduce(on_sample.cov_root, axis=1)
+    return bool(((gaps <= _SAME * errors) | np.isnan(on_sample.params)).all())
 
 
 class Pilot(NamedTuple):
@@ -69,10 +78,7 @@ class Lead(NamedTuple):
             return None
         step = self.equations.step(pilot.fit, dof)
         moved = replace(self.pilot.fit, **pilot._replace(fit=step.fit).in_user_units())
-        assert on_sample.cov_root is not None
-        errors = np.hypot.reduce(on_sample.cov_root, axis=1)
-        is_near = np.abs(moved.params - on_sample.params) <= _SAME * errors
         has_same_scale = abs(np.log(moved.scale / on_sample.scale)) <= _SAME / np.sqrt(sampled)
-        if not (has_same_scale and (is_near | np.isnan(on_sample.params)).all()):
+        if not (has_same_scale and is_near(on_sample, pilot.standardizer, step.fit)):
             return None
         return Step(StreamedFit.of(standardizer, moved).fit, step.length)
