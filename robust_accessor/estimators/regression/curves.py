@@ -9,6 +9,9 @@ References
 Stromberg, A. J. (1993). Computation of high breakdown nonlinear regression parameters. Journal of
 the American Statistical Association 88, 237-244.
 
+Maronna, R. A. and Yohai, V. J. (2010). Correcting MM estimates for "fat" data sets. Computational
+Statistics and Data Analysis 54, 3168-3173.
+
 Yohai, V. J. (1987). High breakdown-point and high efficiency robust estimates for regression.
 Annals of Statistics 15, 642-656.
 """
@@ -33,6 +36,8 @@ Curve = Callable[[Vector], Vector]
 _K_OF_SCALE = 1.547645
 # How many of the subsets' fits are refined; and the alternations between a fit and its scale.
 _REFINED, _ROUNDS = 2, 3
+# Where the fit is undetermined, one that is determined wins with up to this many times its scale.
+_RIVAL_SCALE = 2.0
 # Residuals under this share of the response's size are rounding, and those beyond _FAR are alike.
 _EXACT, _FAR = 1e-10, 1e100
 # A parameter is undetermined if the fit at an end of its interval moves under half as far as the
@@ -140,7 +145,7 @@ def mm(
     problem: CurveProblem, *, efficiency: float = 0.95, subsets: int = 20, seed: int = 0
 ) -> CurveFit:
     """Return the MM-estimate, with its covariance."""
-    y, z, count = problem.y, problem.z, len(problem.start) + problem.z.shape[1]
+    y, count = problem.y, len(problem.start) + problem.z.shape[1]
     if len(y) <= count:
         raise UnfitDataError(
             f"a curve of {len(problem.start)} parameters needs at least {count + 1} complete rows "
@@ -152,16 +157,38 @@ def mm(
             raise UnfitDataError(
                 "the curve is not finite on every row at the start. Change start=."
             )
-        params = _s_estimate(problem, subsets, np.random.default_rng(seed))
-        scale = problem.m_scale(params)
-        gamma = np.linalg.lstsq(z, np.full(len(y), np.log(scale)), rcond=None)[0]
-        is_exact = scale <= problem.floor
-        for _ in range(_ROUNDS if np.ptp(z, axis=0).any() and not is_exact else 0):
-            params = problem.minimise(params, k * np.exp(z @ gamma), _bisquare).x
-            gamma = _scale_params(problem, params, gamma)
-        scales = np.exp(z @ gamma)
-        found = problem.minimise(params, k * scales, _bisquare)
-        return _with_errors(problem, found, scales, gamma, k, is_exact)
+        pilot = _s_estimate(problem, subsets, np.random.default_rng(seed))
+        fit = _m_estimate(problem, pilot, k)
+        if not fit.is_undetermined.any() or fit.weights.min() > 0:
+            return fit
+        # A flexible curve can reject all the rows at one end, which were what determined it.
+        least, other = (
+            problem.m_scale(pilot),
+            problem.minimise(problem.start, problem.m_scale(problem.start), "linear").x,
+        )
+        for _ in range(_ROUNDS):
+            other = problem.minimise(other, k * problem.m_scale(other), _bisquare).x
+        rival = _m_estimate(problem, other, k)
+        is_sound = problem.m_scale(other) < _RIVAL_SCALE * least and not rival.is_undetermined.any()
+        return rival if is_sound else fit
+
+
+def _m_estimate(problem: CurveProblem, params: Vector, k: float) -> CurveFit:
+    """Minimise the bisquare loss from a pilot fit, at the scale of its residuals."""
+    y, z = problem.y, problem.z
+    scale = problem.m_scale(params)
+    gamma = np.linalg.lstsq(z, np.full(len(y), np.log(scale)), rcond=None)[0]
+    is_exact = scale <= problem.floor
+    for _ in range(_ROUNDS if np.ptp(z, axis=0).any() and not is_exact else 0):
+        params = problem.minimise(params, k * np.exp(z @ gamma), _bisquare).x
+        gamma = _scale_params(problem, params, gamma)
+    # With few rows for each parameter the M-scale is too small, and would reject sound rows.
+    # This is Maronna and Yohai's empirical correction, held to a factor of 2.
+    shrinkage = np.clip(1 - (1.29 - 6.02 / len(y)) * len(params) / len(y), 0.5, 1)
+    gamma = gamma - np.linalg.lstsq(z, np.full(len(y), np.log(shrinkage)), rcond=None)[0]
+    scales = np.exp(z @ gamma)
+    found = problem.minimise(params, k * scales, _bisquare)
+    return _with_errors(problem, found, scales, gamma, k, is_exact)
 
 
 def _s_estimate(problem: CurveProblem, subsets: int, rng: np.random.Generator) -> Vector:
