@@ -24,6 +24,7 @@ from robust_accessor.estimators.multivariate.location.hettmansperger_randles imp
 from robust_accessor.estimators.univariate.fit import Estimates, estimate_rows
 from robust_accessor.results.base import EstimatesRecord, Inference
 from robust_accessor.results.bias import location_bias
+from robust_accessor.results.by_group import ResultsByGroup
 from robust_accessor.results.cov_types import error_notes, recall_choice
 from robust_accessor.results.inference import wald_statistic
 from robust_accessor.results.views import html_view
@@ -259,7 +260,7 @@ class LocationResults(Inference[LocationRecord]):
         return np.broadcast_to(point, self._record.labels.shape)
 
 
-class GroupedLocationResults(pd.Series):  # type: ignore[misc]
+class GroupedLocationResults(ResultsByGroup):
     """A Series of each group's ``LocationResults`` by its key, None where there is no fit.
 
     Examples
@@ -268,35 +269,6 @@ class GroupedLocationResults(pd.Series):  # type: ignore[misc]
     >>> values.groupby(list("aaabbb")).robust.fit_location()["b"].params.tolist()
     [6.0]
     """
-
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return a row for each fitted group and column, with its estimate, test and interval.
-
-        Parameters
-        ----------
-        alpha : float
-            The intervals have the level ``1 - alpha``.
-
-        Returns
-        -------
-        DataFrame
-            The group's key, and the columns of ``LocationResults.tidy``.
-
-        Examples
-        --------
-        >>> df = pd.DataFrame({"g": list("aaabbb"), "x": [1, 2, 3, 4, 6, 8]})
-        >>> df.groupby("g").x.robust.fit_location().tidy().iloc[:, :4].round(2)
-           g term  estimate  std_error
-        0  a    x       2.0       0.58
-        1  b    x       6.0       1.15
-        """
-        fits = self.dropna()
-        if fits.empty:
-            raise ValueError("no group was fitted, so there is nothing to put in a table.")
-        tables = [fit.tidy(alpha) for fit in fits]
-        keys = fits.index.repeat([len(table) for table in tables])
-        keys = keys.set_names(["group" if name is None else name for name in keys.names])
-        return pd.concat(tables).set_axis(keys).reset_index(allow_duplicates=True)
 
 
 def _columnwise_root(x: Matrix, fit: Estimates, weights: Vector | None) -> Matrix:
