@@ -125,7 +125,7 @@ def _fit_rows(table: Table, numbers: Matrix, sample: Indices) -> RowModel:
     ranges = Ranges.of(numbers, np.where(is_unfit | (sizes > tuning.SUSPECT), np.nan, x), margins)
     is_sound = is_clean & ~(sizes > tuning.SUSPECT).any(axis=1)
     raw, known = rows[RAW, is_sound, : x.shape[1]], [each[is_sound] for each in labels]
-    subgroup = find_subgroup(x[is_sound], raw, margins.has_shape, known)
+    subgroup = find_subgroup(x[is_sound], raw, margins.has_shape & is_smooth, known)
     return RowModel(predictors, judge, whole, ranges, subgroup)
 
 

@@ -55,9 +55,8 @@ def find_hints(
         is_narrow = (misfit(np.vstack([centres / _NARROW, centres * _NARROW])) > cutoff).all(axis=0)
     is_gross, negated = misfit(values[None])[0] > 1.5 * cutoff, telling(-values[None])[0]
     # Some power of ten takes any value into a wide range, so there ask for much more.
-    is_beyond = (np.abs(values) > _NARROW * np.abs(limits.usual).max(axis=0)) | (
-        _NARROW * np.abs(values) < limits.usual[0]
-    )
+    sizes, largest = np.abs(values), np.abs(limits.usual).max(axis=0)
+    is_beyond = (sizes / _NARROW > largest) | (sizes < limits.usual[0] / _NARROW)
     is_only_power = (np.sum(powers <= cutoff / 2, axis=0) == 1) & is_gross & is_beyond
     fits = np.where(is_narrow, powers.min(axis=0) <= _CLOSE * cutoff, is_only_power)
     names = np.array(list(map(_power_hint, _POWERS.tolist())), object)

@@ -49,9 +49,9 @@ class Ranges(Stored):
 
 
 def _rounded(ends: Matrix, middle: Vector) -> Matrix:
-    """Round ranges inward to three digits of their reach, so as to store no row's exact value."""
+    """Round ranges inward to three telling digits, so as to store no row's exact value."""
     with np.errstate(all="ignore"):
-        unit = 10 ** (np.floor(np.log10(np.abs(ends - middle))) - 2)
+        unit = 10 ** (np.floor(np.log10(np.minimum(abs(ends), abs(ends - middle)))) - 2)
         steps = np.round(ends / unit, 6)
         rounded = np.array([np.ceil(steps[0]), np.floor(steps[1])]) * unit
     return np.where(np.isfinite(rounded), rounded.clip(*ends), ends)

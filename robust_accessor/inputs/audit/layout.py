@@ -163,6 +163,7 @@ class _Column:
         role = self._as_labels(levels)
         if _mostly(_ANY_DATE, entries):  # Each batch will have new ones.
             self.vocabulary = None
+            return "dates that are not in ISO form" if role == IDENTIFIER else role
         return role
 
     def _as_labels(self, levels: Levels, *, is_words: bool = True) -> str:

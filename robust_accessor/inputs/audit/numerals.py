@@ -80,8 +80,12 @@ def learn_notation(entries: list[str]) -> Notation | None:
     parsed = [parts for parts in map(_PARTS.fullmatch, entries) if parts]
     # 1,234 suits either mark. Then the point wins, as it does in read_csv.
     decimal = max(".,", key=lambda m: sum(bool(_VALID[m].fullmatch(p["number"])) for p in parsed))
-    least = max(_COMMON * len(entries), 1)
-    units = sorted(unit for unit, count in Counter(map(_unit, parsed)).items() if count > least)
+    # A unit is common, and stands beside several numbers.
+    rows, texts = (
+        Counter(map(_unit, parsed)),
+        Counter(map(_unit, {p.string: p for p in parsed}.values())),
+    )
+    units = sorted(unit for unit in rows if rows[unit] > _COMMON * len(entries) and texts[unit] > 1)
     notation = Notation(decimal, tuple(units))
     numbers = notation.read(entries)
     is_read = ~np.isnan(numbers)

@@ -99,6 +99,7 @@ def _first_line(record: AuditRecord, findings: int) -> str:
 
 def _finding_lines(found: list[Finding], labels: pd.Index) -> list[Line]:
     """Give one line to a fault that several columns share."""
+    names = ["the data" if label is None else label for label in labels]
     alike = defaultdict(list)
     for each in found:
         _, kind, value, is_wrong, _ = each.fault
@@ -106,13 +107,13 @@ def _finding_lines(found: list[Finding], labels: pd.Index) -> list[Line]:
         alike[_SUBJECTS.get(kind, "").format(shown), kind, is_wrong].append(each)
     lines = []
     for (subject, kind, _), own in alike.items():
-        places = _series([f"{labels[each.fault.column]} ({each.cells:,})" for each in own])
+        places = _series([f"{names[each.fault.column]} ({each.cells:,})" for each in own])
         start = f"{subject} in {places}."
         if kind == kinds.DUPLICATES:
             start = f"Rows that repeat an earlier one: {own[0].cells:,}."
         remark = own[0].remark
         if remark and len(own) > 1:
-            remark = f"In {labels[own[0].fault.column]}: {remark[0].lower()}{remark[1:]}"
+            remark = f"In {names[own[0].fault.column]}: {remark[0].lower()}{remark[1:]}"
         lines.append((start, f"{remark} {own[0].advice}".lstrip()))
     return lines
 
@@ -159,7 +160,8 @@ def _statement(cells: list[Any], others: list[Any]) -> Line:
         start = f"Row {cell.row}: {name} is {figure(cell.value, max(digits, 6))}."
         if np.isfinite(cell.expected):
             expected, low, high = (figure(v, digits) for v in (cell.expected, cell.low, cell.high))
-            rest.append(f"Expected about {expected} ({low} to {high}).")
+            within = f"({low} to {high})" if low != high else "(the end of the column's range)"
+            rest.append(f"Expected about {expected} {within}.")
     rest += [f"Hint: {cell.hint}."] * bool(cell.hint)
     if len(cells) > 1:
         rest.append(

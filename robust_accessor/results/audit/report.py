@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robust_accessor._checks import listing
@@ -16,7 +17,8 @@ def coverage(auditor: Auditor) -> tuple[set[int], set[int]]:
     numbers = {j for j in _used(auditor) if layout.roles[j] == NUMBER}
     words = {j for j, each in layout.vocabularies.items() if each.is_words and len(each.common)}
     words -= set(layout.positions(CONSTANT).tolist())
-    return numbers | layout.dates.keys(), words | {each.dependent for each in layout.dependencies}
+    dates = {j for j, limits in layout.dates.items() if np.isfinite(limits.low)}
+    return numbers | dates, words | {each.dependent for each in layout.dependencies}
 
 
 def left_out(auditor: Auditor) -> dict[Any, str]:
@@ -45,7 +47,8 @@ def summary(record: AuditRecord) -> Any:
         "too high": tally.too_high,
     }
     table = pd.DataFrame(counts, layout.labels[layout.numeric].to_flat_index()).astype(object)
-    is_shown = [layout.roles[j] == NUMBER and j in used for j in layout.numeric] | (flagged > 0)
+    judged, checked = coverage(auditor)
+    is_shown = np.isin(layout.numeric, list(judged)) | (flagged > 0)
     facts = {
         "Rows": tally.rows,
         "Rows judged": tally.judged,
@@ -55,9 +58,8 @@ def summary(record: AuditRecord) -> Any:
         "Cells flagged": int(flagged.sum()) + tally.wrong_text.total(),
     }
     notes = left_out_notes(auditor, len(layout.labels))
-    judged, checked = coverage(auditor)
     uses = {
-        "Judged as dates": set(layout.dates),
+        "Judged as dates": judged & layout.dates.keys(),
         "Checked for spelling and consistency": checked,
         "Used only to predict": used - judged - checked,
     }
