@@ -46,7 +46,8 @@ class AuditDetector(OutlierMixin, _AuditStep):  # type: ignore[misc]
     """Flag the rows that have a wrong value, as ``df.robust.audit()`` does.
 
     It takes missing and infinite values, and in a DataFrame also categories, text and dates, so
-    it needs no imputer, scaler or encoder before it.
+    it needs no imputer, scaler or encoder before it. It learns subgroups, so it is not for rare
+    classes such as fraud: for those use ``RobustCovariance`` or an isolation forest.
 
     Parameters
     ----------

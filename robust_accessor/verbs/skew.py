@@ -41,7 +41,8 @@ def skew_problems(table: SlicedTable, flags: Mask, alpha: float, method: Method)
         UserWarning(
             f"{flagged / count:.0%} of the rows are flagged, far more than alpha={alpha:g}, and "
             f"the data are skewed in {listing(picked(table.labels, is_skewed))}. A long tail is "
-            "no error: use audit(), which allows for it, or take logarithms first."
+            "no error. To find wrong values use audit(), which allows for it. To find a rare "
+            "class, take logarithms and rank the rows by distances()."
         )
     ]
 
