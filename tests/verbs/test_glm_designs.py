@@ -2,6 +2,7 @@
 
 import pickle
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy.special import expit
 
+import robust_accessor.dask  # noqa: F401
 from robust_accessor import DegenerateDataWarning
 from tests.helpers import dataset
 
@@ -78,6 +80,12 @@ def test_each_group_has_its_own_weights(df):
     fits = df.groupby("g").robust.glm("ill ~ x", "binomial", weights="w", link="log")
     alone = df[df.g == "b"].robust.glm("ill ~ x", "binomial", weights="w", link="log")
     assert_frame_equal(fits["b"].tidy(), alone.tidy())
+    lazy = (
+        dd.from_pandas(df, 2)
+        .groupby("g")
+        .robust.glm("ill ~ x", "binomial", weights="w", link="log")
+    )
+    assert_allclose(lazy.compute(scheduler="sync").params.sort_index(), fits.params)
 
 
 def test_ml_on_amounts_is_poisson_pseudo_likelihood():
@@ -142,3 +150,30 @@ def test_a_risk_that_reaches_one_warns_and_stays_a_probability(df, rng, method):
     assert fit.converged
     assert fit.fittedvalues.max() <= 1
     assert_allclose(fit.params, [-0.6, 1], atol=0.2)
+
+
+@pytest.mark.parametrize("method", ["weighted", "mqle", "ml"])
+@pytest.mark.parametrize(("link", "ratio"), [("logit", "oddsratio"), ("log", "riskratio")])
+def test_two_rows_of_trials_are_a_two_by_two_table(method, link, ratio):
+    frame = pd.DataFrame({"arm": ["control", "treated"], "ill": [30, 12], "n": [100, 80]})
+    fit = frame.robust.glm("ill ~ arm", "binomial", method, trials="n", link=link)
+    table, row = sm.stats.Table2x2([[12, 68], [30, 70]]), fit.tidy(exponentiate=True).iloc[1]
+    assert row.estimate == pytest.approx(getattr(table, ratio))
+    assert (row.conf_low, row.conf_high) == pytest.approx(getattr(table, f"{ratio}_confint")())
+    assert fit.wald_test_terms().table.pvalue.iloc[1] == pytest.approx(row.p_value)
+    assert fit.get_margeff(dummy=True).margeff == pytest.approx(12 / 80 - 30 / 100)
+    assert "maximum likelihood" in str(fit.summary())
+    assert not fit.outliers(alpha=0.05).any()
+
+
+def test_small_tables_of_rates_and_of_doses():
+    frame = pd.DataFrame({"x": [0, 1, 2], "y": [10, 30, 45], "n": [100, 150, 120]})
+    rates = frame[:2].robust.glm("y ~ x", "poisson", exposure="n")
+    assert (rates.params["x"], rates.bse["x"] ** 2) == pytest.approx((np.log(2), 1 / 10 + 1 / 30))
+    with pytest.warns(DegenerateDataWarning, match="3 rows are too few to tell an outlier"):
+        doses = frame.robust.glm("y ~ x", "binomial", trials="n")
+    assert_frame_equal(doses.tidy(), frame.robust.glm("y ~ x", "binomial", "ml", trials="n").tidy())
+    with pytest.raises(ValueError, match="needs residuals"):
+        frame[:2].robust.glm("y ~ x", "binomial", trials="n", cov_type="HC0")
+    with pytest.raises(ValueError, match="needs at least 4 complete rows"):
+        frame[:2].robust.glm("y ~ x", "poisson")

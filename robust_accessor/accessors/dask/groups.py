@@ -135,14 +135,16 @@ class DaskGroupByAccessor:
         exposure: Any = None,
         trials: Any = None,
         *,
+        weights: Any = None,
+        link: str | None = None,
         cov_type: GLMCovType | None = None,
         groups: Any = None,
         missing: Missing = "drop",
         **options: Any,
     ) -> Any:
         """Return a ``dask.delayed`` ``GroupedGLMResults``, whose fits keep no rows."""
-        extras = {"offset": offset, "exposure": exposure, "trials": trials}
-        settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing)
+        extras = {"offset": offset, "exposure": exposure, "trials": trials, "weights": weights}
+        settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing, link)
         names = _column_names(groups=groups, **extras)
         completed = partial(
             glm_model, family=settings.family, link=settings.link, given=settings.extras

@@ -196,7 +196,9 @@ class EvaluatedModel:
                 require_rows(method, 0, len(self.model.formula.terms))
             is_alike = like is not None and like.levels == _levels(values)
             coding = like if like and is_alike else self.coding(values, method, apart)
-            require_rows(method, count, len(coding.names))
+            # A GLM's rows of trials may be as few as its terms, which the fit itself checks.
+            if count < len(coding.names) or not self.model.extras:
+                require_rows(method, count, len(coding.names))
         except UnfitDataError as error:
             gaps = self.gaps() if rows is None and not is_used.all() else {}
             counts = np.array([gap.sum() for gap in gaps.values()])
