@@ -70,9 +70,10 @@ def regress(
         Inverse variances, as in weighted least squares. A row of weight 0 is dropped.
     cov_type : {"asymptotic", "HC", "resampled", "HAC", "cluster", "bootstrap"}, optional
         The default method uses ``"asymptotic"`` unless its residuals contradict that. It then uses
-        ``"resampled"``, or ``"HC"`` past 3,000 rows or 30 columns. The other robust methods with a
-        formula use ``"HC"`` under clear heteroscedasticity, ``"ols"`` always ``"asymptotic"``, and
-        the rest the bootstrap. ``"HAC"`` is for rows in time order whose errors are correlated.
+        ``"resampled"``, or ``"HC"`` past 3,000 rows or 30 columns, and so does ``"minimax"``. The
+        other robust methods with a formula use ``"HC"`` under clear heteroscedasticity, ``"ols"``
+        always ``"asymptotic"``, and the rest the bootstrap. ``"HAC"`` is for rows in time order
+        whose errors are correlated.
     groups : column name or array, optional
         The clusters, for ``cov_type="cluster"``.
     missing : {"drop", "raise"}

@@ -80,6 +80,9 @@ def _at_size(frame, size):
     }
     rows += compared(f"location, {size}", x.robust.location, mcd)
     rows += compared(f"scatter, {size}", x.robust.scatter, mcd)
+    rows += compared(
+        f"`minimax`, {size}", lambda: frame.robust.regress(formula, "minimax").bse, lmrob
+    )
     others = {
         "mcd": (partial(x.robust.scatter, "mcd"), mcd, lambda m: m.Mcd().fit(x.to_numpy())),
         "lts": (

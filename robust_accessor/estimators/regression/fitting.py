@@ -154,7 +154,8 @@ class _Request(NamedTuple):
             yield ALL, self._restored(solved, rows, "asymptotic" if is_automatic else self.cov_type)
             return
         is_default = self.choice.method.name == DEFAULT_METHOD
-        is_thorough = is_default and not standard.is_sampled and standard.size <= _MOST_RESAMPLED
+        is_small = not standard.is_sampled and standard.size <= _MOST_RESAMPLED
+        is_thorough = is_small and (is_default or self.choice.method.name == "minimax")
         doubts = Doubts.of(rows, solved.standardizer.to_terms, is_thorough=is_thorough)
         sandwich = (RESAMPLED if is_thorough else "HC") if is_automatic else self.cov_type
         has_one_scale = np.ones(doubts.scale.shape, bool)

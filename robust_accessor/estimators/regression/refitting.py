@@ -28,6 +28,8 @@ from robust_accessor.estimators.regression.scales.model import DEFAULT_METHOD, S
 # With fewer rows for each column, a search often takes a resample to another minimum.
 # tests/tuning/regression_scales.py compares the two ways.
 _ROWS_PER_COLUMN = 25
+# The CMP is over a fifth as efficient as the bisquare, so its excess is under twice the sandwich.
+_MOST_EXCESS = 2.0
 _TOLERANCE = 1e-3
 # A direction with under this share of the most information is one that a resample has lost.
 _LOST = 1e-6
@@ -45,7 +47,12 @@ def resampled_root(terms: Terms, is_factor: Mask, choice: Choice, fit: LinearFit
         priors = relative if choice.method.name == DEFAULT_METHOD else np.ones(len(u))
         excess = excess_root(standard.columns / relative, u, priors, Loss("bisquare", fit.tuning))
         unit = fit.scale / standardizer.restore_scale(1.0)
-        return np.hstack([fit.cov_root, standardizer.restore_root(unit * excess)])
+        excess = standardizer.restore_root(unit * excess)
+        if choice.method.name == "minimax":
+            # The replicates ignore its constraint, so they are pulled back as the fit would be.
+            lengths = np.hypot.reduce(excess, axis=1) / np.hypot.reduce(fit.cov_root, axis=1)
+            excess *= (_MOST_EXCESS / np.fmax.reduce(lengths, initial=_MOST_EXCESS)) ** 2
+        return np.hstack([fit.cov_root, excess])
 
 
 def refitted_root(

@@ -9,7 +9,14 @@ from robust_accessor import theory
 from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.results.cov_types import recall_choice
 from tests.clusters import Place, squared_errors
-from tests.helpers import allowing_our_warnings, dataset, normal_frame, on_all_others, row_numbers
+from tests.helpers import (
+    allowing_our_warnings,
+    dataset,
+    may_misfit,
+    normal_frame,
+    on_all_others,
+    row_numbers,
+)
 
 BOUND = theory.max_bias("regression", "lower_bound", 0.2)
 
@@ -52,6 +59,15 @@ def test_efficiency_and_coverage_on_clean_data(rng):
     ours, ols = (frame.groupby("g").robust.regress("d ~ a + b + c", m) for m in ("minimax", "ols"))
     assert np.square(ols.params.to_numpy()).sum() > 0.83 * np.square(ours.params.to_numpy()).sum()
     assert 0.92 < (ours.pvalues.to_numpy() > 0.05).mean() < 0.98
+
+
+@may_misfit
+def test_resampled_errors_do_not_follow_a_cluster(rng):
+    x, y = Place(3, 0.5, 0.05).sample(rng, 2000, 1, 0.1)
+    robust = pd.DataFrame({"x": x[:, 0], "y": y}).robust
+    fit, sandwich = (robust.regress("y ~ x", "minimax", cov_type=kind) for kind in (None, "HC"))
+    assert fit.cov_type == "resampled"
+    assert sandwich.bse.x < fit.bse.x < 0.06
 
 
 def test_minimax_starts_from_the_cmp():
