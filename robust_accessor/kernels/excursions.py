@@ -90,7 +90,8 @@ def _is_peak(steps: Vector, i: int, limit: float) -> bool:
         return low + high > 2 * limit
     # The neighbour across the larger step may be the spike.
     is_beside = i + 2 < len(steps) and abs(steps[i + 1] + steps[i + 2]) < high / 2
-    return low > limit and not is_beside
+    # Beside a far larger step, which is a shift of level, there must be no doubt.
+    return low > (1.5 * limit if high > 4 * low else limit) and not is_beside
 
 
 @bare_kernel
@@ -112,6 +113,9 @@ def mark_excursions(
         # A far larger step after this one is more likely to be the start of the fault.
         if stop == start and size > max(limits[1, start], abs(steps[start + 1]) / 2):
             stop = _jump_back(steps, steps, start, start + LONGEST_SPIKE, limits[1, start])
+        if stop == start and size > limits[2, start]:  # A large spike may end at another level.
+            for i in range(min(start + LONGEST_SPIKE, len(steps) - 1), start, -1):
+                stop = i if steps[i] * (steps[start] / size) < -limits[2, start] else stop
         if stop > start + LONGEST_SPIKE:
             _mark(moves, start, stop, limits[3, start], sizes)
         elif stop > start + 1:

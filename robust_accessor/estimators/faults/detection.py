@@ -8,6 +8,7 @@ from robust_accessor.estimators.common.matrices import median
 from robust_accessor.estimators.faults import repeats, tuning
 from robust_accessor.estimators.faults.jumps import FEWEST_READINGS, spikes_and_bursts
 from robust_accessor.estimators.faults.period import Calendar, Period, without_pattern
+from robust_accessor.estimators.faults.quantiles import mad
 
 KINDS = ("spike", "burst", "stuck", "code")
 SOUND, SPIKE, BURST, STUCK, CODE = range(-1, len(KINDS))
@@ -46,24 +47,34 @@ def find_faults(
         return kinds, len(left) == 0
 
     rows, x, phases = rows[left], x[left], None
-    if (is_idle := _idle_readings(x)) is not None:
-        x = np.cbrt(x)  # This makes skewed amounts nearly normal (Wilson and Hilferty, 1931).
+    if _is_an_amount(x):
+        x, is_idle = np.cbrt(x), x == 0  # The cube root of a skewed amount is nearly normal.
+    else:
+        is_idle = _at_rest(x)
+    spread = mad(x)
     if calendar:
         phases = calendar.phases[left]
         x = without_pattern(x, Calendar(calendar.cycles[left], phases))
     intervals, longest = _intervals(rows, seconds)
-    is_spike, is_burst = spikes_and_bursts(x, intervals, alpha, longest, is_idle, phases)
+    is_spike, is_burst = spikes_and_bursts(x, intervals, spread, alpha, longest, is_idle, phases)
     kinds[rows[is_spike]], kinds[rows[is_burst]] = SPIKE, BURST
     return kinds, True
 
 
-def _idle_readings(x: Vector) -> Mask | None:
-    """Mark the zeros, if the series is an amount that is often 0, such as rain or sunshine."""
-    is_zero = x == 0
-    if np.count_nonzero(is_zero) < tuning.HABITUAL * len(x):
-        return None
+def _is_an_amount(x: Vector) -> bool:
+    """Tell whether a series is often 0 and otherwise positive, as rain and sunshine are."""
+    if np.count_nonzero(x == 0) < tuning.HABITUAL * len(x):
+        return False
     positive, negative = np.count_nonzero(x > 0), np.count_nonzero(x < 0)
-    return is_zero if positive >= _FEWEST_ACTIVE and negative < tuning.HABITUAL * positive else None
+    return bool(positive >= _FEWEST_ACTIVE and negative < tuning.HABITUAL * positive)
+
+
+def _at_rest(x: Vector) -> Mask | None:
+    """Mark a value that a series mostly has and habitually leaves, as visibility does its cap."""
+    has_it = x == median(x)
+    return (
+        has_it if 2 * np.count_nonzero(has_it) > len(x) and repeats.is_habitual(~has_it) else None
+    )
 
 
 def _intervals(rows: Indices, seconds: Vector | None) -> tuple[Vector, int]:

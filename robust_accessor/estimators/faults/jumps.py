@@ -14,6 +14,7 @@ from robust_accessor._constants import LAST_BITS, NORMAL_MAD, RESIDUE_RANGE
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import median
 from robust_accessor.estimators.faults import tuning
+from robust_accessor.estimators.faults.quantiles import mad, quantile, running_quantile
 from robust_accessor.estimators.faults.repeats import is_habitual
 
 FEWEST_READINGS = 8
@@ -28,6 +29,7 @@ _ROUNDING_STEPS = 1.5
 def spikes_and_bursts(
     values: Vector,
     intervals: Vector,
+    spread: float,
     alpha: float,
     longest: int,
     is_idle: Mask | None,
@@ -35,9 +37,14 @@ def spikes_and_bursts(
 ) -> tuple[Mask, Mask]:
     """Mark the spikes, and the bursts of at most ``longest`` readings.
 
-    ``intervals`` are positive, and mostly 1. Idle readings say nothing of the noise.
+    ``intervals`` are positive, and mostly 1. ``spread`` is the MAD of the readings before any
+    pattern was taken out. Idle readings say nothing of the noise.
     """
-    course = _Course(values, intervals, longest)
+    course = _Course(values, intervals, spread, longest)
+    if is_idle is not None:
+        # Leaving the idle level is what such a series does, so its usual start is no jump.
+        starts = np.abs(course.steps[is_idle[:-1] & ~is_idle[1:]])
+        course.least_burst = 2 * median(starts) if len(starts) else 0.0
     is_noise = None if is_idle is None else ~(is_idle[2:] & is_idle[1:-1] & is_idle[:-2])
     sizes = course.excursions(course.limits(alpha, is_noise, phases))
     if np.count_nonzero(sizes) > max((tuning.MANY_FAULTS + 2 * alpha) * len(sizes), 2):
@@ -53,19 +60,25 @@ def spikes_and_bursts(
 class _Course:
     """The steps and bends of a series."""
 
-    def __init__(self, values: Vector, intervals: Vector, longest: int) -> None:
+    def __init__(self, values: Vector, intervals: Vector, spread: float, longest: int) -> None:
         moves = values[1:] - values[:-1]
         rates = moves / intervals
         width = min(tuning.SLOPE_WINDOW, len(rates))
-        medians = _running_quantile(rates, width, 0.5)
+        medians = running_quantile(rates, width, 0.5)
         slopes = medians.take(np.arange(-(width // 2), len(rates) - width // 2), mode="clip")
         trend = median(slopes)
         self.intervals, self.longest = intervals, longest
         self.steps, self.moves = moves - slopes * intervals, moves - trend * intervals
+        self.level = values - trend * np.append(0, intervals.cumsum())
         # In units of sigma: at even times this is the size of a bend over the root of 6.
         frequencies = math.sqrt(1.5) / intervals
         self.bends = np.abs(rates[1:] - rates[:-1]) / (frequencies[1:] + frequencies[:-1])
-        self.steep_slope = _quantile(np.abs(slopes - trend), 0.9)
+        steep = quantile(np.abs(slopes - trend), 0.9)
+        # Either spread may be too large: one by the trend, the other by the error of its estimate.
+        short, slight = tuning.SHORT_SLOPES * steep, tuning.SLIGHT * min(spread, mad(self.level))
+        spike = max(tuning.SPIKE_SLOPES * steep, min(slight, short))
+        self.floors = np.array([spike, short, tuning.BURST_SLOPES * steep, short])
+        self.least_burst = 0.0
         self.least = _ROUNDING_STEPS * _rounding_step(values, moves)
 
     def limits(self, alpha: float, is_noise: Mask | None, phases: Indices | None) -> Matrix:
@@ -73,17 +86,17 @@ class _Course:
         bends, places = self.bends, np.arange(len(self.steps))
         if is_noise is not None:
             bends, places = bends[is_noise], np.append(0, is_noise.cumsum())
-        wide = _running_quantile(bends, min(tuning.NOISE_WINDOW, len(bends) // 2), 0.75)
-        close = _running_quantile(bends, min(tuning.CLOSE_WINDOW, len(bends)), 0.5)
+        wide = running_quantile(bends, min(tuning.NOISE_WINDOW, len(bends) // 2), 0.75)
+        close = running_quantile(bends, min(tuning.CLOSE_WINDOW, len(bends)), 0.5)
         wide /= _UPPER_QUARTILE
         close *= tuning.CLOSE_SHARE / NORMAL_MAD
         spike, burst = _cutoff(alpha), _cutoff(FAULT_ALPHA)
         cutoffs = np.array([spike, spike, tuning.BURST_JUMP * burst, burst])
-        slopes = tuning.SPIKE_SLOPES, tuning.SHORT_SLOPES, tuning.BURST_SLOPES, tuning.SHORT_SLOPES
-        floors, limits = self.steep_slope * np.array(slopes), np.empty((4, len(places)))
+        limits, floors = np.empty((4, len(places))), self.floors
         kernels.excursions.fill_limits(
             wide, close, places, self.intervals, self.longest, cutoffs, floors, self.least, limits
         )
+        np.maximum(limits[2], self.least_burst, out=limits[2])
         if phases is not None:
             limits *= _loudness(self.bends, limits[3] / burst, phases)
         return limits
@@ -94,13 +107,24 @@ class _Course:
         for end, inner in ((0, 1), (-1, -2)):
             if abs(steps[end]) > max(_AT_AN_END * limits[0, end], 2 * abs(steps[inner])):
                 ends[end], steps[end] = 1, 0.0
-        sizes = ends.copy()
-        kernels.excursions.mark_excursions(steps, self.moves, limits, self.longest, sizes)
-        is_burst = sizes > kernels.excursions.LONGEST_SPIKE
-        if is_burst.any() and is_habitual(is_burst):  # As for a pump that is switched on and off.
-            sizes, limits[2] = ends, np.inf
+
+        def marked() -> Indices:
+            sizes = ends.copy()
             kernels.excursions.mark_excursions(steps, self.moves, limits, self.longest, sizes)
-        return sizes
+            return sizes
+
+        sizes = marked()
+        if not (is_burst := sizes > kernels.excursions.LONGEST_SPIKE).any():
+            return sizes
+        if is_habitual(is_burst):  # As for a pump that is switched on and off.
+            limits[2] = np.inf
+        # The sound stretch between two long faults also starts and ends with a jump.
+        reach = tuning.SURROUNDINGS * self.longest
+        for i in (np.abs(steps) > limits[2]).nonzero()[0].tolist():
+            usual = median(self.level[max(i - reach, 0) : i + reach])
+            if abs(self.level[i + 1] - usual) < abs(self.level[i] - usual):
+                limits[2, i] = np.inf
+        return marked()
 
 
 def _loudness(bends: Vector, sigma: Vector, phases: Indices) -> Vector:
@@ -111,7 +135,8 @@ def _loudness(bends: Vector, sigma: Vector, phases: Indices) -> Vector:
         ratios = np.fmin(bends / sigma[:-1], 10.0) * (bends > 0)
     seen = np.maximum(np.bincount(own, minlength=count), 1)
     mean = np.bincount(own, ratios, count) / seen / math.sqrt(2 / math.pi)
-    return np.maximum(mean / (1 + 2 / np.sqrt(seen)), 1)[phases[1:]]
+    loudness = np.maximum(mean / (1 + 2 / np.sqrt(seen)), 1)[phases]
+    return np.maximum(loudness[1:], loudness[:-1])
 
 
 def _cutoff(alpha: float) -> float:
@@ -128,21 +153,10 @@ def _rounding_step(values: Vector, moves: Vector) -> float:
     last_bits = RESIDUE_RANGE * LAST_BITS * size
     bends = np.abs(moves[1:] - moves[:-1])
     bends = bends[bends > last_bits]
-    step = _quantile(bends, 0.05) if len(bends) else 0.0
+    step = quantile(bends, 0.05) if len(bends) else 0.0
     if 0 < len(bends) < tuning.HABITUAL * len(values):
         whole = (
             u for u in (1, 0.1, 0.01) if np.mean(abs(values / u - np.rint(values / u)) < 1e-3) > 0.9
         )
         step = min(step, next(whole, size / 1000) * min(len(bends) / 3, 5))
     return max(step, last_bits)
-
-
-def _quantile(values: Vector, share: float) -> float:
-    return kernels.selection.select(values.copy(), len(values), int(share * len(values)))[0]
-
-
-def _running_quantile(values: Vector, width: int, share: float) -> Vector:
-    """Return a quantile of each whole window."""
-    out, rank = np.empty(len(values) - width + 1), round(share * (width - 1))
-    kernels.sliding.fill_ranked(values, rank, np.sort(values[:width]), np.empty(width + 1), out)
-    return out

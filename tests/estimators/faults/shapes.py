@@ -39,5 +39,8 @@ def shapes(rng, count):
         "rain on 30% of days": Shape(((rng.random(count) < 0.3) * rain).round(1), 3000),
         "solar panel": Shape(800 * sun * rng.uniform(0.7, 1, count), 5000),
         "solar panel, with its period": Shape(800 * sun * (1 + noise / 50), 500, 96),
+        "visibility, mostly at its cap": Shape(
+            np.where(t // 10 % 6, 10, rng.uniform(0, 9, count)), 60
+        ),
         "saturating humidity": Shape(np.minimum(90 + 15 * np.sin(t / 30) + noise, 100), -12),
     }

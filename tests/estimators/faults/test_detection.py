@@ -24,8 +24,10 @@ def changes(before, after, index=None, **arguments):
 
 
 @pytest.mark.parametrize("name", SHAPES)
-def test_a_sound_series_has_only_a_few_spikes(name):
-    kinds = found(SHAPES[name].values, period=SHAPES[name].period)
+@pytest.mark.parametrize("missing", [0, 0.2])
+def test_a_sound_series_has_only_a_few_spikes(name, missing, rng):
+    values = np.where(rng.random(3000) < missing, np.nan, SHAPES[name].values)
+    kinds = found(values, period=SHAPES[name].period)
     assert set(kinds.values()) <= {"spike"}
     assert len(kinds) <= 15
 
@@ -66,7 +68,7 @@ def test_a_meter_may_pass_through_a_customary_code():
 def test_about_alpha_of_normal_noise_is_flagged(rng, alpha, count, period):
     frame = pd.DataFrame(rng.normal(size=(count, 60_000 // count)))
     share = (frame.robust.faults(period, alpha).notna()).to_numpy().mean()
-    assert alpha / 1.7 < share < 1.7 * alpha
+    assert alpha / 2 < share < 1.5 * alpha
 
 
 def test_one_spike_on_a_flat_line_or_a_meter():
@@ -112,6 +114,21 @@ def test_stuck_readings(rng, start, digits):
     assert stuck == list(range(start, start + 40))
 
 
+def test_a_value_that_is_held_for_a_calibration_is_stuck_and_the_shift_is_not():
+    values = 8 + np.arange(200) // 2 / 100
+    values[100:] -= 0.3
+    assert found(values) == {}
+    values[96:100] = values[96]
+    assert found(values) == dict.fromkeys(range(96, 100), "stuck")
+
+
+def test_the_sound_stretch_between_two_long_faults_is_no_burst(rng):
+    values = rng.uniform(size=3000)
+    values[1000:1120] -= 50
+    values[1160:1280] -= 50
+    assert found(values) == {}
+
+
 def test_a_dry_season_is_not_stuck_but_repeated_dropouts_are(rng):
     rain = (rng.random(3000) < 0.6) * rng.gamma(0.7, 8, 3000)
     rain[1000:1200] = 0
@@ -134,6 +151,11 @@ def test_what_lasts_over_a_day_is_a_shift_of_level(rng):
     values = rng.uniform(size=1000) + 50 * (np.arange(1000) // 48 == 10)
     assert found(values, pd.date_range("2020", periods=1000, freq="h")) == {}
     assert len(found(values, pd.date_range("2020", periods=1000, freq="15min"))) == 48
+
+
+def test_a_spike_between_two_levels(rng):
+    values = rng.uniform(size=400) + np.repeat([70, 10, 40], [200, 3, 197])
+    assert found(values) == dict.fromkeys([200, 201, 202], "spike")
 
 
 def test_many_spikes_do_not_hide_each_other(rng):
