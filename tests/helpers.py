@@ -25,7 +25,7 @@ def every_method(keep=lambda family, method: True):
         (family, name)
         for family, table in FAMILIES.items()
         for name, method in table.items()
-        if keep(family, method)
+        if keep(family, method) and name != "theil_sen"  # It takes one predictor.
     ]
 
 

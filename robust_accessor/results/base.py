@@ -10,7 +10,7 @@ from robust_accessor import _checks
 from robust_accessor._storage import Public, Stored
 from robust_accessor._types import Vector
 from robust_accessor.results.bias import no_bound
-from robust_accessor.results.inference import critical_value, tidy_columns, two_sided
+from robust_accessor.results.inference import tidy_columns
 from robust_accessor.results.roots import Root, covariance_of, errors_of
 
 
@@ -50,10 +50,12 @@ class EstimatesRecord(MethodRecord):
         """Bound how far this share of wrong rows may have moved each estimate."""
         raise no_bound(f"method {self.method!r}")
 
+    def tests(self, alpha: float) -> dict[str, Vector]:
+        """Return the columns of ``tidy``, which are Wald's unless a method has its own."""
+        return tidy_columns(self.params.to_numpy(), self.errors, self.dof, alpha)
+
     def tidy(self, alpha: float) -> pd.DataFrame:
-        params = self.params
-        columns = tidy_columns(params.to_numpy(), self.errors, self.dof, alpha)
-        return pd.DataFrame({"term": params.index.to_flat_index(), **columns})
+        return pd.DataFrame({"term": self.params.index.to_flat_index(), **self.tests(alpha)})
 
     def table(self, alpha: float, heading: str) -> pd.DataFrame:
         """Return the table of a summary, with the estimates alone if they have no errors."""
@@ -108,12 +110,12 @@ class Inference(Results[AnyEstimates]):
     @property
     def tvalues(self) -> pd.Series:
         """The estimates over their standard errors."""
-        return self.params / self._record.errors
+        return pd.Series(self._record.tests(0.05)["statistic"], self.params.index)
 
     @property
     def pvalues(self) -> pd.Series:
         """The two-sided p-values for a parameter of 0."""
-        return two_sided(self.tvalues, self._record.dof)
+        return pd.Series(self._record.tests(0.05)["p_value"], self.params.index)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance matrix of the estimates.
@@ -164,11 +166,11 @@ class Inference(Results[AnyEstimates]):
         x  9.7  10.7
         """
         _checks.in_range("contamination", contamination, 0, 0.5, ends="[)")
-        params, bias = self.params, self._record.max_bias(contamination) if contamination else 0.0
-        reach = critical_value(alpha, self._record.dof) * self._record.errors + bias
+        bias = self._record.max_bias(contamination) if contamination else 0.0
+        tests = self._record.tests(alpha)
         with np.errstate(invalid="ignore"):
-            bounds = np.column_stack([params.to_numpy() - reach, params.to_numpy() + reach])
-        return pd.DataFrame(bounds, params.index)
+            bounds = np.column_stack([tests["conf_low"] - bias, tests["conf_high"] + bias])
+        return pd.DataFrame(bounds, self.params.index)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return a row per parameter, with its estimate, test and interval.

@@ -8,7 +8,17 @@ from robust_accessor.estimators.common.bootstrap import RESAMPLES
 from robust_accessor.estimators.common.method_table import Choice, Family, Method
 
 CovType = Literal[
-    "asymptotic", "HC", "HC0", "HC1", "HC2", "HC3", "HAC", "cluster", "bootstrap", "resampled"
+    "asymptotic",
+    "HC",
+    "HC0",
+    "HC1",
+    "HC2",
+    "HC3",
+    "HAC",
+    "cluster",
+    "bootstrap",
+    "resampled",
+    "rank",
 ]
 
 
@@ -49,6 +59,11 @@ def error_notes(cov_type: str | None) -> list[str]:
         return [
             "No valid interval is known for this method, so none is shown: it converges as the "
             "cube root of n, where the bootstrap fails."
+        ]
+    if cov_type == "rank":
+        return [
+            "The slope's interval is Sen's, and its z and p-value are those of the Mann-Kendall "
+            "test. Both assume independent rows."
         ]
     if cov_type == "bootstrap":
         return [f"Standard errors come from {RESAMPLES} bootstrap resamples of the rows."]

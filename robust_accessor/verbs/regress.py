@@ -18,7 +18,7 @@ from robust_accessor.estimators.regression.fitting import fit_design, fit_stack
 from robust_accessor.estimators.regression.fixed_effects.standardize import standardize
 from robust_accessor.estimators.regression.inference.errors import AUTOMATIC, FORMULAS, RESAMPLED
 from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
-from robust_accessor.estimators.regression.methods import REGRESSION
+from robust_accessor.estimators.regression.methods import OWN_ERRORS, REGRESSION
 from robust_accessor.estimators.regression.scales.model import (
     CHOSEN,
     ONE_SCALE,
@@ -65,7 +65,9 @@ def regress(
         of levels: its fixed effects are absorbed.
     method : str
         ``"projection"``, ``"minimax"``, ``"cmp"``, ``"mp"``, ``"gm"``, ``"lms"``, ``"lts"``,
-        ``"s"``, ``"mm"``, ``"huber"`` or ``"ols"``.
+        ``"s"``, ``"mm"``, ``"huber"`` or ``"ols"``. ``"quantile"`` fits the quantile ``q``, by
+        default the median, and does not resist leverage. ``"theil_sen"`` fits a trend in one
+        predictor, with Sen's interval and the Mann-Kendall test.
     weights : column name or array, optional
         Inverse variances, as in weighted least squares. A row of weight 0 is dropped.
     cov_type : {"asymptotic", "HC", "resampled", "HAC", "cluster", "bootstrap"}, optional
@@ -158,7 +160,8 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
                 raise ValueError("maxlags= is only used with cov_type='HAC': add that, or drop it.")
             _checks.whole_number("maxlags", maxlags, low=0)
         scale_formula = options.pop("scale_formula", None)
-        choice, kind = choose_with_errors(REGRESSION, method, options, cov_type, FORMULAS)
+        formulas = OWN_ERRORS.get(REGRESSION.look_up(method).name, FORMULAS)
+        choice, kind = choose_with_errors(REGRESSION, method, options, cov_type, formulas)
         is_automatic = cov_type is None and kind == "asymptotic" and choice.method.name != "ols"
         if kind == RESAMPLED and choice.method.name in ("huber", "ols"):
             raise ValueError(
@@ -166,6 +169,8 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
                 "convex one: use 'HC' or 'bootstrap'."
             )
         scale_formula = settled_scale_formula(scale_formula, choice.method.name)
+        if choice.method.name in OWN_ERRORS and scale_formula != ONE_SCALE:
+            raise ValueError(f"method {method!r} needs no scale, so it takes no scale_formula.")
         return cls(choice, kind, missing, is_automatic, maxlags, scale_formula)
 
     @property

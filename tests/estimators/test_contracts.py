@@ -270,7 +270,7 @@ def test_groups_and_cells_equal_the_plain_call(rng, family, method):
 
 @all_methods
 def test_an_unused_option_is_refused(frame, family, method):
-    with pytest.raises(TypeError, match=f"'{method}' has no option 'corner'. Its options are"):
+    with pytest.raises(TypeError, match=f"'{method}' has no option 'tuning'. Its options are"):
         estimate(frame, family, method, tuning=1)
 
 
@@ -292,7 +292,9 @@ def test_too_many_columns(family, method):
         estimate(pd.DataFrame(np.zeros((3, limit + 1))), family, method)
 
 
-@pytest.mark.parametrize("method", FAMILIES["regression"])
+@pytest.mark.parametrize(
+    "method", [name for family, name in every_method() if family == "regression"]
+)
 def test_degenerate_regressions(frame, method):
     line = pd.DataFrame({"x": np.arange(10.0), "y": 2 + 3 * np.arange(10.0)})
     spoiled = [1, 4, 8] if FAMILIES["regression"][method].breakdown == 0.5 else []

@@ -13,7 +13,9 @@ from robust_accessor._checks import flag
 from robust_accessor._threads import serial
 from robust_accessor.accessors.xarray.cells import Dims, cell_numbers, resolve_dims, whole_along
 from robust_accessor.accessors.xarray.terms import terms_of
-from robust_accessor.accessors.xarray.values import kept_attrs
+from robust_accessor.accessors.xarray.values import first_chunk, kept_attrs
+from robust_accessor.inputs.formula.dates import is_dates
+from robust_accessor.inputs.formula.design import terms_in_days
 from robust_accessor.inputs.formula.model import make_model
 from robust_accessor.inputs.formula.parsing import Formula, parse
 from robust_accessor.inputs.formula.scale import ScaleFormula
@@ -22,6 +24,8 @@ from robust_accessor.verbs.regress import RegressionSettings
 
 # The result's variables, with the names that a grouped fit has for them.
 _BY_TERM = {"params": "estimate", "bse": "std_error", "pvalues": "p_value"}
+# Sen's interval does not follow from a standard error.
+_SENS_LIMITS = {"conf_low": "conf_low", "conf_high": "conf_high"}
 _BY_CELL = {"scale": float, "nobs": np.int32, "converged": bool}
 BY_ROW = {"resid": "resid", "fittedvalues": "fitted", "weights": "weight"}
 
@@ -64,6 +68,8 @@ class CellRegression:
         used = {name for each in fitted.values() for name in each.dims}
         coords = {name: each for name, each in data.coords.items() if set(each.dims) <= used}
         attrs |= {"formula": formula.text, "method": self.settings.choice.method.name}
+        if units := _slope_units(formula, arrays):
+            attrs["slope_units"] = fitted["params"].attrs["slope_units"] = units
         return xr.Dataset(fitted, coords, attrs).assign_coords(term=list(terms))
 
     def _response_names(self) -> tuple[Hashable, ...]:
@@ -87,6 +93,7 @@ class CellRegression:
             inputs = [each.chunk(dict(chunks)) for each in inputs]
             numbers = numbers.chunk({name: chunks[name] for name in numbers.dims})
         settings, by_row, is_lazy = self.settings, BY_ROW if self.residuals else {}, bool(chunks)
+        per_term = _BY_TERM | (_SENS_LIMITS if settings.choice.method.name == "theil_sen" else {})
 
         def on_block(numbers: NDArray[Any], *blocks: NDArray[Any]) -> tuple[NDArray[Any], ...]:
             frame = pd.DataFrame({n: block.ravel() for n, block in zip(names, blocks, strict=True)})
@@ -107,12 +114,12 @@ class CellRegression:
                 by_term, by_cell = replace(fits, terms=terms).tidy_columns(0.05), fits.by_slice()
             row_values = fits.row_values() if by_row else {}
             return (
-                *(by_term[name].reshape(*numbers.shape, len(terms)) for name in _BY_TERM.values()),
+                *(by_term[name].reshape(*numbers.shape, len(terms)) for name in per_term.values()),
                 *(by_cell[n].astype(kind).reshape(numbers.shape) for n, kind in _BY_CELL.items()),
                 *(row_values[name].reshape(blocks[0].shape) for name in by_row.values()),
             )
 
-        own_dims: dict[str, list[Hashable]] = {name: ["term"] for name in _BY_TERM}
+        own_dims: dict[str, list[Hashable]] = {name: ["term"] for name in per_term}
         own_dims |= {name: [] for name in _BY_CELL} | dict.fromkeys(by_row, dims)
         layouts = [
             np.empty((0,) * (numbers.ndim + len(own)), _BY_CELL.get(name, float))
@@ -130,6 +137,20 @@ class CellRegression:
         )
         found = dict(zip(own_dims, results, strict=True))
         return found | {name: found[name].transpose(*broadcast[0].dims) for name in by_row}
+
+
+def _slope_units(formula: Formula, arrays: dict[Hashable, xr.DataArray]) -> str:
+    """Write "time: K per day" for each term that is a date."""
+
+    def is_date(name: Hashable) -> bool:
+        if name not in arrays or (array := arrays[name]).dtype.kind not in "mMO":
+            return False
+        return array.dtype.kind != "O" or is_dates(pd.Series(first_chunk(array).to_numpy().ravel()))
+
+    response = formula.expressions[formula.response]
+    known = arrays.get(response.variables[0]) if response.is_plain else None
+    unit = response.code if known is None else known.attrs.get("units", response.code)
+    return "; ".join(f"{term}: {unit} per day" for term in terms_in_days(formula, is_date))
 
 
 def _inputs(

@@ -35,6 +35,7 @@ from robust_accessor.estimators.regression.inference.errors import (
     errors_in_memory,
 )
 from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
+from robust_accessor.estimators.regression.methods import quantile
 from robust_accessor.estimators.regression.scales import selection
 from robust_accessor.estimators.regression.scales.irls import RowScales, divided, with_own_scales
 from robust_accessor.estimators.regression.scales.model import DEFAULT_METHOD, ScaleTerms
@@ -78,6 +79,9 @@ def fit_design(
     Given ``remake_rows``, the fit overwrites ``x`` to save memory, and calls that for rows of it.
     """
     require_rows(choice.method, *x.shape)
+    if choice.method.name == "theil_sen":
+        ((_, fits),) = fit_stack(Terms(x[None], y[None], weights), choice, cov_type=cov_type)
+        return fits.at(np.intp(0))
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
         standard, standardizer = standardize(
             x, y, weights, is_factor, choice, overwrite_x=bool(remake_rows)
@@ -102,6 +106,11 @@ def fit_stack(
     require_rows(choice.method, *terms.x.shape[1:])
     request, found = _Request(choice, cov_type, scale_terms, maxlags=maxlags), []
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        if choice.method.name == "theil_sen":  # Its ties would not survive the standard form.
+            fits = choice.method.run(terms, choice.options)
+            if cov_type == "bootstrap":  # Left to be computed on first use.
+                fits.fields.update(cov_root=None, cov_type=None, df_inference=None, rank_test=None)
+            return [(np.arange(len(terms.y)), fits)]
         for slices, standard, standardizer in standardize_stack(terms, is_factor, choice):
             for part, solution, is_tied in _solutions(standard, choice):
                 own = terms.at(slices[part]), standard.at(part), standardizer.at(part)
@@ -201,6 +210,9 @@ class _Request(NamedTuple):
         if not np.ndim(kind) and kind in (None, "bootstrap"):
             return Errors()
         solution = solved.solution
+        if self.choice.method.name == "quantile":
+            q = self.choice.options["q"]
+            return Errors(quantile.sandwich_root(solved.standard, solution, q, self.clusters), kind)
         if solution.loss is None or not np.count_nonzero(solution.scale):
             return Errors(np.broadcast_to(0.0, (*solution.coef.shape, solved.standard.size)), kind)
         return errors_in_memory(rows, kind, self.clusters, self.maxlags)
@@ -234,6 +246,9 @@ class _Request(NamedTuple):
             "scale_model": scales and scales.model,
             "relative_scales": scales and scales.relative,
         }
+        if self.choice.method.name == "quantile":
+            constant = roots * by_row(has_constant)
+            fields |= quantile.own_measures(standard, solution, self.choice.options["q"], constant)
         rivals = [_restored_rival(solved, each) for each in solution.rivals]
         return LinearFits(fields | error_fields(standardizer, errors, self.cov_type), rivals)
 

@@ -47,6 +47,7 @@ class LinearFit(Stored):
     is_binary : Whether a robust method was given a response of 0s and 1s.
     scale_model, relative_scales : If the scale depends on terms, its model, and each row's scale
         over ``scale``, apart from any weights.
+    rank_test : Of a Theil-Sen slope: the Mann-Kendall z, and Sen's two limits at 95%.
     """
 
     params: Vector
@@ -68,6 +69,7 @@ class LinearFit(Stored):
     is_binary: bool = False
     scale_model: ScaleModel | None = None
     relative_scales: Vector | None = None
+    rank_test: Vector | None = None
 
     @property
     def scales(self) -> Vector:

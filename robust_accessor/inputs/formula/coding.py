@@ -55,6 +55,7 @@ class Coding(Stored):
     memories, levels : What each expression's transforms learnt, and each factor's levels.
     names, term_spans : The design's columns, and the span of them that each term has.
     by_row : The source of each outside value that went with the fitted rows, if that is known.
+    in_days : The terms that are a date or a duration, or its ``center``.
     """
 
     formula: Formula
@@ -66,6 +67,7 @@ class Coding(Stored):
     term_spans: dict[str, tuple[int, int]]
     blocks: tuple[Block, ...]
     by_row: tuple[str, ...] | None = None
+    in_days: tuple[str, ...] = ()
 
     def matrix(self, values: dict[str, Value], count: int, apart: str | None = None) -> Matrix:
         """Multiply out the blocks, but for the main effect of the factor ``apart``."""

@@ -1,7 +1,7 @@
 """From a model to the arrays that a regression is fitted to."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -20,6 +20,7 @@ from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.inputs.formula import limits
 from robust_accessor.inputs.formula.coding import Coding, FactorColumns
+from robust_accessor.inputs.formula.dates import is_dates
 from robust_accessor.inputs.formula.evaluate import Evaluator
 from robust_accessor.inputs.formula.layout import lay_out
 from robust_accessor.inputs.formula.limits import large_factor
@@ -163,6 +164,9 @@ class EvaluatedModel:
             _levels(values),
             *lay_out(model.formula, values),
             by_row=tuple(name for each in model.by_row.values() for name in each),
+            in_days=terms_in_days(
+                parsed, lambda name: name in model.frame and is_dates(model.frame[name])
+            ),
         )
         start, stop = coding.term_spans[apart] if apart else (0, 0)
         REGRESSION.require_columns(method, len(coding.names) - (stop - start))
@@ -322,3 +326,14 @@ class GapCounts:
 
 def formula_gaps(evaluated: EvaluatedModel, rows: Indices | slice = slice(None)) -> list[Warning]:
     return GapCounts.of(evaluated, rows).problems()
+
+
+def terms_in_days(formula: Formula, is_date: Callable[[Hashable], bool]) -> tuple[str, ...]:
+    """List the terms whose coefficient is per day: a date or a duration, or its ``center``."""
+    alone = [formula.expressions[term[0]] for term in formula.terms if len(term) == 1]
+    return tuple(
+        each.code
+        for each in alone
+        for name in each.variables
+        if (each.is_plain or each.code == f"center({name})") and is_date(name)
+    )

@@ -16,7 +16,7 @@ from robust_accessor.estimators.regression.design.standardize import Terms
 from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.inference.errors import RESAMPLED
 from robust_accessor.estimators.regression.linear_fit import LinearFit
-from robust_accessor.estimators.regression.methods import REGRESSION
+from robust_accessor.estimators.regression.methods import REGRESSION, theil_sen
 from robust_accessor.estimators.regression.refitting import refitted_root, resampled_root
 from robust_accessor.estimators.regression.scales.model import ONE_SCALE
 from robust_accessor.estimators.univariate.fit import zscores
@@ -27,7 +27,7 @@ from robust_accessor.inputs.formula.model import Model
 from robust_accessor.results.base import EstimatesRecord
 from robust_accessor.results.bias import regression_bias
 from robust_accessor.results.cov_types import recall_choice
-from robust_accessor.results.inference import critical_value
+from robust_accessor.results.inference import critical_value, two_sided
 from robust_accessor.results.roots import Root, errors_at, errors_of
 
 ROW_VALUES = ("fitted", "resid", "std_resid", "weight", "outlier")
@@ -248,6 +248,17 @@ class RegressionRecord(ModelRecord[LinearFit]):
         choice = recall_choice(REGRESSION, self.method, self.options)
         return regression_bias(choice, self.design(), self.fit, contamination)
 
+    def tests(self, alpha: float) -> dict[str, Vector]:
+        columns, test = super().tests(alpha), self.fit.rank_test
+        if test is not None and alpha != theil_sen.KEPT_ALPHA:
+            design = self.design()
+            _, low, high, z = theil_sen.slope_and_test(design.x[None, :, 1], design.y[None], alpha)
+            test = np.concatenate([z, low, high])
+        if test is not None:
+            for name, value in rank_test_columns(test).items():
+                columns[name][1] = value
+        return columns
+
     def classical_params(self) -> Vector:
         design, ols = self.design(), REGRESSION.choose("ols", {})
         return fit_design(
@@ -256,6 +267,12 @@ class RegressionRecord(ModelRecord[LinearFit]):
 
     def cutoff_at(self, alpha: float) -> float:
         return float(critical_value(alpha, self.df_resid))
+
+
+def rank_test_columns(tests: Matrix) -> dict[str, Vector]:
+    """Name the parts of a ``LinearFit.rank_test``, or of a stack of them, as ``tidy`` does."""
+    z, low, high = tests.T
+    return {"statistic": z, "p_value": two_sided(z, np.inf), "conf_low": low, "conf_high": high}
 
 
 @lru_cache

@@ -13,11 +13,17 @@ from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.stacks import BySlice
 from robust_accessor.estimators.regression.inference.errors import RESAMPLED
 from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
+from robust_accessor.estimators.regression.methods.theil_sen import KEPT_ALPHA
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.model import Model
 from robust_accessor.results.base import MethodRecord
 from robust_accessor.results.inference import row_lengths, tidy_columns
-from robust_accessor.results.regression.fitted_model import ROW_VALUES, ModelRecord, kept_rows
+from robust_accessor.results.regression.fitted_model import (
+    ROW_VALUES,
+    ModelRecord,
+    kept_rows,
+    rank_test_columns,
+)
 from robust_accessor.results.roots import errors_of
 
 Member = ModelRecord[Any] | None
@@ -170,7 +176,26 @@ class GroupedRecord(MethodRecord):
 
     def tidy_columns(self, alpha: float) -> dict[str, Matrix]:
         dof = self._by_slice(1.0, lambda member: member.dof, lambda stack: stack.dof)
-        return tidy_columns(self.estimates, self.errors, dof[:, None], alpha)
+        columns = tidy_columns(self.estimates, self.errors, dof[:, None], alpha)
+        if self.method == "theil_sen":
+            self._put_rank_tests(columns, alpha)
+        return columns
+
+    def _put_rank_tests(self, columns: dict[str, Matrix], alpha: float) -> None:
+        """Replace the slopes' Wald tests. Only an interval that the fits lack needs their rows."""
+        is_kept = alpha == KEPT_ALPHA
+        for stack in self._stacks if is_kept else ():
+            if (tests := stack.fits.fields["rank_test"]) is not None:
+                for name, values in rank_test_columns(tests).items():
+                    columns[name][stack.positions, self._columns_of(stack)[1]] = values
+        for k in self._alone if is_kept else self.fitted:
+            member = (
+                self._alone[k]
+                if is_kept and self._alone[k].fit.rank_test is not None
+                else self.member(k)
+            )
+            for name, values in member.tests(alpha).items():
+                columns[name][k, self._columns_of(member)] = values
 
     def row_values(self) -> dict[str, Any]:
         count = len(self.frame)

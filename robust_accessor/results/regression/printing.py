@@ -17,7 +17,15 @@ class ConstraintTest(ContrastResults):  # type: ignore[misc]
     """A test of constraints. One constraint has a scalar statistic, and prints as several do."""
 
     def summary(self, xname: Any = None, alpha: float = 0.05, title: str | None = None) -> Any:
-        return ContrastResults.summary(self._with_vectors(), xname, alpha, title)
+        table = ContrastResults.summary(self._with_vectors(), xname, alpha, title)
+        if self.effect is not None:  # statsmodels would print a small effect as -0.0001.
+            for row, values in zip(
+                table[1:], self.summary_frame(alpha=alpha).to_numpy(), strict=True
+            ):
+                for j in (0, 1, 4, 5):
+                    if 0 < abs(values[j]) < 0.01:
+                        row[j + 1].data = f"{values[j]:.3e}"
+        return table
 
     def summary_frame(self, xname: Any = None, alpha: float = 0.05) -> Any:
         return ContrastResults.summary_frame(self._with_vectors(), xname, alpha)

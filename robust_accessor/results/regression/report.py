@@ -62,19 +62,35 @@ def overall_test(record: RegressionRecord) -> tuple[float, float]:
 
 
 def summary(record: RegressionRecord, alpha: float) -> Any:
-    facts = {"Scale": record.fit.scale, "R-squared": record.fit.rsquared}
+    facts = {**_quantile(record), "Scale": record.fit.scale, "R-squared": record.fit.rsquared}
     return model_summary(record, "Regression", facts, _notes(record), alpha)
 
 
 def html(record: RegressionRecord) -> str:
     fit = record.fit
-    facts: dict[str, Any] = {"Scale": fit.scale, "R\N{SUPERSCRIPT TWO}": fit.rsquared}
+    facts: dict[str, Any] = {
+        **_quantile(record),
+        "Scale": fit.scale,
+        "R\N{SUPERSCRIPT TWO}": fit.rsquared,
+    }
     facts |= {"Rival fits": f"{len(fit.rivals)} (see .rivals)"} if fit.rivals else {}
     if fit.scale_model:
         facts["Scale depends on"] = record.scale_formula
     elif fit.is_heteroscedastic:
         facts["Variances"] = "unequal"
     return model_html(record, facts)
+
+
+def _quantile(record: RegressionRecord) -> dict[str, Any]:
+    return {"Quantile": record.options["q"]} if record.method == "quantile" else {}
+
+
+def _date_notes(record: ModelRecord[Any]) -> list[str]:
+    return [
+        f"{term} counts in days, so its coefficient is per day, which is "
+        f"{365.25 * record.params[term]:.4g} per year."
+        for term in record.coding.in_days
+    ]
 
 
 def model_summary(
@@ -98,7 +114,8 @@ def model_summary(
     title = f"{kind} Results: {record.methods[record.method].title}"
     shown = {name: value for name, value in facts.items() if value is not None}
     problems = map(str, record.problems())
-    notes = notes + error_notes(record.cov_type) + [each[0].upper() + each[1:] for each in problems]
+    notes = notes + _date_notes(record) + error_notes(record.cov_type)
+    notes += [each[0].upper() + each[1:] for each in problems]
     table, long_terms = _without_long_terms(record, record.table(alpha, "coef"))
     notes += [
         f"The {n:,} coefficients of {term} are in params and tidy()." for term, n in long_terms
@@ -114,6 +131,7 @@ def model_html(record: ModelRecord[Any], own: dict[str, Any]) -> str:
         **own,
         "Errors": record.cov_type or "none",
     }
+    facts |= dict.fromkeys(record.coding.in_days, "per day")
     facts |= {} if record.fit.converged else {"Converged": False}
     table, long_terms = _without_long_terms(record, record.quick_table("coef"))
     facts |= {term: f"{n:,} coefficients (see .tidy())" for term, n in long_terms}

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
 from robust_accessor import DegenerateDataWarning
-from tests.helpers import FAMILIES, dataset
+from tests.helpers import dataset, every_method
 from tests.simulations.inference import worst_level_error
 
 
@@ -15,7 +15,9 @@ def test_no_level_breaks_down(rng):
     assert max(worst_level_error(rng) for _ in range(40)) < 3
 
 
-@pytest.mark.parametrize("method", FAMILIES["regression"])
+@pytest.mark.parametrize(
+    "method", [name for family, name in every_method() if family == "regression"]
+)
 @pytest.mark.parametrize("levels", [2, 8])
 def test_every_method_fits_factors(rng, method, levels):
     data = pd.DataFrame({"g": np.arange(800) % levels, "x": rng.normal(size=800)})

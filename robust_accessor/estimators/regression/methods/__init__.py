@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Literal
 
+from robust_accessor import _checks
 from robust_accessor.estimators.common.method_table import SEEDED, Family, Method
 from robust_accessor.estimators.regression.design.standard_form import slice_by_slice
 from robust_accessor.estimators.regression.methods import (
@@ -13,12 +14,26 @@ from robust_accessor.estimators.regression.methods import (
     median_projection,
     minimax,
     projection,
+    quantile,
     s_estimator,
+    theil_sen,
 )
 from robust_accessor.estimators.univariate.methods.huber import check_options
 
 RegressionMethod = Literal[
-    "projection", "minimax", "cmp", "mp", "gm", "lms", "lts", "s", "mm", "huber", "ols"
+    "projection",
+    "minimax",
+    "cmp",
+    "mp",
+    "gm",
+    "lms",
+    "lts",
+    "s",
+    "mm",
+    "huber",
+    "ols",
+    "quantile",
+    "theil_sen",
 ]
 
 _RAW = {"seed": 0, "reweight": False}
@@ -116,4 +131,22 @@ REGRESSION = Family(
         inference="formula",
         most_columns=5000,
     ),
+    _row(
+        "quantile",
+        slice_by_slice(quantile.quantile),
+        "Quantile regression",
+        breakdown=0.0,
+        inference="formula",
+        checks={"q": partial(_checks.in_range, low=0, high=1)},
+    ),
+    _row(
+        "theil_sen",
+        theil_sen.theil_sen,
+        "Theil-Sen",
+        breakdown=0.29,
+        inference="formula",
+        checks={"intercept": partial(_checks.one_of, valid=("joint", "separate"))},
+    ),
 )
+# The kinds of standard error of the methods that are no smooth M-estimates, the default first.
+OWN_ERRORS = {"quantile": ("HC", "cluster"), "theil_sen": ("rank",)}
