@@ -9,6 +9,7 @@ import scipy
 from robust_accessor import _normal
 from robust_accessor.estimators.regression.inference.errors import RESAMPLED
 from robust_accessor.estimators.regression.inference.resampling import REPLICATES
+from robust_accessor.estimators.regression.methods import OWN_ERRORS
 from robust_accessor.inputs.columns import snapshot
 from robust_accessor.results.cov_types import error_notes
 from robust_accessor.results.regression.fitted_model import ModelRecord, RegressionRecord
@@ -185,11 +186,12 @@ def _notes(record: RegressionRecord) -> list[str]:
         time, correlation = serial
         # For an AR(1), the variance of a mean is this many times that of independent rows.
         inflation = (1 + correlation) / (1 - correlation)
+        other = "the default method with " if record.method in OWN_ERRORS else ""
         lags = min(round(2 * inflation), record.nobs // 4)
         notes.append(
             f"The residuals are serially correlated along {time!r} (lag 1: {correlation:.2f}), so "
             f"the standard errors may be {np.sqrt(inflation):.1f} times too small. With the rows "
-            f"in time order, use cov_type='HAC' and maxlags={lags} or more."
+            f"in time order, use {other}cov_type='HAC' and maxlags={lags} or more."
         )
     elif fit.is_heteroscedastic and not fit.scale_model:
         notes.append(
@@ -203,6 +205,6 @@ def _notes(record: RegressionRecord) -> list[str]:
             f"{REPLICATES} replicates. The default does this when the residuals show "
             "heteroscedasticity, skew or a bend, where cov_type='asymptotic' is too narrow."
         )
-    if record.dof != record.df_resid:
+    if record.dof not in (record.df_resid, np.inf):
         notes.append(f"Tests and intervals use {round(record.dof, 1):g} degrees of freedom.")
     return notes
