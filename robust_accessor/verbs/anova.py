@@ -78,9 +78,7 @@ def _test(
         wald_statistic(matrix @ np.nan_to_num(large.fit.params), matrix @ large.root),
         len(matrix),
     )
-    statistic = of_full_rank(
-        test, rank, repr(large.coding.formula.text), is_exact=large.fit.scale == 0
-    )
+    statistic = of_full_rank(test, rank, repr(large.text), is_exact=large.fit.scale == 0)
     if np.isinf(large.dof):
         return rank, statistic, scipy.special.chdtrc(rank, statistic)
     is_classical = all((r.method, r.cov_type) == ("ols", "asymptotic") for r in (large, largest))
@@ -102,7 +100,7 @@ def _constraints(small: ModelRecord[Any], large: ModelRecord[Any]) -> Matrix:
     roots = np.sqrt(leverage_weights) * (leverage_weights > _LEAST_WEIGHT)
     inner, outer = (np.linalg.qr((form.columns * roots).T)[0] for form in forms)
     overlap = outer.T @ inner
-    names = f"{small.coding.formula.text!r} is not nested in {large.coding.formula.text!r}"
+    names = f"{small.text!r} is not nested in {large.text!r}"
     if np.linalg.norm(inner - outer @ overlap) > _ROUNDING:
         raise ValueError(
             f"{names}: it has a term that the second cannot express. Give the smallest model first."
@@ -118,7 +116,7 @@ def _dense_design(record: ModelRecord[Any]) -> Design:
     if most and len(record.coding.names) > most:
         raise ValueError(
             f"anova compares designs of at most {most:,} columns, and "
-            f"{record.coding.formula.text!r} has {len(record.coding.names):,}. The larger fit's "
+            f"{record.text!r} has {len(record.coding.names):,}. The larger fit's "
             "wald_test_terms() or f_test() gives the same test."
         )
     return record.design()
@@ -127,7 +125,7 @@ def _dense_design(record: ModelRecord[Any]) -> Design:
 def _require_same_rows(
     small: ModelRecord[Any], large: ModelRecord[Any], first: Design, second: Design
 ) -> None:
-    names = f"{small.coding.formula.text!r} and {large.coding.formula.text!r}"
+    names = f"{small.text!r} and {large.text!r}"
     if _kind(small) != _kind(large):
         raise ValueError(f"{names} are different models: {_kind(small)}, and {_kind(large)}.")
     if not small.data.frame.index[small.is_used].equals(large.data.frame.index[large.is_used]):

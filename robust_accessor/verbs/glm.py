@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,14 @@ from robust_accessor.estimators.glm.fitting import fit_glm
 from robust_accessor.estimators.glm.methods import GLM
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.inputs.formula.design import Design
+from robust_accessor.inputs.formula.fixed_effects import split_at_bar
 from robust_accessor.inputs.formula.model import Model, make_model
 from robust_accessor.inputs.glm import checked_response, family_and_link, glm_model
 from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.regression.glm import GLMResults
 from robust_accessor.results.regression.glm_record import GLMRecord
 from robust_accessor.results.regression.grouped import GroupedGLMResults
+from robust_accessor.verbs.fixed_effects import poisson_absorbed
 from robust_accessor.verbs.formula_fits import FormulaSettings, check_clusters
 
 
@@ -99,6 +102,15 @@ def glm(
     """
     extras = {"offset": offset, "exposure": exposure, "trials": trials, "weights": weights}
     settings = GLMSettings.of(family, method, options, extras, cov_type, groups, missing, link)
+    if halves := split_at_bar(frame, formula):
+        if (settings.family, settings.link) != ("poisson", "log"):
+            raise ValueError(
+                "fixed effects after '|' are for the Poisson family with the log link. Write the "
+                "factors as C(firm) for the others."
+            )
+        make = partial(settings.model_of, frame)
+        sources = {name: _source(each) for name, each in settings.extras.items()}
+        return GLMResults(poisson_absorbed(frame, formula, halves, settings, make, groups, sources))
     return GLMResults(settings.fit_whole(settings.model_of(frame, formula, groups, frame.columns)))
 
 

@@ -26,6 +26,7 @@ from robust_accessor.estimators.regression.scales.model import (
     settled_scale_formula,
 )
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, remade_rows
+from robust_accessor.inputs.formula.fixed_effects import split_at_bar
 from robust_accessor.inputs.formula.limits import fewest_levels_apart
 from robust_accessor.inputs.formula.model import Model, make_model
 from robust_accessor.inputs.formula.scale import candidate_terms
@@ -38,6 +39,7 @@ from robust_accessor.results.regression.grouped import GroupedRegressionResults
 from robust_accessor.results.regression.linear import RegressionResults
 from robust_accessor.results.regression.misfit import misfit
 from robust_accessor.results.regression.rolling import RollingRegressionResults
+from robust_accessor.verbs.fixed_effects import regress_absorbed
 from robust_accessor.verbs.formula_fits import FormulaSettings, check_clusters
 from robust_accessor.verbs.stacked_slices import UsableRows, fit_in_stacks
 
@@ -61,8 +63,8 @@ def regress(
     ----------
     formula : str
         As for statsmodels, with factors, interactions and transforms. It is Python code, and
-        must not come from an untrusted source. One factor, as in ``C(id)``, may have thousands
-        of levels: its fixed effects are absorbed.
+        must not come from an untrusted source. Factors after a bar, as in
+        ``y ~ x | firm + year``, are fixed effects, and may have any number of levels.
     method : str
         ``"projection"``, ``"minimax"``, ``"cmp"``, ``"mp"``, ``"gm"``, ``"lms"``, ``"lts"``,
         ``"s"``, ``"mm"``, ``"huber"`` or ``"ols"``. ``"quantile"`` fits the quantile ``q``, by
@@ -77,7 +79,7 @@ def regress(
         always ``"asymptotic"``, and the rest the bootstrap. ``"HAC"`` is for rows in time order
         whose errors are correlated.
     groups : column name or array, optional
-        The clusters, for ``cov_type="cluster"``.
+        The clusters, for ``cov_type="cluster"``. With fixed effects, a list of two is two-way.
     missing : {"drop", "raise"}
     scale_formula : str, optional
         The terms that the log of the scale is linear in, such as ``"g + np.log(x)"``. With
@@ -109,6 +111,14 @@ def regress(
     {'Intercept': 1.0, 'x': 2.0}
     """
     settings = RegressionSettings.of(method, options, cov_type, groups, missing)
+    if halves := split_at_bar(frame, formula):
+        if options.get("scale_formula") not in (None, ONE_SCALE):
+            raise ValueError(
+                "fixed effects after '|' have one scale for all rows. For a scale_formula, write "
+                "the factors as C(firm)."
+            )
+        record = regress_absorbed(frame, formula, halves, settings, cov_type, weights, groups)
+        return RegressionResults(record)
     model = make_model(frame, formula, weights, groups, scale=settings.given_scale)
     return RegressionResults(settings.fit_whole(model))
 

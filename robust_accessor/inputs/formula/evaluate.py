@@ -105,7 +105,7 @@ class Evaluator:
         if self.is_column:
             outcome = _column(frame, self.columns[0])
         else:
-            self._require_logical_operands(frame)
+            self.require_logical_operands(frame)
             if self.expression.is_elementwise and not self._keeps_dtypes:
                 self._require_real_text(frame)
             with self._explained(frame):
@@ -179,7 +179,7 @@ class Evaluator:
                 pass  # It needs them as dates, as ``t - start`` does.
         return compute(inputs)
 
-    def _require_logical_operands(self, frame: pd.DataFrame) -> None:
+    def require_logical_operands(self, frame: pd.DataFrame) -> None:
         for operand in self.expression.or_operands:
             own = Evaluator(operand, self._scope, self._all_columns, self._by_row)
             if own.transforms or not values.is_logical(own(frame, as_factor=True)):

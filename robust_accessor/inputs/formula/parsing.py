@@ -187,8 +187,9 @@ def misread_bar(code: str) -> ValueError:
     """Refuse the ``|`` of lme4 and fixest, which Python would take for a bitwise or."""
     return ValueError(
         f"cannot read the '|' in {code!r}: it is a logical or, between boolean or 0/1 columns. "
-        "Random effects, as in (1 | firm), are not fitted. For fixed effects write "
-        "y ~ x + C(firm), and for any other use of '|' write I(a | b)."
+        "Random effects, as in (1 | firm), are not fitted. Fixed effects are written "
+        "y ~ x | firm + year on a whole pandas frame, and elsewhere y ~ x + C(firm). For any other "
+        "use of '|' write I(a | b)."
     )
 
 

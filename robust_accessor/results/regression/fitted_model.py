@@ -22,6 +22,7 @@ from robust_accessor.estimators.regression.scales.model import ONE_SCALE
 from robust_accessor.estimators.univariate.fit import zscores
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel
+from robust_accessor.inputs.formula.fixed_effects import FixedEffects, without_intercept
 from robust_accessor.inputs.formula.limits import MANY_LEVELS
 from robust_accessor.inputs.formula.model import Model
 from robust_accessor.results.base import EstimatesRecord
@@ -48,6 +49,7 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     model : The formula with its data; None after ``without_rows``.
     is_used : Marks the rows used among all those of the frame.
     rejected : The rows of robustness weight 0, if the weights are not kept to count them from.
+    effects : Those of the factors after a bar, which take the place of an intercept.
     """
 
     methods: ClassVar[Family]
@@ -67,10 +69,23 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     is_used: Mask
     fitted: Vector
     rejected: int | None = field(default=None, kw_only=True)
+    effects: FixedEffects | None = field(default=None, kw_only=True)
 
     @property
     def df_resid(self) -> float:
-        return float(self.nobs - self.fit.rank)
+        return float(self.nobs - self.fit.rank - (self.effects.rank if self.effects else 0))
+
+    @property
+    def text(self) -> str:
+        """The formula, with any fixed effects."""
+        return self.effects.text if self.effects else self.coding.formula.text
+
+    def require_no_effects(self, what: str) -> None:
+        if self.effects:
+            raise ValueError(
+                f"{what} needs the errors of the fixed effects, which a formula with '|' does not "
+                "estimate. Write the factors as C(firm)."
+            )
 
     @property
     def df_model(self) -> float:
@@ -156,7 +171,8 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
 
     def linear_predictor(self, frame: pd.DataFrame) -> Vector:
         """Return the terms' sum for new rows, without any offset."""
-        return self.coding.predict(frame, self.fit.params)
+        effects = self.effects.at(frame) if self.effects else 0.0
+        return self.coding.predict(frame, self.fit.params) + effects
 
     def without_rows(self) -> Self:
         """Keep the estimates and their covariance. A pending bootstrap runs now."""
@@ -176,6 +192,8 @@ class ModelRecord(EstimatesRecord, Generic[Fit]):
     def design(self, *, apart: bool = False) -> Design:
         """Build the design again, with a factor of many levels absorbed if ``apart``."""
         method, apart_from = self.methods[self.method], MANY_LEVELS if apart else None
+        if self.effects:
+            return without_intercept(EvaluatedModel.of(self.data).design(self.is_used, method))
         return EvaluatedModel.of(self.data).design(self.is_used, method, apart_from=apart_from)
 
     def row_values(self) -> dict[str, Any]:

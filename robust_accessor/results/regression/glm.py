@@ -153,6 +153,7 @@ class GLMResults(ModelResults[GLMRecord]):
         >>> fit.get_margeff(dummy=True).margeff.round(2).tolist()
         [5.0]
         """
+        self._record.require_no_effects("get_margeff")
         return marginal_effects(self._record, at, method, atexog, dummy, count)
 
     def predict(
@@ -220,6 +221,7 @@ class GLMResults(ModelResults[GLMRecord]):
         from robust_accessor.results.regression.printing import LinearPrediction, MeanPrediction
 
         record, link = self._record, self._record.fit.link_function
+        record.require_no_effects("get_prediction")
         linear = self.predict(exog, offset=offset, exposure=exposure, which="linear")
         x = record.design().x if exog is None else record.coding.new_rows(self._new_frame(exog))
         with np.errstate(all="ignore"):

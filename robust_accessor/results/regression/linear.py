@@ -68,7 +68,8 @@ class RegressionResults(ModelResults[RegressionRecord]):
     @property
     def rsquared_adj(self) -> float:
         """``rsquared``, adjusted for the number of terms."""
-        return 1 - (1 - self.rsquared) * (self.nobs - self._record.fit.has_constant) / self.df_resid
+        has_constant = self._record.fit.has_constant or self._record.effects is not None
+        return 1 - (1 - self.rsquared) * (self.nobs - has_constant) / self.df_resid
 
     @property
     def fvalue(self) -> float:
@@ -124,6 +125,7 @@ class RegressionResults(ModelResults[RegressionRecord]):
         >>> df.robust.regress("y ~ x").get_prediction({"x": 30}).conf_int().round().tolist()
         [[61.0, 61.0]]
         """
+        self._record.require_no_effects("get_prediction")
         return prediction.with_intervals(self._record, exog, weights)
 
     def summary(self, alpha: float = 0.05) -> "Summary":

@@ -37,7 +37,7 @@ class ModelResults(Inference[AnyModel]):
     @property
     def formula(self) -> str:
         """The formula as it was given."""
-        return self._record.coding.formula.text
+        return self._record.text
 
     @property
     def model(self) -> ModelNames:
@@ -198,6 +198,25 @@ class ModelResults(Inference[AnyModel]):
         [1, 4]
         """
         return self._hypotheses().wald_test_terms(self._record.coding.term_spans, skip_single)
+
+    def fixed_effects(self) -> dict[str, pd.Series]:
+        """Return the effects of the factors after the bar, as in ``y ~ x | firm + year``.
+
+        Returns
+        -------
+        dict of Series
+            Each factor's effects by level, without the levels that were dropped. The first factor
+            holds the intercept, and the first level of each other one is 0.
+
+        Examples
+        --------
+        >>> df = pd.DataFrame({"g": [1, 5] * 10, "x": range(20)}).eval("y = g + x + sin(x) / 9")
+        >>> df.robust.regress("y ~ x | g").fixed_effects()["g"].round().to_dict()
+        {1: 1.0, 5: 5.0}
+        """
+        if self._record.effects is None:
+            raise ValueError("this fit has no fixed effects. Write them as in y ~ x | firm + year.")
+        return {name: own.dropna() for name, own in self._record.effects.effects.items()}
 
     def glance(self) -> pd.DataFrame:
         """Describe the whole fit.

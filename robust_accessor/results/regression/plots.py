@@ -36,6 +36,7 @@ def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
         return at_y
 
     if kind == "fit":
+        record.require_no_effects("plot('fit')")
         return plot_fit(record, ax, show)
     binary = record if isinstance(record, GLMRecord) and record.is_binary else None
     if binary and kind == "residuals":
@@ -49,7 +50,7 @@ def plot(record: ModelRecord[Any], kind: str, ax: Any, labels: int) -> Any:
     else:
         ax, x = _quantiles(heights, _residual_panel(record, ax, "normal quantile"))
     show(ax, x, heights)
-    canvas.title(ax, record.coding.formula.text)
+    canvas.title(ax, record.text)
     if "beyond the axes" in ax.get_legend_handles_labels()[1]:
         ax.legend(framealpha=0.7, fontsize="small", loc="best")
     return ax

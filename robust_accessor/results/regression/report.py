@@ -111,12 +111,19 @@ def model_summary(
         "Df Residuals": int(record.df_resid),
         "Df Model": int(record.df_model),
         "No. Clusters": record.clusters,
+        **_effect_facts(record),
     }
     title = f"{kind} Results: {record.methods[record.method].title}"
     shown = {name: value for name, value in facts.items() if value is not None}
     problems = map(str, record.problems())
     notes = notes + _date_notes(record) + error_notes(record.cov_type)
     notes += [each[0].upper() + each[1:] for each in problems]
+    if record.effects and record.effects.singletons:
+        zeros = ", or in one whose counts are all 0" * (kind == "GLM")
+        notes.append(
+            f"Singletons are rows alone in a level{zeros}. Its effect would fit them exactly, so "
+            "they are not used."
+        )
     table, long_terms = _without_long_terms(record, record.table(alpha, "coef"))
     notes += [
         f"The {n:,} coefficients of {term} are in params and tidy()." for term, n in long_terms
@@ -130,13 +137,21 @@ def model_html(record: ModelRecord[Any], own: dict[str, Any]) -> str:
         "Rows": record.nobs,
         **{name.capitalize(): n for name, n in record.row_counts.items() if n is not None},
         **own,
+        **_effect_facts(record),
         "Errors": record.cov_type or "none",
     }
     facts |= dict.fromkeys(record.coding.in_days, "per day")
     facts |= {} if record.fit.converged else {"Converged": False}
     table, long_terms = _without_long_terms(record, record.quick_table("coef"))
     facts |= {term: f"{n:,} coefficients (see .tidy())" for term, n in long_terms}
-    return html_view(record.coding.formula.text, facts, table)
+    return html_view(record.text, facts, table)
+
+
+def _effect_facts(record: ModelRecord[Any]) -> dict[str, int]:
+    if record.effects is None:
+        return {}
+    levels = {f"Levels of {name}": int(own.count()) for name, own in record.effects.effects.items()}
+    return levels | {"Singletons": record.effects.singletons}
 
 
 def _without_long_terms(

@@ -36,9 +36,10 @@ def firms(table):
         ". | firm",
     ],
 )
-def test_the_bar_of_lme4_and_fixest_is_refused(firms, terms):
-    for host in (firms, firms.groupby("g")):
-        with pytest.raises(ValueError, match=r"fixed effects write y ~ x \+ C\(firm\)"):
+def test_a_bar_is_never_taken_for_a_bitwise_or(firms, terms):
+    has_fixed_effects = not terms.startswith("treat + (")
+    for host in [firms.groupby("g")] + [firms] * (not has_fixed_effects):
+        with pytest.raises(ValueError, match=r"Fixed effects are written y ~ x \| firm"):
             host.robust.regress(f"y ~ {terms}", "ols")
 
 

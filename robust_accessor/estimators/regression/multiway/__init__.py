@@ -1,0 +1,1 @@
+"""Fixed effects of any number of factors, as in ``y ~ x | firm + year``."""

@@ -1,0 +1,41 @@
+"""Two large factors, against pyfixest: ``python -m tests.benchmarks.fixed_effects``."""
+
+import time
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pyfixest
+
+import robust_accessor  # noqa: F401
+from tests.report import write_table
+
+
+def seconds(work):
+    """Return the least processor time of three runs, which leaves out any compiling."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def main(count=200_000):
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame(rng.normal(size=(count, 4)), columns=["x", "z", "u", "y"])
+    frame = frame.assign(a=rng.integers(4000, size=count), b=rng.integers(600, size=count))
+    effects = rng.normal(size=4000)[frame.a] + rng.normal(size=600)[frame.b]
+    frame["x"] += effects / 2
+    frame["y"] += effects + frame.x + 15 * (rng.random(count) < 0.05)
+    rows = []
+    for formula in ("y ~ x | a + b", "y ~ x + z + u | a + b"):
+        peer = seconds(partial(pyfixest.feols, formula, frame))
+        ours = [seconds(partial(frame.robust.regress, formula, m)) for m in ("projection", "ols")]
+        name = formula.replace("|", "\\|")
+        rows.append([f"`{name}`", *(f"{each / peer:.1f}" for each in ours)])
+    write_table("fixed_effects_speed", ["Time over pyfixest's", "The default", "`ols`"], rows)
+
+
+if __name__ == "__main__":
+    main()
