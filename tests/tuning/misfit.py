@@ -1,7 +1,7 @@
 """When a regression warns of its rejected rows. Run ``python -m tests.tuning.misfit [SECTION]``.
 
 ``rates`` gives the share of samples that warn, ``worth`` how the false and the true alarms move
-when each constant is halved or doubled, and ``real`` what is said of public tables. The constants
+when each constant is set to 0 or doubled, and ``real`` what is said of public tables. The constants
 were set on seeds 0 and 1 of the simulations, and ``rates`` uses another.
 """
 
@@ -20,7 +20,7 @@ from tests.simulations import real_regressions, real_tables
 SIZES = (20, 60, 300, 2000)
 LINEAR, SPLINE = ("y ~ x", "y ~ g", "y ~ x + z + g"), ("y ~ bs(x, df=4)",)
 CONSTANTS = ["CHANCE", "TAIL_CHANCE", "TAIL_SHARE", "SUBSET_SHARE", "ONE_SIDED", "OF_REJECTED"]
-CONSTANTS += ["OF_NEXT_BAND", "TIGHT", "APART", "GAP"]
+CONSTANTS += ["OF_NEXT_BAND", "TIGHT", "APART", "GAP", "RAMP_START", "RAMP_CORRELATION"]
 
 
 def spoiled(share, shifts):
@@ -45,6 +45,10 @@ QUIET = {
     "10% shifted by 6": spoiled(0.1, lambda rng, n: 6),
     "20% shifted by 10": spoiled(0.2, lambda rng, n: 10),
     "30% shifted by 10 to 100": spoiled(0.3, lambda rng, n: rng.uniform(10, 100, n)),
+    "15% shifted by 0 to 40": spoiled(0.15, lambda rng, n: rng.uniform(0, 40, n)),
+    "20% in a tight cluster at 4.5": lambda rng, d: np.where(
+        rng.random(len(d)) < 0.2, rng.normal(4.5, 0.1, len(d)), rng.normal(size=len(d))
+    ),
     "15% with 10 times the spread": spoiled(0.15, lambda rng, n: rng.normal(0, 10, n)),
     "A cluster of bad leverage": bad_leverage,
 }
@@ -91,14 +95,14 @@ def rates(seed=3, repeats=100):
     write_table("misfit", header, rows)
 
 
-def worth(repeats=24):
+def worth(repeats=12):
     kinds = [
-        [fit for name in names for n in SIZES[:3] for fit in samples(name, n, 0, repeats)]
+        [fit for name in names for n in SIZES[1:] for fit in samples(name, n, 0, repeats)]
         for names in (QUIET, MISLEADING)
     ]
     rows = [["as set", "", *(f"{share_warned(each):.1%}" for each in kinds)]]
     for name in CONSTANTS:
-        for value in np.multiply(getattr(misfit, name), (0.5, 2)):
+        for value in np.multiply(getattr(misfit, name), (0, 2)):
             with patch.object(misfit, name, value):
                 rows.append([name, value, *(f"{share_warned(each):.1%}" for each in kinds)])
     print(markdown(["constant", "value", "false alarms", "true alarms"], rows))

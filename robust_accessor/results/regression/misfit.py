@@ -21,6 +21,10 @@ from robust_accessor.results.regression.predictors import Predictor, own_columns
 
 # The sizes of residuals in the shoulder, in scales.
 SHOULDER = (2.0, 4.0)
+# The sign test of a tail starts lower, since a skewed distribution's short side ends early.
+SIGN_TEST_FROM = 1.5
+# A bend's rejected residuals start under this size, and have this rank correlation with x.
+RAMP_START, RAMP_CORRELATION = 5.0, 0.5
 # The levels of the tests: over all the subsets of a kind, and for one side's tail.
 CHANCE, TAIL_CHANCE = 0.001, 0.005
 # The least share of rows rejected that is worth a warning: on one side, and of a level or an end.
@@ -38,7 +42,9 @@ ENDS = (0.1, 0.25)
 APART, GAP = 12.0, 4.0
 # The least lag-1 autocorrelation worth a note. It makes standard errors 23% too small.
 LEAST_CORRELATION = 0.25
-# Enough rows to place the ends.
+# These save time. Ends are sought if this share of the rows is rejected at under this size, and are
+# placed on this many rows.
+_NEAR_SHARE, _NEAR_SIZE = 0.005, 8.0
 _SORTED_ROWS = 5000
 
 
@@ -49,7 +55,7 @@ def misfit(record: RegressionRecord) -> str | None:
         return None
     scores = np.clip(record.standardised, -1e100, 1e100)
     # Where the rejected rows all lie far off, most fits need not have their predictors read.
-    has_near = np.mean(is_rejected & (np.abs(scores) < 2 * SHOULDER[1])) > TAIL_SHARE / 10
+    has_near = np.mean(is_rejected & (np.abs(scores) < _NEAR_SIZE)) > _NEAR_SHARE
     has_curve = any(own_columns(record, name) > 1 for name in record.coding.columns)
     if not (has_near or has_curve or record.coding.levels):
         return None
@@ -69,7 +75,9 @@ def serial_correlation(record: RegressionRecord) -> tuple[Hashable, float] | Non
     if time is None or record.fit.scale == 0:
         return None
     # Clipping keeps a few outliers from hiding the correlation, or a run of them from making it.
-    scores = np.where(record.fit.weights > 0, np.clip(record.standardised, -2, 2), 0)
+    scores = np.where(
+        record.fit.weights > 0, np.clip(record.standardised, -SHOULDER[0], SHOULDER[0]), 0
+    )
     if time.values.is_unique:  # Else these are several series, which the rows' order tells apart.
         scores = scores[np.argsort(time.places(time.values))]
     scores -= scores.mean()
@@ -85,9 +93,8 @@ def _long_tail(record: RegressionRecord, scores: Vector, is_rejected: Mask) -> I
         rejected = np.count_nonzero(is_tail)
         if rejected < max(TAIL_SHARE * len(scores), ONE_SIDED * np.count_nonzero(is_rejected)):
             continue
-        # Symmetric errors put a residual of any size on either side with equal chances. The sign
-        # test starts below the shoulder, since a skewed distribution's short side ends early.
-        own, mirrored = (_shoulder(each * scores, 1.5) for each in (sign, -sign))
+        # Symmetric errors put a residual of any size on either side with equal chances.
+        own, mirrored = (_shoulder(each * scores, SIGN_TEST_FROM) for each in (sign, -sign))
         is_uneven = scipy.special.bdtrc(own - 1, own + mirrored, 0.5) < TAIL_CHANCE
         excess = _shoulder(sign * scores) - _shoulder(-sign * scores)
         if not (is_uneven and _leads_on(sign * scores, is_tail, excess)):
@@ -132,7 +139,7 @@ def _rejected_end(numeric: list[Predictor], scores: Vector, is_rejected: Mask) -
                 count, rejected = np.count_nonzero(is_end), np.count_nonzero(is_rejected & is_end)
                 if rejected < SUBSET_SHARE * count:
                     continue
-                usual = _shoulder(sizes[~is_end]) / max(len(x) - count, 1)
+                usual = _shoulder(sizes[~is_end]) / max(len(x) - int(count), 1)
                 excess = _shoulder(sizes[is_end]) - usual * count
                 chance = _chances_of_share(count, rejected, is_rejected)
                 if chance >= level or _lie_apart(x, is_end & is_rejected):
@@ -196,10 +203,12 @@ def _leads_on(scores: Vector, is_rejected: Mask, excess: float) -> bool:
 
 def _is_ramp(x: Vector, sizes: Vector) -> bool:
     """Tell whether rejected residuals start at the shoulder and grow as x falls, as at a bend."""
-    if sizes.min() > SHOULDER[1] + 1 or np.ptp(x) == 0:
+    if sizes.min() > RAMP_START or np.ptp(x) == 0:
         return False
     spearman = pd.DataFrame({"x": x, "size": sizes}).corr("spearman").iloc[0, 1]
-    return bool(spearman < min(-0.5, scipy.special.ndtri(TAIL_CHANCE) / np.sqrt(len(x) - 1)))
+    return bool(
+        spearman < min(-RAMP_CORRELATION, scipy.special.ndtri(TAIL_CHANCE) / np.sqrt(len(x) - 1))
+    )
 
 
 def _chances_of_share(sizes: Any, rejected: Any, is_rejected: Mask) -> Any:
