@@ -17,7 +17,7 @@ from robust_accessor.results.regression import misfit
 from tests.report import markdown, run_sections, write_table
 from tests.simulations import real_regressions, real_tables
 
-SIZES = (20, 60, 300, 2000)
+SIZES = (60, 300, 2000)
 LINEAR, SPLINE = ("y ~ x", "y ~ g", "y ~ x + z + g"), ("y ~ bs(x, df=4)",)
 CONSTANTS = ["CHANCE", "TAIL_CHANCE", "TAIL_SHARE", "SUBSET_SHARE", "ONE_SIDED", "OF_REJECTED"]
 CONSTANTS += ["OF_NEXT_BAND", "TIGHT", "APART", "GAP", "RAMP_START", "RAMP_CORRELATION"]
@@ -84,7 +84,7 @@ def share_warned(records):
     return np.mean([misfit.misfit(each) is not None for each in records])
 
 
-def rates(seed=3, repeats=100):
+def rates(seed=3, repeats=50):
     def rate(name, rows, formulas):
         fits = list(samples(name, rows, seed, repeats, formulas))
         return f"{share_warned(fits):.0%}" if fits else ""
@@ -97,7 +97,7 @@ def rates(seed=3, repeats=100):
 
 def worth(repeats=12):
     kinds = [
-        [fit for name in names for n in SIZES[1:] for fit in samples(name, n, 0, repeats)]
+        [fit for name in names for n in SIZES for fit in samples(name, n, 0, repeats)]
         for names in (QUIET, MISLEADING)
     ]
     rows = [["as set", "", *(f"{share_warned(each):.1%}" for each in kinds)]]

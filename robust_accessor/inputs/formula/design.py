@@ -19,10 +19,9 @@ from robust_accessor.estimators.regression.fitting import require_rows
 from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.inputs.columns import with_missing_cause
 from robust_accessor.inputs.formula import limits
-from robust_accessor.inputs.formula.coding import Coding, FactorColumns
+from robust_accessor.inputs.formula.coding import Coding, FactorColumns, lay_out
 from robust_accessor.inputs.formula.dates import is_dates
 from robust_accessor.inputs.formula.evaluate import Evaluator
-from robust_accessor.inputs.formula.layout import lay_out
 from robust_accessor.inputs.formula.limits import large_factor
 from robust_accessor.inputs.formula.model import (
     Model,
