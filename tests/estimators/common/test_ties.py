@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from robust_accessor import DegenerateDataWarning
 from robust_accessor.estimators.common.units import measure_units
-from tests.helpers import normal_frame
+from tests.helpers import may_misfit, normal_frame
 
 NEAR_TIES = {
     "sum": [0.3, 0.1 + 0.2],
@@ -84,6 +84,7 @@ def test_polynomial_contrasts(rng, counts, method, is_weighted):
 
 @pytest.mark.parametrize("kind", NEAR_TIES)
 @pytest.mark.parametrize("formula", ["y ~ a + k", "y ~ a + k - 1"])
+@may_misfit  # Without its intercept the model is wrong.
 def test_a_nearly_tied_predictor(rng, kind, formula):
     near, exact = tied_columns(rng, kind, others=30)
     frame = normal_frame(rng, 100, 2).eval("y = a + 0.1 * b")
