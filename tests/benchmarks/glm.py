@@ -1,5 +1,7 @@
 """Times ``glm`` beside robustbase's ``glmrob``: python -m tests.benchmarks.glm"""
 
+import warnings
+
 import numpy as np
 from scipy.special import expit
 
@@ -36,6 +38,7 @@ def r_seconds(frame, family):
 
 
 def main():
+    warnings.filterwarnings("ignore", ".* contradict the fit")
     rng, rows = np.random.default_rng(0), []
     for name, is_spoiled in [
         *((name, False) for name in RESPONSES),

@@ -19,10 +19,10 @@ from robust_accessor.estimators.glm.distributions import (
     distribution_of,
 )
 from robust_accessor.estimators.glm.equations import QuasiLikelihood
+from robust_accessor.estimators.glm.estimates import GLMFit
 from robust_accessor.estimators.glm.links import CUTOVER
 from robust_accessor.estimators.glm.methods.ml import ml
 from robust_accessor.estimators.glm.newton import Solution
-from robust_accessor.estimators.glm.record import GLMFit
 from robust_accessor.estimators.glm.sample import Sample, StandardGLM
 from robust_accessor.estimators.regression.design.standardize import Standardizer, standardize
 from robust_accessor.estimators.regression.fitting import require_rows

@@ -13,9 +13,9 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.glm.distributions import Amounts, Counts, distribution_of
 from robust_accessor.estimators.glm.equations import QuasiLikelihood
+from robust_accessor.estimators.glm.estimates import GLMFit
 from robust_accessor.estimators.glm.fitting import Response
 from robust_accessor.estimators.glm.leverage import outlyingness
-from robust_accessor.estimators.glm.record import GLMFit
 from robust_accessor.estimators.glm.sample import Sample
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.multiway.factors import Factors

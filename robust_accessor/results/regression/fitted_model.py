@@ -10,7 +10,7 @@ import pandas as pd
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.method_table import Family
 from robust_accessor.estimators.common.screening import on_all_rows
-from robust_accessor.estimators.glm.record import GLMFit
+from robust_accessor.estimators.glm.estimates import GLMFit
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.design.standardize import Terms
 from robust_accessor.estimators.regression.fitting import fit_design

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.glm.estimates import GLMFit
 from robust_accessor.estimators.glm.fitting import fit_glm
 from robust_accessor.estimators.glm.methods import GLM
-from robust_accessor.estimators.glm.record import GLMFit
 from robust_accessor.inputs.glm import checked_response, offset_of, per_row_numbers
 from robust_accessor.results.inference import critical_value
 from robust_accessor.results.regression.fitted_model import ModelRecord, kept_rows

@@ -21,7 +21,7 @@ _PILOT_POWER = 1.5
 _LEAST_CENTRAL = 0.75
 # Past this many rows the pilot fit is to a subsample, and the test has power to spare.
 _MANY_ROWS = 20_000
-# Rows stop coming back when a round returns less than this share of all.
+# The return of less than this share of the rows is not worth another fit.
 _NEGLIGIBLE = 1e-3
 # While no variance is this share above Poisson's, its form costs under 4% of efficiency.
 _SLIGHT_EXCESS = 0.5
@@ -128,11 +128,9 @@ def _without_bad_leverage(rows: _Rows, central: Solution, whole: Solution) -> So
     is_allowed &= ~screening.clustered(sample, central, whole, ~rows.is_central)
     is_kept = is_allowed & (rows.is_central | ~screening.flagged(sample, central))
     fit = rows.fit(is_kept, central)
-    while (is_back := is_allowed & ~is_kept & ~screening.flagged(sample, fit)).any():
+    while (is_back := is_allowed & ~is_kept & ~screening.flagged(sample, fit)).mean() > _NEGLIGIBLE:
         is_kept = is_kept | is_back
         fit = rows.fit(is_kept, fit)
-        if is_back.mean() < _NEGLIGIBLE:
-            break
     return replace(fit, is_central=True)
 
 
