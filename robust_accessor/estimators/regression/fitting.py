@@ -81,7 +81,7 @@ def fit_design(
     require_rows(choice.method, *x.shape)
     if choice.method.name == "theil_sen":
         ((_, fits),) = fit_stack(Terms(x[None], y[None], weights), choice, cov_type=cov_type)
-        return fits.at(np.intp(0))
+        return fits.at(0)
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
         standard, standardizer = standardize(
             x, y, weights, is_factor, choice, overwrite_x=bool(remake_rows)

@@ -216,13 +216,17 @@ class _Survey(NamedTuple):
         thread_each(fill, spans(count, BLOCK_ROWS))
         rng = np.array([choice.generator() for _ in y]) if slices else choice.generator()
         coarsest = scaling.x.resolution[..., standardizer.kept].max(axis=-1, initial=0)
+        if choice.method.name == "quantile":  # It draws no subsets, so any order will do.
+            searched = np.broadcast_to(np.arange(count), y.shape)
+        else:
+            searched = searched_rows(columns[..., max(factors, scaling.has_intercept) :, :], y, rng)
         standard = StandardForm(
             columns=columns,
             y=y,
             factors=factors,
             has_intercept=scaling.has_intercept,
             leverage_weights=np.square(self.shrinkage, out=self.shrinkage),
-            searched=searched_rows(columns[..., max(factors, scaling.has_intercept) :, :], y, rng),
+            searched=searched,
             floor=scaling.y.resolution[..., 0] + coarsest,
             dof=float(count - size),
             rng=rng,

@@ -23,7 +23,7 @@ import scipy
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.sandwich import meat_root
-from robust_accessor.estimators.common.stacks import ALL
+from robust_accessor.estimators.common.stacks import slices_where
 from robust_accessor.estimators.regression.design.standard_form import StandardFit, StandardForm
 
 # Where several fits are optimal, lowering q by this share picks the lowest in any order of rows.
@@ -217,7 +217,7 @@ def own_measures(
         np.broadcast_to(constant, standard.y.shape),
         np.empty(standard.y.shape[:-1]),
     )
-    for k in range(len(rsquared)) if standard.is_stack else [ALL]:
+    for k in slices_where(np.ones(rsquared.shape, bool)):
         rsquared[k] = _pseudo_rsquared(standard.at(k), fit.at(k), q, constant[k])
     is_tied = (fit.scale == 0) & (2 * np.count_nonzero(standard.y, axis=-1) < standard.count)
     return {"weights": np.ones(standard.y.shape), "rsquared": rsquared[()], "is_tied": is_tied}
@@ -226,8 +226,10 @@ def own_measures(
 def _pseudo_rsquared(standard: StandardForm, fit: StandardFit, q: float, constant: Vector) -> float:
     """Return Koenker and Machado's R1: the share of the loss about ``constant`` that is gone."""
     residuals, null = standard.residuals(fit.coef), standard.y
-    if constant.all():
-        values = standard.y / constant
+    if (constant == 1).all():
+        null = null - np.quantile(null, q, method="inverted_cdf")
+    elif constant.all():  # With weights, the best constant is a weighted quantile.
+        values = null / constant
         order = np.argsort(values)
         totals = constant[order].cumsum()
         null = null - constant * values[order[totals.searchsorted(q * totals[-1])]]
