@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 from robust_accessor import DegenerateDataWarning
 from tests.accessors.dask.comparing import assert_same, both, of_parts, split
-from tests.helpers import normal_frame
+from tests.helpers import may_misfit, normal_frame
 
 
 @pytest.fixture
@@ -33,6 +33,7 @@ def large():
     return frame
 
 
+@may_misfit
 @pytest.mark.parametrize("formula", ["y ~ a + b + g", "y ~ center(a) + bs(b, df=4) + C(g, Sum)"])
 def test_regression_on_a_whole_frame(large, formula):
     found = dd.from_pandas(large, npartitions=10).robust.regress(formula)
