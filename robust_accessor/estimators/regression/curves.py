@@ -28,6 +28,7 @@ from robust_accessor._checks import listing, picked
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.common.method_table import Method
 
 Curve = Callable[[Vector], Vector]
@@ -242,7 +243,7 @@ def _with_errors(
     # A row that alone decides a parameter has no residual to measure its noise by.
     unexplained = 1 - np.sum(left**2, axis=1)
     noise = np.where(unexplained > 1e-6, k * u * np.sqrt(weights) / unexplained, 1.0)
-    meat = np.linalg.qr(left * noise[:, None], mode="r").T * weights.mean() / slopes.mean()
+    meat = triangle(left * noise[:, None]).T * weights.mean() / slopes.mean()
     root = np.where(is_aliased[:, None], np.nan, bread @ meat * (not is_exact))
 
     is_undetermined = is_aliased.copy()
