@@ -53,5 +53,7 @@ class ResultsByGroup(pd.Series):  # type: ignore[misc]
         return pd.concat(tables).set_axis(keys).reset_index(allow_duplicates=True)
 
     def _table_of(self, member: str) -> pd.DataFrame:
-        rows: list[dict[Any, float]] = [{} if fit is None else getattr(fit, member).to_dict() for fit in self]
+        rows: list[dict[Any, float]] = [
+            {} if fit is None else getattr(fit, member).to_dict() for fit in self
+        ]
         return pd.DataFrame(rows, self.index)
