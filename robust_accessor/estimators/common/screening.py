@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robust_accessor import _checks
-from robust_accessor._types import Mask, Matrix
+from robust_accessor._errors import DegenerateDataWarning
+from robust_accessor._types import Indices, Mask, Matrix
 
 Missing = Literal["drop", "raise"]
+_DROPPED_IN_SILENCE = 0.2
 
 
 def check_missing(x: Matrix, names: Sequence[Any], missing: Missing) -> None:
@@ -42,6 +44,21 @@ def complete_rows(x: Matrix, names: Sequence[Any], missing: Missing) -> Mask:
     if is_infinite.any():
         raise infinite_values(_checks.picked(names, is_infinite))
     return is_complete
+
+
+def many_rows_lost(
+    counts: Indices, names: Sequence[Any], lost: int, total: int, advice: str = ""
+) -> list[Warning]:
+    """Warn if over a fifth of the rows are lost, and name the columns with most missing values."""
+    if lost <= _DROPPED_IN_SILENCE * total:
+        return []
+    worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= counts.max() / 2)]
+    message = (
+        f"missing values cost {lost} of {total} rows ({lost / total:.0%}), most of them in "
+        f"{_checks.listing(_checks.picked(names, worst))}. The rows that are left may not be "
+        "typical. Leave such columns out, or call dropna() to accept the loss."
+    )
+    return [DegenerateDataWarning(message + advice)]
 
 
 def rows_where(x: Matrix, mask: Mask) -> Matrix:

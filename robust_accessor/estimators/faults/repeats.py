@@ -34,7 +34,9 @@ def codes(values: Vector, phases: Indices | None) -> Vector:
     ordered = np.sort(values)
     distinct, counts = runs(ordered)
     found = distinct[are_codes(distinct, counts)]
-    found = found[[is_customary(c) or not _is_a_state(c, values, ordered, phases) for c in found]]
+    found = np.array(
+        [c for c in found if is_customary(c) or not _is_a_state(c, values, ordered, phases)]
+    )
     if max(-ordered[0], ordered[-1]) < _LONE_CODE:
         return found
     is_known = (np.abs(distinct) > _LONE_CODE) & is_customary(distinct)

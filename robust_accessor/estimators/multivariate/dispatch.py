@@ -6,9 +6,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from robust_accessor._types import Indices, Mask, Matrix
-from robust_accessor.estimators.common.gaps import costly_gaps
 from robust_accessor.estimators.common.method_table import Choice, Family, Method
-from robust_accessor.estimators.common.screening import Missing, check_missing, complete_rows
+from robust_accessor.estimators.common.screening import (
+    Missing,
+    check_missing,
+    complete_rows,
+    many_rows_lost,
+)
 from robust_accessor.estimators.multivariate.affine.detection import Detector, calibrate
 from robust_accessor.estimators.multivariate.affine.ellipsoids import EllipsoidFit
 from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
@@ -84,7 +88,7 @@ def dropped_rows(x: Matrix, is_used: Mask, names: Sequence[Any]) -> list[Warning
 
 def many_dropped(missing: Indices, names: Sequence[Any], used: int, total: int) -> list[Warning]:
     """Do the same from counts of the rows, and of each column's missing values."""
-    return costly_gaps(
+    return many_rows_lost(
         missing, names, total - used, total, _able(total, len(names), has_missing=True)
     )
 

@@ -12,9 +12,13 @@ import pandas as pd
 from robust_accessor import _checks
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.gaps import costly_gaps
 from robust_accessor.estimators.common.method_table import Method
-from robust_accessor.estimators.common.screening import Missing, infinite_values, missing_values
+from robust_accessor.estimators.common.screening import (
+    Missing,
+    infinite_values,
+    many_rows_lost,
+    missing_values,
+)
 from robust_accessor.estimators.regression.fitting import require_rows
 from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.inputs.columns import with_missing_cause
@@ -320,7 +324,7 @@ class GapCounts:
         return GapCounts(gaps, self.lost + other.lost, self.total + other.total)
 
     def problems(self) -> list[Warning]:
-        return costly_gaps(np.array([*self.gaps.values()]), [*self.gaps], self.lost, self.total)
+        return many_rows_lost(np.array([*self.gaps.values()]), [*self.gaps], self.lost, self.total)
 
 
 def formula_gaps(evaluated: EvaluatedModel, rows: Indices | slice = slice(None)) -> list[Warning]:

@@ -10,8 +10,12 @@ import pandas as pd
 from robust_accessor._checks import one_of, picked
 from robust_accessor._errors import UnfitDataError, warn
 from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.common.gaps import costly_gaps
-from robust_accessor.estimators.common.screening import infinite_values, missing_values, on_all_rows
+from robust_accessor.estimators.common.screening import (
+    infinite_values,
+    many_rows_lost,
+    missing_values,
+    on_all_rows,
+)
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, Loss
 from robust_accessor.estimators.regression.out_of_core.passes import fit_in_passes
 from robust_accessor.estimators.regression.out_of_core.representative import Plane
@@ -140,7 +144,7 @@ def _fit_in_passes(
         fitted=np.empty(0),
     )
     lost_rows = {code: int(count) for code, count in zip(codes, lost, strict=True) if count}
-    costly = costly_gaps(gaps - empty, codes, record.dropped - empty, sample.total - empty)
+    costly = many_rows_lost(gaps - empty, codes, record.dropped - empty, sample.total - empty)
     warn(
         *lost_row_problems(lost_rows),
         *costly,
