@@ -1,5 +1,9 @@
 """Order statistics by counting, which vectorises, in place of comparing and swapping."""
 
+from contextlib import suppress
+from typing import Any
+
+import numba
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
@@ -7,6 +11,19 @@ from robust_accessor.kernels.compile import bare_kernel
 
 _BRACKET_FROM = 40
 _BRACKET_STEPS = 5
+
+
+@bare_kernel
+def trailing_zeros(word: Any) -> Any:
+    count = np.uint64(0)
+    while not (word >> count) & np.uint64(1):
+        count += np.uint64(1)
+    return count
+
+
+if not numba.config.DISABLE_JIT:
+    with suppress(ImportError):  # Numba's own is one instruction, but is private.
+        from numba.cpython.unsafe.numbers import trailing_zeros  # type: ignore[no-redef]
 
 
 @bare_kernel
@@ -46,11 +63,7 @@ def _keep_bracket(values: Vector, count: int, rank: int) -> tuple[int, int]:
             value = values[offset + np.uint64(bit)]
             flags |= np.uint64((value >= low) & (value < high)) << np.uint64(bit)
         while flags:
-            # LLVM turns this loop into the one instruction that counts trailing zeros.
-            rest, lowest = flags, np.uint64(64)
-            while rest:
-                rest, lowest = rest << np.uint64(1), lowest - np.uint64(1)
-            values[kept] = values[offset + lowest]
+            values[kept] = values[offset + trailing_zeros(flags)]
             kept += np.uint64(1)
             flags &= flags - np.uint64(1)
     return last - first, rank - first

@@ -5,8 +5,10 @@ deep tree of calls compiles its leaves many times. Here an inner kernel, which a
 is only translated. The outermost kernel, which Python calls, then optimises the whole tree once.
 """
 
+import gc
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -21,6 +23,7 @@ from robust_accessor._threads import wants_progress
 # A later Numba might have all these internals and use them differently, so it leaves out no step.
 _IS_TESTED = numba.version_info.short <= (0, 68)
 _HAS_PASS_BUILDER = hasattr(JITCPUCodegen, "_pass_builder")
+_OBJECTS_PER_COLLECTION = 10_000_000
 _NOTICE = "robust-accessor is compiling this method. That takes some seconds, and happens once."
 
 
@@ -71,13 +74,30 @@ def _announce_once() -> None:
     print(_NOTICE, file=sys.stderr, flush=True)
 
 
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """Compiling makes millions of objects, and each full collection would visit them all.
+
+    The collector is never switched off, and a threshold that another thread sets meanwhile stays.
+    """
+    found = gc.get_threshold()
+    ours = (found[0] and max(found[0], _OBJECTS_PER_COLLECTION), *found[1:])
+    gc.set_threshold(*ours)
+    try:
+        yield
+    finally:
+        if gc.get_threshold() == ours:
+            gc.set_threshold(*found)
+
+
 class _AnnouncingCompiler(Compiler):  # type: ignore[misc]
     """Says why a call is slow. A kernel that is read from the cache never reaches a compiler."""
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:
         if wants_progress():
             _announce_once()
-        return super().compile_extra(func)
+        with _collecting_rarely():
+            return super().compile_extra(func)
 
 
 class _OutermostCompiler(_AnnouncingCompiler):

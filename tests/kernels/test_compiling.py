@@ -1,6 +1,7 @@
 """The cache, the shortcut through Numba, and what happens without either."""
 
 import gc
+import runpy
 import shutil
 import sys
 import warnings
@@ -75,12 +76,16 @@ def test_the_users_own_numba_still_compiles():
     assert Counter().count == 5
 
 
-def test_compiling_leaves_the_garbage_collector_alone(monkeypatch):
-    calls = []
-    for name in ("disable", "enable", "freeze", "set_threshold"):
-        monkeypatch.setattr(gc, name, lambda *_, name=name: calls.append(name))
+def test_compiling_leaves_the_garbage_collector_as_the_user_last_set_it():
+    before = gc.get_threshold()
     nested_kernels()(3)
-    assert calls == []
+    assert (gc.isenabled(), gc.get_threshold()) == (True, before)
+    with kernels.shortcut._collecting_rarely():
+        assert gc.isenabled()
+        gc.set_threshold(123)
+    meanwhile = gc.get_threshold()[0]
+    gc.set_threshold(*before)
+    assert meanwhile == 123
 
 
 def test_the_cache_lasts_until_any_source_changes_and_compiling_says_so(tmp_path):
@@ -126,6 +131,7 @@ def everyday_answers():
         answers = [
             frame.robust.location("huber"),
             frame.robust.scale("qn"),
+            frame.robust.faults().notna(),
             frame.rolling(20).robust.location(),
             frame[["x", "y"]].robust.location("spatial_median"),
             frame.robust.regress("y ~ x").params,
@@ -134,7 +140,13 @@ def everyday_answers():
     return np.concatenate([np.ravel(each) for each in answers])
 
 
-def test_kernels_run_as_python_when_numba_is_switched_off(monkeypatch):
-    compiled = everyday_answers()
-    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
-    assert_allclose(everyday_answers(), compiled, rtol=1e-6)
+def test_kernels_run_as_python_when_numba_is_switched_off():
+    code = f"from {__name__} import everyday_answers; print(*everyday_answers())"
+    printed = python(code, NUMBA_DISABLE_JIT=1)
+    assert_allclose(np.array(printed.split(), float), everyday_answers(), rtol=1e-6)
+
+
+def test_selection_does_without_numbas_count_of_trailing_zeros(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba.cpython.unsafe.numbers", None)
+    count = runpy.run_path(kernels.selection.__file__)["trailing_zeros"].__wrapped__
+    assert [count(np.uint64(word)) for word in (1, 40, 1 << 63)] == [0, 3, 63]
