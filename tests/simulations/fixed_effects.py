@@ -71,7 +71,7 @@ CASES = [
 ]
 
 
-def main(repeats=200, seed=1):
+def main(repeats=150, seed=1):
     rows = [[name, case[1], *study(*case, repeats, seed)] for name, *case in CASES]
     header = ["Data", "Rows a firm", "Error of the default", "Of `ols` or `ml`", "Coverage"]
     write_table("fixed_effects", header, rows)

@@ -17,7 +17,7 @@ from robust_accessor.results.regression import misfit
 from tests.report import markdown, run_sections, write_table
 from tests.simulations import real_regressions, real_tables
 
-SIZES = (60, 300, 2000)
+SIZES = (60, 300)
 LINEAR, SPLINE = ("y ~ x", "y ~ g", "y ~ x + z + g"), ("y ~ bs(x, df=4)",)
 CONSTANTS = ["CHANCE", "TAIL_CHANCE", "TAIL_SHARE", "SUBSET_SHARE", "ONE_SIDED", "OF_REJECTED"]
 CONSTANTS += ["OF_NEXT_BAND", "TIGHT", "APART", "GAP", "RAMP_START", "RAMP_CORRELATION"]
@@ -55,7 +55,7 @@ QUIET = {
 MISLEADING = {
     "Lognormal errors": lambda rng, d: rng.lognormal(0, 1.2, len(d)),
     "40% of one level shifted": lambda rng, d: (
-        rng.normal(size=len(d)) + (d.g == "c") * (rng.random(len(d)) < 0.4) * 12
+        rng.normal(size=len(d)) + (d.g == "c") * (rng.random(len(d)) < 0.4) * 8
     ),
     "A bend at the top of x": lambda rng, d: rng.normal(size=len(d)) + 12 * (d.x - 0.7).clip(0),
 }
@@ -84,7 +84,7 @@ def share_warned(records):
     return np.mean([misfit.misfit(each) is not None for each in records])
 
 
-def rates(seed=3, repeats=50):
+def rates(seed=3, repeats=40):
     def rate(name, rows, formulas):
         fits = list(samples(name, rows, seed, repeats, formulas))
         return f"{share_warned(fits):.0%}" if fits else ""

@@ -37,7 +37,7 @@ OF_REJECTED, OF_NEXT_BAND = 0.2, 0.75
 TIGHT = 0.5
 # The shares of the rows that count as an end of a predictor.
 ENDS = (0.1, 0.25)
-# A row lies apart from a curve beyond this many standard errors of prediction, and apart along a
+# A row lies apart from the fit beyond this many standard errors of prediction, and apart along a
 # predictor beyond a gap of this many times any other.
 APART, GAP = 12.0, 4.0
 # The least lag-1 autocorrelation worth a note. It makes standard errors 23% too small.
@@ -61,7 +61,7 @@ def misfit(record: RegressionRecord) -> str | None:
         return None
     predictors = list(predictors_of(record).values())
     subsets = chain(
-        _rejected_level([each for each in predictors if each.is_factor], is_rejected),
+        _rejected_level([each for each in predictors if each.is_factor], scores, is_rejected),
         _loose_curve(record, [each for each in predictors if each.is_curved], scores, is_rejected),
         _rejected_end([p for p in predictors if has_near and not p.is_factor], scores, is_rejected),
     )
@@ -111,7 +111,7 @@ def _long_tail(record: RegressionRecord, scores: Vector, is_rejected: Mask) -> I
         )
 
 
-def _rejected_level(factors: list[Predictor], is_rejected: Mask) -> Iterator[str]:
+def _rejected_level(factors: list[Predictor], scores: Vector, is_rejected: Mask) -> Iterator[str]:
     for predictor in factors:
         try:
             codes, levels = pd.factorize(predictor.values, use_na_sentinel=False)
@@ -119,7 +119,9 @@ def _rejected_level(factors: list[Predictor], is_rejected: Mask) -> Iterator[str
             continue
         sizes, rejected = np.bincount(codes), np.bincount(codes, is_rejected)
         chances = _chances_of_share(sizes, rejected, is_rejected)
-        if chances[worst := chances.argmin()] * len(levels) < CHANCE:
+        if chances[worst := chances.argmin()] * len(levels) >= CHANCE:
+            continue
+        if np.quantile(np.abs(scores[is_rejected & (codes == worst)]), 0.25) < APART:
             yield (
                 f"the fit rejects {rejected[worst] / sizes[worst]:.0%} of the rows where "
                 f"{predictor.values.name!r} is {listing([levels[worst]])}, so it describes only "

@@ -12,9 +12,9 @@ def notes(fit):
     return " ".join(str(fit.summary()).split())
 
 
-def warned(match, frame, formula, method="mm"):
+def warned(match, frame, formula, method="mm", **options):
     with pytest.warns(UserWarning, match=match) as seen:
-        fit = frame.robust.regress(formula, method)
+        fit = frame.robust.regress(formula, method, **options)
     assert len(seen) == 1
     assert str(seen[0].message)[1:40] in notes(fit)
     return fit, str(seen[0].message)
@@ -38,7 +38,7 @@ def test_a_level_that_is_much_rejected(rng, term, level):
 
 def test_an_end_where_the_line_misses_a_bend(rng):
     frame = normal_frame(rng, 200, 2).eval("y = b + 10 * (a < -0.8) * (a + 0.8)")
-    warned("rows with the lowest 'a'", frame, "y ~ a", "projection")
+    warned("rows with the lowest 'a'", frame, "y ~ a", "projection", scale_formula="1")
 
 
 def test_a_spline_that_lets_go_of_the_top_standards():
