@@ -14,11 +14,14 @@ from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.univariate.fit import estimate_rows
 from robust_accessor.estimators.univariate.methods import SCALE
 from robust_accessor.inputs.formula.design import Design
+from robust_accessor.results.roots import errors_of
 
 _LOCATIONS = ("median", "huber", "mp", "mpm")
 # The maximum bias over the least possible. Maronna and Yohai (1993) have 2 in Theorem 4.1, and at
 # most 1.2 in Table 1. ``python -m tests.papers regression_bias`` measures ours up to this share.
 _REGRESSIONS, _MOST_MEASURED = {"minimax": 1.2, "cmp": 1.2, "mp": 2.0}, 0.3
+# Two standard errors, and a half for the radius of ``minimax``.
+_NOISE_ERRORS = 2.5
 # Each term's bound costs as much as a regression on all terms.
 _MOST_TERMS = 200
 
@@ -39,10 +42,7 @@ def location_bias(
     mad = NORMAL_MAD * estimate_rows(x.T, SCALE.choose("mad", {}), ["scale"], weights)["scale"]
     sd = largest_sd(mad, contamination)
     if choice.method.name != "huber":
-        # A tight cluster can pin a median, and so hide its noise from the bootstrap. The margin
-        # for that is two standard deviations of the share of wrong rows in a random sample.
-        counts = np.maximum(np.sum(~np.isnan(x), axis=0), 1)
-        margin = 1 + 2 * np.sqrt((1 - contamination) / contamination / counts)
+        margin = _margin(contamination, np.maximum(np.sum(~np.isnan(x), axis=0), 1))
         return margin * sd * theory.max_bias("location", choice.method.name, contamination)
     widths = (fit["upper"] - fit["lower"]) / 2
     return np.array([_huber_bias(*pair, contamination) for pair in zip(widths, sd, strict=True)])
@@ -71,7 +71,22 @@ def regression_bias(choice: Choice, design: Design, fit: LinearFit, contaminatio
     biases, is_estimated = np.full(len(fit.params), np.nan), ~np.isnan(fit.params)
     biases[is_estimated] = least_biases(design.x[:, is_estimated] * roots[:, None], contamination)
     sd = largest_sd(np.median(np.abs(fit.resid * roots)), contamination)
-    return np.multiply(biases, _REGRESSIONS[choice.method.name] * sd, biases, where=biases < np.inf)
+    np.multiply(biases, sd, biases, where=biases < np.inf)
+    bounds, count = _REGRESSIONS[choice.method.name] * biases, len(roots)
+    if fit.cov_root is None or choice.method.name != "minimax":
+        return bounds * _margin(contamination, count)
+    # A cluster close to the fit passes for information, so the formula's errors are made up to
+    # those of a median of slopes, whose bias and noise both come from a shift of its rank.
+    noise = biases * (1 - contamination) / contamination / np.sqrt(count)
+    return bounds + _NOISE_ERRORS * np.fmax(noise - errors_of(fit.cov_root), 0)
+
+
+def _margin(contamination: float, count: Any) -> Any:
+    """Allow for two standard deviations of the share of wrong rows in a random sample.
+
+    A tight cluster can pin a median, and so hide its noise from the bootstrap.
+    """
+    return 1 + 2 * np.sqrt((1 - contamination) / contamination / count)
 
 
 def _require_bound(choice: Choice, able: Collection[str]) -> None:

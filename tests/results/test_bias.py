@@ -46,7 +46,16 @@ def test_a_regression_covers_where_its_plain_interval_fails(place):
         fit = pd.DataFrame(x, columns=["a", "b"]).assign(y=y).robust.regress("y ~ a + b", "minimax")
         assert not covers_zero(fit.conf_int().loc["a"])
         assert covers_zero(fit.conf_int(contamination=0.1).loc["a"])
-        assert widening(fit)["a"] < 2.2 * theory.max_bias("regression", "lower_bound", 0.1)
+        assert widening(fit)["a"] < 2.5 * theory.max_bias("regression", "lower_bound", 0.1)
+
+
+@may_misfit
+def test_a_cluster_that_pins_the_fit_does_not_narrow_the_interval():
+    samples = Place(10, 0.33, 0.05).samples(20, 1000, 1, 0.1)
+    frames = (pd.DataFrame({"x": x[:, 0], "y": y}) for x, y in samples)
+    fits = [frame.robust.regress("y ~ x", "minimax") for frame in frames]
+    assert min(fit.bse.x for fit in fits) < 0.01
+    assert all(covers_zero(fit.conf_int(contamination=0.1).loc["x"]) for fit in fits)
 
 
 def test_weights_and_collinear_terms(rng):
