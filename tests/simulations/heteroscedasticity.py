@@ -80,7 +80,7 @@ EQUAL = {
 }
 
 
-def designs(samples=500):
+def designs(samples=100):
     rows = []
     for name, draw in (UNEQUAL | EQUAL).items():
         plain = each_sample(draw, samples, scale_formula="1", cov_type="asymptotic").covers.mean()
@@ -88,7 +88,7 @@ def designs(samples=500):
             [name, *(f"{100 * v:.1f}" for v in (plain, *each_sample(draw, samples).mean()))]
         )
     header = ["Design", "One scale and the formula cover, %", "The default covers, %"]
-    note = f"{samples} samples each, so a coverage has a standard error of about 1."
+    note = f"{samples} samples each, so a coverage has a standard error of 2 to 3."
     write_table("heteroscedasticity", [*header, "Resamples, %", "Models the scale, %"], rows, note)
 
 
@@ -122,14 +122,13 @@ def on_population(data, count, samples, method="projection", **options):
 
 def populations(*, tuning):
     """List the tables that constants are tuned on, or the others, which figures come from."""
-    found = (population(name, table) for name, table in real_tables.tables(tuning=tuning))
+    found = (population(name, table) for name, table in real_tables.half(tuning=tuning))
     return [data for data in found if data is not None]
 
 
-def real(samples=20):
+def real(samples=8):
     ways = {
         '`huber` with `cov_type="HC"`': {"method": "huber", "cov_type": "HC"},
-        '`mm` with `cov_type="HC"`': {"method": "mm", "cov_type": "HC"},
         "The default with one scale and the formula": {
             "scale_formula": "1",
             "cov_type": "asymptotic",

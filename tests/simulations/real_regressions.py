@@ -29,8 +29,8 @@ def draw_model(name, table, predictors):
     return data if len(terms) > 1 and len(data) >= FEWEST_ROWS else None
 
 
-def judge(data):
-    """Compare with MM on unseen halves, and the fits of two seeds with each other."""
+def ratios_to_mm(data):
+    """Return the default's error over MM's on each half of the rows, when fitted to the other."""
     formula, rounding = on_all_others(data, "y"), 1e-6 * data.y.std()
 
     def error(method, seen, unseen):
@@ -38,7 +38,12 @@ def judge(data):
         return trimmed_error(unseen.y - predicted) + rounding
 
     halves = data.iloc[::2], data.iloc[1::2]
-    ratios = [error("projection", *pair) / error("mm", *pair) for pair in (halves, halves[::-1])]
+    return [error("projection", *pair) / error("mm", *pair) for pair in (halves, halves[::-1])]
+
+
+def judge(data):
+    """Compare with MM on unseen halves, and the fits of two seeds with each other."""
+    formula, rounding, ratios = on_all_others(data, "y"), 1e-6 * data.y.std(), ratios_to_mm(data)
     fit, other = (data.robust.regress(formula, seed=seed) for seed in (0, 1))
     moves = fit.scale > rounding and ((fit.params - other.params).abs() > fit.bse / 2).any()
     return {
@@ -50,14 +55,15 @@ def judge(data):
         and fit.rivals.empty
         and other.rivals.empty,
         "Names a rival": not fit.rivals.empty,
-        "Takes the sandwich": fit.cov_type == "HC",
+        "Gives each row its own scale": fit.scale_formula != "1",
+        "Resamples, or takes the sandwich": fit.cov_type != "asymptotic",
         "Does not converge": not fit.converged,
     }
 
 
 def main():
     verdicts = {heading: [] for heading in PREDICTORS}
-    for name, table in real_tables.tables():
+    for name, table in real_tables.half(tuning=False):
         for heading, predictors in PREDICTORS.items():
             if (data := draw_model(name, table, predictors)) is not None:
                 with allowing_our_warnings():

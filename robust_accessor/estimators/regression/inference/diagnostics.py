@@ -1,6 +1,6 @@
 """Whether the residuals of a bisquare fit contradict what its asymptotic covariance assumes.
 
-That is errors of one symmetric distribution about a linear mean. Three score tests look for the
+That is errors of one symmetric distribution about a linear mean. Five score tests look for the
 departures that make the formula too narrow, and Fisher's method combines them. None of them sees a
 far outlier, wherever it lies.
 """
@@ -18,18 +18,21 @@ from robust_accessor.estimators.regression.inference.covariance import WeightedR
 from robust_accessor.estimators.regression.inference.heteroscedasticity import Spreads
 
 # tests/tuning/regression_scales.py shows what these are worth.
-_LEVEL = 0.02
-# The test of the variances counts this many times, since it has the worst failures behind it.
-_VARIANCE_WEIGHT = 3.0
+_LEVEL = 0.017
+# The test of leverage counts this many times, since it has the worst failures behind it.
+_LEVERAGE_WEIGHT = 2.0
 # Residuals past this many scales are far outliers.
 _FAR = 5.5
-_CAP = 3.0
+# The test of leverage clips residuals at this many scales.
+_LARGEST_SIZE = 3.0
 # Far rows count, all together, as at most this many in the screen for a term of the scale.
 _MOST_FAR_ROWS = 3.0
 # That screen's level is this over the number of rows, since a large sample needs no help.
 _SCREEN = 2.0
 
-_FARTHEST_TERM, _ROUNDING = 2.0, 1e-9
+# Terms are clipped at this many MADs, which makes them much like ranks.
+_FARTHEST_TERM = 2.0
+_ROUNDING = 1e-9
 
 
 class Doubts(NamedTuple):
@@ -63,40 +66,50 @@ class _Tests:
         self._u = (rows.residuals / by_row(rows.scale)).clip(-_FAR, _FAR)
         self._sizes = np.abs(self._u)
         self._is_near = (self._sizes < _FAR) * 1.0
-        self._terms = terms.clip(-_FARTHEST_TERM, _FARTHEST_TERM)
-        self._distances = np.abs(self._terms)
-
-    @cached_property
-    def _whitened(self) -> Matrix:
-        """The columns, made orthonormal on the rows that are not far."""
-        whitener = self._rows.design.gram(self._is_near).inverse_root()
-        return whitener.swapaxes(-1, -2) @ self._rows.design.columns
+        terms = terms.clip(-_FARTHEST_TERM, _FARTHEST_TERM)
+        # Each term's distance from its median, then its middle part, then the term.
+        self._features = np.concatenate([np.abs(terms), terms.clip(-1, 1), terms], axis=-2)
+        self._size = terms.shape[-2]
+        whitener = rows.design.gram(self._is_near).inverse_root()
+        self._whitened = whitener.swapaxes(-1, -2) @ rows.design.columns
 
     def doubt_formula(self) -> BySlice:
         """Tell whether ``-sum(a log p)`` is significant as the gamma with its mean and variance."""
-        total = mean = variance = 0.0
-        tests = (self._variance(), _VARIANCE_WEIGHT), (self._asymmetry(), 1), (self._curvature(), 1)
-        for p_value, weight in tests:
-            weight = weight * (p_value >= 0)  # A test that the design does not allow is NaN.
-            total = total - weight * np.log(np.fmax(p_value, 1e-300))
-            mean, variance = mean + weight, variance + weight * weight
+        others = self._spread(self._is_near), self._curvature(), *self._asymmetry()
+        p_values = np.stack([self._leverage(), *others], axis=-1)
+        # A test that the design does not allow is NaN.
+        weights = np.array([_LEVERAGE_WEIGHT, 1, 1, 1, 1]) * (p_values >= 0)
+        total = -inner(weights, np.log(np.fmax(p_values, 1e-300)))
+        mean, variance = weights.sum(axis=-1), inner(weights, weights)
         return scipy.special.gammaincc(mean * mean / variance, total * mean / variance) < _LEVEL
 
     def suggest_scale_term(self) -> BySlice:
-        """Screen for a term, or distance from its median, that the sizes of residuals follow."""
+        """Screen for a term of the scale. Far rows count a little, since they may be its widest."""
         far = self._count - self._is_near.sum(axis=-1)
-        weights = np.maximum(
-            self._is_near, by_row(_MOST_FAR_ROWS / np.maximum(far, _MOST_FAR_ROWS))
-        )
-        sizes = _standardized(np.minimum(self._sizes, OUTLIER_SCALES), weights)
-        features = np.concatenate([self._terms, self._distances], axis=-2)
-        sums = features @ np.stack([weights, weights * sizes], axis=-1)
-        squares = (np.square(features) @ weights[..., None])[..., 0]
-        variations = squares - sums[..., 0] ** 2 / weights.sum(axis=-1, keepdims=True)
-        p_value = _smallest_p_value(sums[..., 1], variations, squares)
-        return p_value < _SCREEN / self._count
+        share = _MOST_FAR_ROWS / np.maximum(far, _MOST_FAR_ROWS)
+        return self._spread(np.maximum(self._is_near, by_row(share))) < _SCREEN / self._count
 
-    def _variance(self) -> BySlice:
+    @cached_property
+    def _powers(self) -> Matrix:
+        """The terms and their distances, and then the squares of those, which are equal."""
+        distances, terms = (
+            self._features[..., : self._size, :],
+            self._features[..., -self._size :, :],
+        )
+        return np.concatenate([distances, terms, np.square(terms)], axis=-2)
+
+    def _spread(self, weights: Vector) -> BySlice:
+        """Test whether the sizes of residuals follow a term, or its distance from its median."""
+        sizes = _standardized(np.minimum(self._sizes, OUTLIER_SCALES), weights)
+        totals, products = (
+            (self._powers @ each[..., None])[..., 0] for each in (weights, weights * sizes)
+        )
+        stop = 2 * self._size
+        squares = np.concatenate([totals[..., stop:]] * 2, axis=-1)
+        variations = squares - totals[..., :stop] ** 2 / weights.sum(axis=-1, keepdims=True)
+        return _smallest_p_value(products[..., :stop], variations, squares)
+
+    def _leverage(self) -> BySlice:
         """Test, on one side, whether the rows of more leverage have the larger residuals.
 
         A few rows often decide it, so the statistic is matched to a chi-square of equal skewness.
@@ -104,31 +117,42 @@ class _Tests:
         size, used = self._whitened.shape[-2], self._is_near
         leverages = np.minimum(np.square(self._whitened).sum(axis=-2), 3 * size / self._count)
         leverages = _standardized(leverages, used)
-        squares = _standardized(np.square(np.minimum(self._sizes, _CAP)), used)
+        squares = _standardized(np.square(np.minimum(self._sizes, _LARGEST_SIZE)), used)
         count = used.sum(axis=-1)
         z = inner(leverages * used, squares) / np.sqrt(count)
         thirds = [inner(each * each, each * used) / count for each in (leverages, squares)]
         dof = 8 * count / np.maximum(thirds[0] * thirds[1], 0.1) ** 2
         return scipy.special.chdtrc(dof, np.maximum(dof + z * np.sqrt(2 * dof), 0))
 
-    def _asymmetry(self) -> BySlice:
-        """Test whether a much wider bisquare would move the fit, as Hausman (1978) would."""
+    def _asymmetry(self) -> tuple[BySlice, BySlice]:
+        """Test whether a much wider bisquare would shift the fit, and whether it would move it.
+
+        Both are Hausman's (1978) test, by the difference of the two influence functions.
+        """
         rows, wide = self._rows, Loss("bisquare", _FAR)
         weights = wide.weights(self._u, 1.0)
         slopes = wide.psi_prime(weights).sum(axis=-1), rows.loss.psi_prime(rows.weights).sum(-1)
         differences = self._u * (weights - by_row(slopes[0] / slopes[1]) * rows.weights)
-        sums = (self._whitened @ differences[..., None])[..., 0]
-        variance = inner(differences, differences) / self._is_near.sum(axis=-1)
-        return scipy.special.chdtrc(sums.shape[-1], inner(sums, sums) / variance)
+        squares, sums = (
+            inner(differences, differences),
+            rows.design.columns @ differences[..., None],
+        )
+        move = (rows.information().inverse_root().swapaxes(-1, -2) @ sums)[..., 0]
+        return (
+            scipy.special.chdtrc(1, differences.sum(axis=-1) ** 2 / squares),
+            scipy.special.chdtrc(
+                move.shape[-1], inner(move, move) * rows.weights.sum(-1) / squares
+            ),
+        )
 
     def _curvature(self) -> BySlice:
-        """Test whether the distance of any term from its median belongs in the mean."""
-        weights, distances = self._is_near, self._distances
-        scores, weighted = self._rows.weights * self._u, distances * weights[..., None, :]
-        squares = (weighted * distances).sum(axis=-1)
-        spanned = np.square(weighted @ self._whitened.swapaxes(-1, -2)).sum(axis=-1)
-        spread = np.sqrt(inner(scores, scores) / (weights.sum(axis=-1) - distances.shape[-2]))
-        sums = (distances @ (scores / by_row(spread))[..., None])[..., 0]
+        """Test whether a term's distance from its median, or its middle part, is in the mean."""
+        bends, scores = self._features[..., : 2 * self._size, :], self._rows.weights * self._u
+        near = bends * self._is_near[..., None, :]
+        squares = np.einsum("...ji,...ji->...j", near, bends)
+        spanned = np.square(near @ self._whitened.swapaxes(-1, -2)).sum(axis=-1)
+        spread = np.sqrt(inner(scores, scores) / (self._is_near.sum(axis=-1) - 2 * self._size))
+        sums = (bends @ (scores / by_row(spread))[..., None])[..., 0]
         return _smallest_p_value(sums, squares - spanned, squares)
 
 

@@ -26,8 +26,9 @@ from robust_accessor.estimators.regression.search.selection import CLUSTER_WIDTH
 REPLICATES = 64
 # tests/tuning/regression_scales.py shows what these are worth.
 _STEPS = 12
-# The remainder counts twice, since it adds to the linear part rather than being independent of it.
-_EXCESS = 2.0
+# The remainder counts this many times: it adds to the linear part rather than being independent of
+# it, and a small sample shows little of it. The count is _EXCESS_ROWS / n, within the bounds.
+_EXCESS_ROWS, _EXCESS_BOUNDS = 240, (2.0, 4.0)
 # The replicates start from Huber's fit, unless its mean rho is larger by this, with this t.
 _START, _MOST_GROWTH, _GROWTH_T = Loss("huber", 1.0), 0.08, 3.0
 _VALUES_AT_ONCE = 500_000
@@ -51,7 +52,8 @@ def excess_root(columns: Matrix, u: Vector, priors: Vector, loss: Loss) -> Matri
         WeightedRows(DenseDesign(columns * roots), u, weights, 1.0, loss).hessian().inverse_root()
     )
     linear = (counts - 1) @ (columns * (priors * weights * u)).T @ bread @ bread.T
-    return np.linalg.qr(np.concatenate(fits) - linear, "r").T * np.sqrt(_EXCESS / REPLICATES)
+    factor = np.clip(_EXCESS_ROWS / len(u), *_EXCESS_BOUNDS)
+    return np.linalg.qr(np.concatenate(fits) - linear, "r").T * np.sqrt(factor / REPLICATES)
 
 
 @lru_cache(maxsize=8)
