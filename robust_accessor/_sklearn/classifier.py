@@ -79,7 +79,7 @@ class RobustClassifier(ClassifierMixin, LinearModel):  # type: ignore[misc]
         GLM.require_columns(choice.method, len(terms))
         fit = fit_glm(design, Response("binomial", "logit", codes.astype(float)), choice)
         name = getattr(y, "name", None) or "y"
-        warn(*with_baseline_levels(fit, design).problems(terms, name, len(design)))
+        warn(*with_baseline_levels(fit, design).problems(terms, name))
         intercept, slopes = self._split(fit.params)
         self.intercept_, self.coef_ = np.array([intercept]), slopes[None]
         self.weights_ = fit.weights.copy()

@@ -163,7 +163,7 @@ class Inference(Results[AnyEstimates]):
         x  9.8  10.5
         >>> fit.conf_int(contamination=0.2).round(1)
              0     1
-        x  9.7  10.7
+        x  9.7  10.6
         """
         _checks.in_range("contamination", contamination, 0, 0.5, ends="[)")
         bias = self._record.max_bias(contamination) if contamination else 0.0

@@ -270,7 +270,7 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
             fit=fit,
             flagged=int(np.count_nonzero(sizes > OUTLIER_SCALES)),
             fitted=fitted,
-            scale_coding=design.scale and design.scale.coding,
+            scale_coding=design.scale.coding if design.scale else None,
         )
 
 

@@ -7,7 +7,7 @@ from tests.reference.plain_regression import plain_regression
 
 
 def assert_same_fit(x, y, rng):
-    found, expected = fit_regression(x, y), plain_regression(x, y, rng)
+    found, expected = fit_regression(x, y, scale_formula="1"), plain_regression(x, y, rng)
     assert found.scale == pytest.approx(expected.scale, rel=1e-4)
     assert_allclose(found.resid, expected.residuals, atol=1e-3 * expected.scale)
 

@@ -2,7 +2,7 @@
 
 import pickle
 import warnings
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 
 import numpy as np
 import pandas as pd
@@ -48,9 +48,11 @@ def awkward_groups(rng, count, groups=36):
 def assert_same_fields(found, expected):
     for field in fields(expected):
         ours, theirs = getattr(found, field.name), getattr(expected, field.name)
-        if field.name == "rivals":
+        if field.name in ("rivals", "terms"):
             for pair in zip(ours, theirs, strict=True):
                 assert_same_fields(*pair)
+        elif is_dataclass(theirs):
+            assert_same_fields(ours, theirs)
         else:
             assert type(ours) is type(theirs), field.name
             assert_array_equal(ours, theirs, field.name)

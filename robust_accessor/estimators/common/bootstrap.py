@@ -44,12 +44,8 @@ def bootstrap_root(
         if shortcut is None:
             return list(map(replicate, resamples))
         quick = shortcut(resamples)
-        return [
-            replicate(rows) if is_left else each
-            for rows, each, is_left in zip(
-                resamples, quick, np.isnan(quick).all(axis=1), strict=True
-            )
-        ]
+        pairs = zip(resamples, quick, strict=True)
+        return [replicate(rows) if np.isnan(each).all() else each for rows, each in pairs]
 
     batches = spans(RESAMPLES, max(_VALUES_AT_ONCE // table.size, 1) if shortcut else 1)
     fitted = [each for part in thread_map(replicates, batches) for each in part if each is not None]

@@ -62,7 +62,7 @@ def refitted_root(
 
     def refit(rows: Indices) -> Vector:
         x, y, weights = terms.on_rows(rows)
-        given = fit.scale_model and ScaleTerms(fit.scale_model.terms, scale_matrix[rows])
+        given = ScaleTerms(fit.scale_model.terms, scale_matrix[rows]) if fit.scale_model else None
         params = fit_design(
             x, y, choice, weights=weights, is_factor=is_factor, scale_terms=given
         ).params

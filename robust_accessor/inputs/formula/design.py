@@ -105,7 +105,7 @@ class EvaluatedModel:
             code = model.formula.response
             is_success = [level == model.success for level in values[code].levels]
             values[code] = np.array([*is_success, np.nan])[values[code].codes, None]
-        return cls(model, values, memories, model.of_scale and cls.of(model.of_scale))
+        return cls(model, values, memories, cls.of(model.of_scale) if model.of_scale else None)
 
     @property
     def _all_values(self) -> dict[str, Value]:
@@ -234,7 +234,7 @@ class EvaluatedModel:
             coding=coding,
             extras={name: each[chosen] for name, each in self.model.extras.items()},
             factor=factor,
-            scale=self.scale and self.scale.design(among_all, REGRESSION["ols"], rows),
+            scale=self.scale.design(among_all, REGRESSION["ols"], rows) if self.scale else None,
         )
 
 

@@ -48,7 +48,7 @@ class Model(Stored):
     @cached_property
     def of_scale(self) -> "Model | None":
         """The scale's formula with the same rows."""
-        return self.scale and Model(self.scale.formula, self.scale.scope, self.frame)
+        return Model(self.scale.formula, self.scale.scope, self.frame) if self.scale else None
 
     @cached_property
     def by_row(self) -> ByRow:

@@ -31,9 +31,9 @@ def with_a_cluster(rng):
 @pytest.mark.parametrize("draw", [with_rare_levels, with_skewed_errors, with_a_cluster])
 def test_newton_reaches_the_fixed_point_of_irls(rng, monkeypatch, method, draw):
     x, y = draw(rng)
-    found = fit_regression(x, y, method)
+    found = fit_regression(x, y, method, scale_formula="1")
     monkeypatch.setattr(newton, "_MOST_PASSES", 0)
-    expected = fit_regression(x, y, method)
+    expected = fit_regression(x, y, method, scale_formula="1")
     assert found.converged
     assert found.scale == pytest.approx(expected.scale, rel=1e-6)
     assert_allclose(found.params, expected.params, atol=1e-4)

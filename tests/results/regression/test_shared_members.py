@@ -128,7 +128,8 @@ def test_rivals_are_listed_and_announced(rng):
 @may_misfit
 def test_the_summary_says_when_the_sandwich_was_chosen_automatically(rng):
     df = table(rng, 500).eval("y = x + abs(x) * (y - x)")
-    chosen, asked = df.robust.regress("y ~ x"), df.robust.regress("y ~ x", cov_type="HC")
+    assert "errors are resampled" in str(df.robust.regress("y ~ x").summary())
+    chosen, asked = (df.robust.regress("y ~ x", "mm", cov_type=each) for each in (None, "HC"))
     assert chosen.cov_type == asked.cov_type == "HC"
     assert "automatically" in str(chosen.summary())
     assert "automatically" not in str(asked.summary())

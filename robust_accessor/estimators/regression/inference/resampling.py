@@ -17,6 +17,7 @@ import numpy as np
 from robust_accessor._constants import SCALE_TUNING
 from robust_accessor._threads import spans
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.matrices import triangle
 from robust_accessor.estimators.regression.design.dense import DenseDesign
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, Loss
 from robust_accessor.estimators.regression.inference.covariance import WeightedRows
@@ -53,7 +54,7 @@ def excess_root(columns: Matrix, u: Vector, priors: Vector, loss: Loss) -> Matri
     )
     linear = (counts - 1) @ (columns * (priors * weights * u)).T @ bread @ bread.T
     factor = np.clip(_EXCESS_ROWS / len(u), *_EXCESS_BOUNDS)
-    return np.linalg.qr(np.concatenate(fits) - linear, "r").T * np.sqrt(factor / REPLICATES)
+    return triangle(np.concatenate(fits) - linear).T * np.sqrt(factor / REPLICATES)
 
 
 @lru_cache(maxsize=8)

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from robust_accessor import _checks
+from robust_accessor._constants import LAST_BITS
 from robust_accessor._storage import Stored
 from robust_accessor._types import Matrix, Vector
 
@@ -17,6 +18,8 @@ SPELLINGS: dict[Shape, str] = {"rank": "rank({})", "distance": "abs(rank({}) - 0
 
 # Ranks are interpolated between this many order statistics, so that new rows have one too.
 _KNOTS = 17
+# A gap under this share of the usual one between those is rounding error.
+_ROUNDING = 1e-11
 # Relative scales stay within a factor of exp(this) of 1, so that their squares are finite.
 _WIDEST = 50.0
 
@@ -52,7 +55,13 @@ class ScaleTerm(Stored):
         ordered = np.sort(self.columns(matrix)[0])
         lower = np.arange(_KNOTS // 2 + 1) * (len(ordered) - 1) // (_KNOTS - 1)
         knots = np.unique(ordered[np.concatenate([lower, -1 - lower])])
-        twice = ordered.searchsorted(knots) + ordered.searchsorted(knots, "right")
+        if len(knots) == 1:
+            return replace(self, knots=knots, ranks=np.full(1, 0.5))
+        # Values that differ by rounding error alone share a rank.
+        slack = LAST_BITS * np.abs(knots) + _ROUNDING * np.median(np.diff(knots))
+        is_apart = np.diff(knots, prepend=-np.inf) > slack
+        knots, slack = knots[is_apart], slack[is_apart]
+        twice = ordered.searchsorted(knots - slack) + ordered.searchsorted(knots + slack, "right")
         return replace(self, knots=knots, ranks=twice / (2 * len(ordered)))
 
     def features(self, matrix: Any) -> Matrix:

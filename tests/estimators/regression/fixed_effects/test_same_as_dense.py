@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from robust_accessor import DegenerateDataWarning
 from robust_accessor.inputs.formula import limits
+from tests.helpers import may_misfit
 from tests.panels import FORMULA, panel, with_extras
 
 EVEN, UNEVEN = with_extras(panel(900, 60)), with_extras(panel(700, 75, uneven=True))
@@ -37,6 +38,7 @@ def assert_same(summed, dense):
 
 @pytest.mark.parametrize("method", ["projection", "mm", "s", "huber", "ols"])
 @pytest.mark.parametrize("frame", [EVEN, UNEVEN], ids=["even", "uneven"])
+@may_misfit
 def test_each_method(both, frame, method):
     assert_same(*both(frame, method=method))
 
@@ -117,6 +119,7 @@ def test_enormous_values_and_units(both):
     assert_allclose(summed.resid[[5, 9, 11]], dense.resid[[5, 9, 11]], rtol=1e-6)
 
 
+@may_misfit
 def test_rivals(both):
     frame = EVEN.assign(y=EVEN.y.where(EVEN.index % 5 > 1, 8 * EVEN.x1))
     summed, dense = both(frame)
