@@ -80,7 +80,7 @@ EQUAL = {
 }
 
 
-def designs(samples=100):
+def designs(samples=1000):
     rows = []
     for name, draw in (UNEQUAL | EQUAL).items():
         plain = each_sample(draw, samples, scale_formula="1", cov_type="asymptotic").covers.mean()
@@ -88,7 +88,7 @@ def designs(samples=100):
             [name, *(f"{100 * v:.1f}" for v in (plain, *each_sample(draw, samples).mean()))]
         )
     header = ["Design", "One scale and the formula cover, %", "The default covers, %"]
-    note = f"{samples} samples each, so a coverage has a standard error of 2 to 3."
+    note = f"{samples} samples each, so a coverage has a standard error of 0.7 to 1."
     write_table("heteroscedasticity", [*header, "Resamples, %", "Models the scale, %"], rows, note)
 
 
