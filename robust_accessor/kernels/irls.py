@@ -2,7 +2,7 @@
 
 The bisquare loss is ``rho(u) = 1 - (1 - (u / c)^2)^3`` within its tuning constant c, and 1 beyond.
 IRLS gives a row the weight ``psi(u) / u``, scaled to be 1 at 0.
-The last two kernels run over a stack of slices, which is the first axis of their arrays.
+The last three kernels run over a stack of slices, whose rows lie between its ``offsets``.
 """
 
 import math
@@ -85,13 +85,13 @@ def fill_derivatives(
 
 @bare_kernel
 def _is_negligible(
-    columns: Matrix, target: Vector, weights: Vector, change: Vector, limit: float
+    columns: Matrix, first: int, target: Vector, weights: Vector, change: Vector, limit: float
 ) -> bool:
     """Tell whether a change moves no row that has weight. Mostly the first row settles that."""
     for i in range(len(target)):
         move = 0.0
         for j in range(len(change)):
-            move += change[j] * columns[j, i]
+            move += change[j] * columns[j, first + i]
         if weights[i] * abs(move) > limit + _ROUNDING * abs(target[i]):
             return False
     return True
@@ -100,24 +100,27 @@ def _is_negligible(
 @bare_kernel
 def fill_smallest_scales(
     columns: Matrix,
-    targets: Matrix,
+    target: Vector,
+    offsets: Indices,
     fits: Matrix,
-    df_resid: float,
+    df_resid: Vector,
     floors: Vector,
     best: Indices,
     scales: Matrix,
-    residuals: Vector,
+    scratch: Vector,
 ) -> None:
     """Find the fits of smallest M-scale, best first. ``scales`` must start infinite."""
     last = best.shape[1] - 1
     for s in range(len(fits)):
+        first, stop = offsets[s], offsets[s + 1]
+        y, residuals = target[first:stop], scratch[: stop - first]
         for k in range(fits.shape[1]):
-            fill_residuals(columns[s], targets[s], fits[s, k], residuals)
+            fill_residuals(columns, first, y, fits[s, k], residuals)
             worst = scales[s, last]
             # One sum shows whether a scale is below the worst kept, without solving for it.
-            if worst == 0.0 or rho_sums(residuals, worst)[0] >= 0.5 * df_resid:
+            if worst == 0.0 or rho_sums(residuals, worst)[0] >= 0.5 * df_resid[s]:
                 continue
-            scale, rank = m_scale(residuals, df_resid, worst, floors[s]), last
+            scale, rank = m_scale(residuals, df_resid[s], worst, floors[s]), last
             while rank > 0 and scales[s, rank - 1] > scale:
                 best[s, rank], scales[s, rank] = best[s, rank - 1], scales[s, rank - 1]
                 rank -= 1
@@ -127,18 +130,18 @@ def fill_smallest_scales(
 @bare_kernel
 def iterate(
     columns: Matrix,
-    targets: Matrix,
+    target: Vector,
+    offsets: Indices,
     starts: Matrix,
     scales: Matrix,
     converged: Mask,
     tunings: Vector,
     redescends: bool,
-    df_resid: float,
+    df_resid: Vector,
     floors: Vector,
     tolerance: float,
     steps: int,
-    residuals: Vector,
-    weights: Vector,
+    scratch: Matrix,
     system: Matrix,
     change: Vector,
 ) -> None:
@@ -146,20 +149,22 @@ def iterate(
 
     A positive scale is held fixed, and an infinite one marks a start to skip. Otherwise each step
     renews it: the M-scale for bisquare weights, and the normalised median absolute residual for
-    Huber's. Slices that have ``converged`` are passed over. The last four arrays are scratch.
+    Huber's. Slices that have ``converged`` are passed over. The last three arrays are scratch.
     """
     for s in range(len(starts)):
         if converged[s]:
             continue
-        x, y, floor, converged[s] = columns[s], targets[s], floors[s], True
+        first, count = offsets[s], offsets[s + 1] - offsets[s]
+        y, floor, converged[s] = target[first : first + count], floors[s], True
+        residuals, weights = scratch[0, :count], scratch[1, :count]
         for k in range(starts.shape[1]):
             coef, scale = starts[s, k], scales[s, k]
             renews_scale, is_done, step = scale <= 0.0, scale == math.inf, 0
             while scale < math.inf:
                 # Not updated, since that would keep the rounding error of a distant start.
-                fill_residuals(x, y, coef, residuals)
+                fill_residuals(columns, first, y, coef, residuals)
                 if renews_scale and redescends:
-                    scale = m_scale(residuals, df_resid, scale, floor)
+                    scale = m_scale(residuals, df_resid[s], scale, floor)
                 elif renews_scale:
                     for i in range(len(y)):
                         weights[i] = abs(residuals[i])
@@ -169,13 +174,36 @@ def iterate(
                 if is_done or step == steps:
                     break
                 fill_weights(residuals, tunings[s] * scale, redescends, weights)
-                fill_system(x, weights, residuals, system)
+                fill_system(columns, first, weights, residuals, system)
                 solve_system(system, change)
                 for j in range(len(coef)):
                     coef[j] += change[j]
                 is_done = _is_negligible(
-                    x, y, weights, change, max(tolerance * scale, 1e-3 * floor)
+                    columns, first, y, weights, change, max(tolerance * scale, 1e-3 * floor)
                 )
                 step += 1
             scales[s, k] = scale
             converged[s] &= is_done
+
+
+@bare_kernel
+def fill_distinct(
+    residuals: Matrix, offsets: Indices, limits: Matrix, share: float, places: Indices
+) -> None:
+    """List in turn each slice's fits that are apart from those listed. ``places`` must start at -1.
+
+    A fit is apart if its residuals differ by more than its limit on a share of the rows. One whose
+    limit is infinite is passed over.
+    """
+    for s in range(len(places)):
+        first, stop, kept = offsets[s], offsets[s + 1], 0
+        for k in range(len(residuals)):
+            is_apart, limit = kept < places.shape[1] and limits[s, k] < math.inf, limits[s, k]
+            for j in range(kept if is_apart else 0):
+                own, other = residuals[k, first:stop], residuals[places[s, j], first:stop]
+                differing = 0
+                for i in range(len(own)):
+                    differing += abs(own[i] - other[i]) > limit
+                is_apart &= differing / len(own) >= share
+            if is_apart:
+                places[s, kept], kept = k, kept + 1

@@ -1,13 +1,14 @@
 """Weighted least squares, written out because LAPACK's overhead dwarfs problems this small.
 
 A ``system`` holds normal equations: the upper triangle of ``X' W X``, with ``X' W r`` beside it.
+A stack's slices lie between its ``offsets``, and the rows of one start at ``first`` in ``columns``.
 Loops along rows count in unsigned integers, since a test for negative ones stops vectorising.
 """
 
 import numpy as np
 from numpy import uint64
 
-from robust_accessor._types import Matrix, Vector
+from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel, bare_summing_kernel, kernel
 
 # A pass over many rows takes them this many at a time, so that its scratch stays in the cache.
@@ -27,29 +28,61 @@ def dot(left: Vector, right: Vector) -> float:
 
 
 @bare_kernel
-def fill_residuals(columns: Matrix, target: Vector, coef: Vector, out: Vector) -> None:
+def fill_residuals(columns: Matrix, first: int, target: Vector, coef: Vector, out: Vector) -> None:
     """Subtract a fit from the target."""
-    size, count = columns.shape
+    size, count, shift = len(coef), len(target), uint64(first)
     for start in range(0, count, CACHED_ROWS):
         rows = range(uint64(start), uint64(min(start + CACHED_ROWS, count)))
         second, s, t = 1 % size, coef[0], coef[1 % size] * (size > 1)
         # Past the last column, any other stands in with a coefficient of 0.
         for i in rows:
-            out[i] = target[i] - (s * columns[0, i] + t * columns[second, i])
+            out[i] = target[i] - (s * columns[0, shift + i] + t * columns[second, shift + i])
         # Four columns to a pass save three of every four loads and stores of the sum.
         for j in range(2, size, 4):
             b, c, d = (j + 1) % size, (j + 2) % size, (j + 3) % size
             s, t, u, v = coef[j], coef[b] * (b > j), coef[c] * (c > j), coef[d] * (j + 3 < size)
             for i in rows:
+                r = shift + i
                 out[i] -= (
-                    s * columns[j, i] + t * columns[b, i] + u * columns[c, i] + v * columns[d, i]
+                    s * columns[j, r] + t * columns[b, r] + u * columns[c, r] + v * columns[d, r]
                 )
 
 
+@bare_kernel
+def fill_all_residuals(
+    columns: Matrix, target: Vector, offsets: Indices, fits: Matrix, out: Matrix
+) -> None:
+    """Subtract each slice's fits, with a row of ``out`` for each."""
+    for s in range(len(fits)):
+        first, stop = offsets[s], offsets[s + 1]
+        for k in range(len(out)):
+            fill_residuals(columns, first, target[first:stop], fits[s, k], out[k, first:stop])
+
+
+@bare_kernel
+def fill_triangles(columns: Matrix, offsets: Indices, uppers: Matrix) -> None:
+    """Find each slice's R by modified Gram-Schmidt, which destroys the columns."""
+    for s in range(len(uppers)):
+        for j in range(len(columns)):
+            own = columns[j, offsets[s] : offsets[s + 1]]
+            for k in range(j, len(columns)):
+                other = columns[k, offsets[s] : offsets[s + 1]]
+                overlap = dot(own, other)
+                if k == j:
+                    uppers[s, j, j] = np.sqrt(overlap)
+                elif uppers[s, j, j] > 0.0:
+                    uppers[s, j, k] = overlap / uppers[s, j, j]
+                    share = uppers[s, j, k] / uppers[s, j, j]
+                    for i in range(len(own)):
+                        other[i] -= share * own[i]
+
+
 @bare_summing_kernel
-def fill_system(columns: Matrix, weights: Vector, residuals: Vector, system: Matrix) -> None:
+def fill_system(
+    columns: Matrix, first: int, weights: Vector, residuals: Vector, system: Matrix
+) -> None:
     """Sum the normal equations, in blocks that fit the cache, skipping zeros in sparse columns."""
-    size, count = columns.shape
+    size, count, shift = len(system), len(weights), uint64(first)
     for j in range(size):
         for k in range(size + 1):
             system[j, k] = 0.0
@@ -58,28 +91,28 @@ def fill_system(columns: Matrix, weights: Vector, residuals: Vector, system: Mat
         for j in range(size):
             after, filled, square, cross, score = j + (j + 1 < size), 0, 0.0, 0.0, 0.0
             for i in rows:
-                weighted = weights[i] * columns[j, i]
+                weighted = weights[i] * columns[j, shift + i]
                 filled += weighted != 0.0
-                square += weighted * columns[j, i]
-                cross += weighted * columns[after, i]
+                square += weighted * columns[j, shift + i]
+                cross += weighted * columns[after, shift + i]
                 score += weighted * residuals[i]
             system[j, j] += square
             system[j, after] += cross if after > j else 0.0
             system[j, size] += score
             if 16 * filled > _BLOCK:
                 for k in range(j + 2, size, 2):
-                    after, first, second = k + (k + 1 < size), 0.0, 0.0
+                    after, near, far = k + (k + 1 < size), 0.0, 0.0
                     for i in rows:
-                        weighted = weights[i] * columns[j, i]
-                        first += weighted * columns[k, i]
-                        second += weighted * columns[after, i]
-                    system[j, k] += first
-                    system[j, after] += second if after > k else 0.0
+                        weighted = weights[i] * columns[j, shift + i]
+                        near += weighted * columns[k, shift + i]
+                        far += weighted * columns[after, shift + i]
+                    system[j, k] += near
+                    system[j, after] += far if after > k else 0.0
             elif filled and j + 2 < size:
                 for i in rows:
-                    weighted = weights[i] * columns[j, i]
+                    weighted = weights[i] * columns[j, shift + i]
                     for k in range(j + 2, size if weighted else 0):
-                        system[j, k] += weighted * columns[k, i]
+                        system[j, k] += weighted * columns[k, shift + i]
 
 
 @bare_kernel
@@ -107,10 +140,13 @@ def solve_system(system: Matrix, solution: Vector) -> None:
 
 
 @bare_kernel
-def fill_systems(columns: Matrix, weights: Matrix, residuals: Matrix, systems: Matrix) -> None:
+def fill_systems(
+    columns: Matrix, weights: Vector, residuals: Vector, offsets: Indices, systems: Matrix
+) -> None:
     """Sum the normal equations of each slice, with both triangles."""
-    for s in range(len(columns)):
-        fill_system(columns[s], weights[s], residuals[s], systems[s])
+    for s in range(len(systems)):
+        first, stop = offsets[s], offsets[s + 1]
+        fill_system(columns, first, weights[first:stop], residuals[first:stop], systems[s])
         for j in range(systems.shape[1]):
             for k in range(j):
                 systems[s, j, k] = systems[s, k, j]
@@ -131,7 +167,7 @@ def weighted_gram(columns: Matrix, weights: Vector) -> Matrix:
     """Return ``X' W X``."""
     size = len(columns)
     system, gram = np.empty((size, size + 1)), np.empty((size, size))
-    fill_system(columns, weights, weights, system)
+    fill_system(columns, np.int64(0), weights, weights, system)
     for j in range(size):
         for k in range(j, size):
             gram[j, k] = gram[k, j] = system[j, k]
@@ -173,7 +209,7 @@ def cholesky_solve(factor: Matrix, right: Vector) -> Vector:
 def weighted_step(columns: Matrix, residuals: Vector, weights: Vector) -> Vector:
     """Return the weighted least-squares fit to the residuals."""
     system, step = np.empty((len(columns), len(columns) + 1)), np.empty(len(columns))
-    fill_system(columns, weights, residuals, system)
+    fill_system(columns, np.int64(0), weights, residuals, system)
     solve_system(system, step)
     return step
 

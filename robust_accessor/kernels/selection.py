@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from robust_accessor._types import Matrix, Vector
+from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel
 
 _BRACKET_FROM = 40
@@ -117,17 +117,21 @@ def median_and_mad(values: Vector, scratch: Vector) -> tuple[float, float]:
     return centre, median(scratch, count)
 
 
-def medians_and_mads(samples: Matrix) -> tuple[Vector, Vector]:
-    """Return the median and the raw MAD of each row."""
-    medians, mads = np.empty(len(samples)), np.empty(len(samples))
-    _fill_medians_and_mads(samples, medians, mads, np.empty(samples.shape[1]))
-    return medians, mads
+def medians_and_mads(samples: Matrix, offsets: Indices) -> Matrix:
+    """Return the medians, and then the raw MADs, of each row between each two offsets."""
+    found = np.empty((2, len(offsets) - 1, len(samples)))
+    _fill_medians_and_mads(samples, offsets, found, np.empty(samples.shape[1]))
+    return found
 
 
 @bare_kernel
-def _fill_medians_and_mads(samples: Matrix, medians: Vector, mads: Vector, scratch: Vector) -> None:
+def _fill_medians_and_mads(
+    samples: Matrix, offsets: Indices, found: Matrix, scratch: Vector
+) -> None:
     for k in range(len(samples)):
-        medians[k], mads[k] = median_and_mad(samples[k], scratch)
+        for s in range(len(offsets) - 1):
+            values = samples[k, offsets[s] : offsets[s + 1]]
+            found[0, s, k], found[1, s, k] = median_and_mad(values, scratch)
 
 
 @bare_kernel

@@ -90,6 +90,7 @@ def _compare(own: Vector, other: Vector, floor: float, size: float, limit: float
 @bare_kernel
 def _worst_slope(
     residuals: Matrix,
+    count: int,
     whitened: Matrix,
     own: int,
     floor: float,
@@ -103,7 +104,7 @@ def _worst_slope(
 
     Rivals under ``low`` are passed over, and the first that reaches ``high`` ends the search.
     """
-    mine, worst, rival, slope_there = residuals[own], low, own, 0.0
+    mine, worst, rival, slope_there = residuals[own, :count], low, own, 0.0
     for place in range(len(rivals)):
         other = rivals[place]
         theirs, side = residuals[other], 0
@@ -138,7 +139,8 @@ def _worst_slope(
 @bare_kernel
 def fill_minimax(
     columns: Matrix,
-    targets: Matrix,
+    target: Vector,
+    offsets: Indices,
     fits: Matrix,
     whitened: Matrix,
     floors: Vector,
@@ -157,16 +159,17 @@ def fill_minimax(
     """
     last = len(rivals) - 1
     for s in range(len(fits)):
+        first, count = offsets[s], offsets[s + 1] - offsets[s]
         # The last fits are the refined ones, which prune the others soonest.
         for k in range(len(rivals)):
-            fill_residuals(columns[s], targets[s], fits[s, k], residuals[k])
+            fill_residuals(columns, first, target[first : first + count], fits[s, k], residuals[k])
             rivals[k] = last - k
         least = math.inf
         pairs[s, 0], pairs[s, 1], slopes_there[s] = last, last, 0.0
         for own in range(last, -1, -1):
             for low in (_NEAR * least if least < math.inf else 0.0, 0.0):
                 worst, rival, slope = _worst_slope(
-                    residuals, whitened[s], own, floors[s], low, least, rivals, slopes, sizes
+                    residuals, count, whitened[s], own, floors[s], low, least, rivals, slopes, sizes
                 )
                 if worst > low or low == 0.0:
                     break

@@ -12,6 +12,8 @@ from robust_accessor._errors import DegenerateDataWarning, warn
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.common.stacked_fits import StackedFits
+from robust_accessor.estimators.common.stacks import Stack
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel, formula_gaps, remade_rows
@@ -21,7 +23,7 @@ from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.results.regression.fitted_model import ModelRecord
 from robust_accessor.results.regression.fitted_slices import GroupedRecord, Members, StackedMembers
 from robust_accessor.verbs.each_slice import fit_slices
-from robust_accessor.verbs.stacked_slices import UsableRows
+from robust_accessor.verbs.stacked_slices import StackedDesigns, UsableRows
 
 Record = TypeVar("Record", bound=ModelRecord[Any])
 # A larger design is overwritten by its fit, and the few rows still needed are made again.
@@ -81,9 +83,13 @@ class FormulaSettings(Generic[Record]):
             record = self._fit(model, design)
             return record, record.problems() + moved_baselines(design.coding, overall)
 
-        stacks = []
-        if is_shared and overall and model.clusters is None and model.scale is None:
-            stacks = self._fit_stacks(whole, usable, len(overall.names), shared_design)
+        def stacked(positions: Indices, design: Design, slices: Stack) -> list[StackedMembers]:
+            found = self._fit_stack(design, slices)
+            return [StackedMembers(positions[part], design.coding, fits) for part, fits in found]
+
+        designs = StackedDesigns(whole, usable, len(overall.names) if overall else 0, shared_design)
+        can_stack = is_shared and model.clusters is None and model.scale is None
+        stacks = designs.map(stacked, designs.small) if can_stack else []
         # A cell or window without data, such as land on a sea map, gets NaN without a warning.
         sizes = np.array([len(rows) for rows in slices] if noun == "groups" else usable.counts)
         for stack in stacks:
@@ -100,7 +106,10 @@ class FormulaSettings(Generic[Record]):
         in_order = [overall, *(codings[k] for k in sorted(codings))]
         terms = dict.fromkeys(name for coding in in_order if coding for name in coding.names)
         members = Members(
-            outcomes.fits, stacks, lambda k, fit: self._record(model, shared_design(slices[k]), fit)
+            outcomes.fits,
+            stacks,
+            lambda k, fit: self._record(model, shared_design(slices[k]), fit),
+            partial(self._resampled, designs),
         )
         return GroupedRecord(
             method.name,
@@ -114,17 +123,15 @@ class FormulaSettings(Generic[Record]):
             tuple(slices),
         )
 
-    def _fit_stacks(
-        self,
-        whole: EvaluatedModel,
-        usable: UsableRows,
-        columns: int,
-        design_of: Callable[[Indices], Design],
-    ) -> list[StackedMembers]:
-        """Fit many slices at a time, if the model can. The others are then fitted alone."""
+    def _fit_stack(self, design: Design, slices: Stack) -> Sequence[tuple[Indices, StackedFits]]:
+        """Return sets of a stack's slices with their fits. Any others are then fitted alone."""
         return []
 
-    def _record(self, model: Model, design: Design, fit: LinearFit) -> Record:
+    def _resampled(self, designs: StackedDesigns, fits: dict[int, LinearFit]) -> dict[int, Matrix]:
+        """Return the roots of these slices' resampled covariances."""
+        raise NotImplementedError
+
+    def _record(self, model: Model, design: Design, fit: Any) -> Record:
         """Make the record of a slice that was fitted in a stack."""
         raise NotImplementedError
 

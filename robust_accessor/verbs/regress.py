@@ -1,6 +1,6 @@
 """The verb ``regress``: a formula fitted to a whole frame, or to each group or window."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +12,7 @@ from robust_accessor import _checks
 from robust_accessor._errors import warn
 from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.common.stacks import Stack
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.design.standardize import Terms
 from robust_accessor.estimators.regression.fitting import fit_design, fit_stack
@@ -19,6 +20,7 @@ from robust_accessor.estimators.regression.fixed_effects.standardize import stan
 from robust_accessor.estimators.regression.inference.errors import AUTOMATIC, FORMULAS, RESAMPLED
 from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
 from robust_accessor.estimators.regression.methods import OWN_ERRORS, REGRESSION
+from robust_accessor.estimators.regression.refitting import resampled_roots
 from robust_accessor.estimators.regression.scales.model import (
     CHOSEN,
     ONE_SCALE,
@@ -34,14 +36,13 @@ from robust_accessor.inputs.grouping import Grouping
 from robust_accessor.inputs.windows import Windowing
 from robust_accessor.results.cov_types import choose_with_errors
 from robust_accessor.results.regression.fitted_model import RegressionRecord, standardised
-from robust_accessor.results.regression.fitted_slices import StackedMembers
 from robust_accessor.results.regression.grouped import GroupedRegressionResults
 from robust_accessor.results.regression.linear import RegressionResults
 from robust_accessor.results.regression.misfit import misfit
 from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.verbs.fixed_effects import regress_absorbed
 from robust_accessor.verbs.formula_fits import FormulaSettings, check_clusters
-from robust_accessor.verbs.stacked_slices import UsableRows, fit_in_stacks
+from robust_accessor.verbs.stacked_slices import StackedDesigns
 
 # For a residual beyond this many scales, y - residual loses the fitted value to cancellation.
 _FAR = 1e4
@@ -232,24 +233,24 @@ class RegressionSettings(FormulaSettings[RegressionRecord]):
         )
         return self._record(model, design, fit, remake_rows)
 
-    def _fit_stacks(
-        self,
-        whole: EvaluatedModel,
-        usable: UsableRows,
-        columns: int,
-        design_of: Callable[[Indices], Design],
-    ) -> list[StackedMembers]:
-        def fit(stack: Terms, design: Design) -> list[tuple[Indices, LinearFits]]:
-            return fit_stack(
-                stack,
-                self.choice,
-                is_factor=design.is_factor,
-                cov_type=self.errors,
-                maxlags=self.maxlags,
-                scale_terms=self.scale_terms(design),
-            )
+    def _fit_stack(self, design: Design, slices: Stack) -> list[tuple[Indices, LinearFits]]:
+        return fit_stack(
+            Terms(design.x, design.y, design.weights, slices),
+            self.choice,
+            is_factor=design.is_factor,
+            cov_type=self.errors,
+            maxlags=self.maxlags,
+            scale_terms=self.scale_terms(design),
+        )
 
-        return fit_in_stacks(fit, whole, usable, columns, design_of)
+    def _resampled(self, designs: StackedDesigns, fits: dict[int, LinearFit]) -> dict[int, Matrix]:
+        def work(positions: Indices, design: Design, slices: Stack) -> Iterator[tuple[int, Matrix]]:
+            terms = Terms(design.x, design.y, design.weights, slices)
+            own = [fits[k] for k in positions.tolist()]
+            roots = resampled_roots(terms, design.is_factor, self.choice, own)
+            return zip(positions.tolist(), roots, strict=True)
+
+        return dict(designs.map(work, np.array(list(fits), np.intp)))
 
     def _record(
         self,

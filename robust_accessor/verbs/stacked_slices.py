@@ -1,12 +1,9 @@
-"""Batches slices of one shape into stacks, which a regression fits with vectorised code.
+"""Batches slices into stacks, so that Python's overhead is paid once for each stack."""
 
-Python's overhead is then paid once for each stack. That stays cheap where the sizes vary,
-since N rows can make at most sqrt(2 N) different sizes.
-"""
-
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,18 +11,35 @@ from robust_accessor._errors import UnfitDataError
 from robust_accessor._options import settings
 from robust_accessor._threads import serial, single_blas, thread_map
 from robust_accessor._types import Indices, Mask
-from robust_accessor.estimators.common.stacks import alike
-from robust_accessor.estimators.regression.design.standardize import MOST_STACKED_ROWS, Terms
-from robust_accessor.estimators.regression.linear_fit import LinearFits
+from robust_accessor.estimators.common.stacks import (
+    MOST_STACKED_COLUMNS,
+    MOST_STACKED_ROWS,
+    Stack,
+    alike,
+)
 from robust_accessor.inputs.formula.design import Design, EvaluatedModel
 from robust_accessor.inputs.formula.values import Levels
-from robust_accessor.results.regression.fitted_slices import StackedMembers
 
-# Past this many columns, the arithmetic of one slice outweighs Python's overhead.
-_MOST_COLUMNS = 30
-# These change only the speed, and were timed on slices of 30 to 1,000 rows: in smaller stacks
+Found = TypeVar("Found")
+
+# This changes only the speed, and was timed on slices of 25 to 2,000 rows: in smaller stacks
 # threads wait for the GIL, and larger ones fall out of the cache.
-_VALUES_PER_STACK, _MOST_PER_STACK = 100_000, 512
+_VALUES_PER_STACK = 80_000
+# A slice costs about as much as this many more rows.
+_OVERHEAD_ROWS = 30
+
+
+def batches(counts: Indices, columns: int, among: Indices) -> list[Indices]:
+    """Deal slices of these numbers of rows into stacks of about equal cost, the longest first."""
+    order = among[(-counts[among]).argsort(kind="stable")]
+    if not len(order):
+        return []
+    costs, threads = (counts[order] + _OVERHEAD_ROWS).cumsum() * columns, settings["threads"]
+    pieces = (
+        -(-costs[-1] // (_VALUES_PER_STACK * threads)) * threads
+    )  # So that threads end together.
+    cuts = costs.searchsorted(costs[-1] * np.arange(1, pieces) / pieces, "right")
+    return [each for each in np.split(order, cuts) if len(each)]
 
 
 @dataclass(frozen=True)
@@ -33,7 +47,6 @@ class UsableRows:
     """The usable rows of all slices, one slice after another."""
 
     rows: Indices
-    starts: Indices
     counts: Indices
     # Every row of a slice that has a usable one, listed once.
     in_filled: Indices
@@ -45,60 +58,51 @@ class UsableRows:
         is_usable = is_used[in_any]
         counts = np.bincount(owners[is_usable], minlength=len(slices))
         in_filled = np.flatnonzero(np.bincount(in_any[(counts > 0)[owners]]))
-        return cls(in_any[is_usable], counts.cumsum() - counts, counts, in_filled)
+        return cls(in_any[is_usable], counts, in_filled)
 
-    def stacks(self, columns: int) -> list[Indices]:
-        """List sets of slices that have equally many rows, largest first."""
-        order = self.counts.argsort(kind="stable")
-        found, threads = [], settings["threads"]
-        for equal in np.split(order, np.flatnonzero(np.diff(self.counts[order])) + 1):
-            count = self.counts[equal].max(initial=0)
-            if len(equal) > 1 and 0 < count <= MOST_STACKED_ROWS and 0 < columns <= _MOST_COLUMNS:
-                most = min(_VALUES_PER_STACK // (count * columns) + 2, _MOST_PER_STACK)
-                pieces = -(-len(equal) // min(most, -(-len(order) // threads)))
-                pieces += -pieces % threads if pieces > 1 else 0  # So that threads end together.
-                found += np.array_split(equal, min(pieces, len(equal)))
-        return sorted(found, key=lambda stack: -len(stack) * self.counts[stack[0]])
 
-    def by_levels(self, stack: Indices, whole: EvaluatedModel) -> Iterator[tuple[Indices, Indices]]:
-        """Split a stack by the levels that its slices have. Yields slices and a table of rows."""
-        rows = self.rows[self.starts[stack, None] + np.arange(self.counts[stack[0]])]
-        has_levels = [np.ones((len(stack), 1), bool)]
-        for value in whole.values.values():
+@dataclass(frozen=True)
+class StackedDesigns:
+    """The slices of a model whose design has up to so many ``columns``."""
+
+    whole: EvaluatedModel
+    usable: UsableRows
+    columns: int
+    design_of: Callable[[Indices], Design]
+
+    @property
+    def small(self) -> Indices:
+        """The slices that can be stacked: enough rows for any method, and not too many."""
+        counts, columns = self.usable.counts, self.columns
+        is_small = (columns + 2 <= counts) & (counts <= MOST_STACKED_ROWS)
+        return np.flatnonzero(is_small & (0 < columns <= MOST_STACKED_COLUMNS))
+
+    def map(
+        self, work: Callable[[Indices, Design, Stack], Iterable[Found]], among: Indices
+    ) -> list[Found]:
+        """Run ``work`` on all threads, on stacks of slices that have the same levels."""
+        everything = Stack(self.usable.counts)
+
+        def on_batch(batch: Indices) -> list[Found]:
+            found: list[Found] = []
+            for positions in self._by_levels(batch, everything):
+                slices, rows = everything.at(positions)
+                assert isinstance(slices, Stack)
+                # What a stack cannot do is left to its slices alone, which then each say why.
+                with serial(), suppress(UnfitDataError):
+                    found += work(positions, self.design_of(self.usable.rows[rows]), slices)
+            return found
+
+        with single_blas:
+            done = thread_map(on_batch, batches(self.usable.counts, self.columns, among))
+            return [each for found in done for each in found]
+
+    def _by_levels(self, batch: Indices, everything: Stack) -> Iterator[Indices]:
+        has_levels = [np.ones((len(batch), 1), bool)]
+        for value in self.whole.values.values():
             if isinstance(value, Levels):
-                has_levels.append(np.zeros((len(stack), len(value.levels)), bool))
-                np.put_along_axis(has_levels[-1], value.codes[rows], True, axis=1)
-        for part in alike(np.hstack(has_levels)):
-            yield stack[part], rows[part]
-
-
-def fit_in_stacks(
-    fit: Callable[[Terms, Design], list[tuple[Indices, LinearFits]]],
-    whole: EvaluatedModel,
-    usable: UsableRows,
-    columns: int,
-    design_of: Callable[[Indices], Design],
-) -> list[StackedMembers]:
-    """Fit the slices that make stacks, on all threads."""
-
-    def work(stack: Indices) -> list[StackedMembers]:
-        found = []
-        for positions, rows in usable.by_levels(stack, whole):
-            # What a stack cannot do is left to its slices alone, which then each say why.
-            with serial(), suppress(UnfitDataError):
-                design = design_of(rows.ravel())
-                for part, fits in fit(_as_stack(design, len(rows)), design):
-                    found.append(
-                        StackedMembers(positions[part], design.coding, rows.shape[1], fits)
-                    )
-        return found
-
-    with single_blas:
-        return [each for found in thread_map(work, usable.stacks(columns)) for each in found]
-
-
-def _as_stack(design: Design, slices: int) -> Terms:
-    """Cut a design into equal slices, each with contiguous columns as it has alone."""
-    columns = design.x.T.reshape(design.x.shape[1], slices, -1).swapaxes(0, 1).copy()
-    weights = None if design.weights is None else design.weights.reshape(slices, -1)
-    return Terms(columns.swapaxes(1, 2), design.y.reshape(slices, -1), weights)
+                slices, rows = everything.at(batch)
+                owners = slices.by_row(np.arange(len(batch)))
+                has_levels.append(np.zeros((len(batch), len(value.levels)), bool))
+                has_levels[-1][owners, value.codes[self.usable.rows[rows]]] = True
+        return (batch[part] for part in alike(np.hstack(has_levels)))

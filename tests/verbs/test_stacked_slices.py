@@ -14,10 +14,11 @@ from robust_accessor.verbs import formula_fits
 from robust_accessor.verbs.regress import RegressionSettings
 
 
-def awkward_groups(rng, count, groups=36):
-    """Draw groups of one size that between them take every turn of a fit."""
+def awkward_groups(rng, longest, groups=36):
+    """Draw groups of unequal sizes that between them take every turn of a fit."""
     parts = []
     for g in range(groups):
+        count = rng.integers(longest // 2, longest + 1)
         a, b = rng.standard_t(4, (2, count))
         y, bad = a + b + rng.normal(size=count) * (1 + (g % 5 == 0) * 3 * abs(a)), count // 3
         match g % 12:
@@ -86,7 +87,7 @@ def fit_with_warnings(frame, formula, **options):
 def test_a_stack_equals_its_slices_alone(rng, monkeypatch, count, formula, options):
     frame = awkward_groups(rng, count)
     together, said = fit_with_warnings(frame, formula, **options)
-    monkeypatch.setattr(RegressionSettings, "_fit_stacks", formula_fits.FormulaSettings._fit_stacks)
+    monkeypatch.setattr(RegressionSettings, "_fit_stack", formula_fits.FormulaSettings._fit_stack)
     alone, expected = fit_with_warnings(frame, formula, **options)
     assert said == expected
     assert sum(len(stack.positions) for stack in together._record.members.stacks) > 30

@@ -9,7 +9,7 @@ from robust_accessor._threads import spans, thread_each, thread_map
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS, triangle, with_ones
 from robust_accessor.estimators.common.order_statistics import positions_of_ranks
-from robust_accessor.estimators.common.stacks import on_rows, triangles
+from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Slices, by_term
 from robust_accessor.estimators.common.units import FAR, draw_in
 
 
@@ -45,24 +45,23 @@ def invariant_sample(
     return positions_of_ranks(leverages, ranks)
 
 
-def invariant_order(columns: Matrix, resolution: float) -> Indices:
-    """Order all rows by their leverage, in one slice or in each of a stack."""
-    *slices, size, count = columns.shape
-    padded = np.ones((*slices, size + 1, count))
-    padded[..., 1:, :] = draw_in(columns.swapaxes(-1, -2), FAR).swapaxes(-1, -2)
+def invariant_order(columns: Matrix, resolution: float, slices: Slices = WHOLE) -> Indices:
+    """Order all rows by their leverage within their slice."""
+    padded = with_ones(draw_in(columns.T, FAR))
     # Rows of equal leverage, common in whole numbers, keep one order.
-    by_value = padded[..., -1, :].argsort()
-    last = on_rows(padded[..., -1, :], by_value)
-    if (last[..., 1:] == last[..., :-1]).any():  # Only ties need the slow sort by all columns.
-        by_value = np.lexsort(padded.swapaxes(0, -2)[1:])
-    padded = on_rows(padded, by_value)
-    whitened = _whitener(triangles(padded.swapaxes(-1, -2)), count, resolution) @ padded
-    return on_rows(by_value, np.square(whitened, out=whitened).sum(axis=-2).argsort())
+    by_value = slices.order(padded[-1])
+    last = padded[-1, by_value]
+    if (last[1:] == last[:-1]).any():  # Only ties need the slow sort by all columns.
+        by_value = slices.lexsort(padded[1:])
+    padded = padded.take(by_value, axis=1)
+    axes = _whitener(slices.triangles(padded), slices.counts(padded), resolution)
+    whitened = slices.product(axes, padded)
+    return by_value[slices.order(np.square(whitened, out=whitened).sum(axis=0))]
 
 
-def _whitener(upper: Matrix, count: int, resolution: float) -> Matrix:
+def _whitener(upper: Matrix, count: BySlice, resolution: float) -> Matrix:
     _, lengths, axes = np.linalg.svd(upper)
-    return axes / np.where(lengths > count**0.5 * resolution, lengths, np.inf)[..., None]
+    return axes / np.where(lengths > by_term(count**0.5 * resolution), lengths, np.inf)[..., None]
 
 
 def sample_first(sampled: Indices, count: int) -> Indices:

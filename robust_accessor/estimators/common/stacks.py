@@ -1,24 +1,227 @@
-"""Arrays with an optional first axis of slices, so that one formula serves one fit or many.
+"""One sample or a stack of many, so that one formula serves one fit or thousands.
 
-A slice must get the same bits in any stack as it gets alone. So the slices of a stack have equal
-shapes, and every sum or product runs within one slice, along contiguous rows.
+A stack holds slices of any lengths, one after another along the last axis of its arrays. What
+there is one of for each slice, such as a scale or a matrix, has a first axis of slices. ``Slices``
+does in plain NumPy for one sample what ``Stack`` does within each slice.
+
+A slice gets the same bits in any stack, and a small sample is fitted as a stack of one.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy
 
+from robust_accessor import kernels
+from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.matrices import kernel_ready, triangle
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready, triangle
 
-# A number for one slice. For a stack, a vector of them, or one that all slices share.
+# A number for one sample. For a stack, a vector of them, or one that all slices share.
 BySlice: TypeAlias = Any
-# Some slices of a stack, or one of them, which drops the axis. ALL also suits a slice alone.
+# Some slices of a stack, or one of them, which is then a sample. ALL also suits a sample.
 Part: TypeAlias = Indices | int | tuple[()]
 ALL: tuple[()] = ()
+# Past this many rows or columns, the arithmetic of one fit outweighs Python's overhead.
+MOST_STACKED_ROWS, MOST_STACKED_COLUMNS = 3000, 30
 # LAPACK is called for each matrix past this many values. NumPy's loop over a stack copies more.
 _LARGE = 2048
+
+
+class Slices:
+    """One sample. Its rows run along the last axis, and it has no axis of slices."""
+
+    shape: tuple[int, ...] = ()
+    starts: BySlice = 0
+
+    def counts(self, values: Any) -> BySlice:
+        return values.shape[-1]
+
+    def offsets(self, values: Any) -> Indices:
+        """Return for a kernel the first row of each slice, and the end of the last."""
+        return np.array([0, values.shape[-1]])
+
+    def span(self, part: Any = ALL) -> slice:
+        """Return the rows of one slice."""
+        return slice(None)
+
+    def blocks(self, values: Any) -> list[slice]:
+        """Cut a long sample's rows into blocks that fit the cache."""
+        return spans(values.shape[-1], BLOCK_ROWS)
+
+    def at(self, part: Part) -> tuple["Slices", Indices | slice]:
+        """Return some slices, and their rows."""
+        return self, slice(None)
+
+    def where(self, is_kept: Mask) -> "Slices":
+        """Return the slices that the kept rows make, without any that has none."""
+        return self
+
+    def by_row(self, values: BySlice) -> Any:
+        """Give each row its slice's number, or a column with its slice's vector."""
+        return values[..., None] if getattr(values, "ndim", 0) else values
+
+    def reduce(self, function: np.ufunc, values: Any) -> BySlice:
+        return function.reduce(values, axis=-1)
+
+    def sums(self, values: Any) -> BySlice:
+        return self.reduce(np.add, values)
+
+    def any(self, marks: Mask) -> BySlice:
+        return self.reduce(np.logical_or, marks)
+
+    def all(self, marks: Mask) -> BySlice:
+        return self.reduce(np.logical_and, marks)
+
+    def means(self, values: Vector) -> BySlice:
+        return self.sums(values) / self.counts(values)
+
+    def medians(self, values: Vector) -> BySlice:
+        return np.median(values)
+
+    def medians_and_mads(self, values: Matrix) -> tuple[BySlice, BySlice]:
+        """Return the median and the raw MAD of a vector, or of each row of a matrix."""
+        found = kernels.selection.medians_and_mads(stacked(values, 1), self.offsets(values))
+        medians, mads = found.reshape(2, *self.shape, *values.shape[:-1])
+        return medians, mads
+
+    def order(self, keys: Vector) -> Indices:
+        """List the rows by slice, and then by their keys."""
+        return keys.argsort()
+
+    def lexsort(self, keys: Sequence[Vector] | Matrix) -> Indices:
+        return np.lexsort(keys)
+
+    def inner(self, left: Matrix, right: Matrix) -> BySlice:
+        """Return ``left @ right.T``, where either may be a vector."""
+        return left @ right.T
+
+    def product(self, coef: Matrix, columns: Any) -> Matrix:
+        """Return ``coef @ columns``, for a vector or a matrix of each slice's own."""
+        return coef @ columns
+
+    def residuals(self, y: Vector, coef: Matrix, columns: Any) -> Matrix:
+        """Return ``y - coef @ columns``."""
+        fitted = coef @ columns
+        return np.subtract(y, fitted, out=fitted)
+
+    def triangles(self, columns: Matrix) -> Matrix:
+        """Return the square R of a QR decomposition of the rows."""
+        return triangles(columns.T)
+
+
+WHOLE = Slices()
+
+
+class Stack(Slices):
+    """Slices of these numbers of rows, none of which is 0."""
+
+    def __init__(self, counts: Indices) -> None:
+        self.shape, self._counts = counts.shape, counts
+        self._offsets = np.zeros(len(counts) + 1, np.intp)
+        counts.cumsum(out=self._offsets[1:])
+        self.starts = self._offsets[:-1]
+
+    @classmethod
+    def of_one(cls, count: int) -> "Stack":
+        return cls(np.array([count]))
+
+    def __len__(self) -> int:
+        return len(self._counts)
+
+    @cached_property
+    def places(self) -> Indices:
+        """Each row's position in its slice."""
+        return np.arange(self._offsets[-1]) - self.by_row(self.starts)
+
+    def counts(self, values: Any = None) -> Indices:
+        return self._counts
+
+    def offsets(self, values: Any = None) -> Indices:
+        return self._offsets
+
+    def span(self, part: Any = ALL) -> slice:
+        return slice(self._offsets[part], self._offsets[part + 1])
+
+    def blocks(self, values: Any) -> list[slice]:
+        return [slice(None)]
+
+    def at(self, part: Part) -> tuple[Slices, Indices | slice]:
+        if isinstance(part, tuple):
+            return self, slice(None)
+        if isinstance(part, int):
+            return WHOLE, self.span(part)
+        some = Stack(self._counts[part])
+        return some, some.places + some.by_row(self.starts[part])
+
+    def where(self, is_kept: Mask) -> "Stack":
+        counts = self.sums(is_kept)
+        return Stack(counts[counts > 0])
+
+    def by_row(self, values: BySlice) -> Any:
+        if not getattr(values, "ndim", 0):
+            return values
+        return values.T if len(values) == 1 else values.T.repeat(self._counts, axis=-1)
+
+    def reduce(self, function: np.ufunc, values: Any) -> BySlice:
+        return np.ascontiguousarray(function.reduceat(values, self.starts, axis=-1).T)
+
+    def medians(self, values: Vector) -> BySlice:
+        return self.medians_and_mads(values)[0]
+
+    def order(self, keys: Vector) -> Indices:
+        # The fast sort is not stable, so the order of its ties would depend on the padding.
+        table = np.full((len(self), self._counts.max()), np.inf)
+        is_filled = np.arange(table.shape[1]) < self._counts[:, None]
+        table[is_filled] = keys
+        for kind in ("quicksort", "stable"):
+            places = table.argsort(kind=kind)
+            order = places[places < self._counts[:, None]] + self.by_row(self.starts)
+            ordered = keys[order]
+            if (ordered[1:] != ordered[:-1]).all():
+                break
+        return order
+
+    def lexsort(self, keys: Sequence[Vector] | Matrix) -> Indices:
+        return np.lexsort([*keys, self.starts.repeat(self._counts)])
+
+    def inner(self, left: Matrix, right: Matrix) -> BySlice:
+        if right.ndim == 1:
+            return self.sums(left * right)
+        return np.stack([self.sums(left * each) for each in right], axis=-1)
+
+    def product(self, coef: Matrix, columns: Any) -> Matrix:
+        return self.residuals(np.zeros(columns.shape[-1]), -coef, columns)
+
+    def residuals(self, y: Vector, coef: Matrix, columns: Any) -> Matrix:
+        fits = kernel_ready(coef if coef.ndim == 3 else coef[:, None])
+        found = np.empty((fits.shape[1], len(y)))
+        kernels.linear.fill_all_residuals(
+            kernel_ready(columns), kernel_ready(y), self._offsets, fits, found
+        )
+        return found if coef.ndim == 3 else found[0]
+
+    def triangles(self, columns: Matrix) -> Matrix:
+        uppers = np.zeros((len(self), len(columns), len(columns)))
+        kernels.linear.fill_triangles(np.array(columns, order="C"), self._offsets, uppers)
+        return uppers
+
+
+def slices_for(count: int, columns: int) -> Slices:
+    """Make a sample a stack of one if it is small enough to be stacked as a group."""
+    is_small = 0 < count <= MOST_STACKED_ROWS and 0 < columns <= MOST_STACKED_COLUMNS
+    return Stack.of_one(count) if is_small else WHOLE
+
+
+def taken(values: Any, rows: Indices | slice) -> Any:
+    """Select rows along the last axis, contiguous for a kernel. None stays None."""
+    if values is None:
+        return None
+    return (
+        kernel_ready(values[..., rows]) if isinstance(rows, slice) else values.take(rows, axis=-1)
+    )
 
 
 def of_part(values: BySlice, part: Part) -> BySlice:
@@ -30,7 +233,7 @@ def plain(values: BySlice) -> BySlice:
     return values.item() if getattr(values, "ndim", 1) == 0 else values
 
 
-def by_row(values: BySlice) -> BySlice:
+def by_term(values: BySlice) -> BySlice:
     """Shape a number for each slice to go with a vector for each."""
     return values[:, None] if getattr(values, "ndim", 0) else values
 
@@ -55,7 +258,7 @@ def parts_where(mask: Any) -> list[Part]:
 
 def alike(keys: Any) -> list[Part]:
     """Split the slices into parts that have equal keys, which lie along the last axis."""
-    if keys.ndim == 1 or (keys == keys[0]).all():
+    if keys.ndim == 1 or len(keys) == 1 or (keys == keys[0]).all():
         return [ALL]
     labels = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     return [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
@@ -66,35 +269,13 @@ def stacked(array: Matrix, axes: int) -> Matrix:
     return kernel_ready(array if array.ndim > axes else array[None])
 
 
-def inner(left: Vector, right: Vector) -> BySlice:
-    return (left[..., None, :] @ right[..., None])[..., 0, 0][()]
-
-
-def on_rows(values: Any, rows: Indices) -> Any:
-    """Take along the last axis, with a list of rows for each slice."""
-    if rows.ndim == 1:
-        return values.take(rows, axis=values.ndim - 1)
-    starts = np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1)
-    return values.take(starts + (rows if values.ndim == 2 else rows[:, None]))
-
-
-def medians(values: Matrix) -> BySlice:
-    """Return the median along the last axis, which is sorted in place."""
-    values.sort()
-    count = values.shape[-1]
-    return 0.5 * values[..., (count - 1) >> 1] + 0.5 * values[..., count >> 1]
-
-
-def medians_where(values: Matrix, is_counted: Mask) -> Vector:
-    """Return the median of the marked values in each row."""
-    ordered, counts = np.where(is_counted, values, np.inf), is_counted.sum(axis=1)
-    ordered.sort()
-    rows = np.arange(len(values))
-    return 0.5 * ordered[rows, (counts - 1) >> 1] + 0.5 * ordered[rows, counts >> 1]
+def dot(left: Vector, right: Vector) -> BySlice:
+    """Return the inner product of each slice's two vectors."""
+    return (left * right).sum(axis=-1)
 
 
 def triangles(rows: Matrix) -> Matrix:
-    """Return for each slice the square R of a QR decomposition, with a non-negative diagonal."""
+    """Return each matrix's square R of a QR decomposition, with a non-negative diagonal."""
     count, size = rows.shape[-2:]
     if count * size > _LARGE or count < size:
         return triangle(rows) if rows.ndim == 2 else np.array([triangle(each) for each in rows])

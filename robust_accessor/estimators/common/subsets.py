@@ -9,8 +9,8 @@ from numpy.random import Generator
 from robust_accessor import kernels
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.matrices import with_ones
-from robust_accessor.estimators.common.stacks import BySlice, stacked
+from robust_accessor.estimators.common.matrices import columns_of, kernel_ready, with_ones
+from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Slices
 
 _SHARE_CLEAN = 0.6
 _RISK = 1e-3
@@ -31,22 +31,24 @@ def concentration_starts(count: int) -> int:
     return min(max(500, 200_000 // count), 3000)
 
 
-def elemental_fits(x: Matrix, y: Vector, count: int, rng: BySlice) -> tuple[Matrix, Indices]:
+def elemental_fits(
+    x: Matrix, y: Vector, count: int, rng: BySlice, slices: Slices = WHOLE
+) -> tuple[Matrix, Indices]:
     """Fit ``count`` random nonsingular subsets of as many rows as ``x`` has columns.
 
     Returns the fits and the subsets, padded with -1 if rows run out. Each slice of a stack has its
     own generator.
     """
-    columns, size = stacked(x.swapaxes(-1, -2), 2), x.shape[-1]
+    size = x.shape[-1]
     # These are the draws of ``integers(1 << 62)``, at a fifth of the cost.
-    draws = [each.bit_generator.random_raw(count) for each in (rng if y.ndim > 1 else [rng])]
+    draws = [each.bit_generator.random_raw(count) for each in (rng if slices.shape else [rng])]
     seeds = (np.array(draws) >> np.uint64(2)).view(np.int64)
     fits, subsets = np.zeros((*seeds.shape, size)), np.full((*seeds.shape, size), -1)
-    orders = np.arange(y.shape[-1])[None].repeat(len(seeds), axis=0)
+    rows = columns_of(x), kernel_ready(y), slices.offsets(y)
     kernels.subsets.fill_elemental_fits(
-        columns, stacked(y, 1), seeds, fits, subsets, orders, np.empty((size, size))
+        *rows, seeds, fits, subsets, np.arange(len(y)), np.empty((size, size))
     )
-    return (fits, subsets) if y.ndim > 1 else (fits[0], subsets[0])
+    return (fits, subsets) if slices.shape else (fits[0], subsets[0])
 
 
 def simplices(rows: Matrix, count: int, rng: Generator) -> Indices:

@@ -1,16 +1,17 @@
 """Robust standardisation of columns, which makes every search equivariant to the data's units."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from robust_accessor import kernels
 from robust_accessor._constants import LAST_BITS, RESIDUES_APART
 from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Mask, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS, columns_of, median
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, median
 from robust_accessor.estimators.common.order_statistics import LONG, long_median_and_mad
+from robust_accessor.estimators.common.stacks import WHOLE, Slices
 from robust_accessor.estimators.common.ties import tie_width
 
 # Far rows are shrunk to these many MADs: HUGE keeps squares finite, and FAR keeps a classical
@@ -43,13 +44,13 @@ class Units:
             column[np.abs(column) <= self.tie[j]] = 0.0
         return deviations
 
-    def fill_scaled(self, x: Matrix, out: Matrix) -> None:
-        """Write the deviations over the unit, for one slice or a stack of them."""
-        np.subtract(x, self.origin[..., None, :], out=out)
-        for *slices, j in zip(*self.tie.nonzero(), strict=True):
-            column = out[*slices, :, j]
-            column[np.abs(column) <= self.tie[*slices, j]] = 0.0
-        out /= self.unit[..., None, :]
+    def fill_scaled(self, columns: Matrix, out: Matrix, slices: Slices) -> None:
+        """Write the deviations over the unit, with a row of ``out`` for each column."""
+        np.subtract(columns, slices.by_row(self.origin), out=out)
+        for *k, j in zip(*self.tie.nonzero(), strict=True):
+            column = out[j, slices.span(*k)]
+            column[np.abs(column) <= self.tie[*k, j]] = 0.0
+        out /= slices.by_row(self.unit)
 
     def standardize(self, x: Matrix, limit: float = HUGE) -> Matrix:
         """Return the rows in these units, each drawn in along its ray to at most ``limit``."""
@@ -63,42 +64,54 @@ class Units:
 
 
 def measure_units(
-    x: Matrix, *, centre: bool = True, extremes: tuple[Vector, Vector] | None = None
+    x: Matrix,
+    slices: Slices = WHOLE,
+    *,
+    centre: bool = True,
+    extremes: tuple[Vector, Vector] | None = None,
 ) -> Units:
     """Find each column's median and MAD, and whether more than half of it is tied.
 
-    A caller that has the columns' least and greatest values saves a pass by giving them.
+    A caller that has the columns' ``extremes_of`` saves a pass by giving them.
     """
-    centres, mad = _medians_and_mads(x)
+    centres, mad = _medians_and_mads(x, slices)
     sizes = np.abs(centres)
-    low, high = extremes or (x.min(axis=0), x.max(axis=0))
-    is_tied, tie, varies = high == low, np.zeros(len(mad)), high != low
+    low, high = extremes or extremes_of(x, slices)
+    is_tied, tie, varies = high == low, np.zeros(mad.shape), high != low
     is_suspect = mad <= np.maximum(LAST_BITS * sizes, np.maximum(high, -low) / RESIDUES_APART)
-    for j in (is_suspect & varies).nonzero()[0]:
-        if (width := tie_width(x[:, j], centres[j], mad[j])) >= 0:
-            is_tied[j], mad[j] = True, 0.0
-            centres[j] = centres[j] if sizes[j] > width else 0.0
-            tie[j] = width if centre or centres[j] == 0 else 0.0
+    for at, column in marked_columns(x, is_suspect & varies, slices):
+        if (width := tie_width(column, centres[at], mad[at])) >= 0:
+            is_tied[at], mad[at] = True, 0.0
+            centres[at] = centres[at] if sizes[at] > width else 0.0
+            tie[at] = width if centre or centres[at] == 0 else 0.0
     origin, unit = (centres, mad) if centre else (np.zeros_like(mad), np.hypot(centres, mad))
     unit = np.where(varies, unit, sizes + (sizes == 0))
-    for j in (unit == 0).nonzero()[0]:
-        distances = np.abs(x[:, j] - origin[j])
-        is_apart = distances > tie[j]
-        unit[j] = median(distances[is_apart]) if is_apart.any() else abs(origin[j]) or 1.0
+    for at, column in marked_columns(x, unit == 0, slices):
+        distances = np.abs(column - origin[at])
+        is_apart = distances > tie[at]
+        unit[at] = median(distances[is_apart]) if is_apart.any() else abs(origin[at]) or 1.0
         if np.count_nonzero(distances) == np.count_nonzero(is_apart):  # The ties are exact.
-            tie[j] = 0.0
+            tie[at] = 0.0
     resolution = np.minimum(_FINEST + _ROUNDING * (np.abs(origin) / unit), _COARSEST)
     return Units(origin, unit, is_tied, resolution, tie)
 
 
-def _medians_and_mads(x: Matrix) -> Matrix:
-    if len(x) > LONG:
+def extremes_of(x: Matrix, slices: Slices) -> tuple[Vector, Vector]:
+    return slices.reduce(np.minimum, x.T), slices.reduce(np.maximum, x.T)
+
+
+def marked_columns(x: Matrix, marks: Mask, slices: Slices) -> Iterator[tuple[Any, Vector]]:
+    """Yield the place of each mark, and the values of that column in that slice."""
+    for *k, j in zip(*marks.nonzero(), strict=True):
+        yield (*k, j), x[slices.span(*k), j]
+
+
+def _medians_and_mads(x: Matrix, slices: Slices) -> Matrix:
+    if len(x) > LONG and not slices.shape:
         return np.column_stack(list(thread_map(long_median_and_mad, list(x.T))))
     tasks = spans(x.shape[1], 16 * BLOCK_ROWS // len(x))
-    parts = thread_map(
-        lambda task: kernels.selection.medians_and_mads(columns_of(x[:, task])), tasks
-    )
-    return np.concatenate(list(parts), axis=1)
+    parts = thread_map(lambda task: slices.medians_and_mads(x[:, task].T), tasks)
+    return np.concatenate(list(parts), axis=-1)
 
 
 def draw_in(rows: Matrix, limit: float) -> Matrix:

@@ -12,7 +12,7 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common import stacks
 from robust_accessor.estimators.common.method_table import Choice, Method
 from robust_accessor.estimators.common.normal import truncation_factor
-from robust_accessor.estimators.common.stacks import ALL, BySlice, by_row, plain
+from robust_accessor.estimators.common.stacks import ALL, WHOLE, BySlice, Slices, Stack, plain
 from robust_accessor.estimators.regression.design.standard_form import (
     OUTLIER_SCALES,
     Loss,
@@ -79,15 +79,16 @@ def fit_design(
     Given ``remake_rows``, the fit overwrites ``x`` to save memory, and calls that for rows of it.
     """
     require_rows(choice.method, *x.shape)
-    if choice.method.name == "theil_sen":
-        ((_, fits),) = fit_stack(Terms(x[None], y[None], weights), choice, cov_type=cov_type)
+    request = _Request(choice, cov_type, scale_terms, clusters, maxlags, remake_rows)
+    slices = stacks.slices_for(*x.shape) if request.suits_stack else WHOLE
+    if slices.shape or choice.method.name == "theil_sen":
+        ((_, fits),) = request.fit_stack(Terms(x, y, weights, Stack.of_one(len(y))), is_factor)
         return fits.at(0)
     with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
         standard, standardizer = standardize(
             x, y, weights, is_factor, choice, overwrite_x=bool(remake_rows)
         )
         ((_, solution, is_tied),) = _solutions(standard, choice)
-        request = _Request(choice, cov_type, scale_terms, clusters, maxlags, remake_rows)
         solved = _Solved(Terms(x, y, weights), standard, standardizer, solution, is_tied)
         ((_, fits),) = request.finished(solved)
         return fits.at(ALL)
@@ -103,20 +104,8 @@ def fit_stack(
     scale_terms: ScaleTerms | None = None,
 ) -> list[tuple[Indices, LinearFits]]:
     """Fit a stack of designs as ``fit_design`` does each. Returns sets of slices and their fits."""
-    require_rows(choice.method, *terms.x.shape[1:])
-    request, found = _Request(choice, cov_type, scale_terms, maxlags=maxlags), []
-    with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        if choice.method.name == "theil_sen":  # Its ties would not survive the standard form.
-            fits = choice.method.run(terms, choice.options)
-            if cov_type == "bootstrap":  # Left to be computed on first use.
-                fits.fields.update(cov_root=None, cov_type=None, df_inference=None, rank_test=None)
-            return [(np.arange(len(terms.y)), fits)]
-        for slices, standard, standardizer in standardize_stack(terms, is_factor, choice):
-            for part, solution, is_tied in _solutions(standard, choice):
-                own = terms.at(slices[part]), standard.at(part), standardizer.at(part)
-                for some, fits in request.finished(_Solved(*own, solution, is_tied)):
-                    found.append((np.atleast_1d(slices[part][some]), fits.as_stack()))
-    return found
+    require_rows(choice.method, terms.slices.counts(terms.y).min(), terms.x.shape[1])
+    return _Request(choice, cov_type, scale_terms, maxlags=maxlags).fit_stack(terms, is_factor)
 
 
 class _Solved(NamedTuple):
@@ -142,7 +131,8 @@ class _Solved(NamedTuple):
             residuals[on_plane(standard, solution.coef)] = 0.0
         spreads = self.scales.spreads if self.scales else None
         scores = residuals if spreads is None else residuals / spreads
-        weights, loss = robustness_weights(scores, solution), solution.loss or Loss("squares")
+        weights = robustness_weights(scores, solution, standard.slices)
+        loss = solution.loss or Loss("squares")
         return WeightedRows(standard.design, residuals, weights, solution.scale, loss, spreads)
 
 
@@ -155,6 +145,32 @@ class _Request(NamedTuple):
     clusters: Indices | None = None
     maxlags: int | None = None
     remake_rows: Callable[[Mask], Matrix] | None = None
+
+    @property
+    def suits_stack(self) -> bool:
+        """Whether all that is known of the rows is in the design."""
+        has_matrix = self.scale_terms is not None and self.scale_terms.matrix is not None
+        return self.clusters is None and self.remake_rows is None and not has_matrix
+
+    def fit_stack(self, terms: Terms, is_factor: Mask | None) -> list[tuple[Indices, LinearFits]]:
+        found, choice, counts = [], self.choice, terms.slices.counts(terms.y)
+        with single_blas, np.errstate(over="ignore", under="ignore", invalid="ignore"):
+            if choice.method.name == "theil_sen":  # Its ties would not survive the standard form.
+                parts = stacks.alike(counts[:, None])
+                return [(np.arange(len(counts))[p], self._by_ranks(terms.at(p))) for p in parts]
+            for slices, standard, standardizer in standardize_stack(terms, is_factor, choice):
+                alike = terms if len(slices) == len(counts) else terms.at(slices)
+                for part, solution, is_tied in _solutions(standard, choice):
+                    own = alike.at(part), standard.at(part), standardizer.at(part)
+                    for some, fits in self.finished(_Solved(*own, solution, is_tied)):
+                        found.append((np.atleast_1d(slices[part][some]), fits.as_stack()))
+        return found
+
+    def _by_ranks(self, terms: Terms) -> LinearFits:
+        fits: LinearFits = self.choice.method.run(terms, self.choice.options)
+        if self.cov_type == "bootstrap":  # Left to be computed on first use.
+            fits.fields.update(cov_root=None, cov_type=None, df_inference=None, rank_test=None)
+        return fits
 
     def finished(self, solved: _Solved) -> Iterator[tuple[stacks.Part, LinearFits]]:
         """Check the residuals, and finish the slices. One with a model of its scale comes alone."""
@@ -221,14 +237,15 @@ class _Request(NamedTuple):
         """Add the errors and measures of a solution, and take it all to the user's units."""
         terms, standard, standardizer, solution, is_tied, scales = solved
         errors, residuals = self._errors(solved, rows, kind), rows.residuals
-        roots = np.ones(1) if terms.weights is None else standardizer.scaling.roots(terms.weights)
+        slices, roots = standard.slices, np.ones(1)
+        if terms.weights is not None:
+            roots = standardizer.scaling.roots(terms.weights, slices)
         roots = roots if scales is None else roots / scales.divisors
         has_constant = standard.has_intercept or goodness_of_fit.spans_constant(standard, roots)
-        rsquared = goodness_of_fit.rsquared(
-            standard, solution, residuals, rows.weights, roots * by_row(has_constant)
-        )
+        constant = roots * slices.by_row(has_constant)
+        rsquared = goodness_of_fit.rsquared(standard, solution, residuals, rows.weights, constant)
         params = standardizer.restore(solution.coef)
-        unit = by_row(standardizer.unit) / roots
+        unit = slices.by_row(standardizer.unit) / roots
         _restore_residuals(residuals, unit, terms, params, self.remake_rows)
         fields = {
             "params": params,
@@ -242,15 +259,15 @@ class _Request(NamedTuple):
             "start_gap": goodness_of_fit.start_gap(standard, solution),
             "has_constant": has_constant,
             "is_tied": is_tied,
-            "is_binary": self.choice.method.name != "ols" and _is_binary(terms.y),
+            "is_binary": self.choice.method.name != "ols" and _is_binary(terms.y, slices),
             "scale_model": scales and scales.model,
             "relative_scales": scales and scales.relative,
         }
         if self.choice.method.name == "quantile":
-            constant = roots * by_row(has_constant)
             fields |= quantile.own_measures(standard, solution, self.choice.options["q"], constant)
         rivals = [_restored_rival(solved, each) for each in solution.rivals]
-        return LinearFits(fields | error_fields(standardizer, errors, self.cov_type), rivals)
+        fields |= error_fields(standardizer, errors, self.cov_type)
+        return LinearFits(fields, slices, rivals)
 
 
 def error_fields(standardizer: Standardizer, errors: Errors, asked: str | None) -> dict[str, Any]:
@@ -269,8 +286,8 @@ def _restored_rival(solved: _Solved, rival: StandardFit) -> tuple[BySlice, ...]:
     sizes = np.abs(standard.residuals(rival.coef))
     if solved.scales and solved.scales.spreads is not None:
         sizes /= solved.scales.spreads
-    is_flagged = sizes > by_row(OUTLIER_SCALES * rival.scale)
-    scale, share = standardizer.restore_scale(rival.scale), is_flagged.sum(axis=-1) / standard.count
+    is_flagged = sizes > standard.slices.by_row(OUTLIER_SCALES * rival.scale)
+    scale, share = standardizer.restore_scale(rival.scale), standard.slices.means(is_flagged)
     return standardizer.restore(rival.coef), scale, np.where(rival.scale < np.inf, share, np.nan)
 
 
@@ -279,15 +296,15 @@ def _solutions(
 ) -> Iterator[tuple[stacks.Part, StandardFit, bool]]:
     """Run the method. An exact fit comes alone, and tells whether ties in the response made it."""
     method = choice.method
-    if standard.size == 0:
-        raise UnfitDataError("every term is zero on these rows, so there is nothing to fit.")
     if "subsets" in method.options and standard.size - standard.factors > MOST_SEARCHED:
         raise ValueError(
             f"regression method {method.name!r} takes at most {MOST_SEARCHED} continuous terms, "
             f"and there are {standard.size - standard.factors}. Methods that can: 'huber', 'ols'."
         )
     solution = _run(standard, choice)
-    is_tied = (method.breakdown == 0.5) & (2 * (standard.y != 0).sum(axis=-1) < standard.count)
+    is_tied = (method.breakdown == 0.5) & (
+        2 * standard.slices.sums(standard.y != 0) < standard.count
+    )
     is_exact = is_tied | (solution.scale == 0)
     for part in stacks.parts_where(~is_exact):
         yield part, solution.at(part), False
@@ -300,18 +317,18 @@ def _run(standard: StandardForm, choice: Choice) -> StandardFit:
     return _reweighted_stack(standard, solution) if choice.options.get("reweight") else solution
 
 
-def robustness_weights(residuals: Vector, solution: StandardFit) -> Vector:
+def robustness_weights(residuals: Vector, solution: StandardFit, slices: Slices) -> Vector:
     """Return an M-estimate's weights. Other fits accept or reject each row."""
     if solution.loss and np.count_nonzero(solution.scale):
-        return solution.loss.weights(residuals, solution.scale)
-    return (np.abs(residuals) <= by_row(OUTLIER_SCALES * solution.scale)) * 1.0
+        return solution.loss.weights(residuals, solution.scale, slices)
+    return (np.abs(residuals) <= slices.by_row(OUTLIER_SCALES * solution.scale)) * 1.0
 
 
-def _is_binary(y: Vector) -> BySlice:
-    if not ((y[..., 0] == 0) | (y[..., 0] == 1)).any():
+def _is_binary(y: Vector, slices: Slices) -> BySlice:
+    if not np.any((y[slices.starts] == 0) | (y[slices.starts] == 1)):
         return False
-    ones, zeros = (y == 1).sum(axis=-1), (y == 0).sum(axis=-1)
-    return (ones > 0) & (zeros > 0) & (ones + zeros == y.shape[-1])
+    ones, zeros = slices.sums(y == 1), slices.sums(y == 0)
+    return (ones > 0) & (zeros > 0) & (ones + zeros == slices.counts(y))
 
 
 def _restore_residuals(
@@ -324,17 +341,18 @@ def _restore_residuals(
     """Restore the unit in place, and recompute rows so huge that the standard form shrank them."""
     is_huge = (residuals > _SHRUNK) | (residuals < -_SHRUNK)
     residuals *= unit
-    for k in stacks.slices_where(is_huge.any(axis=-1)):
-        huge = is_huge[k]
-        x = remake_rows(huge) if remake_rows else terms.x[k][huge]
-        direct = terms.y[k][huge] - x @ np.nan_to_num(params[k])
-        residuals[k][huge] = np.where(np.isnan(direct), residuals[k][huge], direct)
+    for k in stacks.slices_where(terms.slices.any(is_huge)):
+        rows = terms.slices.span(k)
+        huge, own = is_huge[rows], residuals[rows]
+        x = remake_rows(huge) if remake_rows else terms.x[rows][huge]
+        direct = terms.y[rows][huge] - x @ np.nan_to_num(params[k])
+        own[huge] = np.where(np.isnan(direct), own[huge], direct)
 
 
 def _reweighted_stack(standard: StandardForm, raw: StandardFit) -> StandardFit:
     if not standard.is_stack:
         return reweighted(standard, raw)
-    slices = range(len(standard.y))
+    slices = range(len(standard.floor))
     return StandardFit.of_slices([reweighted(standard.at(k), raw.at(k)) for k in slices])
 
 

@@ -1,7 +1,7 @@
 """A fitted regression in the user's units, and the warnings that it calls for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from robust_accessor._checks import listing, picked
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
 from robust_accessor._storage import Stored
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.stacked_fits import StackedFits
 from robust_accessor.estimators.common.stacks import BySlice, Part, of_part, plain
 from robust_accessor.estimators.regression.design.standard_form import MOST_STEPS
 from robust_accessor.estimators.regression.scales.model import ScaleModel
@@ -105,37 +106,29 @@ class LinearFit(Stored):
 
 
 @dataclass(frozen=True)
-class LinearFits:
+class LinearFits(StackedFits):
     """The fields of a ``LinearFit`` for each slice of a stack, or for one alone.
 
     ``rivals`` has the fields of each ``Rival``, with a NaN share in the slices that lack it.
     """
 
-    fields: dict[str, BySlice]
-    rivals: list[tuple[BySlice, ...]]
+    by_row = ("resid", "weights", "relative_scales")
+
+    rivals: Sequence[tuple[BySlice, ...]] = ()
 
     @property
     def has_problems(self) -> BySlice:
-        """Whether ``LinearFit.problems`` finds any."""
         fields = self.fields
         is_degenerate = np.isnan(fields["params"]).any(axis=-1) | (fields["scale"] == 0)
         return is_degenerate | fields["is_binary"] | np.logical_not(fields["converged"])
 
     def as_stack(self) -> "LinearFits":
-        """Give a fit that comes alone the axis of slices."""
-        if self.fields["params"].ndim > 1:
+        if self.slices.shape:
             return self
-        fields = {name: v[None] if np.ndim(v) else v for name, v in self.fields.items()}
-        return LinearFits(fields, [(params[None], *others) for params, *others in self.rivals])
+        rivals = [(params[None], *others) for params, *others in self.rivals]
+        return replace(super().as_stack(), rivals=rivals)
 
     def at(self, part: Part) -> LinearFit:
-        """Return one slice's fit."""
-
-        def own(values: BySlice) -> Any:
-            return plain(values if isinstance(part, tuple) else of_part(values, part))
-
-        rivals = (Rival(*map(own, each)) for each in self.rivals)
-        return LinearFit(
-            **{name: own(values) for name, values in self.fields.items()},
-            rivals=tuple(each for each in rivals if each.rejected >= 0),
-        )
+        rivals = (Rival(*(plain(of_part(v, part)) for v in each)) for each in self.rivals)
+        present = tuple(each for each in rivals if each.rejected >= 0)
+        return LinearFit(**self._fields_at(part), rivals=present)

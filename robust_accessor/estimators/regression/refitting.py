@@ -1,5 +1,6 @@
 """The errors that take many more fits, which a result computes when it is first asked for them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from robust_accessor._threads import single_blas
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.bootstrap import bootstrap_root
 from robust_accessor.estimators.common.method_table import Choice
+from robust_accessor.estimators.common.stacks import Stack, by_entry, taken
 from robust_accessor.estimators.regression.design.dense import DenseDesign
 from robust_accessor.estimators.regression.design.standard_form import (
     Loss,
@@ -19,6 +21,7 @@ from robust_accessor.estimators.regression.design.standardize import (
     Standardizer,
     Terms,
     standardize,
+    standardize_stack,
 )
 from robust_accessor.estimators.regression.fitting import fit_design, robustness_weights
 from robust_accessor.estimators.regression.inference.resampling import excess_root
@@ -35,24 +38,37 @@ _TOLERANCE = 1e-3
 _LOST = 1e-6
 
 
-def resampled_root(terms: Terms, is_factor: Mask, choice: Choice, fit: LinearFit) -> Matrix:
-    """Add to a bisquare fit's sandwich what the weighted bootstrap finds beyond it."""
-    assert fit.cov_root is not None
-    if fit.scale == 0:
-        return fit.cov_root
+def resampled_roots(
+    terms: Terms, is_factor: Mask, choice: Choice, fits: Sequence[LinearFit]
+) -> list[Matrix]:
+    """Add to the sandwiches of a stack's bisquare fits what the weighted bootstrap finds beyond."""
+    scales, tunings = np.array([(fit.scale, fit.tuning) for fit in fits]).T
+    by_row = np.concatenate([np.broadcast_to(fit.scales, fit.resid.shape) for fit in fits])
+    found: dict[int, Matrix] = {}
     with single_blas, np.errstate(all="ignore"):
-        standard, standardizer = standardize(*terms, is_factor, choice)
-        relative = np.broadcast_to(fit.scales / fit.scale, fit.resid.shape)
-        u = fit.resid * (1.0 if terms.weights is None else np.sqrt(terms.weights)) / fit.scales
+        u = np.concatenate([fit.resid for fit in fits]) / by_row
+        u *= 1.0 if terms.weights is None else np.sqrt(terms.weights)
+        relative = by_row / terms.slices.by_row(scales)
         priors = relative if choice.method.name == DEFAULT_METHOD else np.ones(len(u))
-        excess = excess_root(standard.columns / relative, u, priors, Loss("bisquare", fit.tuning))
-        unit = fit.scale / standardizer.restore_scale(1.0)
-        excess = standardizer.restore_root(unit * excess)
-        if choice.method.name == "minimax":
-            # The replicates ignore its constraint, so they are pulled back as the fit would be.
-            lengths = np.hypot.reduce(excess, axis=1) / np.hypot.reduce(fit.cov_root, axis=1)
-            excess *= (_MOST_EXCESS / np.fmax.reduce(lengths, initial=_MOST_EXCESS)) ** 2
-        return np.hstack([fit.cov_root, excess])
+        forms = standardize_stack(terms, is_factor, choice, is_searched=False)
+        for part, standard, standardizer in forms:
+            slices, rows = terms.slices.at(part)
+            assert isinstance(slices, Stack)
+            columns = standard.columns / relative[rows]
+            root = excess_root(columns, u[rows], priors[rows], tunings[part], slices)
+            root *= by_entry(scales[part] / standardizer.restore_scale(1.0))
+            for k, excess in zip(part.tolist(), standardizer.restore_root(root), strict=True):
+                found[k] = _widened(fits[k], excess, choice)
+    return [found[k] for k in range(len(fits))]
+
+
+def _widened(fit: LinearFit, excess: Matrix, choice: Choice) -> Matrix:
+    assert fit.cov_root is not None
+    if choice.method.name == "minimax":
+        # The replicates ignore its constraint, so they are pulled back as the fit would be.
+        lengths = np.hypot.reduce(excess, axis=1) / np.hypot.reduce(fit.cov_root, axis=1)
+        excess = excess * (_MOST_EXCESS / np.fmax.reduce(lengths, initial=_MOST_EXCESS)) ** 2
+    return np.hstack([fit.cov_root, excess])
 
 
 def refitted_root(
@@ -61,7 +77,7 @@ def refitted_root(
     """Return the bootstrap's root. ``scale_matrix`` has the terms of any model of the scale."""
 
     def refit(rows: Indices) -> Vector:
-        x, y, weights = terms.on_rows(rows)
+        x, y, weights, _ = terms.on_rows(rows)
         given = ScaleTerms(fit.scale_model.terms, scale_matrix[rows]) if fit.scale_model else None
         params = fit_design(
             x, y, choice, weights=weights, is_factor=is_factor, scale_terms=given
@@ -80,7 +96,7 @@ def refitted_root(
     )
     if has_shortcut := has_shortcut and is_regular:
         with np.errstate(all="ignore"):
-            standard, standardizer = standardize(*terms, is_factor, choice)
+            standard, standardizer = standardize(*terms[:3], is_factor, choice)
     table, seed = np.column_stack(terms[:2]), choice.options["seed"]
     root = bootstrap_root(refit, table, seed, shortcut if has_shortcut else None)
     return np.where(np.isnan(fit.params)[:, None], 0.0, root)
@@ -98,9 +114,13 @@ def _from_fit(
     One that becomes exact, or whose accepted rows leave a coefficient open, gets NaN.
     """
     name, slices = choice.method.name, len(resamples)
-    columns = np.ascontiguousarray(standard.columns[:, resamples].swapaxes(0, 1))
     stack = replace(
-        standard, columns=columns, y=standard.y[resamples], floor=np.full(slices, standard.floor)
+        standard,
+        columns=taken(standard.columns, resamples.ravel()),
+        y=standard.y[resamples.ravel()],
+        floor=np.full(slices, standard.floor),
+        dof=np.full(slices, standard.dof),
+        slices=Stack(np.full(slices, len(standard.y))),
     )
     start = np.tile(standardizer.coef_of(fit.start if name == "mm" else fit.params), (slices, 1))
     if name in ("huber", "ols"):
@@ -111,7 +131,8 @@ def _from_fit(
         found = stack.irls(found.coef, loss, scale=found.scale, tolerance=_TOLERANCE)
     else:
         found = stack.irls(start, Loss("bisquare", fit.tuning), tolerance=_TOLERANCE)
-    weights = robustness_weights(stack.residuals(found.coef), found)
-    information = np.linalg.eigvalsh(np.nan_to_num(DenseDesign(columns).gram(weights).matrix))
+    weights = robustness_weights(stack.residuals(found.coef), found, stack.slices)
+    grams = DenseDesign(stack.columns, stack.slices).gram(weights).matrix
+    information = np.linalg.eigvalsh(np.nan_to_num(grams))
     is_sound = (found.scale > 0) & (information[:, 0] > _LOST * information[:, -1])
     return np.where(is_sound[:, None], standardizer.restore(found.coef), np.nan)

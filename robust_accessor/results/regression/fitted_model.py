@@ -10,6 +10,7 @@ import pandas as pd
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.method_table import Family
 from robust_accessor.estimators.common.screening import on_all_rows
+from robust_accessor.estimators.common.stacks import Stack
 from robust_accessor.estimators.glm.estimates import GLMFit
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.design.standardize import Terms
@@ -17,7 +18,7 @@ from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.inference.errors import RESAMPLED
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.regression.methods import REGRESSION, theil_sen
-from robust_accessor.estimators.regression.refitting import refitted_root, resampled_root
+from robust_accessor.estimators.regression.refitting import refitted_root, resampled_roots
 from robust_accessor.estimators.regression.scales.model import ONE_SCALE
 from robust_accessor.estimators.univariate.fit import zscores
 from robust_accessor.inputs.formula.coding import Coding
@@ -252,14 +253,16 @@ class RegressionRecord(ModelRecord[LinearFit]):
     def root(self) -> Root:
         fit = self.fit
         # A fit without rows has kept its final root.
-        if fit.cov_root is not None and (self.cov_type != RESAMPLED or self.model is None):
+        is_final = self.cov_type != RESAMPLED or self.model is None or fit.scale == 0
+        if fit.cov_root is not None and is_final:
             return fit.cov_root
         if self.cov_type is None:
             return np.full((len(fit.params), 1), np.nan)
         design, choice = self.design(), recall_choice(REGRESSION, self.method, self.options)
         terms = Terms(design.x, design.y, design.weights)
         if self.cov_type == RESAMPLED:
-            return resampled_root(terms, design.is_factor, choice, fit)
+            stack = terms._replace(slices=Stack.of_one(self.nobs))
+            return resampled_roots(stack, design.is_factor, choice, [fit])[0]
         return refitted_root(terms, design.is_factor, choice, fit, (design.scale or design).x)
 
     def max_bias(self, contamination: float) -> Vector:

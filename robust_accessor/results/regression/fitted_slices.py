@@ -1,6 +1,6 @@
 """What a formula fitted to each of many groups, windows or cells keeps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, overload
@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.stacked_fits import StackedFits
 from robust_accessor.estimators.common.stacks import BySlice
 from robust_accessor.estimators.regression.inference.errors import RESAMPLED
-from robust_accessor.estimators.regression.linear_fit import LinearFit, LinearFits
+from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.regression.methods.theil_sen import KEPT_ALPHA
 from robust_accessor.inputs.formula.coding import Coding
 from robust_accessor.inputs.formula.model import Model
@@ -31,12 +32,15 @@ Member = ModelRecord[Any] | None
 
 @dataclass(frozen=True)
 class StackedMembers:
-    """The linear fits of the slices at ``positions``, which share a coding and a count of rows."""
+    """The fits of the slices at ``positions``, which share a coding."""
 
     positions: Indices
     coding: Coding
-    nobs: int
-    fits: LinearFits
+    fits: StackedFits
+
+    @property
+    def nobs(self) -> Indices:
+        return self.fits.slices.counts(self.fits.fields["resid"])
 
     @property
     def roots(self) -> Matrix | None:
@@ -56,9 +60,11 @@ class Members(Sequence[Member]):
         self,
         alone: Sequence[Member],
         stacks: Sequence[StackedMembers],
-        record_of: Callable[[int, LinearFit], ModelRecord[Any]],
+        record_of: Callable[[int, Any], ModelRecord[Any]],
+        resample: Callable[[dict[int, LinearFit]], dict[int, Matrix]],
     ) -> None:
         self.alone, self.stacks, self._record_of = alone, stacks, record_of
+        self._resample = resample
         self._made: dict[int, Member] = {}
         # Each slice's stack, or -1, and its place in that.
         self._places = np.full((2, len(alone)), -1)
@@ -85,6 +91,17 @@ class Members(Sequence[Member]):
         if chosen not in self._made:
             self._made[chosen] = self._record_of(chosen, self.stacks[number].fits.at(place))
         return self._made[chosen]
+
+    def resampled(self) -> Iterator[tuple[int, Coding, Matrix]]:
+        """Yield each stacked slice whose errors are resampled, with their root."""
+        fits = {}
+        for stack in self.stacks:
+            fields = stack.fits.fields
+            is_resampled = (fields.get("cov_type") == RESAMPLED) & (np.ravel(fields["scale"]) > 0)
+            for k in np.flatnonzero(is_resampled).tolist():
+                fits[stack.positions[k]] = stack.fits.at(k)
+        for position, root in self._resample(fits).items() if fits else ():
+            yield position, self.stacks[self._places[0, position]].coding, root
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,16 +161,18 @@ class GroupedRecord(MethodRecord):
     def _columns(self) -> dict[str, int]:
         return {term: j for j, term in enumerate(self.terms)}
 
-    def _columns_of(self, fit: ModelRecord[Any] | StackedMembers) -> list[int]:
-        return [self._columns[name] for name in fit.coding.names]
+    def _columns_of(self, coding: Coding) -> list[int]:
+        return [self._columns[name] for name in coding.names]
 
     @cached_property
     def estimates(self) -> Matrix:
         table = np.full((len(self.keys), len(self.terms)), np.nan)
         for k, member in self._alone.items():
-            table[k, self._columns_of(member)] = member.fit.params
+            table[k, self._columns_of(member.coding)] = member.fit.params
         for stack in self._stacks:
-            table[stack.positions[:, None], self._columns_of(stack)] = stack.fits.fields["params"]
+            table[stack.positions[:, None], self._columns_of(stack.coding)] = stack.fits.fields[
+                "params"
+            ]
         return table
 
     @cached_property
@@ -164,14 +183,16 @@ class GroupedRecord(MethodRecord):
                 alone += stack.positions.tolist()
             else:
                 errors = row_lengths(np.concatenate(stack.roots)).reshape(stack.roots.shape[:2])
-                table[stack.positions[:, None], self._columns_of(stack)] = errors
-                is_resampled = stack.fits.fields["cov_type"] == RESAMPLED
-                alone += stack.positions[np.broadcast_to(is_resampled, len(errors))].tolist()
+                table[stack.positions[:, None], self._columns_of(stack.coding)] = errors
+        for k, coding, root in (
+            self.members.resampled() if isinstance(self.members, Members) else ()
+        ):
+            table[k, self._columns_of(coding)] = errors_of(root)
         for k in alone:
             member = self.members[k]
             assert member is not None
             root = (self.member(k) if member.cov_type in ("bootstrap", RESAMPLED) else member).root
-            table[k, self._columns_of(member)] = errors_of(root)
+            table[k, self._columns_of(member.coding)] = errors_of(root)
         return np.where(np.isnan(self.estimates), np.nan, table)
 
     def tidy_columns(self, alpha: float) -> dict[str, Matrix]:
@@ -187,7 +208,7 @@ class GroupedRecord(MethodRecord):
         for stack in self._stacks if is_kept else ():
             if (tests := stack.fits.fields["rank_test"]) is not None:
                 for name, values in rank_test_columns(tests).items():
-                    columns[name][stack.positions, self._columns_of(stack)[1]] = values
+                    columns[name][stack.positions, self._columns_of(stack.coding)[1]] = values
         for k in self._alone if is_kept else self.fitted:
             member = (
                 self._alone[k]
@@ -195,7 +216,7 @@ class GroupedRecord(MethodRecord):
                 else self.member(k)
             )
             for name, values in member.tests(alpha).items():
-                columns[name][k, self._columns_of(member)] = values
+                columns[name][k, self._columns_of(member.coding)] = values
 
     def row_values(self) -> dict[str, Any]:
         count = len(self.frame)

@@ -5,8 +5,8 @@ import numpy as np
 from robust_accessor._constants import LAST_BITS
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import spread_out
-from robust_accessor.estimators.common.stacks import slices_where
-from robust_accessor.estimators.common.units import Units
+from robust_accessor.estimators.common.stacks import WHOLE, Slices, slices_where
+from robust_accessor.estimators.common.units import Units, extremes_of
 
 DUMMY, SPARSE, SEARCHED, COLLINEAR = range(4)
 
@@ -17,14 +17,17 @@ _COLLINEAR = 1e-9
 _FIRST_LOOK, _INSPECTED_ROWS = 256, 15_000
 
 
-def column_kinds(x: Matrix, units: Units, is_factor: Mask | None) -> Indices:
+def column_kinds(
+    x: Matrix, units: Units, is_factor: Mask | None, slices: Slices = WHOLE
+) -> Indices:
     """Classify each column. ``is_factor`` marks contrasts that may have more than two values."""
-    is_dummy = _is_two_valued(x, units.unit) | (False if is_factor is None else is_factor)
+    is_dummy = _is_two_valued(x, units.unit, slices) | (False if is_factor is None else is_factor)
     is_sparse = np.zeros(is_dummy.shape, bool)
     for k in slices_where((units.is_tied & ~is_dummy).any(axis=-1)):
-        is_sparse[k] = _is_too_sparse(x[k], units[k], ~is_dummy[k])
+        own = x[slices.span(k)]
+        is_sparse[k] = _is_too_sparse(own, units[k], ~is_dummy[k])
         if is_sparse[k].any():
-            rows = units[k].standardize(spread_out(x[k], _INSPECTED_ROWS), 1e4)
+            rows = units[k].standardize(spread_out(own, _INSPECTED_ROWS), 1e4)
             is_sparse[k] |= _is_mostly_spanned(rows, is_dummy[k] | is_sparse[k])
     return np.where(is_dummy, DUMMY, np.where(is_sparse, SPARSE, SEARCHED))
 
@@ -56,19 +59,20 @@ def _is_beyond_earlier(upper: Matrix, limits: Vector) -> Mask:
     return np.isin(np.arange(len(upper)), kept)
 
 
-def _is_two_valued(x: Matrix, unit: Vector) -> Mask:
+def _is_two_valued(x: Matrix, unit: Vector, slices: Slices) -> Mask:
     def at_extremes(values: Matrix, unit: Vector) -> Mask:
-        ends = np.array([values.min(axis=-2), values.max(axis=-2)])
+        ends = np.array(extremes_of(values, slices))
         # Two real values are at most two units apart. Beside a fill value, which is farther, all
         # the others would pass for its rounding error.
         slack = LAST_BITS * np.minimum(np.abs(ends).max(axis=0), np.abs(ends) + 2 * unit)
-        low, high = (ends[0] + slack[0])[..., None, :], (ends[1] - slack[1])[..., None, :]
-        return ((values <= low) | (values >= high)).all(axis=-2)
+        low, high = slices.by_row(ends[0] + slack[0]), slices.by_row(ends[1] - slack[1])
+        return slices.all((low >= values.T) | (high <= values.T))
 
-    answer = at_extremes(x[..., :_FIRST_LOOK, :], unit)
-    if x.shape[-2] > _FIRST_LOOK:
-        for j in np.flatnonzero(np.atleast_2d(answer).any(axis=0)):
-            answer[..., [j]] &= at_extremes(x[..., j : j + 1], unit[..., [j]])
+    if slices.shape or len(x) <= _FIRST_LOOK:
+        return at_extremes(x, unit)
+    answer = at_extremes(x[:_FIRST_LOOK], unit)
+    for j in np.flatnonzero(answer):
+        answer[[j]] = at_extremes(x[:, j : j + 1], unit[[j]])
     return answer
 
 

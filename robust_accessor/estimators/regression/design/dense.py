@@ -1,4 +1,4 @@
-"""The ``Design`` and ``Gram`` protocols for arrays, which may have a first axis of slices."""
+"""The ``Design`` and ``Gram`` protocols for arrays, of one sample or a stack."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +9,13 @@ from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.matrices import kernel_ready
 from robust_accessor.estimators.common.sandwich import meat_root
-from robust_accessor.estimators.common.stacks import inverse_triangles, slices_where, stacked
+from robust_accessor.estimators.common.stacks import (
+    WHOLE,
+    Slices,
+    inverse_triangles,
+    slices_where,
+    stacked,
+)
 
 
 @dataclass(slots=True)
@@ -53,30 +59,38 @@ class DenseGram:
 @dataclass(slots=True)
 class DenseDesign:
     columns: Matrix
-
-    term_sums = staticmethod(np.matmul)
+    slices: Slices = WHOLE
 
     def on_rows(self, rows: slice) -> "DenseDesign":
-        return DenseDesign(kernel_ready(self.columns[..., rows]))
+        return DenseDesign(kernel_ready(self.columns[:, rows]), self.slices)
+
+    def normal_equations(self, weights: Vector, target: Vector) -> Matrix:
+        """Return ``[X' W X, X' W y]``."""
+        size, slices = len(self.columns), self.slices
+        sums = np.empty((*slices.shape, size, size + 1))
+        rows = map(kernel_ready, (self.columns, weights, target))
+        kernels.linear.fill_systems(*rows, slices.offsets(weights), stacked(sums, 2))
+        return sums
 
     def gram(self, weights: Vector) -> DenseGram:
-        grams = np.ascontiguousarray(normal_equations(self.columns, weights, weights)[..., :-1])
-        return DenseGram(grams if self.columns.ndim > 2 else grams[0])
+        return DenseGram(np.ascontiguousarray(self.normal_equations(weights, weights)[..., :-1]))
+
+    def term_sums(self, terms: Matrix, weights: Vector) -> Vector:
+        return self.slices.inner(terms, weights)
 
     def solve(self, targets: Matrix, weights: Vector) -> Matrix:
-        if targets.ndim == weights.ndim:
-            solutions = _solve(normal_equations(self.columns, weights, targets))
-            return solutions.reshape(self.columns.shape[:-1])
+        if targets.ndim == 1:
+            return _solve(self.normal_equations(weights, targets))
         factor = kernels.linear.cholesky(self.gram(weights).matrix)
         scores = (targets * weights) @ self.columns.T
         return np.array([kernels.linear.cholesky_solve(factor, each) for each in scores])
 
     def squared_lengths(self) -> Vector:
-        return np.einsum("...ji,...ji->...i", self.columns, self.columns)
+        return np.einsum("ji,ji->i", self.columns, self.columns)
 
     def leverages(self, whitener: Matrix, weights: Vector) -> Vector:
-        weighted = self.columns * np.sqrt(weights)[..., None, :]
-        return DenseDesign(whitener.swapaxes(-1, -2) @ weighted).squared_lengths()
+        whitened = self.slices.product(whitener.swapaxes(-1, -2), self.columns * np.sqrt(weights))
+        return DenseDesign(whitened).squared_lengths()
 
     def cluster_root(self, hessian: DenseGram, scores: Vector, clusters: Indices) -> Matrix:
         bread = hessian.inverse_root()
@@ -97,24 +111,16 @@ class DenseDesign:
         return coef
 
 
-def normal_equations(columns: Matrix, weights: Vector, target: Vector) -> Matrix:
-    """Return ``[X' W X, X' W y]``, as a stack even if there is one slice."""
-    columns = stacked(columns, 2)
-    sums = np.empty((*columns.shape[:2], columns.shape[1] + 1))
-    kernels.linear.fill_systems(columns, stacked(weights, 1), stacked(target, 1), sums)
-    return sums
-
-
 def cholesky(grams: Matrix) -> Matrix:
     """Return the lower factor, with a zero column for a variable that earlier ones span."""
     sums = np.zeros((*grams.shape[:-1], grams.shape[-1] + 1))
     sums[..., :-1] = grams
-    _solve(stacked(sums, 2))
+    _solve(sums)
     return sums[..., :-1].swapaxes(-1, -2).copy()
 
 
 def _solve(sums: Matrix) -> Matrix:
     """Solve normal equations, leaving their Cholesky factors in their place."""
-    solutions = np.empty(sums.shape[:2])
-    kernels.linear.solve_systems(sums, solutions)
+    solutions = np.empty(sums.shape[:-1])
+    kernels.linear.solve_systems(stacked(sums, 2), stacked(solutions, 1))
     return solutions

@@ -7,6 +7,7 @@ levels of a factor, and never forms a column for each level.
 from typing import Any, Protocol, Self, TypeAlias
 
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.stacks import Slices
 
 # A matrix, or a sparse stand-in that has its products.
 Operator: TypeAlias = Any
@@ -41,6 +42,9 @@ class Design(Protocol):
     def columns(self) -> Operator:
         """``X'``."""
 
+    @property
+    def slices(self) -> Slices: ...
+
     def on_rows(self, rows: slice) -> Self: ...
 
     def gram(self, weights: Vector) -> Gram:
@@ -58,7 +62,7 @@ class Design(Protocol):
     def cluster_root(self, hessian: Any, scores: Vector, clusters: Indices) -> Operator:
         """Return the root of a sandwich whose meat sums ``u u'``, with u a cluster's ``X' e``."""
 
-    def term_sums(self, terms: Matrix, weights: Matrix) -> Matrix:
+    def term_sums(self, terms: Matrix, weights: Vector) -> Vector:
         """Return ``terms @ weights``, where the terms are functions of the columns."""
 
     def along(self, directions: Operator) -> Operator:

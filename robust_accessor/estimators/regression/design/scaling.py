@@ -5,8 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.common.stacks import BySlice, Part, by_row, of_part
-from robust_accessor.estimators.common.units import FAR, HUGE, Units, draw_in, measure_units
+from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Part, Slices, of_part
+from robust_accessor.estimators.common.units import (
+    FAR,
+    HUGE,
+    Units,
+    draw_in,
+    extremes_of,
+    marked_columns,
+    measure_units,
+)
 
 # Beyond this many MADs, rounding hides whether a row lies on a plane. Predictors are shrunk to
 # this size and the response is not, so that a row of fill values is an outlier to every fit.
@@ -28,57 +36,67 @@ class Scaling:
     has_intercept: bool
 
     @classmethod
-    def of(cls, x: Matrix, y: Vector, weights: Vector | None, *, is_unbounded: bool) -> "Scaling":
-        has_intercept = bool(starts_with_intercept(x).all())
-        units, y_units = (_measure(each, has_intercept, is_unbounded) for each in (x, y[..., None]))
+    def of(
+        cls,
+        x: Matrix,
+        y: Vector,
+        weights: Vector | None,
+        slices: Slices = WHOLE,
+        *,
+        is_unbounded: bool,
+    ) -> "Scaling":
+        has_intercept = bool(starts_with_intercept(x, slices).all())
+        units, y_units = (
+            _measure(each, slices, has_intercept, is_unbounded) for each in (x, y[:, None])
+        )
         if has_intercept:
-            units.origin[..., 0], units.unit[..., 0] = 0.0, x[..., 0, 0]
+            units.origin[..., 0], units.unit[..., 0] = 0.0, x[slices.starts, 0]
             units.resolution[..., 0] = units.resolution.min(axis=-1)
-        root_weight = 1.0 if weights is None else np.sqrt(np.median(weights, axis=-1))
+        root_weight = 1.0 if weights is None else np.sqrt(slices.medians(weights))
         return cls(units, y_units, root_weight, has_intercept)
 
     def at(self, part: Part) -> "Scaling":
         root_weight = of_part(self.root_weight, part)
         return Scaling(self.x[part], self.y[part], root_weight, self.has_intercept)
 
-    def __call__(self, x: Matrix, y: Vector, weights: Vector | None) -> Matrix:
+    def __call__(
+        self, x: Matrix, y: Vector, weights: Vector | None, slices: Slices = WHOLE
+    ) -> Matrix:
         """Return the weighted rows ``[x, y]`` in these units, with contiguous columns."""
-        rows = np.empty((*y.shape[:-1], x.shape[-1] + 1, y.shape[-1])).swapaxes(-1, -2)
+        columns = np.empty((x.shape[1] + 1, len(y)))
         with np.errstate(over="ignore"):
-            self.x.fill_scaled(x, rows[..., :-1])
-            self.y.fill_scaled(y[..., None], rows[..., -1:])
+            self.x.fill_scaled(x.T, columns[:-1], slices)
+            self.y.fill_scaled(y[None], columns[-1:], slices)
             if weights is not None:
-                rows *= self.roots(weights)[..., None]
-        if max(rows.max(initial=0), -rows.min(initial=0)) > _UNFITTABLE:
-            rows[..., :-1] = draw_in(rows[..., :-1], _UNFITTABLE)
-            np.clip(rows[..., -1], -HUGE, HUGE, out=rows[..., -1])
-        return rows
+                columns *= self.roots(weights, slices)
+        if max(columns.max(initial=0), -columns.min(initial=0)) > _UNFITTABLE:
+            columns[:-1] = draw_in(columns[:-1].T, _UNFITTABLE).T
+            np.clip(columns[-1], -HUGE, HUGE, out=columns[-1])
+        return columns.T
 
-    def roots(self, weights: Vector) -> Vector:
+    def roots(self, weights: Vector, slices: Slices = WHOLE) -> Vector:
         """Return what the weights multiply the rows by."""
-        return np.sqrt(weights) / by_row(self.root_weight)
+        return np.sqrt(weights) / slices.by_row(self.root_weight)
 
 
-def starts_with_intercept(x: Matrix) -> BySlice:
-    return (x[..., 0, 0] > 0) & (x[..., 0] == x[..., :1, 0]).all(axis=-1)
+def starts_with_intercept(x: Matrix, slices: Slices) -> BySlice:
+    firsts = x[slices.starts, 0]
+    return (firsts > 0) & slices.all(x[:, 0] == slices.by_row(firsts))
 
 
-def _measure(x: Matrix, centre: bool, is_unbounded: bool) -> Units:
+def _measure(x: Matrix, slices: Slices, centre: bool, is_unbounded: bool) -> Units:
     """Measure units, and enlarge those in which ordinary values would pass for enormous ones.
 
     A spline's column is 0 on exactly half of the rows, so its MAD is all but 0. Least squares
     has unbounded influence, so under it no value may be shrunk.
     """
-    if x.ndim > 2:  # Each column of each slice stands alone.
-        flat = _measure(x.swapaxes(1, 2).reshape(-1, x.shape[1]).T, centre, is_unbounded)
-        return Units(*(values.reshape(len(x), -1) for values in vars(flat).values()))
-    low, high = x.min(axis=0), x.max(axis=0)
-    units = measure_units(x, centre=centre, extremes=(low, high))
+    low, high = extremes_of(x, slices)
+    units = measure_units(x, slices, centre=centre, extremes=(low, high))
     reach = np.maximum(high - units.origin, units.origin - low)
-    for j in (reach / FAR > units.unit).nonzero()[0]:
-        just_past_half = np.quantile(np.abs(x[:, j] - units.origin[j]), 0.52, method="lower")
-        if units.unit[j] < _IMPLODED * just_past_half:
-            units.unit[j] = just_past_half
+    for at, column in marked_columns(x, reach / FAR > units.unit, slices):
+        just_past_half = np.quantile(np.abs(column - units.origin[at]), 0.52, method="lower")
+        if units.unit[at] < _IMPLODED * just_past_half:
+            units.unit[at] = just_past_half
         if is_unbounded:
-            units.unit[j] = max(units.unit[j], reach[j] / (_UNFITTABLE / 100))
+            units.unit[at] = max(units.unit[at], reach[at] / (_UNFITTABLE / 100))
     return units

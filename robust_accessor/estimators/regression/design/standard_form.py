@@ -1,7 +1,7 @@
 """What the methods see: a regression in standard form, a loss, and a fit under that loss."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from itertools import zip_longest
 from typing import Any, Literal, NamedTuple
@@ -12,8 +12,17 @@ from numpy.typing import ArrayLike
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common import stacks
-from robust_accessor.estimators.common.stacks import ALL, BySlice, Part, by_row, of_part, stacked
+from robust_accessor.estimators.common.matrices import kernel_ready
+from robust_accessor.estimators.common.stacks import (
+    WHOLE,
+    BySlice,
+    Part,
+    Slices,
+    Stack,
+    by_term,
+    of_part,
+    taken,
+)
 from robust_accessor.estimators.regression.design.dense import DenseDesign
 from robust_accessor.estimators.regression.design.protocol import Design
 
@@ -34,10 +43,10 @@ class Loss(NamedTuple):
     kind: Literal["bisquare", "huber", "squares"]
     tuning: BySlice = np.inf
 
-    def weights(self, residuals: Vector, scale: BySlice) -> Vector:
+    def weights(self, residuals: Vector, scale: BySlice, slices: Slices = WHOLE) -> Vector:
         if self.kind == "squares":
             return np.ones(residuals.shape)
-        cutoff = by_row(self.tuning * scale)
+        cutoff = slices.by_row(self.tuning * scale)
         with np.errstate(all="ignore"):
             if self.kind == "huber":
                 return np.fmin(1.0, cutoff / np.abs(residuals))
@@ -104,18 +113,17 @@ class StandardFit(NamedTuple):
         coef[part], scale[part], converged[part] = to.coef, to.scale, to.converged
         return self._replace(coef=coef, scale=scale, converged=converged)
 
-    def accepts(self, residuals: Vector) -> Mask:
+    def accepts(self, residuals: Vector, slices: Slices = WHOLE) -> Mask:
         """Tell which rows have weight in this fit and are not flagged by it."""
         tuning = self.loss.tuning if self.loss and self.loss.kind == "bisquare" else np.inf
-        return np.abs(residuals) <= by_row(np.minimum(OUTLIER_SCALES, tuning) * self.scale)
+        return np.abs(residuals) <= slices.by_row(np.minimum(OUTLIER_SCALES, tuning) * self.scale)
 
 
 @dataclass(frozen=True)
 class StandardForm:
     """Well-conditioned predictors of full rank, and a response in robust units.
 
-    In a stack of slices, the arrays, ``floor`` and ``rng`` have a first axis of slices, as do the
-    arguments and results of the methods.
+    In a stack, each slice has its own ``floor``, ``dof`` and ``rng``, and its own coefficients.
 
     Attributes
     ----------
@@ -123,7 +131,7 @@ class StandardForm:
     factors : How many of the first columns are the intercept, dummies, or mostly one value. A
         median over all rows cannot see their coefficients break down.
     leverage_weights : A weight for each row that falls with its leverage.
-    searched : The rows to search on, in an order that no shuffle or affine map changes.
+    searched : A slice's rows to search on, in an order that no shuffle or affine map changes.
     floor : A scale below this is rounding error.
     dof : The residual degrees of freedom.
     """
@@ -135,104 +143,93 @@ class StandardForm:
     leverage_weights: Vector
     searched: Indices
     floor: BySlice
-    dof: float
+    dof: BySlice
     rng: BySlice
+    slices: Slices = WHOLE
 
     @property
     def design(self) -> Design:
-        return DenseDesign(self.columns)
+        return DenseDesign(self.columns, self.slices)
 
     @property
     def is_stack(self) -> bool:
-        return self.y.ndim > 1
+        return bool(self.slices.shape)
 
     @property
     def size(self) -> int:
-        return len(self.columns[0] if self.is_stack else self.columns)
+        return len(self.columns)
 
     @property
-    def count(self) -> int:
-        return int(self.y.shape[-1])
+    def count(self) -> BySlice:
+        return self.slices.counts(self.y)
 
     @property
     def is_sampled(self) -> bool:
-        return bool(self.searched.shape[-1] < self.count)
+        return len(self.searched) < len(self.y)
 
     @cached_property
-    def for_kernels(self) -> tuple[Matrix, Matrix, Vector]:
-        """The columns, response and floor as a stack, even if there is one slice."""
-        return stacked(self.columns, 2), stacked(self.y, 1), np.array(self.floor, ndmin=1)
+    def for_kernels(self) -> tuple[tuple[Matrix, Vector, Indices], Vector, Vector, int]:
+        """The columns, response and offsets; each slice's dof and floor; and the most rows."""
+        offsets = self.slices.offsets(self.y)
+        rows = kernel_ready(self.columns), kernel_ready(self.y), offsets
+        dof, floors = np.array(self.dof, float, ndmin=1), np.array(self.floor, ndmin=1)
+        return rows, dof, floors, int((offsets[1:] - offsets[:-1]).max())
 
     def at(self, part: Part) -> "StandardForm":
         """Return some slices of a stack. They share its generators."""
-        return self if isinstance(part, tuple) else self._mapped(lambda values: values[part])
+        if isinstance(part, tuple):
+            return self
+        slices, rows = self.slices.at(part)
+        by_row = self.columns, self.y, self.leverage_weights, self.searched
+        columns, y, *others = (taken(values, rows) for values in by_row)
+        by_slice = self.floor[part], self.dof[part], self.rng[part]
+        return StandardForm(
+            columns, y, self.factors, self.has_intercept, *others, *by_slice, slices
+        )
 
     def as_stack(self) -> "StandardForm":
-        return self if self.is_stack else self._mapped(lambda values: np.asarray(values)[None])
-
-    def _mapped(self, change: Callable[[Any], Any]) -> "StandardForm":
-        return StandardForm(
-            change(self.columns),
-            change(self.y),
-            self.factors,
-            self.has_intercept,
-            change(self.leverage_weights),
-            change(self.searched),
-            change(self.floor),
-            self.dof,
-            change(self.rng),
-        )
+        if self.is_stack:
+            return self
+        by_slice = {name: np.array([getattr(self, name)]) for name in ("floor", "dof", "rng")}
+        return replace(self, **by_slice, slices=Stack.of_one(len(self.y)))
 
     @cached_property
     def _sample(self) -> "StandardForm":
-        return self.on_rows(self.searched)
+        return self.on_rows(self.searched + self.slices.by_row(self.slices.starts), self.slices)
 
     def sample(self) -> "StandardForm":
         """Return the regression on the rows to search."""
         return self._sample
 
-    def on_rows(self, rows: Indices) -> "StandardForm":
-        """Return the regression on some of the rows."""
-        count, size = rows.shape[-1], self.size
+    def on_rows(self, rows: Indices, slices: Slices = WHOLE) -> "StandardForm":
+        """Return the regression on some of the rows, which make these slices."""
+        count, size = slices.counts(rows), self.size
         absorbed = (self.count - self.dof - size) * count / self.count
-        in_order = np.empty(rows.shape, np.intp)
-        in_order[:] = np.arange(count)
         return type(self)(
-            stacks.on_rows(self.columns, rows)
-            if self.is_stack
-            else self.columns.take(rows, axis=1),
-            stacks.on_rows(self.y, rows),
+            self.columns.take(rows, axis=-1),
+            self.y[rows],
             self.factors,
             self.has_intercept,
-            stacks.on_rows(self.leverage_weights, rows),
-            in_order,
+            self.leverage_weights[rows],
+            np.arange(len(rows)) - slices.by_row(slices.starts),
             self.floor,
-            max(count - size - absorbed, 1.0),
+            np.maximum(count - size - absorbed, 1.0),
             self.rng,
+            slices,
         )
 
-    def on_marked(self, is_marked: Mask, among: BySlice) -> Iterator[tuple[Part, "StandardForm"]]:
-        """Yield the regressions of some slices on their marked rows, stacking equal counts."""
-        if not self.is_stack:
-            yield from [(ALL, self.on_rows(np.flatnonzero(is_marked)))] if among else []
-            return
-        counts = is_marked.sum(axis=1)
-        for count in set(counts[among].tolist()):
-            part = np.flatnonzero(among & (counts == count))
-            yield part, self.at(part).on_rows(is_marked[part].nonzero()[1].reshape(-1, count))
+    def on_marked(self, is_marked: Mask, part: Part) -> "StandardForm":
+        """Return the regressions of some slices on their marked rows."""
+        some, is_marked = self.at(part), is_marked[self.slices.at(part)[1]]
+        return some.on_rows(np.flatnonzero(is_marked), some.slices.where(is_marked))
 
     def fitted(self, coef: Matrix) -> Matrix:
         """Return the fitted values of one fit, or a row of them for each of several."""
-        if not self.is_stack:
-            return coef @ self.columns
-        # One fit at a time, since a product of matrices rounds by how many fits it has.
-        columns = self.columns if coef.ndim == 2 else self.columns[:, None]
-        return (coef[..., None, :] @ columns)[..., 0, :]
+        return self.slices.product(coef, self.columns)
 
     def residuals(self, coef: Matrix) -> Matrix:
         """Return the residuals of one fit, or a row of them for each of several."""
-        fitted = self.fitted(coef)
-        return np.subtract(self.y[:, None] if coef.ndim == 3 else self.y, fitted, out=fitted)
+        return self.slices.residuals(self.y, coef, self.columns)
 
     def least_squares(self, weights: Vector | None = None, start: Vector | None = None) -> Vector:
         """Solve the normal equations, and once more on the residuals to regain lost digits.
@@ -240,7 +237,7 @@ class StandardForm:
         A coefficient that the weighted rows do not identify keeps its value in ``start``.
         """
         weights = np.ones(self.y.shape) if weights is None else weights
-        coef = np.zeros(self.columns.shape[:-1]) if start is None else start
+        coef = np.zeros((*self.slices.shape, self.size)) if start is None else start
         for _ in range(2):
             coef = coef + self.design.solve(self.residuals(coef), weights)
         return coef
@@ -260,7 +257,7 @@ class StandardForm:
     ) -> StandardFit:
         """Run iteratively reweighted least squares (IRLS) from one start."""
         starts = start[..., None, :]
-        coef, scales, converged = self.irls_from_each(starts, loss, scale=by_row(scale), **limits)
+        coef, scales, converged = self.irls_from_each(starts, loss, scale=by_term(scale), **limits)
         return StandardFit(coef[..., 0, :], scales[..., 0][()], converged, loss)
 
     def irls_from_each(
@@ -277,18 +274,18 @@ class StandardForm:
         An infinite scale skips a start. Returns the coefficients, their scales, and whether all
         converged.
         """
-        (columns, y, floors), starts = self.for_kernels, np.asarray(starts)
-        slices, size, count = columns.shape
+        (rows, dof, floors, count), starts = self.for_kernels, np.asarray(starts)
+        slices, size = len(floors), self.size
         coef = np.empty((slices, *starts.shape[-2:]))
         scales, tunings = np.empty(coef.shape[:2]), np.empty(slices)
         coef[:], tunings[:], converged = starts, loss.tuning, np.zeros(slices, bool)
         fits, redescends = (coef, scales, converged), loss.kind == "bisquare"
-        scratch = np.empty(count), np.empty(count), np.empty((size, size + 1)), np.empty(size)
+        scratch = np.empty((2, count)), np.empty((size, size + 1)), np.empty(size)
         at_once = max(5, int(_PRODUCTS_AT_ONCE / (size * size * count + 1)))
         for done in range(0, steps, at_once):
             np.copyto(scales, scale, where=~converged[:, None])
-            limits = self.dof, floors, tolerance, min(at_once, steps - done)
-            kernels.irls.iterate(columns, y, *fits, tunings, redescends, *limits, *scratch)
+            limits = dof, floors, tolerance, min(at_once, steps - done)
+            kernels.irls.iterate(*rows, *fits, tunings, redescends, *limits, *scratch)
             if done + at_once >= steps or converged.all():
                 break
         return fits if self.is_stack else (coef[0], scales[0], bool(converged[0]))
@@ -301,7 +298,7 @@ def slice_by_slice(method: Callable[..., StandardFit]) -> Callable[..., Standard
     def on_each(standard: StandardForm, **options: Any) -> StandardFit:
         if not standard.is_stack:
             return method(standard, **options)
-        slices = map(standard.at, range(len(standard.y)))
+        slices = map(standard.at, range(len(standard.floor)))
         return StandardFit.of_slices([method(each, **options) for each in slices])
 
     return on_each

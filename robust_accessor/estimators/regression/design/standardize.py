@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_accessor._threads import spans, thread_each, thread_map
+from robust_accessor._errors import UnfitDataError
+from robust_accessor._threads import thread_each, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import (
-    BLOCK_ROWS,
     kernel_ready,
     spread_out,
     triangle,
@@ -18,14 +18,18 @@ from robust_accessor.estimators.common.matrices import (
 from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.common.sampling import invariant_order, invariant_sample
 from robust_accessor.estimators.common.stacks import (
+    MOST_STACKED_ROWS,
+    WHOLE,
     BySlice,
     Part,
+    Slices,
     alike,
     by_entry,
-    by_row,
+    by_term,
     inverse_triangles,
     plain,
     slices_where,
+    taken,
     triangles,
 )
 from robust_accessor.estimators.regression.design.column_kinds import (
@@ -37,10 +41,9 @@ from robust_accessor.estimators.regression.design.scaling import Scaling, starts
 from robust_accessor.estimators.regression.design.standard_form import StandardForm
 
 # On large data the search uses this many rows, or this many for each column if that is more.
-_SAMPLE_ROWS = 1500
+# Up to twice as many are all searched, as those of a slice in a stack must be.
+_SAMPLE_ROWS = MOST_STACKED_ROWS // 2
 _SAMPLE_ROWS_PER_COLUMN = 40
-# Up to this many rows are all searched, whatever the columns. Only such slices are stacked.
-MOST_STACKED_ROWS = 2 * _SAMPLE_ROWS
 _RESOLUTION = 1e-11
 # Rows beyond this many MADs count as if they lay there, for rank and conditioning.
 _ORDINARY = 6.0
@@ -72,18 +75,17 @@ class Standardizer:
 
     def rows(self, x: Matrix, y: Vector, weights: Vector | None) -> Matrix:
         """Return the standard form's columns for these rows, with the response as one more."""
-        return np.concatenate(self.rotated(self.scaling(x, y, weights)), axis=-2)
+        return np.vstack(self.rotated(self.scaling(x, y, weights)))
 
-    def rotated(self, scaled: Matrix) -> tuple[Matrix, Matrix]:
+    def rotated(self, scaled: Matrix, slices: Slices = WHOLE) -> tuple[Matrix, Vector]:
         """Return the standard form's columns, and its response, for rows in robust units."""
-        terms = scaled.swapaxes(-1, -2)
-        rotation = np.zeros((*self.basis.shape[:-1], terms.shape[-2] - 1))
+        rotation = np.zeros((*self.basis.shape[:-1], scaled.shape[1] - 1))
         rotation[..., self.kept] = self.basis.swapaxes(-1, -2)
-        return rotation @ terms[..., :-1, :], terms[..., -1:, :]
+        return slices.product(rotation, scaled.T[:-1]), scaled.T[-1]
 
     def restore(self, coef: Vector) -> Vector:
         """Return the user's coefficients, NaN for collinear terms."""
-        restored = (self._jacobian @ coef[..., None])[..., 0] * by_row(self.unit)
+        restored = (self._jacobian @ coef[..., None])[..., 0] * by_term(self.unit)
         restored[..., 0] += self.scaling.y.origin[..., 0] / self.scaling.x.unit[..., 0]
         if len(self.kept) < restored.shape[-1]:
             restored[..., np.bincount(self.kept, minlength=restored.shape[-1]) == 0] = np.nan
@@ -125,14 +127,18 @@ class Terms(NamedTuple):
     x: Matrix
     y: Vector
     weights: Vector | None
+    slices: Slices = WHOLE
 
     def at(self, part: Part) -> "Terms":
-        weights = None if self.weights is None else self.weights[part]
-        return Terms(self.x[part], self.y[part], weights)
+        if isinstance(part, tuple):
+            return self
+        slices, rows = self.slices.at(part)
+        return Terms(taken(self.x.T, rows).T, self.y[rows], taken(self.weights, rows), slices)
 
     def on_rows(self, rows: slice | Indices) -> "Terms":
-        weights = None if self.weights is None else self.weights[..., rows]
-        return Terms(self.x[..., rows, :], self.y[..., rows], weights)
+        """Select rows of one sample, or all those of a stack."""
+        weights = None if self.weights is None else self.weights[rows]
+        return Terms(self.x[rows], self.y[rows], weights, self.slices)
 
 
 def standardize(
@@ -149,13 +155,14 @@ def standardize(
 
 
 def standardize_stack(
-    terms: Terms, is_factor: Mask | None, choice: Choice
+    terms: Terms, is_factor: Mask | None, choice: Choice, *, is_searched: bool = True
 ) -> Iterator[tuple[Indices, StandardForm, Standardizer]]:
     """Standardise a stack, in sets of slices whose terms play the same roles."""
-    for outer in alike(starts_with_intercept(terms.x)[:, None]):
+    for outer in alike(starts_with_intercept(terms.x, terms.slices)[:, None]):
         survey = _Survey.of(terms.at(outer), is_factor, choice)
         for part in alike(survey.kinds):
-            yield np.arange(len(terms.y))[outer][part], *survey.at(part).standardized(choice)
+            form = survey.at(part).standardized(choice, is_searched=is_searched)
+            yield np.arange(*terms.slices.shape)[outer][part], *form
 
 
 class _Survey(NamedTuple):
@@ -170,66 +177,75 @@ class _Survey(NamedTuple):
     @classmethod
     def of(cls, terms: Terms, is_factor: Mask | None, choice: Choice) -> "_Survey":
         scaling = Scaling.of(*terms, is_unbounded=choice.method.name == "ols")
-        shrinkage = np.empty(terms.y.shape)
+        shrinkage, slices = np.empty(terms.y.shape), terms.slices
 
         def factorise(span: slice) -> Matrix:
-            rows = scaling(*terms.on_rows(span))[..., :-1]
-            shrinkage[..., span] = row_shrinkage(np.abs(rows).max(axis=-1))
-            return triangles(np.multiply(rows, shrinkage[..., span, None], out=rows))
+            columns = scaling(*terms.on_rows(span)).T[:-1]
+            shrinkage[span] = row_shrinkage(np.abs(columns).max(axis=0))
+            return slices.triangles(np.multiply(columns, shrinkage[span], out=columns))
 
-        uppers = list(thread_map(factorise, spans(terms.y.shape[-1], BLOCK_ROWS)))
+        uppers = list(thread_map(factorise, slices.blocks(terms.y)))
         upper = uppers[0] if len(uppers) == 1 else triangle(np.concatenate(uppers))
-        kinds = column_kinds(terms.x, scaling.x, is_factor)
+        kinds = column_kinds(terms.x, scaling.x, is_factor, slices)
         kinds[~is_independent(upper, scaling.x.resolution)] = COLLINEAR
         return cls(terms, scaling, shrinkage, upper, kinds)
 
     def at(self, part: Part) -> "_Survey":
-        arrays = self.shrinkage[part], self.upper[part], self.kinds[part]
+        if isinstance(part, tuple):
+            return self
+        arrays = self.shrinkage[self.terms.slices.at(part)[1]], self.upper[part], self.kinds[part]
         return _Survey(self.terms.at(part), self.scaling.at(part), *arrays)
 
     def standardizer(self) -> tuple[Standardizer, int]:
         """Return the map to the standard form, and how many of its columns are not searched."""
         kinds = self.kinds if self.kinds.ndim == 1 else self.kinds[0]
         dummies, sparse, searched, _ = np.bincount(kinds, minlength=COLLINEAR + 1).tolist()
-        factors, count = dummies + sparse, self.shrinkage.shape[-1]
-        kept = kinds.argsort(kind="stable")[: factors + searched]
-        basis = orthogonal_basis(self.upper.take(kept, axis=-1) / np.sqrt(count), dummies)
-        for k in slices_where(self.shrinkage.min(axis=-1) < _FAR) if searched > 1 else []:
-            far = self.scaling.at(k)(*self.terms.at(k).on_rows(far_rows(self.shrinkage[k])))
+        factors, slices = dummies + sparse, self.terms.slices
+        kept, count = (
+            kinds.argsort(kind="stable")[: factors + searched],
+            slices.counts(self.terms.y),
+        )
+        basis = orthogonal_basis(self.upper.take(kept, axis=-1) / by_entry(np.sqrt(count)), dummies)
+        has_far_rows = slices.any(self.shrinkage < _FAR) if searched > 1 else False
+        for k in slices_where(has_far_rows):
+            rows = far_rows(self.shrinkage[slices.span(k)])
+            far = self.scaling.at(k)(*self.terms.at(k).on_rows(rows))
             basis[k][:, factors:] = aligned(basis[k][:, factors:], far[:, kept])
         return Standardizer(self.scaling, kept, basis), factors
 
     def standardized(
-        self, choice: Choice, overwrite_x: bool = False
+        self, choice: Choice, overwrite_x: bool = False, is_searched: bool = True
     ) -> tuple[StandardForm, Standardizer]:
         (standardizer, factors), terms, scaling = self.standardizer(), self.terms, self.scaling
-        (*slices, count), size = terms.y.shape, len(standardizer.kept)
-        columns = (
-            kernel_ready(terms.x.T[:size]) if overwrite_x else np.empty((*slices, size, count))
-        )
-        y = np.empty(terms.y.shape)
+        slices, count, size = terms.slices, len(terms.y), len(standardizer.kept)
+        columns = kernel_ready(terms.x.T[:size]) if overwrite_x else np.empty((size, count))
+        y = np.empty(count)
 
         def fill(span: slice) -> None:
-            rotated = standardizer.rotated(scaling(*terms.on_rows(span)))
-            columns[..., span], y[..., None, span] = rotated
+            columns[:, span], y[span] = standardizer.rotated(scaling(*terms.on_rows(span)), slices)
 
-        thread_each(fill, spans(count, BLOCK_ROWS))
-        rng = np.array([choice.generator() for _ in y]) if slices else choice.generator()
+        if size == 0:
+            raise UnfitDataError("every term is zero on these rows, so there is nothing to fit.")
+        thread_each(fill, slices.blocks(y))
+        rng: BySlice = choice.generator()
+        if slices.shape:
+            rng = np.array([rng, *(choice.generator() for _ in range(1, *slices.shape))])
         coarsest = scaling.x.resolution[..., standardizer.kept].max(axis=-1, initial=0)
-        if choice.method.name == "quantile":  # It draws no subsets, so any order will do.
-            searched = np.broadcast_to(np.arange(count), y.shape)
+        if is_searched and choice.method.name != "quantile":  # That draws no subsets.
+            searched = searched_rows(columns[max(factors, scaling.has_intercept) :], y, rng, slices)
         else:
-            searched = searched_rows(columns[..., max(factors, scaling.has_intercept) :, :], y, rng)
+            searched = np.arange(count)
         standard = StandardForm(
             columns=columns,
             y=y,
             factors=factors,
             has_intercept=scaling.has_intercept,
             leverage_weights=np.square(self.shrinkage, out=self.shrinkage),
-            searched=searched,
+            searched=searched - slices.by_row(slices.starts),
             floor=scaling.y.resolution[..., 0] + coarsest,
-            dof=float(count - size),
+            dof=1.0 * (slices.counts(y) - size),
             rng=rng,
+            slices=slices,
         )
         return standard, standardizer
 
@@ -263,13 +279,13 @@ def aligned(basis: Matrix, far: Matrix) -> Matrix:
     return basis @ np.linalg.svd(triangle(far @ basis))[2].T
 
 
-def searched_rows(columns: Matrix, y: Vector, rng: BySlice) -> Indices:
+def searched_rows(columns: Matrix, y: Vector, rng: BySlice, slices: Slices = WHOLE) -> Indices:
     """List the rows to search on, in an order that no shuffle or affine map changes."""
 
     def with_y(span: slice) -> Matrix:
-        return np.concatenate([columns[..., span], y[..., None, span]], axis=-2)
+        return np.concatenate([columns[:, span], y[None, span]])
 
-    size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * (columns.shape[-2] + 1))
-    if y.shape[-1] <= 2 * size:
-        return invariant_order(with_y(slice(None)), _RESOLUTION)
+    size = max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * (len(columns) + 1))
+    if slices.shape or len(y) <= 2 * size:
+        return invariant_order(with_y(slice(None)), _RESOLUTION, slices)
     return invariant_sample(lambda span: with_y(span).T, len(y), size, _RESOLUTION, rng)

@@ -9,7 +9,8 @@ import scipy
 from robust_accessor import kernels
 from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS, columns_of, kernel_ready
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready
+from robust_accessor.estimators.common.stacks import WHOLE
 from robust_accessor.estimators.regression.design.dense import DenseDesign
 from robust_accessor.estimators.regression.fixed_effects.gram import (
     LevelDirections,
@@ -41,6 +42,7 @@ class LevelColumns:
     __array_ufunc__ = None
 
     ndim = 2
+    slices = WHOLE
 
     @property
     def columns(self) -> "LevelColumns":
@@ -75,7 +77,7 @@ class LevelColumns:
         return fitted
 
     def take(self, rows: Indices, axis: int) -> Any:
-        assert axis == 1
+        assert axis == -1
         return self[:, rows]
 
     def sums(self, columns: Matrix, weights: Vector) -> Matrix:
@@ -132,12 +134,12 @@ class LevelColumns:
         dense = [np.bincount(clusters, column * scores) for column in self.dense]
         return hessian.sandwich_from_roots(levels, np.reshape(dense, (-1, shape[1])))
 
-    def term_sums(self, terms: Matrix, weights: Matrix) -> Matrix:
+    def term_sums(self, terms: Matrix, weights: Vector) -> Vector:
         """The first row of ``terms`` holds those of all levels, since a row is in only one."""
         if not len(terms):
             return terms @ weights
-        own = replace(self, values=terms[0]).sums(columns_of(weights), np.ones(len(weights)))
-        return np.concatenate([own.T, terms[1:] @ weights])
+        own = replace(self, values=terms[0]).sums(weights[None], np.ones(len(weights)))
+        return np.concatenate([own[0], terms[1:] @ weights])
 
     def along(self, directions: LevelDirections) -> "LevelColumns":
         count, places = len(directions.levels), np.full(self.levels + 1, -1)

@@ -21,11 +21,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robust_accessor._threads import spans, thread_map
+from robust_accessor._threads import thread_map
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.common.rows import Summable
-from robust_accessor.estimators.common.stacks import BySlice, Part, by_entry, by_row, inner
+from robust_accessor.estimators.common.stacks import (
+    BySlice,
+    Part,
+    Slices,
+    by_entry,
+    of_part,
+    slices_where,
+    taken,
+)
 from robust_accessor.estimators.regression.design.dense import DenseDesign, DenseGram
 from robust_accessor.estimators.regression.design.protocol import Design, Gram
 from robust_accessor.estimators.regression.design.standard_form import Loss
@@ -62,8 +69,14 @@ class WeightedRows(NamedTuple):
     def at(self, part: Part) -> "WeightedRows":
         if isinstance(part, tuple):
             return self
-        arrays = DenseDesign(self.design.columns[part]), self.residuals[part], self.weights[part]
-        return WeightedRows(*arrays, self.scale[part], self.loss.at(part))
+        slices, rows = self.slices.at(part)
+        design = DenseDesign(taken(self.design.columns, rows), slices)
+        by_row = self.residuals[rows], self.weights[rows]
+        return WeightedRows(design, *by_row, self.scale[part], self.loss.at(part))
+
+    @property
+    def slices(self) -> Slices:
+        return self.design.slices
 
     @property
     def scores(self) -> Vector:
@@ -86,16 +99,12 @@ class WeightedRows(NamedTuple):
         """Add up a summary over blocks of the rows, on all threads."""
 
         def on_block(block: slice) -> Any:
-            by_row = (
-                self.design.on_rows(block),
-                self.residuals[..., block],
-                self.weights[..., block],
-            )
+            by_row = self.design.on_rows(block), self.residuals[block], self.weights[block]
             spreads = None if self.spreads is None else self.spreads[block]
             with np.errstate(over="ignore", under="ignore", invalid="ignore"):
                 return summarise(WeightedRows(*by_row, self.scale, self.loss, spreads))
 
-        return reduce(operator.add, thread_map(on_block, spans(self.weights.shape[-1], BLOCK_ROWS)))
+        return reduce(operator.add, thread_map(on_block, self.slices.blocks(self.weights)))
 
     def _gram(self, weights: Vector) -> Gram:
         return self.design.gram(weights + _TRACE / np.maximum(self.design.squared_lengths(), 1))
@@ -105,7 +114,7 @@ class WeightedRows(NamedTuple):
 class Moments(Summable):
     """The sums over rows that the asymptotic covariance needs."""
 
-    count: float
+    count: BySlice
     weight: BySlice
     squared_score: BySlice
     psi_prime: BySlice
@@ -119,17 +128,15 @@ class Moments(Summable):
     @classmethod
     def of(cls, rows: WeightedRows) -> "Moments":
         """Sum over these rows. A rejected row of high leverage must not count as information."""
-        slopes, scores, count = (
-            rows.loss.psi_prime(rows.weights),
-            rows.scores if rows.spreads is None else rows.scores / rows.spreads,
-            rows.weights.shape[-1],
-        )
+        slices, slopes = rows.slices, rows.loss.psi_prime(rows.weights)
+        scores = rows.scores if rows.spreads is None else rows.scores / rows.spreads
+        count = slices.counts(scores)
         if rows.loss.kind == "bisquare":
-            weight, gram = rows.weights.sum(axis=-1), rows.information()
+            weight, gram = slices.sums(rows.weights), rows.information()
         else:
             weight, gram = count, rows.design.gram(np.ones(slopes.shape))
-        squares = inner(scores, scores), inner(slopes, slopes)
-        return cls(count, weight, squares[0], slopes.sum(axis=-1), squares[1], gram)
+        squares = slices.inner(scores, scores), slices.inner(slopes, slopes)
+        return cls(count, weight, squares[0], slices.sums(slopes), squares[1], gram)
 
     def asymptotic_root(self, meat: Gram | None = None) -> Matrix:
         """Return ``K^2 sum(e^2) / (n - p) / m^2`` times the inverse of the information.
@@ -162,7 +169,8 @@ class SandwichSums(Summable):
         if power := SANDWICH_POWERS[kind]:
             # A row that is fitted exactly, like the only one of its level, shows nothing of its
             # variance. A robust fit takes the typical one, and least squares follows statsmodels.
-            rest, unseen = 1 - leverages, 0.0 if rows.loss.kind == "squares" else by_row(rows.scale)
+            rest = 1 - leverages
+            unseen = 0.0 if rows.loss.kind == "squares" else rows.slices.by_row(rows.scale)
             scores = np.where(rest > _EXACT, scores / np.maximum(rest, _EXACT) ** power, unseen)
         # Where psi bends, a row adds less to the Hessian than its weight. Which rows do is random.
         deficits = (weights - rows.loss.psi_prime(weights)) ** 2 / np.maximum(weights, _TRACE)
@@ -197,15 +205,18 @@ def cluster_root(rows: WeightedRows, clusters: Indices) -> Matrix:
     return rows.design.cluster_root(rows.hessian(), scores, clusters)
 
 
-def serial_root(rows: WeightedRows, lags: int) -> Matrix:
+def serial_root(rows: WeightedRows, lags: BySlice) -> Matrix:
     """Return Newey and West's sandwich, for serially correlated errors.
 
     Its meat is ``sum(max(0, 1 - |i - j| / (lags + 1)) e_i e_j x_i x_j')``. Rows i and j share
     ``lags + 1 - |i - j|`` windows of ``lags + 1`` rows, so the windows' totals give that sum.
     """
-    scores, count = rows.design.columns * rows.scores[..., None, :], rows.weights.shape[-1]
-    running = np.pad(scores, [(0, 0)] * (scores.ndim - 1) + [(lags + 1, lags)]).cumsum(axis=-1)
-    totals = running[..., lags + 1 :] - running[..., : -lags - 1]
-    factor = 1 if rows.loss.kind == "squares" else 1 + _WINDOWS_LOST * (lags + 1) / count
-    meat = factor * totals @ totals.swapaxes(-1, -2) / (lags + 1)
+    scores, size = rows.design.columns * rows.scores, len(rows.design.columns)
+    meat = np.empty((*rows.slices.shape, size, size))
+    for k in slices_where(np.ones(rows.slices.shape, bool)):
+        own, width = scores[:, rows.slices.span(k)], of_part(lags, k) + 1
+        running = np.pad(own, [(0, 0), (width, width - 1)]).cumsum(axis=1)
+        totals = running[:, width:] - running[:, :-width]
+        factor = 1 if rows.loss.kind == "squares" else 1 + _WINDOWS_LOST * width / own.shape[1]
+        meat[k] = factor * totals @ totals.T / width
     return rows.hessian().sandwich_root(DenseGram(meat))

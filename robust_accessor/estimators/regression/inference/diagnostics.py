@@ -5,14 +5,13 @@ departures that make the formula too narrow, and Fisher's method combines them. 
 far outlier, wherever it lies.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.common.stacks import BySlice, by_row, inner
+from robust_accessor.estimators.common.stacks import BySlice, Slices, by_term, dot
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, Loss
 from robust_accessor.estimators.regression.inference.covariance import WeightedRows
 from robust_accessor.estimators.regression.inference.heteroscedasticity import Spreads
@@ -46,14 +45,14 @@ class Doubts(NamedTuple):
         """Test against the terms ``to_terms @ columns``: for heteroscedasticity, or for all."""
 
         def spreads(block: WeightedRows) -> Spreads:
-            terms = to_terms @ block.design.columns
-            return Spreads.of(terms, block.residuals, block.scale, block.design.term_sums)
+            terms = block.slices.product(to_terms, block.design.columns)
+            return Spreads.of(terms, block.residuals, block.scale, block.design)
 
         is_doubted = rows.total(spreads).are_heteroscedastic()
         if not is_thorough:
             return cls(is_doubted, is_doubted)
         with np.errstate(all="ignore"):
-            tests = _Tests(rows, to_terms @ rows.design.columns)
+            tests = _Tests(rows, rows.slices.product(to_terms, rows.design.columns))
             is_doubted = is_doubted | tests.doubt_formula()
             return cls(is_doubted, is_doubted | tests.suggest_scale_term())
 
@@ -62,16 +61,18 @@ class _Tests:
     """The tests for one slice or a stack. ``terms`` has a row for each term, in robust units."""
 
     def __init__(self, rows: WeightedRows, terms: Matrix) -> None:
-        self._rows, self._count = rows, rows.residuals.shape[-1]
-        self._u = (rows.residuals / by_row(rows.scale)).clip(-_FAR, _FAR)
+        self._rows, self._slices, self._size = rows, rows.slices, len(terms)
+        self._count = self._slices.counts(terms)
+        self._u = (rows.residuals / self._slices.by_row(rows.scale)).clip(-_FAR, _FAR)
         self._sizes = np.abs(self._u)
         self._is_near = (self._sizes < _FAR) * 1.0
+        self._near_count = self._slices.sums(self._is_near)
         terms = terms.clip(-_FARTHEST_TERM, _FARTHEST_TERM)
-        # Each term's distance from its median, then its middle part, then the term.
-        self._features = np.concatenate([np.abs(terms), terms.clip(-1, 1), terms], axis=-2)
-        self._size = terms.shape[-2]
+        # A term's distance from its median, with its middle part, or with the term and its square.
+        self._bends = np.concatenate([np.abs(terms), terms.clip(-1, 1)])
+        self._powers = np.concatenate([np.abs(terms), terms, np.square(terms)])
         whitener = rows.design.gram(self._is_near).inverse_root()
-        self._whitened = whitener.swapaxes(-1, -2) @ rows.design.columns
+        self._whitened = self._slices.product(whitener.swapaxes(-1, -2), rows.design.columns)
 
     def doubt_formula(self) -> BySlice:
         """Tell whether ``-sum(a log p)`` is significant as the gamma with its mean and variance."""
@@ -79,48 +80,38 @@ class _Tests:
         p_values = np.stack([self._leverage(), *others], axis=-1)
         # A test that the design does not allow is NaN.
         weights = np.array([_LEVERAGE_WEIGHT, 1, 1, 1, 1]) * (p_values >= 0)
-        total = -inner(weights, np.log(np.fmax(p_values, 1e-300)))
-        mean, variance = weights.sum(axis=-1), inner(weights, weights)
+        total = -dot(weights, np.log(np.fmax(p_values, 1e-300)))
+        mean, variance = weights.sum(axis=-1), dot(weights, weights)
         return scipy.special.gammaincc(mean * mean / variance, total * mean / variance) < _LEVEL
 
     def suggest_scale_term(self) -> BySlice:
         """Screen for a term of the scale. Far rows count a little, since they may be its widest."""
-        far = self._count - self._is_near.sum(axis=-1)
-        share = _MOST_FAR_ROWS / np.maximum(far, _MOST_FAR_ROWS)
-        return self._spread(np.maximum(self._is_near, by_row(share))) < _SCREEN / self._count
-
-    @cached_property
-    def _powers(self) -> Matrix:
-        """The terms and their distances, and then the squares of those, which are equal."""
-        distances, terms = (
-            self._features[..., : self._size, :],
-            self._features[..., -self._size :, :],
-        )
-        return np.concatenate([distances, terms, np.square(terms)], axis=-2)
+        share = _MOST_FAR_ROWS / np.maximum(self._count - self._near_count, _MOST_FAR_ROWS)
+        weights = np.maximum(self._is_near, self._slices.by_row(share))
+        return self._spread(weights) < _SCREEN / self._count
 
     def _spread(self, weights: Vector) -> BySlice:
         """Test whether the sizes of residuals follow a term, or its distance from its median."""
-        sizes = _standardized(np.minimum(self._sizes, OUTLIER_SCALES), weights)
-        totals, products = (
-            (self._powers @ each[..., None])[..., 0] for each in (weights, weights * sizes)
-        )
-        stop = 2 * self._size
+        slices, stop = self._slices, 2 * self._size
+        sizes = _standardized(np.minimum(self._sizes, OUTLIER_SCALES), weights, slices)
+        totals = slices.inner(self._powers, weights)
         squares = np.concatenate([totals[..., stop:]] * 2, axis=-1)
-        variations = squares - totals[..., :stop] ** 2 / weights.sum(axis=-1, keepdims=True)
-        return _smallest_p_value(products[..., :stop], variations, squares)
+        variations = squares - totals[..., :stop] ** 2 / by_term(slices.sums(weights))
+        products = slices.inner(self._powers[:stop], weights * sizes)
+        return _smallest_p_value(products, variations, squares)
 
     def _leverage(self) -> BySlice:
         """Test, on one side, whether the rows of more leverage have the larger residuals.
 
         A few rows often decide it, so the statistic is matched to a chi-square of equal skewness.
         """
-        size, used = self._whitened.shape[-2], self._is_near
-        leverages = np.minimum(np.square(self._whitened).sum(axis=-2), 3 * size / self._count)
-        leverages = _standardized(leverages, used)
-        squares = _standardized(np.square(np.minimum(self._sizes, _LARGEST_SIZE)), used)
-        count = used.sum(axis=-1)
-        z = inner(leverages * used, squares) / np.sqrt(count)
-        thirds = [inner(each * each, each * used) / count for each in (leverages, squares)]
+        slices, used, count = self._slices, self._is_near, self._near_count
+        most = slices.by_row(3 * len(self._whitened) / self._count)
+        leverages = np.minimum(np.square(self._whitened).sum(axis=0), most)
+        leverages = _standardized(leverages, used, slices)
+        squares = _standardized(np.square(np.minimum(self._sizes, _LARGEST_SIZE)), used, slices)
+        z = slices.inner(leverages * used, squares) / np.sqrt(count)
+        thirds = [slices.inner(each * each, each * used) / count for each in (leverages, squares)]
         dof = 8 * count / np.maximum(thirds[0] * thirds[1], 0.1) ** 2
         return scipy.special.chdtrc(dof, np.maximum(dof + z * np.sqrt(2 * dof), 0))
 
@@ -129,40 +120,40 @@ class _Tests:
 
         Both are Hausman's (1978) test, by the difference of the two influence functions.
         """
-        rows, wide = self._rows, Loss("bisquare", _FAR)
+        rows, slices, wide = self._rows, self._slices, Loss("bisquare", _FAR)
         weights = wide.weights(self._u, 1.0)
-        slopes = wide.psi_prime(weights).sum(axis=-1), rows.loss.psi_prime(rows.weights).sum(-1)
-        differences = self._u * (weights - by_row(slopes[0] / slopes[1]) * rows.weights)
-        squares, sums = (
-            inner(differences, differences),
-            rows.design.columns @ differences[..., None],
+        ratio = slices.sums(wide.psi_prime(weights)) / slices.sums(
+            rows.loss.psi_prime(rows.weights)
         )
-        move = (rows.information().inverse_root().swapaxes(-1, -2) @ sums)[..., 0]
+        differences = self._u * (weights - slices.by_row(ratio) * rows.weights)
+        squares = slices.inner(differences, differences)
+        sums = slices.inner(rows.design.columns, differences)
+        move = (sums[..., None, :] @ rows.information().inverse_root())[..., 0, :]
+        shifted, moved = slices.sums(differences) ** 2, dot(move, move) * slices.sums(rows.weights)
         return (
-            scipy.special.chdtrc(1, differences.sum(axis=-1) ** 2 / squares),
-            scipy.special.chdtrc(
-                move.shape[-1], inner(move, move) * rows.weights.sum(-1) / squares
-            ),
+            scipy.special.chdtrc(1, shifted / squares),
+            scipy.special.chdtrc(move.shape[-1], moved / squares),
         )
 
     def _curvature(self) -> BySlice:
         """Test whether a term's distance from its median, or its middle part, is in the mean."""
-        bends, scores = self._features[..., : 2 * self._size, :], self._rows.weights * self._u
-        near = bends * self._is_near[..., None, :]
-        squares = np.einsum("...ji,...ji->...j", near, bends)
-        spanned = np.square(near @ self._whitened.swapaxes(-1, -2)).sum(axis=-1)
-        spread = np.sqrt(inner(scores, scores) / (self._is_near.sum(axis=-1) - 2 * self._size))
-        sums = (bends @ (scores / by_row(spread))[..., None])[..., 0]
+        slices, bends, scores = self._slices, self._bends, self._rows.weights * self._u
+        near = bends * self._is_near
+        squares = slices.sums(near * bends)
+        spanned = np.square(slices.inner(near, self._whitened)).sum(axis=-1)
+        spread = np.sqrt(slices.inner(scores, scores) / (self._near_count - 2 * self._size))
+        sums = slices.inner(bends, scores) / by_term(spread)
         return _smallest_p_value(sums, squares - spanned, squares)
 
 
-def _standardized(values: Vector, weights: Vector) -> Vector:
+def _standardized(values: Vector, weights: Vector, slices: Slices) -> Vector:
     """Give values a weighted mean of 0 and variance of 1, or NaN if they are constant."""
-    total = weights.sum(axis=-1)
-    mean = inner(values, weights) / total
-    centred = values - by_row(mean)
-    variance = inner(centred * weights, centred) / total
-    return centred / by_row(np.sqrt(np.where(variance > _ROUNDING * mean * mean, variance, np.nan)))
+    total = slices.sums(weights)
+    mean = slices.inner(values, weights) / total
+    centred = values - slices.by_row(mean)
+    variance = slices.inner(centred * weights, centred) / total
+    varies = variance > _ROUNDING * mean * mean
+    return centred / slices.by_row(np.sqrt(np.where(varies, variance, np.nan)))
 
 
 def _smallest_p_value(sums: Vector, variances: Vector, squares: Vector) -> BySlice:

@@ -1,6 +1,5 @@
 """Which covariance a fit gets, and the degrees of freedom of its tests."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Matrix
-from robust_accessor.estimators.common.stacks import BySlice, parts_where
+from robust_accessor.estimators.common.stacks import BySlice, by_entry, parts_where
 from robust_accessor.estimators.regression.design.standard_form import (
     Loss,
 )
@@ -60,7 +59,7 @@ def independent_errors(
     factor = count / (count - size) if kind == "HC1" else 1.0
     if dof is not None:
         dof = np.minimum(dof, sums.dof(information))
-    return Errors(sums.hessian.sandwich_root(sums.meat * factor), kind, dof)
+    return Errors(sums.hessian.sandwich_root(sums.meat * by_entry(factor)), kind, dof)
 
 
 def errors_in_memory(
@@ -70,14 +69,12 @@ def errors_in_memory(
     if np.ndim(kind):
         root, _, dof = errors_in_memory(rows, "asymptotic", None, None)
         assert root is not None
-        dof = np.full(len(root), dof)
         for sandwich in set(kind.tolist()) - {"asymptotic"}:
             (part,) = parts_where(kind == sandwich)
             root[part], _, dof[part] = errors_in_memory(rows.at(part), sandwich, None, None)
         return Errors(root, kind, dof)
     if kind == "HAC":
-        count = rows.weights.shape[-1]
-        return _serial_errors(rows, math.isqrt(count) // 2 if maxlags is None else maxlags)
+        return _serial_errors(rows, maxlags)
     if clusters is not None:
         if clusters.max() == 0:
             raise UnfitDataError("cov_type='cluster' needs at least 2 clusters, and there is 1.")
@@ -86,10 +83,12 @@ def errors_in_memory(
     return independent_errors(kind, moments, rows.loss, rows.total, has_spreads=has_spreads)
 
 
-def _serial_errors(rows: WeightedRows, lags: int) -> Errors:
-    size, count = rows.design.columns.shape[-2:]
-    if lags >= count:
-        raise UnfitDataError(f"maxlags must be less than the {count} rows used; got {lags}.")
+def _serial_errors(rows: WeightedRows, maxlags: int | None) -> Errors:
+    size, count = len(rows.design.columns), rows.slices.counts(rows.weights)
+    lags = np.sqrt(count).astype(int) // 2 if maxlags is None else maxlags
+    if np.any(lags >= count):
+        fewest = np.min(count)
+        raise UnfitDataError(f"maxlags must be less than the {fewest} rows used; got {maxlags}.")
     dof = _test_dof(count, size, rows.loss)
     if dof is not None:
         # A variance from Bartlett's weights is as noisy as one from this many independent values.
@@ -97,7 +96,7 @@ def _serial_errors(rows: WeightedRows, lags: int) -> Errors:
     return Errors(covariance.serial_root(rows, lags), "HAC", dof)
 
 
-def _test_dof(count: float, size: int, loss: Loss) -> BySlice:
+def _test_dof(count: BySlice, size: int, loss: Loss) -> BySlice:
     """Return fewer degrees of freedom than least squares has, or None for least squares.
 
     In a small sample a robust fit may by chance find some rows that line up, and reject the rest.

@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from robust_accessor._threads import spans
 from robust_accessor._types import Vector
-from robust_accessor.estimators.common import stacks
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS
-from robust_accessor.estimators.common.stacks import BySlice, by_row, inner
+from robust_accessor.estimators.common.stacks import BySlice
 from robust_accessor.estimators.regression.design.standard_form import (
     OUTLIER_SCALES,
     Loss,
@@ -27,7 +24,7 @@ def spans_constant(standard: StandardForm, column: Vector) -> BySlice:
         constant.residuals(constant.least_squares(standard.leverage_weights))
         * standard.leverage_weights
     )
-    return np.abs(residuals).max(axis=-1) < 1e-8
+    return standard.slices.all(np.abs(residuals) < 1e-8)
 
 
 def rsquared(
@@ -42,17 +39,16 @@ def rsquared(
     E is the weighted sum of squares of the fitted values about their weighted mean, and a is the
     ``consistency_factor``.
     """
-    blocks = [(..., rows) for rows in spans(standard.count, BLOCK_ROWS)]
-    constant = np.broadcast_to(constant, weights.shape)
+    slices, constant = standard.slices, np.broadcast_to(constant, weights.shape)
 
     def fitted(rows: Any) -> Vector:
         return np.where(weights[rows] > 0, standard.y[rows] - residuals[rows], 0.0)
 
     def total(term: Callable[[Any], Vector]) -> BySlice:
-        return sum(inner(weights[rows], term(rows)) for rows in blocks)
+        return sum(slices.inner(weights[rows], term(rows)) for rows in slices.blocks(weights))
 
     length = total(lambda b: constant[b] ** 2)
-    mean = by_row(total(lambda b: constant[b] * fitted(b)) / (length + (length == 0)))
+    mean = slices.by_row(total(lambda b: constant[b] * fitted(b)) / (length + (length == 0)))
     explained = total(lambda b: (fitted(b) - mean * constant[b]) ** 2)
     whole = explained + total(lambda b: residuals[b] ** 2) * _consistency_factors(solution.loss)
     is_varying = whole > standard.count * standard.floor * standard.floor
@@ -81,4 +77,4 @@ def start_gap(standard: StandardForm, solution: StandardFit) -> BySlice:
     if solution.start is None or not np.count_nonzero(solution.scale):
         return np.nan
     moves = np.abs(standard.sample().fitted(solution.coef - solution.start))
-    return stacks.medians(moves) / solution.scale
+    return standard.slices.medians(moves) / solution.scale

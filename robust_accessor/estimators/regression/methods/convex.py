@@ -8,7 +8,6 @@ Huber (1973). Robust regression: asymptotics, conjectures and Monte Carlo. Ann. 
 import numpy as np
 
 from robust_accessor import theory
-from robust_accessor.estimators.common.stacks import inner
 from robust_accessor.estimators.regression.design.standard_form import (
     Loss,
     StandardFit,
@@ -20,7 +19,7 @@ def ols(standard: StandardForm) -> StandardFit:
     """Return ordinary least squares."""
     coef = standard.least_squares()
     residuals = standard.residuals(coef)
-    scale = np.sqrt(inner(residuals, residuals) / standard.dof)
+    scale = np.sqrt(standard.slices.inner(residuals, residuals) / standard.dof)
     return StandardFit(coef, scale * (scale >= standard.floor), loss=Loss("squares"))
 
 

@@ -15,12 +15,14 @@ Maronna and Yohai (1993). Bias-robust estimates of regression based on projectio
 Ann. Statist. 21, 965-990.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from robust_accessor import _normal, kernels
-from robust_accessor._types import Indices, Matrix
+from robust_accessor import _normal
+from robust_accessor._types import Matrix
+from robust_accessor.estimators.common.stacks import Part, Stack, parts_where
 from robust_accessor.estimators.regression.design.standard_form import (
     Loss,
     StandardFit,
@@ -37,7 +39,7 @@ from robust_accessor.estimators.regression.search.rivals import contenders, riva
 # tests/tuning/regression_search.py shows what each of these is worth.
 # A row's outlyingness among the predictors is its largest along about this many directions.
 _LEVERAGE_DIRECTIONS = 24
-# The shares of the rows in the two subsets of ``_rows_without_clusters``.
+# The shares of the rows in the two subsets of ``_without_clusters``.
 _CENTRAL_SHARE, _ILL_FITTED_SHARE = 0.7, 0.6
 # The narrow bisquare has this share of the efficient one's tuning constant.
 _NARROW = 0.7
@@ -72,23 +74,25 @@ def _search(whole: StandardForm, loss: Loss, subsets: int | None) -> StandardFit
     minimax, ols = candidates.minimax(), candidates.coef[:, :1]
     mp, cmp, refined = minimax[:, :1], minimax[:, 1:2], candidates.coef[:, -REFINED:]
     efficient = fixed_points(standard, loss, join([cmp, mp, ols, refined]))
-    pairs = []
-    for rows in _rows_without_clusters(candidates, efficient, cmp):
-        some = standard.on_rows(rows)
-        pair = join(
-            [Candidates(some, candidates.coef).smallest_scales(1), nearly_l1(some)[:, None]]
-        )
-        pairs.append(some.irls_from_each(pair, loss, tolerance=1e-2, steps=10)[0])
+    pairs = np.zeros((len(cmp), 2, 2, standard.size))
+    has_pair = np.zeros(pairs.shape[:2], bool)
+    for k, part, some in _without_clusters(candidates, efficient, cmp):
+        smallest = Candidates(some, candidates.coef[part]).smallest_scales(1)
+        pair = join([smallest, nearly_l1(some)[:, None]])
+        pairs[:, k][part] = some.irls_from_each(pair, loss, tolerance=1e-2, steps=10)[0]
+        has_pair[:, k][part] = True
     # A cluster at low leverage inflates the scale until the efficient weights take it in, and then
     # no efficient fixed point resists it. One with a smaller tuning constant still may.
     # Outliers bias the CMP a little and least squares a lot, so the truth may lie beyond the CMP.
-    starts = join([cmp + (cmp - ols) / 2, cmp, *(pair[:, 1:] for pair in pairs)])
-    narrow = fixed_points(standard, Loss("bisquare", _NARROW * loss.tuning), starts)
-    is_used = join([np.ones((len(cmp), 2 * len(pairs)), bool), narrow.is_present])
-    efficient = fixed_points(standard, loss, join([*pairs, narrow.coef]), is_used, efficient)
+    starts = join([cmp + (cmp - ols) / 2, cmp, pairs[:, :, 1]])
+    is_used = join([np.ones((len(cmp), 2), bool), has_pair])
+    narrow = fixed_points(standard, Loss("bisquare", _NARROW * loss.tuning), starts, is_used)
+    starts = join([pairs[:, 0], pairs[:, 1], narrow.coef])
+    is_used = join([has_pair.repeat(2, axis=1), narrow.is_present])
+    efficient = fixed_points(standard, loss, starts, is_used, efficient)
     efficient = _with_nearby(standard, efficient, loss, subsets)
-    best = selection.choose(efficient, narrow)
-    rivals = contenders(best, efficient, loss)
+    best = selection.choose(standard, efficient, narrow)
+    rivals = contenders(standard, best, efficient, loss)
     found = StandardFit(
         best.coef, best.scale, True, Loss("bisquare", best.tuning), cmp[:, 0], rivals
     )
@@ -105,29 +109,37 @@ def _with_nearby(standard: StandardForm, points: Points, loss: Loss, subsets: in
         return points
     starts = np.zeros((len(has_many), _NEARBY_STARTS, standard.size))
     is_used = np.zeros(starts.shape[:2], bool)
-    for part, accepted in standard.on_marked(points.pick(np.s_[:, 0]).accepts, has_many):
+    first = points.pick(np.s_[:, 0]).fit
+    is_accepted = first.accepts(standard.residuals(first.coef), standard.slices)
+    for part in parts_where(has_many):
+        accepted = standard.on_marked(is_accepted, part)
         nearby = Candidates(standard.at(part), Candidates.elemental(accepted, subsets).coef)
         found = nearby.smallest_scales(_NEARBY_STARTS)
-        starts[part, : found.shape[1]], is_used[part, : found.shape[1]] = found, True
+        starts[:, : found.shape[1]][part], is_used[:, : found.shape[1]][part] = found, True
     return fixed_points(standard, loss, starts, is_used, points)
 
 
-def _rows_without_clusters(candidates: Candidates, points: Points, cmp: Matrix) -> list[Indices]:
-    """Pick sets of rows that leave out a tight cluster, which every start so far may have fitted.
+def _without_clusters(
+    candidates: Candidates, points: Points, cmp: Matrix
+) -> Iterator[tuple[int, Part, StandardForm]]:
+    """Pick two sets of rows that leave out a tight cluster, which every start may have fitted.
 
-    One set has the rows of least leverage, and one those that the first fit misses most.
+    The first has the rows of least leverage, and the second those that the first fit misses most.
+    Each comes with the slices in which it is large enough to fit.
     """
-    standard, residuals = candidates.standard, points.residuals[:, 0]
+    standard, slices = candidates.standard, candidates.standard.slices
     others = [candidates.coef[:, :_LEVERAGE_DIRECTIONS], points.coef[:, 1:], cmp]
-    directions = points.coef[:, :1] - np.concatenate(others, axis=1)
-    projections = standard.fitted(directions).reshape(-1, standard.count)
-    medians, mads = kernels.selection.medians_and_mads(projections)
-    mads[mads <= standard.floor.repeat(directions.shape[1])] = np.inf
-    projections -= medians[:, None]
-    projections *= 1 / mads[:, None]
-    leverage = (
-        np.abs(projections, out=projections).reshape(len(cmp), -1, standard.count).max(axis=1)
-    )
-    keys = ((leverage, _CENTRAL_SHARE), (-np.abs(residuals), _ILL_FITTED_SHARE))
-    sets = [key.argsort(kind="stable")[:, : int(share * standard.count)] for key, share in keys]
-    return [rows for rows in sets if rows.shape[1] > standard.size + 1]
+    projections = standard.fitted(points.coef[:, :1] - np.concatenate(others, axis=1))
+    medians, mads = slices.medians_and_mads(projections)
+    mads[mads <= standard.floor[:, None]] = np.inf
+    projections -= slices.by_row(medians)
+    projections *= slices.by_row(1 / mads)
+    leverage = np.abs(projections, out=projections).max(axis=0)
+    misses = np.abs(standard.residuals(points.coef[:, 0]))
+    for k, (key, share) in enumerate(((leverage, _CENTRAL_SHARE), (-misses, _ILL_FITTED_SHARE))):
+        counts = (share * standard.count).astype(np.intp)
+        for part in parts_where(counts > standard.size + 1):
+            some, fewer = standard.at(part), Stack(counts[part])
+            order = some.slices.order(key[slices.at(part)[1]])
+            rows = order[fewer.places + fewer.by_row(some.slices.starts)]
+            yield k, part, some.on_rows(rows, fewer)

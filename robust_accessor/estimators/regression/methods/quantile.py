@@ -164,7 +164,7 @@ def sandwich_root(
 ) -> Matrix:
     """Return a root of the covariance. With clusters, the meat sums psi x over each of them."""
     if standard.is_stack:
-        slices = range(len(standard.y))
+        slices = range(len(standard.floor))
         return np.array([sandwich_root(standard.at(k), fit.at(k), q, None) for k in slices])
     columns = standard.columns
     if clusters is None:
@@ -213,13 +213,11 @@ def own_measures(
     standard: StandardForm, fit: StandardFit, q: float, constant: Vector
 ) -> dict[str, Any]:
     """Return the fields of a ``LinearFit`` that do not follow from the rejection of rows."""
-    constant, rsquared = (
-        np.broadcast_to(constant, standard.y.shape),
-        np.empty(standard.y.shape[:-1]),
-    )
+    constant, slices = np.broadcast_to(constant, standard.y.shape), standard.slices
+    rsquared = np.empty(slices.shape)
     for k in slices_where(np.ones(rsquared.shape, bool)):
-        rsquared[k] = _pseudo_rsquared(standard.at(k), fit.at(k), q, constant[k])
-    is_tied = (fit.scale == 0) & (2 * np.count_nonzero(standard.y, axis=-1) < standard.count)
+        rsquared[k] = _pseudo_rsquared(standard.at(k), fit.at(k), q, constant[slices.span(k)])
+    is_tied = (fit.scale == 0) & (2 * slices.sums(standard.y != 0) < standard.count)
     return {"weights": np.ones(standard.y.shape), "rsquared": rsquared[()], "is_tied": is_tied}
 
 

@@ -23,7 +23,6 @@ import scipy
 from robust_accessor import kernels
 from robust_accessor._constants import LAST_BITS, NORMAL_MAD
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common import stacks
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.design.standardize import Terms
 from robust_accessor.estimators.regression.inference.goodness_of_fit import consistency_factor
@@ -36,8 +35,8 @@ _ROUNDINGS = 4
 
 
 def theil_sen(terms: Terms, *, intercept: Literal["joint", "separate"] = "joint") -> LinearFits:
-    """Fit a stack of slices. The intercept is med(y - b x), or if separate med(y) - b med(x)."""
-    x, y = _predictor(terms), terms.y
+    """Fit slices of one length. The intercept is med(y - b x), or if separate med(y) - b med(x)."""
+    x, y = (each.reshape(*terms.slices.shape, -1) for each in (_predictor(terms), terms.y))
     slope, low, high, statistic = slope_and_test(x, y, KEPT_ALPHA)
     slopes, middle = np.nan_to_num(slope)[:, None], _medians(x)
     trend = slopes * (x - middle[:, None])
@@ -54,8 +53,8 @@ def theil_sen(terms: Terms, *, intercept: Literal["joint", "separate"] = "joint"
     fields = {
         "params": params,
         "scale": scale,
-        "resid": resid,
-        "weights": np.ones(y.shape),
+        "resid": resid.ravel(),
+        "weights": np.ones(y.size),
         "start": params,
         "converged": True,
         "tuning": None,
@@ -69,7 +68,7 @@ def theil_sen(terms: Terms, *, intercept: Literal["joint", "separate"] = "joint"
         "df_inference": np.inf,
         "rank_test": np.column_stack([statistic, low, high]),
     }
-    return LinearFits(fields, [])
+    return LinearFits(fields, terms.slices)
 
 
 def slope_and_test(x: Matrix, y: Matrix, alpha: float) -> tuple[Vector, Vector, Vector, Vector]:
@@ -97,7 +96,8 @@ def slope_and_test(x: Matrix, y: Matrix, alpha: float) -> tuple[Vector, Vector, 
 
 
 def _medians(values: Matrix) -> Vector:
-    return stacks.medians(values.copy())
+    ordered, count = np.sort(values), values.shape[1]
+    return 0.5 * ordered[:, (count - 1) >> 1] + 0.5 * ordered[:, count >> 1]
 
 
 def _predictor(terms: Terms) -> Matrix:

@@ -218,7 +218,7 @@ def _taken_in(standard: StandardForm, pilot: StandardFit, fit: ScaleFit) -> Mask
 
 
 def _is_cluster(standard: StandardForm, pilot: StandardFit, is_marked: Mask) -> bool:
-    return bool(is_cluster(standard.residuals(pilot.coef)[None], is_marked[None], CLUSTER_WIDTH)[0])
+    return bool(is_cluster(standard.residuals(pilot.coef), is_marked, CLUSTER_WIDTH))
 
 
 def _found(terms: Sequence[_Term], fit: ScaleFit, start: Vector, *, is_chosen: bool) -> Found:

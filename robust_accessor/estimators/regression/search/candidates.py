@@ -27,7 +27,9 @@ class Candidates:
         """Fit random subsets exactly. Least squares comes first."""
         size = standard.size
         count = subsets or subsets_needed(size, min(max(4 * size**3, 60), 500), 1000)
-        fits, _ = elemental_fits(standard.columns.swapaxes(-1, -2), standard.y, count, standard.rng)
+        fits, _ = elemental_fits(
+            standard.columns.T, standard.y, count, standard.rng, standard.slices
+        )
         return cls(standard, np.concatenate([standard.least_squares()[..., None, :], fits], -2))
 
     def with_refined(self) -> "Candidates":
@@ -37,13 +39,10 @@ class Candidates:
 
     def smallest_scales(self, count: int) -> Matrix:
         """Return the candidates of smallest M-scale, best first."""
-        standard, coef = self.standard, stacked(self.coef, 2)
-        columns, y, floors = standard.for_kernels
+        (rows, dof, floors, longest), coef = self.standard.for_kernels, stacked(self.coef, 2)
         best = np.zeros((len(coef), min(count, coef.shape[1])), np.intp)
-        scales, scratch = np.full(best.shape, np.inf), np.empty(standard.count)
-        kernels.irls.fill_smallest_scales(
-            columns, y, coef, standard.dof, floors, best, scales, scratch
-        )
+        scales, scratch = np.full(best.shape, np.inf), np.empty(longest)
+        kernels.irls.fill_smallest_scales(*rows, coef, dof, floors, best, scales, scratch)
         return self._at(best)
 
     def minimax(self, root: Matrix | None = None) -> Matrix:
@@ -51,13 +50,12 @@ class Candidates:
 
         With ``root``, whose ``R'R`` is the predictors' scatter, these are the P2 versions.
         """
-        coef, count = stacked(self.coef, 2), self.standard.count
-        columns, y, floors = self.standard.for_kernels
+        (rows, _, floors, count), coef = self.standard.for_kernels, stacked(self.coef, 2)
         whitened = np.empty((*coef.shape[:2], 0)) if root is None else coef @ root.T
         pairs, slopes = np.empty((len(coef), 2), np.intp), np.empty(len(coef))
         residuals, rivals = np.empty((coef.shape[1], count)), np.empty(coef.shape[1], np.intp)
         scratch = residuals, rivals, np.empty(count), np.empty(count)
-        kernels.slopes.fill_minimax(columns, y, coef, whitened, floors, pairs, slopes, *scratch)
+        kernels.slopes.fill_minimax(*rows, coef, whitened, floors, pairs, slopes, *scratch)
         found = self._at(pairs[:, [0, 0, 1]])
         found[..., 1, :] += slopes.reshape(*found.shape[:-2], 1) * (
             found[..., 2, :] - found[..., 0, :]

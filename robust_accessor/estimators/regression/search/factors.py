@@ -65,7 +65,7 @@ def _in_each_slice(stack: StandardForm, search: Search, is_one_search: bool) -> 
         own = search if found is None else lambda _: found.at(k)
         return search_around_factors(stack.at(k), own, even_few=True)
 
-    return StandardFit.of_slices([fit(k) for k in range(len(stack.y))])
+    return StandardFit.of_slices([fit(k) for k in range(len(stack.floor))])
 
 
 def _with_factors(standard: StandardForm, coef: Vector) -> Vector:

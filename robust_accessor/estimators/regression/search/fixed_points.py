@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from robust_accessor import kernels
 from robust_accessor._types import Mask, Matrix, Vector
 from robust_accessor.estimators.common.stacks import BySlice
 from robust_accessor.estimators.regression.design.standard_form import (
-    OUTLIER_SCALES,
     Loss,
+    StandardFit,
     StandardForm,
 )
 
@@ -19,7 +20,7 @@ _SAME, _DIFFERING = 2e-2, 0.25
 
 
 class Points(NamedTuple):
-    """Bisquare fits with their residuals, mostly a list of them for each slice.
+    """Bisquare fits, mostly a list of them for each slice.
 
     A list that is shorter than others is padded with its first fit, at an infinite scale.
     """
@@ -27,43 +28,32 @@ class Points(NamedTuple):
     coef: Matrix
     scale: Vector
     tuning: Vector
-    residuals: Matrix
 
     @property
     def is_present(self) -> Mask:
         return self.scale < np.inf
 
     @property
-    def accepts(self) -> Mask:
-        """The rows that each fit gives weight, and does not flag."""
-        reach = np.minimum(OUTLIER_SCALES, self.tuning) * self.scale
-        return np.abs(self.residuals) <= reach[..., None]
+    def fit(self) -> StandardFit:
+        """One of the fits for each slice."""
+        return StandardFit(self.coef, self.scale, loss=Loss("bisquare", self.tuning))
 
     def pick(self, places: Any) -> "Points":
         return Points(*(values[places] for values in self))
 
-    def thinned(self, is_left: Mask, limits: Matrix, share: float, most: int) -> "Points":
-        """Keep in turn each marked fit that is apart from those kept. This clears the marks.
+    def thinned(self, standard: StandardForm, limits: Matrix, share: float, most: int) -> "Points":
+        """Keep in turn each fit that is apart from those kept.
 
         It is apart if its residuals differ by more than its limit on a share of the rows.
         """
-        slices, count = np.arange(len(is_left)), self.residuals.shape[-1]
-        places, are_kept = (
-            np.zeros((len(slices), most), np.intp),
-            np.zeros((len(slices), most), bool),
+        residuals = standard.residuals(self.coef if standard.is_stack else self.coef[0])
+        limits, places = np.where(self.is_present, limits, np.inf), np.full((len(limits), most), -1)
+        kernels.irls.fill_distinct(
+            residuals, standard.slices.offsets(residuals), limits, share, places
         )
-        for kept in range(most):
-            places[:, kept] = first = is_left.argmax(axis=1)
-            are_kept[:, kept], is_left[slices, first] = is_left[slices, first], False
-            owners, _ = others = is_left.nonzero()
-            if not len(owners):
-                break
-            moves = np.abs(self.residuals[others] - self.residuals[owners, first[owners]])
-            is_left[others] = apart = (moves > limits[others][:, None]).sum(axis=1) / count >= share
-            if not apart.any():
-                break
-        points = self.pick((slices[:, None], places[:, : kept + 1]))
-        points.scale[~are_kept[:, : kept + 1]] = np.inf
+        places = places[:, : max(np.count_nonzero(places.max(axis=0) >= 0), 1)]
+        points = self.pick((np.arange(len(places))[:, None], np.maximum(places, 0)))
+        points.scale[places < 0] = np.inf
         return points
 
 
@@ -86,6 +76,6 @@ def fixed_points(
         scales = np.concatenate([earlier.scale, scales], axis=1)
     order = np.arange(len(coef))[:, None], scales.argsort(kind="stable")
     coef, scales = coef[order], scales[order]
-    points = Points(coef, scales, np.full(scales.shape, loss.tuning), standard.residuals(coef))
+    points = Points(coef, scales, np.full(scales.shape, loss.tuning))
     limits = _SAME * scales + standard.floor[:, None]
-    return points.thinned(points.is_present, limits, _DIFFERING, scales.shape[1])
+    return points.thinned(standard, limits, _DIFFERING, scales.shape[1])

@@ -58,8 +58,9 @@ def _may_be_singular(standard: StandardForm, fit: StandardFit) -> BySlice:
     """Screen all slices of a stack at once, with room for rounding."""
     if not standard.is_stack:
         return True
-    weights = fit.accepts(standard.residuals(fit.coef)) * standard.leverage_weights
-    values = np.linalg.eigvalsh(DenseDesign(standard.columns).gram(weights).matrix)
+    is_accepted = fit.accepts(standard.residuals(fit.coef), standard.slices)
+    design = DenseDesign(standard.columns, standard.slices)
+    values = np.linalg.eigvalsh(design.gram(is_accepted * standard.leverage_weights).matrix)
     return values[:, 0] <= 2 * _SINGULAR * values[:, -1]
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.common.stacks import WHOLE
 from robust_accessor.estimators.regression.design.standard_form import Loss, StandardForm
 
 # tests/tuning/minimax.py shows what each of these constants is worth.
@@ -195,6 +196,6 @@ def _outlyingness(columns: Matrix) -> Vector:
         is_far = sizes > np.partition(sizes, rank)[:, rank, None] * (1 - _TIED)
         axes = np.copysign(is_far, projections) @ columns.T
     projections = axes @ columns
-    medians, mads = kernels.selection.medians_and_mads(projections)
+    medians, mads = WHOLE.medians_and_mads(projections)
     mads[mads <= _TIED * np.linalg.norm(axes, axis=1)] = np.inf
     return (np.abs(projections - medians[:, None]) * (NORMAL_MAD / mads)[:, None]).max(axis=0)

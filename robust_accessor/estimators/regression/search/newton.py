@@ -25,7 +25,7 @@ from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready
 from robust_accessor.estimators.common.rows import Summable
-from robust_accessor.estimators.regression.design.dense import cholesky, normal_equations
+from robust_accessor.estimators.regression.design.dense import DenseDesign, cholesky
 from robust_accessor.estimators.regression.design.standard_form import (
     Loss,
     StandardFit,
@@ -100,7 +100,8 @@ class Equations(Summable):
         kernels.irls.fill_derivatives(residuals, loss.tuning * scale, *derivatives)
         if priors is not None:
             derivatives *= priors
-        first, second = (normal_equations(columns, w, residuals)[0] for w in (weights, slopes))
+        design = DenseDesign(columns)
+        first, second = (design.normal_equations(w, residuals) for w in (weights, slopes))
         score, losses = first[:, -1], np.array(kernels.irls.rho_sums(residuals, scale))
         of_psi = score, first[:, :-1], second[:, :-1], weights.sum(), score - second[:, -1]
         return cls(*of_psi, losses, *of_rho)

@@ -21,16 +21,19 @@ RIVAL_SHARE, _RIVAL_SCALE_RATIO, _MOST_RIVALS = 0.1, 2.0, 3
 _MINORITY = 0.25
 
 
-def contenders(best: Points, points: Points, loss: Loss) -> tuple[StandardFit, ...]:
+def contenders(
+    standard: StandardForm, best: Points, points: Points, loss: Loss
+) -> tuple[StandardFit, ...]:
     """List the distinct fits whose scale is near the best one's, or that reject a cluster in it."""
     is_supported = points.scale < _RIVAL_SCALE_RATIO * best.scale[:, None]
     owners, _ = loose = (points.is_present & ~is_supported).nonzero()
     if len(owners):
-        is_supported[loose] = rests_on_cluster(best.pick(owners), points.pick(loose), CLUSTER_WIDTH)
+        fits = best.pick(owners).fit, points.pick(loose).fit
+        is_supported[loose] = rests_on_cluster(standard.at(owners), *fits, CLUSTER_WIDTH)
     pairs = zip(best, points, strict=True)
     joined = Points(*(np.concatenate([own[:, None], others], axis=1) for own, others in pairs))
     joined.scale[:, 1:][~is_supported] = np.inf
-    return _distinct(joined, loss)
+    return _distinct(standard, joined, loss)
 
 
 def rivals_of(
@@ -47,15 +50,14 @@ def rivals_of(
             fits.append(rival.moved(part, identified(standard.at(part), rival.at(part), approach)))
     if len(fits) == 1:
         return ()
-    rows = [(fit.coef, fit.scale, sample.residuals(fit.coef)) for fit in fits]
-    coef, scales, residuals = (
+    coef, scales = (
         np.array(each).swapaxes(0, 1) if sample.is_stack else np.array([each])
-        for each in zip(*rows, strict=True)
+        for each in zip(*(fit[:2] for fit in fits), strict=True)
     )
     order = np.zeros(scales.shape, np.intp)
     order[:, 1:] = 1 + scales[:, 1:].argsort(kind="stable")
-    points = Points(coef, scales, np.full(scales.shape, loss.tuning), residuals)
-    kept = _distinct(points.pick((np.arange(len(order))[:, None], order)), loss)
+    points = Points(coef, scales, np.full(scales.shape, loss.tuning))
+    kept = _distinct(sample, points.pick((np.arange(len(order))[:, None], order)), loss)
     return kept if sample.is_stack else tuple(each.at(0) for each in kept)
 
 
@@ -69,20 +71,21 @@ def _minority(
 
     A fixed point fits half of the rows, so it takes a search of its own to see a large minority.
     """
-    is_rejected = ~best.accepts(sample.residuals(best.coef))
-    are_many = is_rejected.sum(axis=-1) > max(_MINORITY * sample.count, 2 * sample.size + 2)
+    is_rejected = ~best.accepts(sample.residuals(best.coef), sample.slices)
+    least = np.maximum(_MINORITY * sample.count, 2 * sample.size + 2)
+    are_many = sample.slices.sums(is_rejected) > least
     if not are_many.any():
         return []
     found = StandardFit(best.coef, best.scale, loss=loss)
-    for part, rejected in sample.on_marked(is_rejected, are_many & (best.scale > 0)):
-        found = found.moved(part, search(rejected))
+    for part in parts_where(are_many & (best.scale > 0)):
+        found = found.moved(part, search(sample.on_marked(is_rejected, part)))
     is_smaller = (found.scale > 0) & (found.scale < best.scale)
     return [found._replace(scale=np.where(is_smaller, found.scale, np.inf)[()])]
 
 
-def _distinct(points: Points, loss: Loss) -> tuple[StandardFit, ...]:
+def _distinct(standard: StandardForm, points: Points, loss: Loss) -> tuple[StandardFit, ...]:
     """Keep the first few fits after the best that differ clearly from it and from each other."""
     limits = points.scale[:, :1].repeat(points.scale.shape[1], axis=1)
-    kept = points.thinned(points.is_present, limits, RIVAL_SHARE, 1 + _MOST_RIVALS)
+    kept = points.thinned(standard, limits, RIVAL_SHARE, 1 + _MOST_RIVALS)
     ranks = range(1, kept.scale.shape[1])
     return tuple(StandardFit(kept.coef[:, k], kept.scale[:, k], loss=loss) for k in ranks)

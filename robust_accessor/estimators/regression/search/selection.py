@@ -7,8 +7,9 @@ Yohai (1993). The lists of fits are sorted by scale, and there is one for each s
 
 import numpy as np
 
-from robust_accessor._types import Mask, Matrix
-from robust_accessor.estimators.common.stacks import medians, medians_where
+from robust_accessor._types import Mask, Vector
+from robust_accessor.estimators.common.stacks import WHOLE, Slices
+from robust_accessor.estimators.regression.design.standard_form import StandardFit, StandardForm
 from robust_accessor.estimators.regression.search.fixed_points import Points
 
 # tests/tuning/regression_search.py shows what each of these is worth.
@@ -21,7 +22,7 @@ _FEWEST_IN_CLUSTER = 4
 _HARMLESS = 0.3
 
 
-def choose(efficient: Points, narrow: Points) -> Points:
+def choose(standard: StandardForm, efficient: Points, narrow: Points) -> Points:
     """Return each slice's efficient fit of smallest scale, or the first fit that beats it."""
     slices = np.arange(len(efficient.scale))
     best = efficient.pick((slices, 0))
@@ -33,39 +34,40 @@ def choose(efficient: Points, narrow: Points) -> Points:
         if not len(owners):
             continue
         others = points.pick((owners, first + places))
-        for pair in _beats(others, best.pick(owners), width).nonzero()[0][::-1]:
+        is_beaten = _beats(standard.at(owners), others.fit, best.pick(owners).fit, width)
+        for pair in is_beaten.nonzero()[0][::-1]:
             for own, other in zip(best, others, strict=True):
                 own[owners[pair]] = other[pair]
     return best
 
 
-def _beats(other: Points, best: Points, width: float) -> Mask:
+def _beats(standard: StandardForm, other: StandardFit, best: StandardFit, width: float) -> Mask:
     """Tell whether a cluster moves the best fit far, and to the worse on rows that both accept."""
-    answer = rests_on_cluster(best, other, width)
+    answer, slices = rests_on_cluster(standard, best, other, width), standard.slices
+    if not answer.any():
+        return answer
+    own, theirs = standard.residuals(best.coef), standard.residuals(other.coef)
+    is_undisputed = best.accepts(own, slices) & other.accepts(theirs, slices)
+    squares = slices.sums(np.square(np.where(is_undisputed, [own, theirs], 0.0)))
+    shift = slices.medians(np.abs(theirs - own))
+    return answer & (shift > _HARMLESS * best.scale) & (squares[:, 1] < squares[:, 0])
+
+
+def rests_on_cluster(
+    standard: StandardForm, fit: StandardFit, other: StandardFit, width: float
+) -> Mask:
+    """Tell whether the rows that only the first fit accepts lie together."""
+    own, theirs = standard.residuals(fit.coef), standard.residuals(other.coef)
+    is_disputed = fit.accepts(own, standard.slices) & ~other.accepts(theirs, standard.slices)
+    return is_cluster(theirs - own, is_disputed, width, standard.slices)
+
+
+def is_cluster(values: Vector, is_marked: Mask, width: float, slices: Slices = WHOLE) -> Mask:
+    """Tell whether the marked values lie together and away from 0."""
+    counts = slices.sums(is_marked)
+    answer = np.array(counts >= _FEWEST_IN_CLUSTER)
     if answer.any():
-        other, best = other.pick(answer), best.pick(answer)
-        is_undisputed = best.accepts & other.accepts
-        squares, others_squares = (
-            np.square(np.where(is_undisputed, each.residuals, 0.0)).sum(axis=1)
-            for each in (best, other)
-        )
-        shift = medians(np.abs(other.residuals - best.residuals))
-        answer[answer] = (shift > _HARMLESS * best.scale) & (others_squares < squares)
-    return answer
-
-
-def rests_on_cluster(own: Points, other: Points, width: float) -> Mask:
-    """Tell, pair by pair, whether the rows that only the first fit accepts lie together."""
-    return is_cluster(other.residuals - own.residuals, own.accepts & ~other.accepts, width)
-
-
-def is_cluster(values: Matrix, is_marked: Mask, width: float) -> Mask:
-    """Tell, row by row, whether the marked values lie together and away from 0."""
-    counts = is_marked.sum(axis=1)
-    answer = counts >= _FEWEST_IN_CLUSTER
-    if answer.any():
-        values, is_marked = values[answer], is_marked[answer]
-        centre = medians_where(values, is_marked)
-        spread = medians_where(np.abs(values - centre[:, None]), is_marked)
-        answer[answer] = spread < width * (counts[answer] / is_marked.shape[1]) * np.abs(centre)
+        is_marked = is_marked & slices.by_row(answer)
+        centre, spread = slices.where(is_marked).medians_and_mads(values[is_marked])
+        answer[answer] = spread < width * (counts / slices.counts(values))[answer] * np.abs(centre)
     return answer
