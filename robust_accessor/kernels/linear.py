@@ -79,7 +79,7 @@ def fill_triangles(columns: Matrix, offsets: Indices, uppers: Matrix) -> None:
 
 @bare_summing_kernel
 def fill_system(
-    columns: Matrix, first: int, weights: Vector, residuals: Vector, system: Matrix
+    columns: Matrix, first: int | np.int64, weights: Vector, residuals: Vector, system: Matrix
 ) -> None:
     """Sum the normal equations, in blocks that fit the cache, skipping zeros in sparse columns."""
     size, count, shift = len(system), len(weights), uint64(first)

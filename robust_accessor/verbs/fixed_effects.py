@@ -85,6 +85,7 @@ def poisson_absorbed(
     make: MakeModel,
     groups: Any,
     sources: dict[str, Any],
+    chosen_cov_type: Callable[..., str],
 ) -> GLMRecord:
     """Fit a Poisson model with the log link."""
     choice = settings.choice
@@ -92,7 +93,8 @@ def poisson_absorbed(
     panel = _Panel.of(frame, halves, make, groups, settings, is_count=True)
     design = panel.design
     response = checked_response(design, "poisson", "log")
-    cov_type = settings.cov_type or response.default_cov_type(choice.method, design.x.shape[1])
+    is_small = response.is_small_table(choice.method, design.x.shape[1])
+    cov_type = chosen_cov_type(is_amounts=response.is_amounts, is_small=is_small)
     fit, effects = poisson.fit_poisson(
         design.x,
         response,

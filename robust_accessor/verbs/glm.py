@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from robust_accessor import _checks
-from robust_accessor._types import Mask, Matrix
+from robust_accessor._types import Indices, Mask, Matrix
 from robust_accessor.estimators.common.screening import Missing
+from robust_accessor.estimators.common.stacks import Stack
 from robust_accessor.estimators.glm.covariance import COV_TYPES
 from robust_accessor.estimators.glm.distributions import FamilyName
-from robust_accessor.estimators.glm.fitting import fit_glm
+from robust_accessor.estimators.glm.estimates import GLMFit, GLMFits
+from robust_accessor.estimators.glm.fitting import fit_glm, fit_stack
 from robust_accessor.estimators.glm.methods import GLM
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.inputs.formula.design import Design
@@ -110,7 +112,8 @@ def glm(
             )
         make = partial(settings.model_of, frame)
         sources = {name: _source(each) for name, each in settings.extras.items()}
-        return GLMResults(poisson_absorbed(frame, formula, halves, settings, make, groups, sources))
+        fixed = halves, settings, make, groups, sources, settings.chosen_cov_type
+        return GLMResults(poisson_absorbed(frame, formula, *fixed))
     return GLMResults(settings.fit_whole(settings.model_of(frame, formula, groups, frame.columns)))
 
 
@@ -175,7 +178,8 @@ class GLMSettings(FormulaSettings[GLMRecord]):
         self, model: Model, design: Design, remake_rows: Callable[[Mask], Matrix] | None = None
     ) -> GLMRecord:
         response = checked_response(design, self.family, self.link)
-        cov_type = self.cov_type or response.default_cov_type(self.choice.method, design.x.shape[1])
+        is_small = response.is_small_table(self.choice.method, design.x.shape[1])
+        cov_type = self.chosen_cov_type(is_amounts=response.is_amounts, is_small=is_small)
         fit = fit_glm(
             design.x,
             response,
@@ -184,9 +188,26 @@ class GLMSettings(FormulaSettings[GLMRecord]):
             cov_type=cov_type,
             clusters=design.clusters,
         )
+        return self._record(model, design, fit)
+
+    def chosen_cov_type(self, *, is_amounts: bool = False, is_small: bool = False) -> str:
+        """Choose the sandwich, unless the likelihood could be right or residuals are lacking."""
+        is_likelihood = self.choice.method.name == "ml" and "weights" not in self.extras
+        is_asymptotic = (is_likelihood and not is_amounts) or is_small
+        return self.cov_type or ("asymptotic" if is_asymptotic else "HC")
+
+    def _fit_stack(self, design: Design, slices: Stack) -> list[tuple[Indices, GLMFits]]:
+        try:
+            response = checked_response(design, self.family, self.link)._replace(y=design.y)
+        except ValueError:  # The slices then come alone, and the first at fault is described.
+            return []
+        cov_type = self.chosen_cov_type()
+        return fit_stack(design.x, response, slices, self.choice, design.is_factor, cov_type)
+
+    def _record(self, model: Model, design: Design, fit: GLMFit) -> GLMRecord:
         return GLMRecord(
             **self._shared_fields(model, design),
-            cov_type=cov_type,
+            cov_type=self.chosen_cov_type(is_amounts=fit.is_amounts, is_small=fit.is_small_table),
             fit=fit,
             flagged=int(np.count_nonzero(np.abs(fit.deviances) > OUTLIER_SCALES)),
             fitted=fit.link_function.mean_at(fit.predictor),

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special
 
 from robust_accessor import kernels
+from robust_accessor.estimators.common.stacks import WHOLE
 from robust_accessor.kernels.selection import select
 from robust_accessor.kernels.simplex import narrowest_band
 from robust_accessor.kernels.softmax import soft_band
@@ -41,7 +42,7 @@ def test_select(values, share, has_infinities):
 def test_medians_and_mads(values):
     median = np.median(values)
     expected = [[median], [np.median(np.abs(values - median))]]
-    assert_allclose(kernels.selection.medians_and_mads(values[None]), expected, rtol=1e-15)
+    assert_allclose(WHOLE.medians_and_mads(values[None]), expected, rtol=1e-15)
 
 
 @pytest.mark.parametrize("columns", [1, 3, 4, 9])
@@ -72,7 +73,7 @@ def test_histograms_give_the_median_and_mad_to_a_fraction_of_a_bin(rng):
     assert_array_equal(counts, [np.bincount(row, minlength=1024) for row in bins])
     assert_allclose(
         kernels.projections.binned_spreads(counts, np.zeros(6)),
-        kernels.selection.medians_and_mads(projected.astype(float)),
+        WHOLE.medians_and_mads(projected.astype(float)),
         atol=0.3,
     )
 

@@ -10,7 +10,7 @@ from scipy import optimize
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD, SCALE_TUNING
 from robust_accessor.estimators.common.matrices import triangle
-from robust_accessor.estimators.common.stacks import triangles
+from robust_accessor.estimators.common.stacks import Stack, triangles
 from robust_accessor.estimators.common.subsets import elemental_fits
 from robust_accessor.estimators.regression.design.dense import DenseDesign, cholesky
 from robust_accessor.estimators.regression.design.standard_form import Loss, StandardForm
@@ -50,11 +50,12 @@ def test_weighted_least_squares_with_sparse_and_collinear_columns(rng):
 def test_the_normal_equations_of_a_stack(rng):
     x, y, weights = rng.normal(size=(4, 6, 300)), rng.normal(size=(4, 300)), rng.random((4, 300))
     grams = (x * weights[:, None]) @ x.swapaxes(1, 2)
-    assert_allclose(DenseDesign(x).gram(weights).matrix, grams, atol=1e-10)
+    design = DenseDesign(np.hstack(x), Stack(np.full(4, 300)))
+    assert_allclose(design.gram(weights.ravel()).matrix, grams, atol=1e-10)
     assert_allclose(cholesky(grams), np.linalg.cholesky(grams), atol=1e-10)
     assert_allclose(kernels.linear.cholesky(grams[0]), np.linalg.cholesky(grams[0]), atol=1e-10)
     expected = np.linalg.solve(grams, x @ (weights * y)[..., None])[..., 0]
-    assert_allclose(DenseDesign(x).solve(y, weights), expected, atol=1e-10)
+    assert_allclose(design.solve(y.ravel(), weights.ravel()), expected, atol=1e-10)
 
 
 def test_elemental_fits_are_exact_nonsingular_and_uniform(rng):

@@ -7,8 +7,10 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
+from robust_accessor.estimators.common.stacks import WHOLE
+from robust_accessor.estimators.glm import fitting as glm_fitting
 from robust_accessor.results.regression.fitted_slices import Members
 from robust_accessor.verbs import formula_fits
 from robust_accessor.verbs.regress import RegressionSettings
@@ -96,6 +98,54 @@ def test_a_stack_equals_its_slices_alone(rng, monkeypatch, count, formula, optio
     for key in alone:
         assert_same_fields(together[key]._record.fit, alone[key]._record.fit)
     assert together.augment().equals(alone.augment())
+
+
+def awkward_counts(rng, groups=30):
+    """Draw Poisson and overdispersed groups, with tiny and huge means and bad leverage points."""
+    parts = []
+    for g in range(groups):
+        count = rng.integers(12, 150)
+        a, b, trials = *rng.normal(size=(2, count)), rng.integers(2, 9, count)
+        mean = np.exp(0.6 * a - 0.4 * b + (0, 1, -2, 3, 1, 6)[g % 6])
+        rates = mean, mean * rng.gamma(2, 0.5, count), rng.gamma(mean / 3, 3), mean
+        chances = 1 / (1 + np.exp((b - a) * (30 if g == 11 else 1)))
+        part = {
+            "counts": rng.poisson(rates[g % 4]) + (rng.random(count) < 0.05) * 50 + (g == 7) / 2,
+            "won": rng.binomial(1, chances),
+            "wins": rng.binomial(trials, chances),
+            "cost": rng.gamma(2, mean),
+        }
+        a[: count // 10] += 8 * (g % 9 == 0)
+        weights = rng.random(count) + 0.1 if g % 5 else 2.0
+        parts.append(pd.DataFrame(part).assign(a=a, b=b.round(g % 3), n=trials, w=weights, g=g))
+    return pd.concat(parts, ignore_index=True)
+
+
+GLMS = [
+    ("counts ~ a + b", "poisson", {}),
+    ("counts ~ a", "poisson", {"weights": "w", "exposure": "n"}),
+    ("counts ~ a - 1", "poisson", {"method": "ml"}),
+    ("won ~ a + b", "binomial", {}),
+    ("won ~ a", "binomial", {"method": "by"}),
+    ("wins ~ a + b", "binomial", {"trials": "n", "cov_type": "HC0"}),
+    ("cost ~ a + b", "gamma", {}),
+]
+
+
+@pytest.mark.parametrize(("formula", "family", "options"), GLMS)
+def test_a_stack_of_glms_equals_its_slices_alone(rng, monkeypatch, formula, family, options):
+    frame = awkward_counts(rng)
+    with warnings.catch_warnings(action="ignore"):
+        together = frame.groupby("g").robust.glm(formula, family, **options)
+        alone = [part.robust.glm(formula, family, **options) for _, part in frame.groupby("g")]
+        monkeypatch.setattr(glm_fitting, "slices_for", lambda *_: WHOLE)
+        plain = [part.robust.glm(formula, family, **options) for _, part in frame.groupby("g")]
+    assert sum(len(stack.positions) for stack in together._record.members.stacks) >= 20
+    assert_array_equal(together.pvalues, [fit.pvalues for fit in alone])
+    for key, fit in enumerate(alone):
+        assert_same_fields(together[key]._record.fit, fit._record.fit)
+        if fit.converged:
+            assert_allclose(fit.tidy().iloc[:, 1:3], plain[key].tidy().iloc[:, 1:3], rtol=1e-5)
 
 
 def test_tables_make_no_record_of_a_group(rng, monkeypatch):

@@ -18,10 +18,7 @@ def meat_root(scores: Matrix, clusters: Indices | None = None) -> Matrix:
     scores sum to 0, so G clusters give a rank of at most G - 1, and a dummy that lies within one
     cluster adds nothing to it.
     """
-    meat = np.nan_to_num(scores @ scores.T)
-    unit = np.sqrt(np.maximum(meat.diagonal(), 1e-300))[:, None]
-    values, vectors = np.linalg.eigh(meat / unit / unit.T)
-    lengths = np.sqrt(np.where(values > _ZERO_EIGENVALUE, values, 0))
+    unit, vectors, lengths = _axes(scores @ scores.T)
     root = unit * vectors * lengths
     if clusters is None:
         return root
@@ -33,3 +30,17 @@ def meat_root(scores: Matrix, clusters: Indices | None = None) -> Matrix:
     axes, ratios, _ = np.linalg.svd(whitened, full_matrices=False)
     kept = root @ axes * np.where(ratios > _ZERO_RATIO, ratios, 0)
     return np.pad(kept, [(0, 0), (0, len(root) - len(ratios))])
+
+
+def root_of_meat(meat: Matrix) -> Matrix:
+    """Return a square root of a meat that is already summed, or of each of a stack."""
+    unit, vectors, lengths = _axes(meat)
+    return unit * vectors * lengths[..., None, :]
+
+
+def _axes(meat: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """Return the roots of the diagonal, and in those units the principal axes and their lengths."""
+    meat = np.nan_to_num(meat)
+    unit = np.sqrt(np.maximum(meat.diagonal(0, -2, -1), 1e-300))[..., None]
+    values, vectors = np.linalg.eigh(meat / unit / unit.swapaxes(-1, -2))
+    return unit, vectors, np.sqrt(np.where(values > _ZERO_EIGENVALUE, values, 0))

@@ -20,6 +20,16 @@ class StackedFits:
     slices: Slices
 
     @property
+    def nobs(self) -> BySlice:
+        return self.slices.counts(self.fields["resid"])
+
+    @property
+    def dof(self) -> BySlice:
+        """The degrees of freedom of tests."""
+        given, rank = self.fields.get("df_inference"), (~np.isnan(self.fields["params"])).sum(-1)
+        return self.nobs - rank if given is None else given
+
+    @property
     def has_problems(self) -> BySlice:
         """Whether a slice's fit has any ``problems``."""
         raise NotImplementedError

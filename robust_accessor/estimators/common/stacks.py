@@ -87,6 +87,20 @@ class Slices:
         medians, mads = found.reshape(2, *self.shape, *values.shape[:-1])
         return medians, mads
 
+    def of_ranks(self, values: Vector, *ranks: BySlice) -> list[BySlice]:
+        """Return order statistics, whose ranks count from 0."""
+        return list(np.partition(values, ranks)[list(ranks)])
+
+    def quantiles(self, values: Vector, *shares: float) -> list[BySlice]:
+        """Interpolate between order statistics, as NumPy does by default."""
+        places = [share * (self.counts(values) - 1) for share in shares]
+        ranks = [np.intp(each(place)) for place in places for each in (np.floor, np.ceil)]
+        ends = iter(self.of_ranks(values, *ranks))
+        return [
+            np.where(low == high, low, low + place % 1 * (high - low))
+            for place, low, high in zip(places, ends, ends, strict=False)
+        ]
+
     def order(self, keys: Vector) -> Indices:
         """List the rows by slice, and then by their keys."""
         return keys.argsort()
@@ -171,11 +185,14 @@ class Stack(Slices):
     def medians(self, values: Vector) -> BySlice:
         return self.medians_and_mads(values)[0]
 
+    def of_ranks(self, values: Vector, *ranks: BySlice) -> list[BySlice]:
+        table = self._padded(values)
+        table.sort()
+        return [table[np.arange(len(table)), each] for each in ranks]
+
     def order(self, keys: Vector) -> Indices:
         # The fast sort is not stable, so the order of its ties would depend on the padding.
-        table = np.full((len(self), self._counts.max()), np.inf)
-        is_filled = np.arange(table.shape[1]) < self._counts[:, None]
-        table[is_filled] = keys
+        table = self._padded(keys)
         for kind in ("quicksort", "stable"):
             places = table.argsort(kind=kind)
             order = places[places < self._counts[:, None]] + self.by_row(self.starts)
@@ -208,6 +225,12 @@ class Stack(Slices):
         kernels.linear.fill_triangles(np.array(columns, order="C"), self._offsets, uppers)
         return uppers
 
+    def _padded(self, values: Vector) -> Matrix:
+        """Give each slice a row of a table, which infinities fill up."""
+        table = np.full((len(self), self._counts.max()), np.inf)
+        table[np.arange(table.shape[1]) < self._counts[:, None]] = values
+        return table
+
 
 def slices_for(count: int, columns: int) -> Slices:
     """Make a sample a stack of one if it is small enough to be stacked as a group."""
@@ -226,6 +249,11 @@ def taken(values: Any, rows: Indices | slice) -> Any:
 
 def of_part(values: BySlice, part: Part) -> BySlice:
     return values[part] if getattr(values, "ndim", 0) else values
+
+
+def within(outer: Part, inner: Part) -> Part:
+    """Number a part of a part as the whole stack does."""
+    return outer[inner] if isinstance(outer, np.ndarray) else inner
 
 
 def plain(values: BySlice) -> BySlice:
@@ -272,6 +300,11 @@ def stacked(array: Matrix, axes: int) -> Matrix:
 def dot(left: Vector, right: Vector) -> BySlice:
     """Return the inner product of each slice's two vectors."""
     return (left * right).sum(axis=-1)
+
+
+def times(matrix: Matrix, vector: Vector) -> Vector:
+    """Return each slice's matrix times its vector."""
+    return (matrix @ vector[..., None])[..., 0]
 
 
 def triangles(rows: Matrix) -> Matrix:

@@ -17,10 +17,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from robust_accessor._errors import UnfitDataError
-from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS
-from robust_accessor.estimators.common.sandwich import meat_root
+from robust_accessor.estimators.common.sandwich import meat_root, root_of_meat
+from robust_accessor.estimators.common.stacks import Slices, by_entry, dot, times
 from robust_accessor.estimators.glm.grams import inverse_of, is_positive, root_of
 from robust_accessor.estimators.glm.newton import Solution, derivatives
 
@@ -42,7 +41,7 @@ def sandwich_root(solution: Solution, kind: str, clusters: Indices | None) -> Ma
     order, but it gives an error even to the only row of a level, where h = 1. A separated row has
     no residual either, so every kind takes its variance and curvature from the model.
     """
-    sample, terms = solution.sample, solution.terms
+    sample, terms, slices = solution.sample, solution.terms, solution.sample.slices
     curvatures, joint = derivatives(
         sample, solution.equations, solution.predictor, solution.dispersion, terms
     )
@@ -52,43 +51,46 @@ def sandwich_root(solution: Solution, kind: str, clusters: Indices | None) -> Ma
     bread = sample.gram(curvatures + h * (terms.information - curvatures))
     # One clipped binary response can cancel the curvature of many. As such a response cannot be
     # overdispersed, I serves for H.
-    if (sample.is_binary and terms.weights.min() < 1) or not is_positive(bread):
-        bread = solution.information
-    inverse = inverse_of(bread)
+    is_sound = is_positive(bread) & ~(sample.is_binary & slices.any(terms.weights < 1))
+    inverse = inverse_of(np.where(by_entry(is_sound), bread, solution.information))
     inflation = 1 / np.maximum(1 - h, _LEAST_RESIDUAL_SHARE) if kind == "HC" else 1.0
-    if joint is None and kind == "HC":
+    if joint is None and kind == "HC" and not slices.shape:  # A shortcut for a large sample.
         return inverse @ root_of(sample.gram(inflation * terms.score**2 + h * terms.variance))
     # At the exact solution the scores sum to 0. What the iteration left would pass for a variance.
-    left = inverse_of(solution.information) @ (sample.columns @ terms.score) @ sample.columns
-    scores = sample.columns * (terms.score - (kind != "HC") * terms.information * left)
+    left = times(inverse_of(solution.information), sample.total(terms.score))
+    left = terms.information * slices.product(left, sample.columns)
+    scores = sample.columns * (terms.score - (kind != "HC") * left)
     if joint:
-        coupling = inverse @ joint.excess_by_predictor
-        if (rate := joint.rate - coupling @ joint.score_by_t) > 0:
-            scores += np.outer(joint.score_by_t, (joint.excess + coupling @ scores) / rate)
+        coupling = times(inverse, joint.excess_by_predictor)
+        rate = joint.rate - dot(coupling, joint.score_by_t)
+        influence = (joint.excess + slices.product(coupling, scores)) / slices.by_row(rate)
+        influence = slices.by_row(joint.score_by_t) * influence
+        scores += np.where(slices.by_row(joint.is_free & (rate > 0)), influence, 0.0)
     scores *= np.sqrt(inflation)
+    if clusters is None:
+        return inverse @ root_of_meat(
+            slices.inner(scores, scores) + sample.gram(h * terms.variance)
+        )
     root = meat_root(scores, clusters) * _cluster_factor(scores, clusters)
     if h.any():
         root = meat_root(np.hstack([root, sample.columns * np.sqrt(h * terms.variance)]))
     return inverse @ root
 
 
-def predictor_variances(root: Matrix, columns: Matrix) -> Vector:
+def predictor_variances(root: Matrix, columns: Matrix, slices: Slices) -> Vector:
     """Return the variance of each row's linear predictor, under the covariance with this root."""
-    blocks = (root.T @ columns[:, rows] for rows in spans(columns.shape[1], BLOCK_ROWS // 4))
+    blocks = (slices.product(root.swapaxes(-1, -2), columns[:, b]) for b in slices.blocks(columns))
     return np.concatenate([np.einsum("ji,ji->i", block, block) for block in blocks])
 
 
 def _leverages(solution: Solution) -> Vector:
-    root = root_of(inverse_of(solution.information))
-    return np.minimum(
-        predictor_variances(root, solution.sample.columns) * solution.terms.information, 1
-    )
+    root, sample = root_of(inverse_of(solution.information)), solution.sample
+    variances = predictor_variances(root, sample.columns, sample.slices)
+    return np.minimum(variances * solution.terms.information, 1)
 
 
-def _cluster_factor(scores: Matrix, clusters: Indices | None) -> float:
+def _cluster_factor(scores: Matrix, clusters: Indices) -> float:
     """Return the root of the small-sample factor that statsmodels uses for clusters."""
-    if clusters is None:
-        return 1.0
     (size, count), groups = scores.shape, np.count_nonzero(np.bincount(clusters))
     if groups < 2:
         raise UnfitDataError("cov_type='cluster' needs at least 2 clusters, and there is 1.")

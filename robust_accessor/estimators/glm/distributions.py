@@ -1,5 +1,6 @@
 """The distributions of a response. Each has a dispersion that widens its variance."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
@@ -7,6 +8,7 @@ import numpy as np
 import scipy
 
 from robust_accessor._types import Vector
+from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Slices
 from robust_accessor.estimators.glm import huber_moments
 from robust_accessor.estimators.glm.huber_moments import HuberMoments
 
@@ -21,6 +23,7 @@ class Mean(NamedTuple):
     value: Vector
     complement: Vector
     trials: Vector
+    slices: Slices = WHOLE
 
 
 class Distribution(Protocol):
@@ -34,14 +37,14 @@ class Distribution(Protocol):
     def dispersions(self) -> tuple[float, float]:
         """The range of its dispersion."""
 
-    def variance(self, mean: Mean, dispersion: float) -> Vector: ...
+    def variance(self, mean: Mean, dispersion: BySlice) -> Vector: ...
 
-    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments: ...
+    def huber_moments(self, mean: Mean, dispersion: BySlice, k: BySlice) -> HuberMoments: ...
 
-    def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
+    def deviances(self, y: Vector, mean: Mean, dispersion: BySlice) -> Vector:
         """Return the unit deviances, 2 (log f(y; y) - log f(y; mean))."""
 
-    def dispersion_unit(self, mean: Mean) -> float:
+    def dispersion_unit(self, mean: Mean) -> BySlice:
         """Return the dispersion that doubles a typical row's least variance."""
 
     def starting_means(self, y: Vector, trials: Vector) -> Vector:
@@ -57,11 +60,12 @@ class Binomial:
     links: tuple[str, ...] = ("logit", "probit", "cloglog", "log")
     dispersions = (0.0, 1.0)
 
-    def variance(self, mean: Mean, dispersion: float) -> Vector:
+    def variance(self, mean: Mean, dispersion: BySlice) -> Vector:
         variance = mean.value * mean.complement / mean.trials
-        return variance * _inflation(mean, dispersion) if dispersion else variance
+        return variance * _inflation(mean, dispersion) if np.any(dispersion) else variance
 
-    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments:
+    def huber_moments(self, mean: Mean, dispersion: BySlice, k: BySlice) -> HuberMoments:
+        k = mean.slices.by_row(k)
         if mean.trials.max() == 1:
             return huber_moments.of_bernoulli(mean.value, mean.complement, k)
         # Correlated trials count as the fewer independent ones that have the same variance.
@@ -70,7 +74,7 @@ class Binomial:
             mean.value / mean.trials, mean.complement / mean.trials, effective, k
         )
 
-    def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
+    def deviances(self, y: Vector, mean: Mean, dispersion: BySlice) -> Vector:
         if mean.trials.max() == 1:
             return -2 * np.log(y * mean.value + (1 - y) * mean.complement)
         divergence = scipy.special.kl_div(y, mean.value) + scipy.special.kl_div(
@@ -78,8 +82,8 @@ class Binomial:
         )
         return 2 * divergence / _inflation(mean, dispersion)
 
-    def dispersion_unit(self, mean: Mean) -> float:
-        return 1 / float(np.median(mean.trials))
+    def dispersion_unit(self, mean: Mean) -> BySlice:
+        return 1 / mean.slices.medians(mean.trials)
 
     def starting_means(self, y: Vector, trials: Vector) -> Vector:
         return (y + 0.5) / (trials + 1)
@@ -93,30 +97,35 @@ class Counts:
     links: tuple[str, ...] = ("log", "identity", "sqrt")
     dispersions = (0.0, 1e12)
 
-    def variance(self, mean: Mean, dispersion: float) -> Vector:
-        return mean.value + dispersion * mean.value**self.power
+    def variance(self, mean: Mean, dispersion: BySlice) -> Vector:
+        return mean.value + mean.slices.by_row(dispersion) * mean.value**self.power
 
-    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments:
-        return huber_moments.of_counts(mean.value, dispersion, self.power, k)
+    def huber_moments(self, mean: Mean, dispersion: BySlice, k: BySlice) -> HuberMoments:
+        return huber_moments.of_counts(mean.value, dispersion, self.power, k, mean.slices)
 
-    def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
-        if dispersion == 0:
-            return 2 * scipy.special.kl_div(y, mean.value)
-        size = mean.value ** (2 - self.power) / dispersion
-        shared = (y + size) / (mean.value + size)
-        divergence = scipy.special.kl_div(y, mean.value * shared)
-        return 2 * (divergence + size * (shared - 1 - np.log(shared)))
+    def deviances(self, y: Vector, mean: Mean, dispersion: BySlice) -> Vector:
+        def widened(dispersion: Vector) -> Vector:
+            size = mean.value ** (2 - self.power) / dispersion
+            shared = (y + size) / (mean.value + size)
+            divergence = scipy.special.kl_div(y, mean.value * shared)
+            return divergence + size * (shared - 1 - np.log(shared))
 
-    def log_likelihood(self, y: Vector, mean: Mean, dispersion: float) -> float:
-        if dispersion == 0:
-            return float(np.sum(y * np.log(mean.value) - mean.value - scipy.special.gammaln(y + 1)))
-        excess = dispersion * mean.value ** (self.power - 1)
-        size = mean.value / excess
-        log_choose = -scipy.special.betaln(size, y + 1) - np.log(size + y)
-        return float(np.sum(log_choose - size * np.log1p(excess) - y * np.log1p(1 / excess)))
+        return 2 * _either(mean, dispersion, lambda: scipy.special.kl_div(y, mean.value), widened)
 
-    def dispersion_unit(self, mean: Mean) -> float:
-        return max(float(np.median(mean.value)), 1.0) ** (1 - self.power)
+    def log_likelihood(self, y: Vector, mean: Mean, dispersion: BySlice) -> BySlice:
+        def poisson() -> Vector:
+            return y * np.log(mean.value) - mean.value - scipy.special.gammaln(y + 1)
+
+        def widened(dispersion: Vector) -> Vector:
+            excess = dispersion * mean.value ** (self.power - 1)
+            size = mean.value / excess
+            log_choose = -scipy.special.betaln(size, y + 1) - np.log(size + y)
+            return log_choose - size * np.log1p(excess) - y * np.log1p(1 / excess)
+
+        return mean.slices.sums(_either(mean, dispersion, poisson, widened))
+
+    def dispersion_unit(self, mean: Mean) -> BySlice:
+        return np.maximum(mean.slices.medians(mean.value), 1.0) ** (1 - self.power)
 
     def starting_means(self, y: Vector, trials: Vector) -> Vector:
         return y + 0.5
@@ -128,16 +137,17 @@ class Gamma:
     links: tuple[str, ...] = ("log", "inverse", "identity")
     dispersions = (EXACT, 1e4)
 
-    def variance(self, mean: Mean, dispersion: float) -> Vector:
-        return dispersion * mean.value**2
+    def variance(self, mean: Mean, dispersion: BySlice) -> Vector:
+        return mean.slices.by_row(dispersion) * mean.value**2
 
-    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments:
-        return huber_moments.of_gamma(np.full(1, 1 / dispersion), k)
+    def huber_moments(self, mean: Mean, dispersion: BySlice, k: BySlice) -> HuberMoments:
+        moments = huber_moments.of_gamma(1 / np.asarray(dispersion), k)
+        return HuberMoments(*map(mean.slices.by_row, moments))
 
-    def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
-        return 2 * scipy.special.kl_div(1, y / mean.value) / dispersion
+    def deviances(self, y: Vector, mean: Mean, dispersion: BySlice) -> Vector:
+        return 2 * scipy.special.kl_div(1, y / mean.value) / mean.slices.by_row(dispersion)
 
-    def dispersion_unit(self, mean: Mean) -> float:
+    def dispersion_unit(self, mean: Mean) -> BySlice:
         return 0.0
 
     def starting_means(self, y: Vector, trials: Vector) -> Vector:
@@ -149,7 +159,8 @@ class Amounts:
     """Amounts that may be 0, with V = dispersion * unit ** 2 * (mu / unit) ** power.
 
     Only the variance is modelled. Fisher consistency is at the gamma distribution that has it.
-    ``unit`` is a typical amount, which frees the dispersion of the response's units.
+    ``unit`` is a typical amount, which frees the dispersion of the response's units. So
+    amounts are never stacked.
     """
 
     unit: float
@@ -157,19 +168,19 @@ class Amounts:
     links = Counts.links
     dispersions = (EXACT, 1e12)
 
-    def variance(self, mean: Mean, dispersion: float) -> Vector:
+    def variance(self, mean: Mean, dispersion: BySlice) -> Vector:
         return dispersion * self.unit**2 * (mean.value / self.unit) ** self.power
 
-    def huber_moments(self, mean: Mean, dispersion: float, k: float) -> HuberMoments:
+    def huber_moments(self, mean: Mean, dispersion: BySlice, k: BySlice) -> HuberMoments:
         return huber_moments.of_amounts(self.shape(mean, dispersion), k)
 
-    def deviances(self, y: Vector, mean: Mean, dispersion: float) -> Vector:
+    def deviances(self, y: Vector, mean: Mean, dispersion: BySlice) -> Vector:
         """Take the heavier tail on each side: Poisson's below the mean, and the gamma's above."""
         ratio = y / mean.value
         divergence = scipy.special.kl_div(np.minimum(ratio, 1), np.maximum(ratio, 1))
         return 2 * self.shape(mean, dispersion) * divergence
 
-    def dispersion_unit(self, mean: Mean) -> float:
+    def dispersion_unit(self, mean: Mean) -> BySlice:
         return 0.0
 
     def starting_means(self, y: Vector, trials: Vector) -> Vector:
@@ -188,7 +199,7 @@ class Amounts:
 
         return min((Amounts(self.unit, tenths / 10) for tenths in range(10, 21)), key=loss)
 
-    def shape(self, mean: Mean, dispersion: float) -> Vector:
+    def shape(self, mean: Mean, dispersion: BySlice) -> Vector:
         return (mean.value / self.unit) ** (2 - self.power) / dispersion
 
 
@@ -199,8 +210,21 @@ def distribution_of(family: FamilyName, y: Vector) -> Distribution:
     return DISTRIBUTIONS[family]
 
 
-def _inflation(mean: Mean, correlation: float) -> Vector:
-    return 1 + correlation * (mean.trials - 1)
+def _inflation(mean: Mean, correlation: BySlice) -> Vector:
+    return 1 + mean.slices.by_row(correlation) * (mean.trials - 1)
+
+
+def _either(
+    mean: Mean,
+    dispersion: BySlice,
+    plain: Callable[[], Vector],
+    widened: Callable[[Vector], Vector],
+) -> Vector:
+    """Take for each row the formula for no dispersion, or the one that divides by it."""
+    if not np.any(dispersion):
+        return plain()
+    by_row = mean.slices.by_row(dispersion)
+    return widened(by_row) if np.all(dispersion) else np.where(by_row, widened(by_row), plain())
 
 
 DISTRIBUTIONS: dict[str, Distribution] = {

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from robust_accessor._types import Vector
+from robust_accessor.estimators.common.stacks import BySlice, Part, of_part
 from robust_accessor.estimators.glm.huber_moments import UNCLIPPED
 from robust_accessor.estimators.glm.sample import Sample
 
@@ -46,7 +47,9 @@ class Equations(Protocol):
     @property
     def has_dispersion(self) -> bool: ...
 
-    def __call__(self, sample: Sample, predictor: Vector, dispersion: float) -> Terms: ...
+    def __call__(self, sample: Sample, predictor: Vector, dispersion: BySlice) -> Terms: ...
+
+    def at(self, part: Part) -> "Equations": ...
 
 
 @dataclass(frozen=True)
@@ -61,25 +64,27 @@ class QuasiLikelihood:
     An infinite ``k`` gives maximum likelihood, with Pearson's dispersion.
     """
 
-    k: float
+    k: BySlice
     has_dispersion: bool
-    ddof: int = 0
+    ddof: BySlice = 0
 
-    def __call__(self, sample: Sample, predictor: Vector, dispersion: float) -> Terms:
+    def at(self, part: Part) -> "QuasiLikelihood":
+        return QuasiLikelihood(of_part(self.k, part), self.has_dispersion, of_part(self.ddof, part))
+
+    def __call__(self, sample: Sample, predictor: Vector, dispersion: BySlice) -> Terms:
         distribution, mean = sample.distribution, sample.mean(predictor)
         sd = np.sqrt(distribution.variance(mean, dispersion))
         residuals, factor = sample.residuals(mean) / sd, sample.mean_derivative(predictor) / sd
-        psi = np.clip(residuals, -self.k, self.k)
-        is_clipping = np.isfinite(self.k) and np.isfinite(sd).all()
-        expected = (
-            distribution.huber_moments(mean, dispersion, self.k) if is_clipping else UNCLIPPED
-        )
+        k, expected = sample.slices.by_row(self.k), UNCLIPPED
+        psi = np.minimum(np.maximum(residuals, -k), k)
+        if np.isfinite(self.k).all():
+            expected = distribution.huber_moments(mean, dispersion, self.k)
         square = np.broadcast_to(expected.square, residuals.shape)
         return Terms(
             score=(psi - expected.mean) * factor,
             information=expected.product * factor**2,
             variance=np.maximum(square - expected.mean**2, 0) * factor**2,
-            weights=np.fmin(self.k / np.abs(residuals), 1),
+            weights=np.fmin(k / np.abs(residuals), 1),
             square=psi**2,
-            expected_square=square * (1 - self.ddof / len(square)),
+            expected_square=square * sample.slices.by_row(1 - self.ddof / sample.count),
         ).weighted(sample.sampling_weights)

@@ -10,6 +10,8 @@ from robust_accessor._checks import listing, picked
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.common.stacked_fits import StackedFits
+from robust_accessor.estimators.common.stacks import BySlice, Part
 from robust_accessor.estimators.glm.distributions import EXACT, FamilyName
 from robust_accessor.estimators.glm.links import CUTOVER, Link, link_of
 
@@ -122,3 +124,27 @@ class GLMFit(Stored):
             )
             problems.append(DegenerateDataWarning(message))
         return problems
+
+
+@dataclass(frozen=True)
+class GLMFits(StackedFits):
+    """The fields of a ``GLMFit`` for each slice of a stack, or for one sample."""
+
+    by_row = ("predictor", "resid", "weights", "pearson", "plain_deviances", "deviances")
+
+    has_residual_dof: bool
+
+    @property
+    def dof(self) -> BySlice:
+        return super().dof if self.has_residual_dof else np.inf
+
+    @property
+    def has_problems(self) -> BySlice:
+        fields = self.fields
+        is_exact = (fields["family"] == "gamma") & (fields["dispersion"] <= EXACT)
+        is_doubtful = ~fields["converged"] | (fields["blended"] > 0) | is_exact
+        rejects_many = fields["left_out"] > _MANY_REJECTED * fields["nobs"]
+        return np.isnan(fields["params"]).any(axis=-1) | is_doubtful | rejects_many
+
+    def at(self, part: Part) -> GLMFit:
+        return GLMFit(**self._fields_at(part))

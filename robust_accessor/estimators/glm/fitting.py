@@ -1,5 +1,6 @@
 """Runs a method on a design matrix, and takes its solution back to the user's units."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,15 @@ from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import single_blas
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.method_table import Choice, Method
+from robust_accessor.estimators.common.stacks import (
+    ALL,
+    BySlice,
+    Stack,
+    alike,
+    parts_where,
+    slices_for,
+    taken,
+)
 from robust_accessor.estimators.glm import covariance
 from robust_accessor.estimators.glm.distributions import (
     DISTRIBUTIONS,
@@ -19,12 +29,18 @@ from robust_accessor.estimators.glm.distributions import (
     distribution_of,
 )
 from robust_accessor.estimators.glm.equations import QuasiLikelihood
-from robust_accessor.estimators.glm.estimates import GLMFit
+from robust_accessor.estimators.glm.estimates import GLMFit, GLMFits
 from robust_accessor.estimators.glm.links import CUTOVER
 from robust_accessor.estimators.glm.methods.ml import ml
 from robust_accessor.estimators.glm.newton import Solution
 from robust_accessor.estimators.glm.sample import Sample, StandardGLM
-from robust_accessor.estimators.regression.design.standardize import Standardizer, standardize
+from robust_accessor.estimators.regression.design.standard_form import StandardForm
+from robust_accessor.estimators.regression.design.standardize import (
+    Standardizer,
+    Terms,
+    standardize,
+    standardize_stack,
+)
 from robust_accessor.estimators.regression.fitting import require_rows
 
 # A term is named in a separation if its part in the direction is this share of the largest.
@@ -41,14 +57,12 @@ class Response(NamedTuple):
     trials: Vector | None = None
     weights: Vector | None = None
 
+    def on_rows(self, rows: Indices | slice) -> "Response":
+        return Response(self.family, self.link, *(taken(each, rows) for each in self[2:]))
+
     @property
     def is_amounts(self) -> bool:
         return isinstance(distribution_of(self.family, self.y), Amounts)
-
-    def default_cov_type(self, method: Method, terms: int) -> str:
-        """Choose the sandwich, unless the likelihood could be right or residuals are lacking."""
-        is_likelihood = method.name == "ml" and self.weights is None and not self.is_amounts
-        return "asymptotic" if is_likelihood or self.is_small_table(method, terms) else "HC"
 
     def is_small_table(self, method: Method, terms: int) -> bool:
         """Tell whether these are totals, in enough rows to fit and too few to check one another.
@@ -80,40 +94,107 @@ def fit_glm(
             f"cov_type={cov_type!r} needs residuals, and {len(x)} rows for {x.shape[1]} terms "
             "leave too few. Use 'asymptotic'."
         )
-    weights = response.weights
     is_factor = np.zeros(x.shape[1], bool) if is_factor is None else is_factor
+    slices = slices_for(*x.shape)
+    if isinstance(slices, Stack) and clusters is None and not is_small_table:
+        for _, fits in fit_stack(x, response, slices, choice, is_factor, cov_type):
+            return fits.at(0)
     with single_blas, np.errstate(all="ignore"):
         standard, standardizer = standardize(x, np.zeros(len(x)), None, is_factor, choice)
-        if standard.size == 0:
-            raise UnfitDataError("every term is zero on these rows, so there is nothing to fit.")
-        sample = Sample(
-            response.family,
-            distribution_of(response.family, response.y),
-            response.link,
-            standard.columns,
-            response.y,
-            np.zeros(len(x)) if response.offset is None else response.offset,
-            np.ones(len(x)) if response.trials is None else response.trials,
-            standard.leverage_weights,
-            None if weights is None or np.ptp(weights) == 0 else _with_mean_one(weights),
-        )
-        model = StandardGLM(sample, x, is_factor, standardizer, standard.searched)
-        solution = ml(model) if is_small_table else choice.method.run(model, choice.options)
-        has_constant = standard.has_intercept or _spans_a_constant(sample)
-        fit = _estimates(model, solution, cov_type, clusters, has_constant)
-    return replace(fit, is_small_table=is_small_table)
+        model = _model(x, response, is_factor, standard, standardizer)
+        found = [(ALL, ml(model))] if is_small_table else choice.method.run(model, choice.options)
+        ((_, solution),) = found
+        fits = _estimates(model.sample, standardizer, solution, cov_type, clusters)
+    return replace(fits.at(ALL), is_small_table=is_small_table)
+
+
+def fit_stack(
+    x: Matrix,
+    response: Response,
+    slices: Stack,
+    choice: Choice,
+    is_factor: Mask,
+    cov_type: str | None,
+) -> list[tuple[Indices, GLMFits]]:
+    """Return sets of slices with their fits. Unusual ones are left out, to be fitted alone."""
+    terms, found = Terms(x, np.zeros(len(x)), None, slices), []
+    with single_blas, np.errstate(all="ignore"):
+        for some in _stackable(response, slices):
+            forms = standardize_stack(terms.at(some), is_factor, choice, is_searched=False)
+            for places, standard, standardizer in forms:
+                rows = slices.at(some[places])[1]
+                own = taken(x.T, rows).T, response.on_rows(rows)
+                model = _model(*own, is_factor, standard, standardizer)
+                for part, fits in _usual_fits(model, choice, cov_type):
+                    found.append((some[places][part], fits))
+    return found
+
+
+def _stackable(response: Response, slices: Stack) -> Iterator[Indices]:
+    """Yield sets of slices that agree in what a fit decides from its response as a whole."""
+    y, trials, weights = response.y, response.trials, response.weights
+    is_plain = slices.all(y == y.round()) | (response.family == "gamma")
+    keys = np.zeros((len(slices), 2), bool)
+    if trials is not None:
+        keys[:, 0] = is_binary = slices.all(trials == 1)
+        is_plain &= is_binary | slices.all(trials > 1)
+    if weights is not None:
+        keys[:, 1] = slices.all(weights == slices.by_row(weights[slices.starts]))
+    plain = np.flatnonzero(is_plain)
+    return (plain[part] for part in (alike(keys[plain]) if len(plain) else []))
+
+
+def _model(
+    x: Matrix,
+    response: Response,
+    is_factor: Mask,
+    standard: StandardForm,
+    standardizer: Standardizer,
+) -> StandardGLM:
+    slices, weights = standard.slices, response.weights
+    if weights is not None:
+        weights = weights / slices.by_row(slices.reduce(np.maximum, weights))  # A sum may overflow.
+        weights = None if weights.min() == 1 else weights / slices.by_row(slices.means(weights))
+    sample = Sample(
+        response.family,
+        distribution_of(response.family, response.y),
+        response.link,
+        standard.columns,
+        response.y,
+        np.zeros(len(x)) if response.offset is None else response.offset,
+        np.ones(len(x)) if response.trials is None else response.trials,
+        standard.leverage_weights,
+        weights,
+        slices,
+        np.arange(*slices.shape) if slices.shape else None,
+    )
+    return StandardGLM(sample, x, is_factor, standardizer, standard.searched)
+
+
+def _usual_fits(
+    model: StandardGLM, choice: Choice, cov_type: str | None
+) -> Iterator[tuple[Indices, GLMFits]]:
+    sample = model.sample
+    for part, solution in list(choice.method.run(model, choice.options)):
+        assert not solution.unbounded_directions.size  # Asking notes the slices that have any.
+        own, numbers = sample.slices.at(part)[0], sample.numbers[part]
+        for usual in parts_where(~np.isin(numbers, list(sample.unusual))):
+            places, kept = numbers[usual], solution.at(usual, own.at(usual)[1])
+            fits = _estimates(
+                sample.at(places), model.standardizer.at(places), kept, cov_type, None
+            )
+            yield places, fits
 
 
 def _estimates(
-    model: StandardGLM,
+    sample: Sample,
+    standardizer: Standardizer,
     solution: Solution,
     cov_type: str | None,
     clusters: Indices | None,
-    has_constant: bool,
-) -> GLMFit:
+) -> GLMFits:
     kept, equations, dispersion = solution.sample, solution.equations, solution.dispersion
-    distribution, standardizer = kept.distribution, model.standardizer
-    sample = model.sample
+    distribution, slices = kept.distribution, sample.slices
     is_kept = np.ones(len(sample.y), bool) if solution.is_kept is None else solution.is_kept
     root = None
     if cov_type == "asymptotic":
@@ -131,59 +212,55 @@ def _estimates(
     plain_variances = plain[0].variance(mean, plain[1])
     pearson = residuals / np.sqrt(plain_variances)
 
-    def deviance_residuals(under: Distribution, at: float) -> Vector:
+    def deviance_residuals(under: Distribution, at: BySlice) -> Vector:
         sizes = np.sqrt(np.maximum(under.deviances(sample.y, mean, at), 0))
         # A row to which the link gives no mean is as far off as a row can be.
         return np.copysign(np.where(np.isnan(sizes), np.inf, sizes), residuals)
 
     plain_deviances = deviance_residuals(*plain)
-    is_plain = dispersion == plain[1] and not isinstance(distribution, Amounts)
+    is_plain = np.all(dispersion == plain[1]) and not isinstance(distribution, Amounts)
     shares = 1.0 if sample.sampling_weights is None else sample.sampling_weights
     is_blended = (kept.family, kept.link_name) == ("binomial", "log")
     is_unbounded = _involved(standardizer, solution.unbounded_directions)
-    is_at_edge = kept.link.has_units and solution.is_degenerate.any()
-    return GLMFit(
-        family=sample.family,
-        link=sample.link_name,
-        params=standardizer.restore(solution.coef),
-        dispersion=dispersion,
-        power=distribution.power if isinstance(distribution, Counts | Amounts) else None,
-        scale=float(np.median(np.nan_to_num(variances / plain_variances, nan=np.inf))),
-        converged=solution.converged and not (is_unbounded.any() or is_at_edge),
-        cov_root=None if root is None else standardizer.restore_root(root),
-        tuning=equations.k if isinstance(equations, QuasiLikelihood) else None,
-        has_constant=has_constant,
-        is_unbounded=is_unbounded,
-        left_out=int(np.count_nonzero(~is_kept)),
-        is_central=solution.is_central,
-        deviance=float(shares * plain_deviances @ plain_deviances),
-        pearson_chi2=float(shares * pearson @ pearson),
-        predictor=predictor,
-        resid=residuals / sample.trials,
-        weights=weights,
-        pearson=pearson,
-        plain_deviances=plain_deviances,
-        deviances=plain_deviances if is_plain else deviance_residuals(distribution, dispersion),
-        nobs=len(is_kept),
-        is_amounts=isinstance(distribution, Amounts),
-        blended=int(np.sum(solution.predictor > np.log(CUTOVER))) if is_blended else 0,
-    )
-
-
-def _with_mean_one(weights: Vector) -> Vector:
-    weights = weights / weights.max()  # Their sum could overflow.
-    return weights / weights.mean()
+    is_at_edge = kept.link.has_units & kept.slices.any(solution.is_degenerate)
+    fields = {
+        "family": sample.family,
+        "link": sample.link_name,
+        "params": standardizer.restore(solution.coef),
+        "dispersion": dispersion,
+        "power": distribution.power if isinstance(distribution, Counts | Amounts) else None,
+        "scale": slices.medians(np.nan_to_num(variances / plain_variances, nan=np.inf)),
+        "converged": solution.converged & ~(is_unbounded.any(axis=-1) | is_at_edge),
+        "cov_root": None if root is None else standardizer.restore_root(root),
+        "tuning": equations.k if isinstance(equations, QuasiLikelihood) else None,
+        "has_constant": standardizer.scaling.has_intercept or _spans_a_constant(sample),
+        "is_unbounded": is_unbounded,
+        "left_out": slices.sums(~is_kept),
+        "is_central": solution.is_central,
+        "deviance": slices.inner(shares * plain_deviances, plain_deviances),
+        "pearson_chi2": slices.inner(shares * pearson, pearson),
+        "predictor": predictor,
+        "resid": residuals / sample.trials,
+        "weights": weights,
+        "pearson": pearson,
+        "plain_deviances": plain_deviances,
+        "deviances": plain_deviances if is_plain else deviance_residuals(distribution, dispersion),
+        "nobs": sample.count,
+        "is_amounts": isinstance(distribution, Amounts),
+        "blended": kept.slices.sums(solution.predictor > np.log(CUTOVER)) if is_blended else 0,
+    }
+    return GLMFits(fields, slices, cov_type == "HC")
 
 
 def _involved(standardizer: Standardizer, directions: Matrix) -> Mask:
     """Mark the user's terms that have a part in any of these directions."""
-    parts = np.abs(standardizer.restore_root(directions)) * standardizer.scaling.x.unit[:, None]
-    return np.any(parts > _INVOLVED * parts.max(axis=0), axis=1)
+    parts = np.abs(standardizer.restore_root(directions)) * standardizer.scaling.x.unit[..., None]
+    return np.any(parts > _INVOLVED * parts.max(axis=-2, keepdims=True), axis=-1)
 
 
-def _spans_a_constant(sample: Sample) -> bool:
+def _spans_a_constant(sample: Sample) -> BySlice:
     """Tell whether the columns add up to a constant, as all the dummies of a factor do."""
-    coef = np.linalg.solve(
-        sample.gram(sample.leverage_weights), sample.columns @ sample.leverage_weights
-    )
-    return bool(np.abs((coef @ sample.columns - 1) * sample.leverage_weights).max() < 1e-6)
+    weights = sample.leverage_weights
+    coef = np.linalg.solve(sample.gram(weights), sample.total(weights)[..., None])[..., 0]
+    misses = (sample.slices.product(coef, sample.columns) - 1) * weights
+    return sample.slices.all(np.abs(misses) < 1e-6)

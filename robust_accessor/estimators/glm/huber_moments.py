@@ -15,7 +15,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.stacks import BySlice, Slices, slices_where
 
 # Moments are tabulated at this many means or shapes for each unit of their logarithm, which
 # leaves an error under 1e-3. Outside the range they have reached their limits.
@@ -34,7 +36,7 @@ class HuberMoments(NamedTuple):
 UNCLIPPED = HuberMoments(np.zeros(1), np.ones(1), np.ones(1))
 
 
-def of_gamma(shape: Vector, k: float) -> HuberMoments:
+def of_gamma(shape: Vector, k: BySlice) -> HuberMoments:
     """Return the moments for gamma responses, which depend on the shape alone."""
 
     def tail(limit: Vector) -> tuple[Vector, Vector, Vector]:
@@ -42,7 +44,7 @@ def of_gamma(shape: Vector, k: float) -> HuberMoments:
         survival = scipy.special.gammaincc(shape, shape * limit)
         return limit, survival, scipy.special.gammaincc(shape + 1, shape * limit) - survival
 
-    return _from_tails(np.ones(1), 1 / shape, k, tail)
+    return _from_tails(np.ones(()), 1 / shape, k, tail)
 
 
 def of_amounts(shape: Vector, k: float) -> HuberMoments:
@@ -51,25 +53,50 @@ def of_amounts(shape: Vector, k: float) -> HuberMoments:
     return HuberMoments(*(np.interp(np.log(shape), logs, row) for row in table))
 
 
-def of_counts(mean: Vector, dispersion: float, power: int, k: float) -> HuberMoments:
+def of_counts(
+    mean: Vector, dispersion: BySlice, power: int, k: BySlice, slices: Slices
+) -> HuberMoments:
     """Return the moments for a negative binomial of variance ``mu + dispersion * mu ** power``."""
-    logs = np.clip(np.log(mean), *_LOG_RANGE)
+    logs = np.log(mean).clip(*_LOG_RANGE)
+    logs[np.isnan(logs)] = 0.0  # A row without a mean has no score either.
+    if not slices.shape:
+        return HuberMoments(*_from_table(logs, float(dispersion), power, float(k)))
+    # Slices share no table, and a short one needs few of its means.
+    first, last = int(np.floor(logs.min())), int(logs.max()) + 2
+    means, moments = _tabulated_means(first, last), np.empty((3, len(logs)))
+    places = (logs - _LOG_RANGE[0]) * _NODES_PER_UNIT - (first - _LOG_RANGE[0]) * _NODES_PER_UNIT
+    dispersion, k = np.full(slices.shape, dispersion, float), np.full(slices.shape, k, float)
+    table = np.full((len(means), 5), np.nan)
+    kernels.counts.fill_moments(
+        places, slices.offsets(logs), dispersion, power == 2, k, means, table, moments
+    )
+    for s in slices_where(slices.any(np.isnan(moments[0]))):
+        rows = slices.span(s)
+        moments[:, rows] = _from_table(logs[rows], dispersion[s], power, k[s])
+    return HuberMoments(*moments)
+
+
+def _from_table(logs: Vector, dispersion: float, power: int, k: float) -> list[Vector]:
     first = int(np.floor(logs.min()))
     table = _count_table(first, int(logs.max()) + 2, dispersion, power, k)
     places = (logs - first) * _NODES_PER_UNIT
     nodes = places.astype(np.intp)
     shares = places - nodes
-    return HuberMoments(*(row.take(nodes) + shares * np.diff(row).take(nodes) for row in table))
+    return [row.take(nodes) + shares * np.diff(row).take(nodes) for row in table]
 
 
-def of_bernoulli(p: Vector, q: Vector, k: float) -> HuberMoments:
+def _tabulated_means(first: int, last: int) -> Vector:
+    return np.exp(np.arange(first * _NODES_PER_UNIT, last * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT)
+
+
+def of_bernoulli(p: Vector, q: Vector, k: Vector) -> HuberMoments:
     """Return the moments for one trial with success probability p = 1 - q."""
     sd = np.sqrt(p * q)
     up, down = np.minimum(q / sd, k), np.minimum(p / sd, k)
     return HuberMoments(p * up - q * down, p * up**2 + q * down**2, sd * (up + down))
 
 
-def of_binomial(p: Vector, q: Vector, trials: Vector, k: float) -> HuberMoments:
+def of_binomial(p: Vector, q: Vector, trials: Vector, k: Vector) -> HuberMoments:
     """Return the moments for binomial counts, interpolated between whole numbers of trials."""
     rarer, whole = np.minimum(p, q), np.floor(trials)
     moments = _of_whole_trials(rarer, whole, k)
@@ -78,7 +105,7 @@ def of_binomial(p: Vector, q: Vector, trials: Vector, k: float) -> HuberMoments:
     return HuberMoments(np.where(p > q, -moments[0], moments[0]), moments[1], moments[2])
 
 
-def _of_whole_trials(p: Vector, trials: Vector, k: float) -> Matrix:
+def _of_whole_trials(p: Vector, trials: Vector, k: Vector) -> Matrix:
     def survival(count: Vector) -> Vector:
         inside = np.clip(count, 0, trials - 1)
         return np.where(count < trials, scipy.special.betainc(inside + 1, trials - inside, p), 0)
@@ -94,7 +121,7 @@ def _gamma_table(k: float) -> tuple[Vector, HuberMoments]:
 
 @lru_cache(maxsize=16)
 def _count_table(first: int, last: int, dispersion: float, power: int, k: float) -> Matrix:
-    mean = np.exp(np.linspace(first, last, (last - first) * _NODES_PER_UNIT + 1))
+    mean = _tabulated_means(first, last)
     excess = dispersion * mean ** (power - 1)
 
     def survival(count: Vector) -> Vector:
@@ -110,7 +137,7 @@ def _count_table(first: int, last: int, dispersion: float, power: int, k: float)
 
 
 def _of_discrete(
-    mean: Vector, excess_rate: Vector, k: float, survival: Callable[[Vector], Vector]
+    mean: Vector, excess_rate: Vector, k: BySlice, survival: Callable[[Vector], Vector]
 ) -> Matrix:
     """Return the moments for counts of variance ``mean * (1 + excess_rate * mean)``."""
 
@@ -127,7 +154,7 @@ def _of_discrete(
 def _from_tails(
     mean: Vector,
     variance: Vector,
-    k: float,
+    k: BySlice,
     tail: Callable[[Vector], tuple[Vector, Vector, Vector]],
 ) -> HuberMoments:
     """Combine both tails. ``tail`` gives the last value t up to a limit, P(Y > t) and G(t)."""

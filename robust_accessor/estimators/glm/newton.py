@@ -9,7 +9,8 @@ Write H = -dU/dbeta for the Hessian, a = dU/dt, b = dB/dbeta and c = -dB/dt. New
     dt = (B + b' H^-1 U) / (c - b' H^-1 a)        dbeta = H^-1 (U + a dt)
 
 The derivatives are forward differences, row by row. Both steps are bounded, and dbeta is halved
-until it does not overshoot the root along its own direction.
+until it does not overshoot the root along its own direction. A stack's slices step together,
+and each leaves when it ends.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,17 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_accessor._constants import NORMAL_MAD
-from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.stacks import (
+    ALL,
+    BySlice,
+    Part,
+    by_entry,
+    by_term,
+    dot,
+    taken,
+    times,
+)
 from robust_accessor.estimators.glm.distributions import Mean
 from robust_accessor.estimators.glm.equations import Equations, Terms
 from robust_accessor.estimators.glm.grams import inverse_of, is_positive
@@ -45,12 +56,19 @@ class Solution:
 
     sample: Sample
     coef: Vector
-    dispersion: float
+    dispersion: BySlice
     equations: Equations
-    converged: bool
+    converged: BySlice
     is_kept: Mask | None = None
     # Whether the rows of high leverage failed Hausman's test.
     is_central: bool = False
+
+    def at(self, part: Part, rows: Indices | slice) -> "Solution":
+        """Return some slices, which have these ``rows`` among all."""
+        if isinstance(part, tuple):
+            return self
+        own = self.coef[part], self.dispersion[part], self.equations.at(part), self.converged[part]
+        return Solution(self.sample.at(part), *own, taken(self.is_kept, rows))
 
     @cached_property
     def predictor(self) -> Vector:
@@ -82,40 +100,48 @@ class DispersionDerivatives(NamedTuple):
 
     Attributes
     ----------
+    is_free : Whether the dispersion may move, which it does not beyond a bound.
     excess : Each row's term of B, linearised.
     score_by_t, excess_by_predictor, rate : a, b and c.
     unit : The ``dispersion_unit`` in t.
     """
 
+    is_free: BySlice
     excess: Vector
     score_by_t: Vector
     excess_by_predictor: Vector
-    rate: float
-    unit: float
+    rate: BySlice
+    unit: BySlice
 
 
 def derivatives(
-    sample: Sample, equations: Equations, predictor: Vector, dispersion: float, terms: Terms
+    sample: Sample, equations: Equations, predictor: Vector, dispersion: BySlice, terms: Terms
 ) -> tuple[Vector, DispersionDerivatives | None]:
     """Return each row's -d score / d eta, and the dispersion's part unless it is at a bound."""
     size = _ETA_STEP * sample.link.unit(predictor)
     # Where a response is precise, the step must be small beside its standard deviation too.
-    step = np.clip(1e-3 / np.sqrt(np.abs(terms.information)), 1e-4 * size, size)
+    step = (1e-3 / np.sqrt(np.abs(terms.information))).clip(1e-4 * size, size)
     moved = equations(sample, predictor + step, dispersion)
     curvatures = (terms.score - moved.score) / step
     if not equations.has_dispersion:
         return curvatures, None
-    imbalance, (least, most) = _imbalance(terms), sample.distribution.dispersions
-    if (dispersion <= least and imbalance <= 0) or (dispersion >= most and imbalance >= 0):
+    totals, (least, most) = _square_totals(sample, terms), sample.distribution.dispersions
+    imbalance = _imbalance(*totals)
+    is_held = ((dispersion <= least) & (imbalance <= 0)) | ((dispersion >= most) & (imbalance >= 0))
+    if is_held.all():
         return curvatures, None
     unit = sample.distribution.dispersion_unit(sample.mean(predictor))
     wider = equations(sample, predictor, dispersion + _T_STEP * (dispersion + unit))
-    excess = _excess(terms, terms)
+    # The rows' terms of B, to first order.
+    observed, expected = map(sample.slices.by_row, (np.maximum(totals[0], 1e-300), totals[1]))
+    excess, further = (t.square / observed - t.expected_square / expected for t in (terms, moved))
+    rate = (imbalance - _imbalance(*_square_totals(sample, wider))) / _T_STEP
     return curvatures, DispersionDerivatives(
+        ~is_held,
         excess,
-        sample.columns @ ((wider.score - terms.score) / _T_STEP),
-        sample.columns @ ((_excess(moved, terms) - excess) / step),
-        max((imbalance - _imbalance(wider)) / _T_STEP, _LEAST_RATE),
+        sample.total((wider.score - terms.score) / _T_STEP),
+        sample.total((further - excess) / step),
+        np.maximum(rate, _LEAST_RATE),
         unit,
     )
 
@@ -128,54 +154,110 @@ def solve(
 ) -> Solution:
     """Solve the equations on the kept rows, from ``start`` if it gives them all a mean."""
     sample = whole if is_kept is None else whole.on_rows(is_kept)
-    coef = sample.start() if start is None else start.coef
-    predictor = sample.predictor(coef)
-    if not np.isfinite(sample.mean(predictor).value).all():
-        return solve(whole, equations, None, is_kept)
-    dispersion = (
-        _starting_dispersion(sample, equations, predictor) if not start else start.dispersion
-    )
-    terms, radius, dt = equations(sample, predictor, dispersion), _TRUST_RADIUS, 0.0
+    if start and sample.is_unusual(~sample.has_means(start.coef)):
+        start = None
+    coef, shape = np.array(start.coef if start else sample.start()), sample.slices.shape
+    predictor, converged = sample.predictor(coef), np.zeros(shape, bool)
+    first = start.dispersion if start else _starting_dispersion(sample, equations, predictor)
+    dispersion = np.full(shape, first, float)
+    active: Part = ALL
+    terms, radius = equations(sample, predictor, dispersion), np.full(shape, _TRUST_RADIUS)
+    at = _Iterate(sample, equations, coef, predictor, dispersion, terms, radius, np.zeros(shape))
     for _ in range(_MOST_STEPS):
+        at, goes_on, converged[active] = at.stepped()
+        coef[active], dispersion[active] = at.coef, at.dispersion
+        if not goes_on.any():
+            break
+        if not goes_on.all():
+            at, active = at.at(np.flatnonzero(goes_on)), np.arange(*shape)[active][goes_on]
+    return Solution(sample, coef, dispersion[()], equations, converged[()], is_kept)
+
+
+class _Iterate(NamedTuple):
+    """Where the iteration has come to, with the bound on dt and its last value."""
+
+    sample: Sample
+    equations: Equations
+    coef: Vector
+    predictor: Vector
+    dispersion: BySlice
+    terms: Terms
+    radius: BySlice
+    dt: BySlice
+
+    def at(self, part: Indices) -> "_Iterate":
+        rows = self.sample.slices.at(part)[1]
+        return _Iterate(
+            self.sample.at(part),
+            self.equations.at(part),
+            self.coef[part],
+            self.predictor[rows],
+            self.dispersion[part],
+            Terms(*(each[rows] for each in self.terms)),
+            self.radius[part],
+            self.dt[part],
+        )
+
+    def stepped(self) -> tuple["_Iterate", Mask, Mask]:
+        """Take a step. Also tells whether more must follow, and whether it has converged."""
+        sample, equations, coef, predictor, dispersion, terms, _, _ = self
+        slices, total, at = sample.slices, sample.total(terms.score), self
         curvatures, joint = derivatives(sample, equations, predictor, dispersion, terms)
-        inverse, total = _inverse_hessian(sample, terms, curvatures), sample.columns @ terms.score
+        inverse = _inverse_hessian(sample, terms, curvatures)
+        is_free = joint.is_free if joint else np.False_
         if joint:
-            wanted, total_by_t = _dispersion_step(terms, joint, inverse, total)
-            # The radius shrinks while t oscillates.
-            radius = radius / 2 if wanted * dt < 0 else min(1.5 * radius, _TRUST_RADIUS)
-            level = dispersion + joint.unit
-            dispersion = level * np.exp(np.clip(wanted, -radius, radius)) - joint.unit
-            dispersion = float(np.clip(dispersion, *sample.distribution.dispersions))
-            dt = np.log((dispersion + joint.unit) / level)
-            total = total + dt * total_by_t
-        step = inverse @ total
-        decrement, moves = float(step @ total), step @ sample.columns
-        if not np.isfinite([decrement, dispersion]).all():
-            break
-        origin = np.mean(predictor) if sample.is_continuous else 0.0  # Amounts have units.
+            at, total = self._with_dispersion_moved(joint, inverse, total)
+        step = times(inverse, total)
+        decrement, moves = dot(step, total), slices.product(step, sample.columns)
+        # Amounts have units.
+        origin = slices.by_row(slices.means(predictor)) if sample.is_continuous else 0.0
         room = _TRUST_RADIUS * sample.link.unit(predictor) + np.abs(predictor - origin)
-        stretch = float(np.max(np.abs(moves) / room))
-        is_settled = decrement < _STALLED or (decrement < _SETTLED and stretch < _SETTLED_MOVE)
-        if is_settled and (not joint or abs(dt) < _SETTLED_MOVE):
-            if sample.link.has_units and stretch > _SETTLED_MOVE:
-                break  # It is running into a mean of 0, where the link ends.
-            coef = coef + step / max(stretch, 1)
-            return Solution(sample, coef, dispersion, equations, converged=True, is_kept=is_kept)
-        length = 1 / max(stretch, 1)
+        stretch = slices.reduce(np.maximum, np.abs(moves) / room)
+        is_finite = np.isfinite(decrement) & np.isfinite(at.dispersion)
+        is_settled = (decrement < _STALLED) | ((decrement < _SETTLED) & (stretch < _SETTLED_MOVE))
+        is_settled &= is_finite & (~is_free | (np.abs(at.dt) < _SETTLED_MOVE))
+        # It may be running into a mean of 0, where the link ends.
+        converged = is_settled & ~(sample.link.has_units & (stretch > _SETTLED_MOVE))
+        length, moved = 1 / np.maximum(stretch, 1), predictor
+        goes_on = is_searching = is_finite & ~is_settled
         for _ in range(_MOST_HALVINGS):
-            terms = equations(sample, predictor + length * moves, dispersion)
-            ahead = (
-                moves @ terms.score
-            )  # dbeta' U, which falls from the decrement to 0 at the root.
-            # After a change of the dispersion it may be negative for a step of any length.
-            is_tiny = joint and length * stretch < _SETTLED_MOVE and ahead > -np.inf
-            if ahead > -decrement / 2 or is_tiny:
+            if not is_searching.any():
                 break
-            length /= 2
-        else:
-            break
-        coef, predictor = coef + length * step, predictor + length * moves
-    return Solution(sample, coef, dispersion, equations, converged=False, is_kept=is_kept)
+            moved = predictor + slices.by_row(length) * moves
+            terms = equations(sample, moved, at.dispersion)
+            # This is dbeta' U, which falls from the decrement to 0 at the root. After a change of
+            # the dispersion it may be negative for a step of any length.
+            ahead = slices.inner(moves, terms.score)
+            is_tiny = is_free & (length * stretch < _SETTLED_MOVE) & (ahead > -np.inf)
+            is_searching = is_searching & ~((ahead > -decrement / 2) | is_tiny)
+            length = np.where(is_searching, length / 2, length)
+        goes_on = goes_on & ~is_searching
+        coef = np.where(by_term(goes_on | converged), coef + by_term(length) * step, coef)
+        return at._replace(coef=coef, predictor=moved, terms=terms), goes_on, converged
+
+    def _with_dispersion_moved(
+        self, joint: DispersionDerivatives, inverse: Matrix, total: Vector
+    ) -> tuple["_Iterate", Vector]:
+        """Take the step dt, and return U + a dt too."""
+        imbalance = _imbalance(*_square_totals(self.sample, self.terms))
+        coupling = times(inverse, joint.excess_by_predictor)
+        rate = np.maximum(joint.rate - dot(coupling, joint.score_by_t), _LEAST_RATE)
+        wanted = (imbalance + dot(coupling, total)) / rate
+        # Far from the root the linearisation fails, so a and b are taken as 0.
+        is_far = (np.abs(imbalance) > 1) | (dot(total, times(inverse, total)) > self.sample.size)
+        wanted = np.where(is_far, imbalance / np.maximum(joint.rate, 0.5), wanted)
+        # The radius shrinks while t oscillates.
+        wider = np.minimum(1.5 * self.radius, _TRUST_RADIUS)
+        radius = np.where(wanted * self.dt < 0, self.radius / 2, wider)
+        level = self.dispersion + joint.unit
+        dispersion = level * np.exp(wanted.clip(-radius, radius)) - joint.unit
+        dispersion = dispersion.clip(*self.sample.distribution.dispersions)
+        dt = np.log((dispersion + joint.unit) / level)
+        changes = {"dispersion": dispersion, "radius": radius, "dt": dt}
+        changes = {n: np.where(joint.is_free, new, getattr(self, n)) for n, new in changes.items()}
+        is_coupled = by_term(joint.is_free & ~is_far)
+        total = np.where(is_coupled, total + by_term(dt) * joint.score_by_t, total)
+        return self._replace(**changes), total
 
 
 def _inverse_hessian(sample: Sample, terms: Terms, curvatures: Vector) -> Matrix:
@@ -183,33 +265,21 @@ def _inverse_hessian(sample: Sample, terms: Terms, curvatures: Vector) -> Matrix
     irls = terms.information * terms.weights
     # A clipped row has no curvature, so H alone is singular if a level's rows are all clipped.
     hessian = sample.gram(curvatures + 1e-3 * (irls - curvatures))
-    return inverse_of(hessian if is_positive(hessian) else sample.gram(irls))
+    if not (is_sound := is_positive(hessian)).all():
+        hessian = np.where(by_entry(is_sound), hessian, sample.gram(irls))
+    return inverse_of(hessian)
 
 
-def _dispersion_step(
-    terms: Terms, joint: DispersionDerivatives, inverse: Matrix, total: Vector
-) -> tuple[float, Vector]:
-    """Return dt and a. Far from the root the linearisation fails, so a and b are taken as 0."""
-    imbalance = _imbalance(terms)
-    if abs(imbalance) > 1 or total @ inverse @ total > len(total):
-        return imbalance / max(joint.rate, 0.5), np.zeros(len(total))
-    coupling = inverse @ joint.excess_by_predictor
-    rate = max(joint.rate - coupling @ joint.score_by_t, _LEAST_RATE)
-    return (imbalance + coupling @ total) / rate, joint.score_by_t
+def _square_totals(sample: Sample, terms: Terms) -> tuple[BySlice, BySlice]:
+    return sample.slices.sums(terms.square), sample.slices.sums(terms.expected_square)
 
 
-def _excess(terms: Terms, base: Terms) -> Vector:
-    """Return the rows' terms of B, to first order about ``base``."""
-    observed, expected = max(base.square.sum(), 1e-300), base.expected_square.sum()
-    return terms.square / observed - terms.expected_square / expected
-
-
-def _imbalance(terms: Terms) -> float:
+def _imbalance(observed: BySlice, expected: BySlice) -> BySlice:
     """Return B."""
-    return float(np.log(max(terms.square.sum() / terms.expected_square.sum(), 1e-300)))
+    return np.log(np.maximum(observed / expected, 1e-300))
 
 
-def _starting_dispersion(sample: Sample, equations: Equations, predictor: Vector) -> float:
+def _starting_dispersion(sample: Sample, equations: Equations, predictor: Vector) -> BySlice:
     """Return the dispersion that makes the median Pearson residual about that of the normal."""
     least, most = sample.distribution.dispersions
     if not equations.has_dispersion:
@@ -217,4 +287,7 @@ def _starting_dispersion(sample: Sample, equations: Equations, predictor: Vector
     mean = sample.mean(predictor)
     narrow, wide = (sample.distribution.variance(mean, each) for each in (0.0, 1.0))
     wanted = (np.square(sample.residuals(mean) / NORMAL_MAD) - narrow) / (wide - narrow)
-    return float(np.clip(np.nan_to_num(np.nanmedian(wanted)), least, most))
+    is_known = ~np.isnan(wanted)
+    if sample.is_unusual(~sample.slices.all(is_known)):
+        wanted = wanted[is_known] if is_known.any() else np.zeros(1)
+    return np.nan_to_num(sample.slices.medians(wanted)).clip(least, most)

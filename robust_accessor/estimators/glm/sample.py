@@ -1,16 +1,17 @@
 """A generalised linear model on well-conditioned columns, which is all that the methods see."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from robust_accessor import kernels
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.matrices import kernel_ready
+from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Part, Slices, taken, times
+from robust_accessor.estimators.common.units import extremes_of
 from robust_accessor.estimators.glm.distributions import Amounts, Distribution, FamilyName, Mean
-from robust_accessor.estimators.glm.grams import inverse_of
+from robust_accessor.estimators.glm.grams import inverse_of, scaled_axes
 from robust_accessor.estimators.glm.links import Link, link_of
+from robust_accessor.estimators.regression.design.dense import DenseDesign
 from robust_accessor.estimators.regression.design.standardize import Standardizer
 
 # Nearly every continuous column shows a third value in this many rows.
@@ -19,17 +20,19 @@ _FIRST_LOOK = 64
 _DEGENERATE = 1e-7
 # An eigenvalue of a Gram matrix with a unit diagonal is rounding error below this.
 _SINGULAR = 1e-11
+_BY_ROW = ("columns", "y", "offset", "trials", "leverage_weights", "sampling_weights")
 
 
 @dataclass(frozen=True)
 class Sample:
-    """The rows of a model.
+    """The rows of a model, or of a stack of models.
 
     Attributes
     ----------
     columns : Predictors of full rank, transposed.
     leverage_weights : These fall with leverage, so that a far row does not decide the rank.
     sampling_weights : With a mean of 1, or None if they are equal.
+    numbers, unusual : The slices' numbers in the first stack, and those that ``is_unusual`` found.
     """
 
     family: FamilyName
@@ -41,6 +44,9 @@ class Sample:
     trials: Vector
     leverage_weights: Vector
     sampling_weights: Vector | None = None
+    slices: Slices = WHOLE
+    numbers: BySlice = None
+    unusual: set[int] = field(default_factory=set)
 
     @property
     def link(self) -> Link:
@@ -51,6 +57,10 @@ class Sample:
         return len(self.columns)
 
     @property
+    def count(self) -> BySlice:
+        return self.slices.counts(self.y)
+
+    @property
     def is_binary(self) -> bool:
         return self.family == "binomial" and bool(self.trials.max() == 1)
 
@@ -58,23 +68,49 @@ class Sample:
     def is_continuous(self) -> bool:
         return self.family == "gamma" or isinstance(self.distribution, Amounts)
 
+    def is_unusual(self, condition: BySlice) -> bool:
+        """Tell whether a sample must take a rare turn, such as one for separation.
+
+        A stack never does. It notes the slices that would, which are afterwards fitted alone.
+        """
+        if not self.slices.shape:
+            return bool(condition)
+        self.unusual.update(self.numbers[condition].tolist())
+        return False
+
+    def at(self, part: Part) -> "Sample":
+        if isinstance(part, tuple):
+            return self
+        slices, rows = self.slices.at(part)
+        arrays = {name: taken(getattr(self, name), rows) for name in _BY_ROW}
+        return replace(self, **arrays, slices=slices, numbers=self.numbers[part])
+
     def on_rows(self, is_kept: Mask) -> "Sample":
+        """Keep some rows, and in a stack at least one of each slice."""
         if is_kept.all():
             return self
-        names = ("columns", "y", "offset", "trials", "leverage_weights", "sampling_weights")
-        arrays = {name: each for name in names if (each := getattr(self, name)) is not None}
-        return replace(self, **{n: each.compress(is_kept, axis=-1) for n, each in arrays.items()})
+        rows = np.flatnonzero(is_kept)
+        arrays = {name: taken(getattr(self, name), rows) for name in _BY_ROW}
+        return replace(self, **arrays, slices=self.slices.where(is_kept))
 
     def predictor(self, coef: Vector) -> Vector:
-        return coef @ self.columns + self.offset
+        return self.slices.product(coef, self.columns) + self.offset
+
+    def total(self, by_row: Vector) -> Vector:
+        """Return X' times a vector."""
+        return self.slices.inner(self.columns, by_row)
+
+    def has_means(self, coef: Vector) -> BySlice:
+        return self.slices.all(np.isfinite(self.mean(self.predictor(coef)).value))
 
     def mean(self, predictor: Vector) -> Mean:
         """Return the expected responses, NaN where the link gives none."""
-        predictor = np.clip(predictor, *self.link.bounds)
+        predictor = predictor.clip(*self.link.bounds)
         value = self.link.inverse(predictor)
         if self.link.complement is None:
-            return Mean(value, value, self.trials)
-        return Mean(self.trials * value, self.trials * self.link.complement(predictor), self.trials)
+            return Mean(value, value, self.trials, self.slices)
+        failures = self.trials * self.link.complement(predictor)
+        return Mean(self.trials * value, failures, self.trials, self.slices)
 
     def mean_derivative(self, predictor: Vector) -> Vector:
         """Return d mu / d eta."""
@@ -88,7 +124,7 @@ class Sample:
 
     def gram(self, weights: Vector) -> Matrix:
         """Return X' diag(weights) X."""
-        return kernels.linear.weighted_gram(self.columns, kernel_ready(weights))
+        return DenseDesign(self.columns, self.slices).gram(weights).matrix
 
     def start(self) -> Vector:
         """Return starting coefficients: least squares on the winsorised g(y)."""
@@ -96,9 +132,10 @@ class Sample:
             self.link.forward(self.distribution.starting_means(self.y, self.trials)) - self.offset
         )
         inverse = inverse_of(self.gram(np.ones(len(linked))))
-        for target in (np.clip(linked, *np.quantile(linked, [0.2, 0.8])), np.median(linked)):
-            coef = inverse @ (self.columns @ np.broadcast_to(target, linked.shape))
-            if np.isfinite(self.mean(self.predictor(coef)).value).all():
+        for shares in ((0.2, 0.8), (0.5, 0.5)):
+            limits = map(self.slices.by_row, self.slices.quantiles(linked, *shares))
+            coef = times(inverse, self.total(np.clip(linked, *limits)))
+            if not self.is_unusual(~self.has_means(coef)):
                 return coef
         raise UnfitDataError(
             f"found no coefficients at which the {self.link_name} link gives every row a positive "
@@ -115,7 +152,9 @@ class Sample:
         if rarer.min() ** 2 > _DEGENERATE**2 * max(rarer.max(), 1):
             return np.zeros(len(self.y), bool)
         # Beside large counts, rounding stops a mean sooner on its way to 0.
-        return rarer < _DEGENERATE * np.sqrt(max(np.median(rarer), 1))
+        return rarer < _DEGENERATE * np.sqrt(
+            self.slices.by_row(np.maximum(self.slices.medians(rarer), 1))
+        )
 
     def unbounded_directions(self, is_degenerate: Mask) -> Matrix:
         """Return, as columns, the directions of the coefficients that the rows do not bound.
@@ -123,10 +162,12 @@ class Sample:
         They are the null space of the rows that are not degenerate.
         """
         gram = self.gram(self.leverage_weights)
-        lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
+        diagonal = gram.diagonal(0, -2, -1)
         if is_degenerate.any():
             gram = self.gram(self.leverage_weights * ~is_degenerate)
-        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+        lengths, values, vectors = scaled_axes(gram, np.sqrt(np.where(diagonal > 0, diagonal, 1)))
+        if not self.is_unusual(values[..., 0] < _SINGULAR):
+            return np.empty((self.size, 0))
         directions = vectors[:, values < _SINGULAR] / lengths[:, None]
         return directions / np.linalg.norm(directions, axis=0)
 
@@ -150,9 +191,12 @@ class StandardGLM:
     def continuous_terms(self) -> Indices:
         """List the estimable columns that are no factor's and have more than two values."""
         kept = np.sort(self.standardizer.kept)
-        terms = [j for j in kept[~self.is_factor[kept]] if _has_three_values(self.x[:, j])]
-        return np.array(terms, np.intp)
+        return np.array([j for j in kept[~self.is_factor[kept]] if self._varies(j)], np.intp)
 
-
-def _has_three_values(column: Vector) -> bool:
-    return any(((v > v.min()) & (v < v.max())).any() for v in (column[:_FIRST_LOOK], column))
+    def _varies(self, term: int) -> bool:
+        slices, column = self.sample.slices, self.x[:, term]
+        for values in (column,) if slices.shape else (column[:_FIRST_LOOK], column):
+            low, high = map(slices.by_row, extremes_of(values, slices))
+            if (has_three := slices.any((values > low) & (values < high))).any():
+                return not self.sample.is_unusual(~has_three)
+        return False

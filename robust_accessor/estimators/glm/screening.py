@@ -7,6 +7,7 @@ import scipy
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Matrix, Vector
+from robust_accessor.estimators.common.stacks import BySlice, dot
 from robust_accessor.estimators.glm.covariance import model_based_root, predictor_variances
 from robust_accessor.estimators.glm.grams import inverse_of, root_of
 from robust_accessor.estimators.glm.newton import Solution
@@ -34,14 +35,15 @@ def moderate(sample: Sample, is_central: Mask) -> Mask:
 
     Clipping alone would take a tenth of such rows for the tail of a very skewed distribution.
     """
-    is_positive = is_central & (sample.y > 0)
-    if sample.family == "binomial" or not is_positive.any():
+    if sample.family == "binomial":
         return is_central
+    slices, is_positive = sample.slices, is_central & (sample.y > 0)
+    is_positive |= slices.by_row(~slices.any(is_positive))  # Then every excess is NaN.
     rough = sample.mean(sample.predictor(sample.on_rows(is_central).start())).value
     excess = np.log(sample.y / rough)
-    excess -= np.median(excess[is_positive])
-    spread = max(np.median(np.abs(excess[is_positive])) / NORMAL_MAD, 1)
-    return is_central & ~(excess > OUTLIER_SCALES * spread)
+    excess -= slices.by_row(slices.where(is_positive).medians(excess[is_positive]))
+    spread = slices.where(is_positive).medians(np.abs(excess[is_positive])) / NORMAL_MAD
+    return is_central & ~(excess > slices.by_row(OUTLIER_SCALES * np.maximum(spread, 1)))
 
 
 def plausible(sample: Sample, fit: Solution) -> Mask:
@@ -49,15 +51,18 @@ def plausible(sample: Sample, fit: Solution) -> Mask:
 
     By Chernoff's bound, a tail beyond a deviance of d has a probability of at most ``exp(-d / 2)``.
     """
-    limit = 2 * np.log(len(sample.y) / _SCREENING_LEVEL)
-    if fit.dispersion > 0:  # An estimated dispersion gives tails like Student's.
-        dof = max(len(fit.sample.y) - sample.size, 1) / 2
-        limit = dof * np.expm1(limit / dof)
-    is_plausible = ~_beyond(limit, sample, fit)
+    slices, limit = sample.slices, 2 * np.log(sample.count / _SCREENING_LEVEL)
+    # An estimated dispersion gives tails like Student's.
+    dof = np.maximum(fit.sample.count - sample.size, 1) / 2
+    limit = np.where(fit.dispersion > 0, dof * np.expm1(limit / dof), limit)
+    is_plausible = ~_beyond(slices.by_row(limit), sample, fit)
     if not is_plausible.all():
-        is_plausible[~is_plausible] = _least_deviances(sample.on_rows(~is_plausible), fit) < limit
+        is_doubted = ~is_plausible
+        is_doubted[slices.starts] = True  # So that each slice has a row.
+        doubted = sample.on_rows(is_doubted)
+        is_plausible[is_doubted] |= _least_deviances(doubted, fit) < doubted.slices.by_row(limit)
     # A fit that explains under half of the rows is no judge of them.
-    return is_plausible | (np.mean(is_plausible) < 0.5)
+    return is_plausible | slices.by_row(slices.means(is_plausible) < 0.5)
 
 
 def flagged(sample: Sample, fit: Solution) -> Mask:
@@ -104,17 +109,18 @@ def unpredictable(sample: Sample, fit: Solution) -> Mask:
     return parts * np.sqrt(sample.leverage_weights) > _ROUNDING
 
 
-def agree(central: Solution, whole: Solution) -> bool:
+def agree(sample: Sample, central: Solution, whole: Solution) -> BySlice:
     """Test whether two fits differ by no more than the rows added to the first can explain."""
     assert central.is_kept is not None and whole.is_kept is not None
-    if not (whole.is_kept & ~central.is_kept).any():
-        return True
+    is_same = ~sample.slices.any(whole.is_kept & ~central.is_kept)
+    if is_same.all():
+        return is_same
     whole_root = model_based_root(replace(central, sample=whole.sample, equations=whole.equations))
     is_near = _passes_hausman(whole.coef - central.coef, model_based_root(central), whole_root)
-    return is_near and whole.converged >= central.converged
+    return is_same | (is_near & (whole.converged >= central.converged))
 
 
-def agrees_in_one_step(whole: Solution, is_central: Mask) -> bool:
+def agrees_in_one_step(whole: Solution, is_central: Mask) -> BySlice:
     """Test as ``agree`` does, with one Newton step in place of the fit to the central rows."""
     sample, terms, is_central = whole.sample, whole.terms, is_central[whole.is_kept]
     if is_central.all():
@@ -128,23 +134,23 @@ def agrees_in_one_step(whole: Solution, is_central: Mask) -> bool:
     )
 
 
-def _passes_hausman(difference: Vector, central_root: Matrix, whole_root: Matrix) -> bool:
+def _passes_hausman(difference: Vector, central_root: Matrix, whole_root: Matrix) -> BySlice:
     """Apply Hausman's test, given roots of the covariances without and with the added rows.
 
     The difference d has the covariance V_central - V_whole, which may be near singular. So the
     statistic is d' V_central^-1 d. It is distributed as sum_j s_j chi2(1), where the shares s_j are
     the eigenvalues of I - V_central^-1 V_whole.
     """
-    solved = np.linalg.solve(central_root, np.column_stack([difference, whole_root]))
-    if not np.isfinite(solved).all():
-        return False
-    shares = np.clip(1 - np.linalg.svd(solved[:, 1:], compute_uv=False) ** 2, _LEAST_SHARE, 1)
-    unit = shares @ shares / shares.sum()  # Satterthwaite's approximation.
-    limit = unit * scipy.special.chdtri(shares.sum() / unit, _TEST_LEVEL)
-    return bool(solved[:, 0] @ solved[:, 0] <= limit)
+    solved = np.linalg.solve(central_root, np.concatenate([difference[..., None], whole_root], -1))
+    is_finite = np.isfinite(solved).all(axis=(-2, -1))
+    solved[~is_finite] = 0.0
+    shares = np.clip(1 - np.linalg.svd(solved[..., 1:], compute_uv=False) ** 2, _LEAST_SHARE, 1)
+    unit = dot(shares, shares) / shares.sum(axis=-1)  # Satterthwaite's approximation.
+    limit = unit * scipy.special.chdtri(shares.sum(axis=-1) / unit, _TEST_LEVEL)
+    return is_finite & (dot(solved[..., 0], solved[..., 0]) <= limit)
 
 
-def _beyond(limit: float, sample: Sample, fit: Solution) -> Mask:
+def _beyond(limit: BySlice, sample: Sample, fit: Solution) -> Mask:
     """Mark the rows whose deviance reaches a limit, or to which the link gives no mean."""
     mean = sample.mean(sample.predictor(fit.coef))
     deviances = sample.distribution.deviances(sample.y, mean, fit.dispersion)
@@ -154,7 +160,8 @@ def _beyond(limit: float, sample: Sample, fit: Solution) -> Mask:
 def _least_deviances(rows: Sample, fit: Solution) -> Vector:
     """Return each row's deviance from the nearest mean that the fit's own error allows."""
     predictor = rows.predictor(fit.coef)
-    margin = _PREDICTION_ERRORS * np.sqrt(predictor_variances(model_based_root(fit), rows.columns))
+    variances = predictor_variances(model_based_root(fit), rows.columns, rows.slices)
+    margin = _PREDICTION_ERRORS * np.sqrt(variances)
     ends = rows.mean(predictor - margin), rows.mean(predictor + margin)
     deviances = np.fmin(*(rows.distribution.deviances(rows.y, end, fit.dispersion) for end in ends))
     return np.where(rows.residuals(ends[0]) * rows.residuals(ends[1]) < 0, 0, deviances)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.stacked_fits import StackedFits
-from robust_accessor.estimators.common.stacks import BySlice
 from robust_accessor.estimators.regression.inference.errors import RESAMPLED
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.regression.methods.theil_sen import KEPT_ALPHA
@@ -39,18 +38,9 @@ class StackedMembers:
     fits: StackedFits
 
     @property
-    def nobs(self) -> Indices:
-        return self.fits.slices.counts(self.fits.fields["resid"])
-
-    @property
     def roots(self) -> Matrix | None:
         """The roots of the covariances, if a formula gave them."""
         return self.fits.fields["cov_root"]
-
-    @property
-    def dof(self) -> BySlice:
-        given, params = self.fits.fields["df_inference"], self.fits.fields["params"]
-        return self.nobs - (~np.isnan(params)).sum(axis=1) if given is None else given
 
 
 class Members(Sequence[Member]):
@@ -191,12 +181,12 @@ class GroupedRecord(MethodRecord):
         for k in alone:
             member = self.members[k]
             assert member is not None
-            root = (self.member(k) if member.cov_type in ("bootstrap", RESAMPLED) else member).root
-            table[k, self._columns_of(member.coding)] = errors_of(root)
+            member = self.member(k) if member.cov_type in ("bootstrap", RESAMPLED) else member
+            table[k, self._columns_of(member.coding)] = errors_of(member.root)
         return np.where(np.isnan(self.estimates), np.nan, table)
 
     def tidy_columns(self, alpha: float) -> dict[str, Matrix]:
-        dof = self._by_slice(1.0, lambda member: member.dof, lambda stack: stack.dof)
+        dof = self._by_slice(1.0, lambda member: member.dof, lambda stack: stack.fits.dof)
         columns = tidy_columns(self.estimates, self.errors, dof[:, None], alpha)
         if self.method == "theil_sen":
             self._put_rank_tests(columns, alpha)
@@ -222,7 +212,7 @@ class GroupedRecord(MethodRecord):
         count = len(self.frame)
         columns: dict[str, Any] = {n: np.full(count, np.nan) for n in ROW_VALUES}
         columns["outlier"] = np.zeros(count, bool)
-        # Taking a slice's own rows is slow, and a linear fit needs them only for their weights.
+        # Taking a slice's own rows is slow, and a fit needs them only for their weights.
         is_unweighted = kept_rows(self.model).weights is None
         for k in self.fitted:
             member = self.members[k] if is_unweighted and k not in self._alone else None
@@ -244,7 +234,7 @@ class GroupedRecord(MethodRecord):
             "scale": self._by_slice(
                 np.nan, lambda m: m.fit.scale, lambda s: s.fits.fields["scale"]
             ),
-            "nobs": self._by_slice(np.int64(0), lambda m: m.nobs, lambda s: s.nobs),
+            "nobs": self._by_slice(np.int64(0), lambda m: m.nobs, lambda s: s.fits.nobs),
             "converged": self._by_slice(
                 False, lambda m: m.fit.converged, lambda s: s.fits.fields["converged"]
             ),

@@ -47,7 +47,7 @@ def test_the_moments_of_clipped_amounts(shape):
     law, chances = stats.gamma(shape, scale=1 / shape), np.full(20_000, 1 / 20_000)
     values = law.ppf(chances.cumsum() - chances / 2)
     found = Gamma().huber_moments(mean_of(1.0), 1 / shape, 2.0)
-    assert_allclose(found, naive_moments(law, values, chances, 2.0), atol=1e-3)
+    assert_allclose(np.ravel(found), np.ravel(naive_moments(law, values, chances, 2.0)), atol=1e-3)
 
 
 @pytest.mark.parametrize(("dispersion", "power"), [(0, 2), (0.7, 2), (5.0, 1)])

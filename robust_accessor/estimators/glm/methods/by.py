@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_accessor._types import Vector
+from robust_accessor.estimators.common.stacks import BySlice, Part
 from robust_accessor.estimators.glm.equations import Terms
 from robust_accessor.estimators.glm.methods.ml import ml
 from robust_accessor.estimators.glm.newton import Solution, solve
@@ -42,7 +43,10 @@ class _BoundedDeviance:
     k: float
     has_dispersion = False
 
-    def __call__(self, sample: Sample, predictor: Vector, dispersion: float) -> Terms:
+    def at(self, part: Part) -> "_BoundedDeviance":
+        return self
+
+    def __call__(self, sample: Sample, predictor: Vector, dispersion: BySlice) -> Terms:
         mean, derivative = sample.mean(predictor), sample.mean_derivative(predictor)
         if_success, if_failure = self._weights(mean.value), self._weights(mean.complement)
         variance, residuals = mean.value * mean.complement, sample.residuals(mean)

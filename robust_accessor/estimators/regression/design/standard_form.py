@@ -181,16 +181,25 @@ class StandardForm:
             return self
         slices, rows = self.slices.at(part)
         by_row = self.columns, self.y, self.leverage_weights, self.searched
-        columns, y, *others = (taken(values, rows) for values in by_row)
+        columns, y, leverage_weights, searched = (taken(values, rows) for values in by_row)
         by_slice = self.floor[part], self.dof[part], self.rng[part]
         return StandardForm(
-            columns, y, self.factors, self.has_intercept, *others, *by_slice, slices
+            columns,
+            y,
+            self.factors,
+            self.has_intercept,
+            leverage_weights,
+            searched,
+            *by_slice,
+            slices,
         )
 
     def as_stack(self) -> "StandardForm":
         if self.is_stack:
             return self
-        by_slice = {name: np.array([getattr(self, name)]) for name in ("floor", "dof", "rng")}
+        by_slice: dict[str, Any] = {
+            name: np.array([getattr(self, name)]) for name in ("floor", "dof", "rng")
+        }
         return replace(self, **by_slice, slices=Stack.of_one(len(self.y)))
 
     @cached_property
