@@ -135,6 +135,27 @@ def _fill_medians_and_mads(
 
 
 @bare_kernel
+def fill_sorted_medians_and_mads(ordered: Matrix, found: Matrix) -> None:
+    """Do the same for rows that are sorted, by bisecting for the half nearest to the median."""
+    count = ordered.shape[1]
+    half = (count + 1) >> 1
+    for k in range(len(ordered)):
+        values = ordered[k]
+        centre = values[half - 1] if count & 1 else 0.5 * values[half - 1] + 0.5 * values[half]
+        low, high = 0, count - half
+        while low < high:
+            start = (low + high) >> 1
+            is_later = centre - values[start] > values[start + half] - centre
+            low, high = (start + 1, high) if is_later else (low, start)
+        mad = max(centre - values[low], values[low + half - 1] - centre)
+        if not count & 1:
+            below = centre - values[low - 1] if low else np.inf
+            above = values[low + half] - centre if low + half < count else np.inf
+            mad = 0.5 * mad + 0.5 * min(below, above)
+        found[0, k], found[1, k] = centre, mad
+
+
+@bare_kernel
 def gather_between(
     values: Vector, centre: float, folds: bool, low: float, high: float, out: Vector
 ) -> tuple[int, int, int, int]:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.multivariate.dispatch import AnyFit
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.verbs.jointly import scoring_rows
 from robust_accessor.verbs.slices import Call
@@ -36,6 +38,8 @@ def distances(method: str, options: dict[str, Any]) -> Call:
     >>> int(df.robust.distances().idxmax())
     7
     """
-    return scoring_rows(
-        SCATTER.choose(method, options), "distance", np.nan, lambda fit, x: fit.distances(x)
-    )
+
+    def score(tables: dict[int, Matrix], fits: dict[int, AnyFit]) -> dict[int, Vector]:
+        return {k: fit.distances(tables[k]) for k, fit in fits.items()}
+
+    return scoring_rows(SCATTER.choose(method, options), "distance", np.nan, score)

@@ -71,25 +71,44 @@ def fit_slices(
     The slices go to all threads if they have at least ``threaded_from`` rows on average.
     """
 
-    def attempt(k: int) -> tuple[Fit | None, Sequence[Exception]]:
-        try:
-            return fit(k)
-        except UnfitDataError as error:
-            return None, [UnfitDataError(str(error))]  # Without the traceback, which holds arrays.
-
-    def work(task: slice) -> list[tuple[Fit | None, Sequence[Exception]]]:
-        with serial(is_threaded and len(sizes) > 1):
-            return [attempt(k) for k in filled[task]]
-
     filled = [k for k, size in enumerate(sizes) if size]
-    is_threaded = sum(sizes) >= threaded_from * len(filled)
     tasks = spans(len(filled), min(_MOST_PER_TASK, len(filled) // _FEWEST_TASKS))
-    outcomes: Outcomes[Fit] = Outcomes([None] * len(sizes), [()] * len(sizes))
+    return fit_batches(
+        lambda batch: [attempted(fit, k) for k in batch],
+        [filled[task] for task in tasks],
+        len(sizes),
+        is_threaded=sum(sizes) >= threaded_from * len(filled),
+    )
+
+
+def fit_batches(
+    fit: Callable[[list[int]], Sequence[tuple[Fit | None, Sequence[Exception]]]],
+    batches: Sequence[list[int]],
+    total: int,
+    *,
+    is_threaded: bool = True,
+) -> Outcomes[Fit]:
+    """Fit lists of slices, and put their outcomes in order among all ``total``."""
+
+    def work(batch: list[int]) -> Sequence[tuple[Fit | None, Sequence[Exception]]]:
+        with serial(is_threaded and total > 1):
+            return fit(batch)
+
+    outcomes: Outcomes[Fit] = Outcomes([None] * total, [()] * total)
     with single_blas:
-        done = thread_map(work, tasks) if is_threaded else map(work, with_progress(tasks))
-        for k, outcome in zip(filled, chain.from_iterable(done), strict=True):
+        done = thread_map(work, batches) if is_threaded else map(work, with_progress(batches))
+        for k, outcome in zip(chain(*batches), chain.from_iterable(done), strict=True):
             outcomes.fits[k], outcomes.problems[k] = outcome
     return outcomes
+
+
+def attempted(
+    fit: Callable[[int], tuple[Fit, Sequence[Exception]]], k: int
+) -> tuple[Fit | None, Sequence[Exception]]:
+    try:
+        return fit(k)
+    except UnfitDataError as error:
+        return None, [UnfitDataError(str(error))]  # Without the traceback, which holds arrays.
 
 
 def results_by_group(

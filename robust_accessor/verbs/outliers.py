@@ -8,7 +8,7 @@ from robust_accessor import _checks
 from robust_accessor._errors import warn
 from robust_accessor._types import Mask, Matrix
 from robust_accessor.estimators.common.method_table import Choice
-from robust_accessor.estimators.multivariate.dispatch import AnyFit, detector_of
+from robust_accessor.estimators.multivariate.dispatch import AnyFit, detectors_of
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.estimators.univariate.methods import COLUMN_LOCATION
 from robust_accessor.verbs.audit_slices import audit_flags
@@ -60,15 +60,15 @@ def outliers(
         return audit_flags(alpha, options)
     choice = (SCATTER if method in SCATTER else COLUMN_LOCATION).choose(method, options)
 
-    def jointly(fit: AnyFit, x: Matrix) -> Mask:
-        return detector_of(x, fit, choice.method).flags(x, alpha, fitted=True)
+    def jointly(tables: dict[int, Matrix], fits: dict[int, AnyFit]) -> dict[int, Mask]:
+        detectors = detectors_of(tables, fits, choice.method)
+        return {k: each.flags(tables[k], alpha, fitted=True) for k, each in detectors.items()}
 
     def by_columns(table: SlicedTable) -> Mask:
         return in_any_column(table, choice, by_column(table, choice, *FOR_FLAGS), alpha)
 
-    flags_of = (
-        scoring_rows(choice, "outlier", False, jointly).run if method in SCATTER else by_columns
-    )
+    by_scatter = scoring_rows(choice, "outlier", False, jointly, is_start=True).run
+    flags_of = by_scatter if method in SCATTER else by_columns
 
     def run(table: SlicedTable) -> Mask:
         flags = flags_of(table)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from robust_accessor import kernels
 from robust_accessor.estimators.common.stacks import WHOLE, Stack
 from robust_accessor.estimators.glm.huber_moments import of_counts
 
@@ -62,3 +63,11 @@ def test_the_summed_moments_of_counts_equal_the_closed_forms(rng, power):
     ]
     found = of_counts(means, dispersions, power, tunings, STACK)
     assert_allclose(found, np.hstack(expected), rtol=1e-6, atol=1e-11)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 8, 51, 200])
+def test_medians_and_mads_of_sorted_rows(rng, count):
+    rows = np.vstack([rng.lognormal(size=(50, count)), rng.integers(4, size=(50, count))])
+    found = np.empty((2, len(rows)))
+    kernels.selection.fill_sorted_medians_and_mads(np.sort(rows), found)
+    assert_array_equal(found, WHOLE.medians_and_mads(rows))

@@ -9,8 +9,16 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from robust_accessor.estimators.common.rows import InMemory
 from robust_accessor.estimators.common.stacks import WHOLE
+from robust_accessor.estimators.common.units import measure_units
 from robust_accessor.estimators.glm import fitting as glm_fitting
+from robust_accessor.estimators.multivariate.affine.pilot import (
+    deterministic_pilot,
+    deterministic_pilots,
+)
+from robust_accessor.estimators.multivariate.affine.sample import ScaledRows
+from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.results.regression.fitted_slices import Members
 from robust_accessor.verbs import formula_fits
 from robust_accessor.verbs.regress import RegressionSettings
@@ -146,6 +154,43 @@ def test_a_stack_of_glms_equals_its_slices_alone(rng, monkeypatch, formula, fami
         assert_same_fields(together[key]._record.fit, fit._record.fit)
         if fit.converged:
             assert_allclose(fit.tidy().iloc[:, 1:3], plain[key].tidy().iloc[:, 1:3], rtol=1e-5)
+
+
+def awkward_clouds(rng, columns):
+    """Draw groups with clusters, rounding, symmetry, hyperplanes, repeats and extreme values."""
+    for g in range(36):
+        count = rng.integers(14, 40 if g < 12 else 200)
+        x = rng.standard_t(3, (count, columns)) @ rng.normal(size=(columns, columns))
+        match g % 12:
+            case 1:
+                x[: count // 4] = x[: count // 4] / 20 + 4
+            case 2:
+                x = x.round()
+            case 3:
+                x[count // 3 :, 1] = x[count // 3 :, 0]
+            case 4:
+                x[0, 0] = 1e300
+            case 5:
+                x = 1e-80 * x + 1e-75
+            case 6:
+                x = np.vstack([x, -x])
+            case 7:
+                x = x[rng.integers(count, size=count)]
+        yield x
+
+
+@pytest.mark.parametrize("columns", [2, 3, 6])
+def test_stacked_pilots_and_outlier_tests_equal_those_of_slices_alone(rng, columns):
+    tables, choice = dict(enumerate(awkward_clouds(rng, columns))), SCATTER.choose("projection", {})
+    pilots = deterministic_pilots(tables, choice)
+    assert 20 <= len(pilots) <= 30
+    for k, pilot in pilots.items():
+        alone = ScaledRows(InMemory(tables[k]), measure_units(tables[k]), choice.generator())
+        assert_allclose(pilot.z, deterministic_pilot(alone).z, rtol=1e-4, atol=1e-4)
+    frame = pd.concat(map(pd.DataFrame, tables.values()), keys=tables)
+    with warnings.catch_warnings(action="ignore"):
+        flags = frame.groupby(level=0).robust.outliers()
+        assert_array_equal(flags, np.hstack([frame.loc[k].robust.outliers() for k in tables]))
 
 
 def test_tables_make_no_record_of_a_group(rng, monkeypatch):

@@ -46,7 +46,10 @@ def with_ones(rows: Matrix) -> Matrix:
 
 
 def unit_rows(rows: Matrix) -> Matrix:
-    """Scale rows to length 1, leaving out those of length 0."""
+    """Scale rows to length 1, leaving out those of length 0. A stack of tables keeps them as 0."""
+    if rows.ndim > 2:
+        lengths = np.sqrt(np.einsum("...j,...j->...", rows, rows))
+        return rows / (lengths + (lengths == 0))[..., None]
     return kernels.projections.unit_rows(kernel_ready(rows))
 
 

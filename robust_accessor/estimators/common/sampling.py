@@ -45,8 +45,16 @@ def invariant_sample(
     return positions_of_ranks(leverages, ranks)
 
 
-def invariant_order(columns: Matrix, resolution: float, slices: Slices = WHOLE) -> Indices:
+def invariant_order(columns: Matrix, resolution: BySlice, slices: Slices = WHOLE) -> Indices:
     """Order all rows by their leverage within their slice."""
+    by_value, leverages = ordered_leverages(columns, resolution, slices)
+    return by_value[slices.order(leverages)]
+
+
+def ordered_leverages(
+    columns: Matrix, resolution: BySlice, slices: Slices
+) -> tuple[Indices, Vector]:
+    """Order the rows by their values, and return that order with their leverages in it."""
     padded = with_ones(draw_in(columns.T, FAR))
     # Rows of equal leverage, common in whole numbers, keep one order.
     by_value = slices.order(padded[-1])
@@ -56,10 +64,10 @@ def invariant_order(columns: Matrix, resolution: float, slices: Slices = WHOLE) 
     padded = padded.take(by_value, axis=1)
     axes = _whitener(slices.triangles(padded), slices.counts(padded), resolution)
     whitened = slices.product(axes, padded)
-    return by_value[slices.order(np.square(whitened, out=whitened).sum(axis=0))]
+    return by_value, np.square(whitened, out=whitened).sum(axis=0)
 
 
-def _whitener(upper: Matrix, count: BySlice, resolution: float) -> Matrix:
+def _whitener(upper: Matrix, count: BySlice, resolution: BySlice) -> Matrix:
     _, lengths, axes = np.linalg.svd(upper)
     return axes / np.where(lengths > by_term(count**0.5 * resolution), lengths, np.inf)[..., None]
 

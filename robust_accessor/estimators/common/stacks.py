@@ -4,12 +4,13 @@ A stack holds slices of any lengths, one after another along the last axis of it
 there is one of for each slice, such as a scale or a matrix, has a first axis of slices. ``Slices``
 does in plain NumPy for one sample what ``Stack`` does within each slice.
 
-A slice gets the same bits in any stack, and a small sample is fitted as a stack of one.
+A slice gets the same bits in any stack. A small regression or GLM is fitted as a stack of one, so
+that it gets the bits of a group.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import scipy
@@ -19,6 +20,7 @@ from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready, triangle
 
+Found = TypeVar("Found")
 # A number for one sample. For a stack, a vector of them, or one that all slices share.
 BySlice: TypeAlias = Any
 # Some slices of a stack, or one of them, which is then a sample. ALL also suits a sample.
@@ -28,6 +30,13 @@ ALL: tuple[()] = ()
 MOST_STACKED_ROWS, MOST_STACKED_COLUMNS = 3000, 30
 # LAPACK is called for each matrix past this many values. NumPy's loop over a stack copies more.
 _LARGE = 2048
+
+
+class UnusualSlicesError(Exception):
+    """Some slices of a stack must take a rare turn, which only a sample can."""
+
+    def __init__(self, is_unusual: Mask) -> None:
+        self.is_unusual = is_unusual
 
 
 class Slices:
@@ -58,6 +67,10 @@ class Slices:
     def where(self, is_kept: Mask) -> "Slices":
         """Return the slices that the kept rows make, without any that has none."""
         return self
+
+    def only_alone(self, condition: BySlice) -> bool:
+        """Tell whether a rare condition holds. A stack raises for the slices where it does."""
+        return bool(condition)
 
     def by_row(self, values: BySlice) -> Any:
         """Give each row its slice's number, or a column with its slice's vector."""
@@ -174,6 +187,11 @@ class Stack(Slices):
         counts = self.sums(is_kept)
         return Stack(counts[counts > 0])
 
+    def only_alone(self, condition: BySlice) -> bool:
+        if condition.any():
+            raise UnusualSlicesError(condition)
+        return False
+
     def by_row(self, values: BySlice) -> Any:
         if not getattr(values, "ndim", 0):
             return values
@@ -236,6 +254,21 @@ def slices_for(count: int, columns: int) -> Slices:
     """Make a sample a stack of one if it is small enough to be stacked as a group."""
     is_small = 0 < count <= MOST_STACKED_ROWS and 0 < columns <= MOST_STACKED_COLUMNS
     return Stack.of_one(count) if is_small else WHOLE
+
+
+def on_usual(
+    work: Callable[[Indices, Matrix, Stack], Iterable[Found]], samples: Mapping[int, Matrix]
+) -> dict[int, Found]:
+    """Stack these tables of rows, and run ``work`` on them. It starts again without any unusual."""
+    keys = np.array(list(samples), np.intp)
+    while len(keys):
+        rows = np.concatenate([samples[k].T for k in keys], axis=1).T
+        try:
+            found = work(keys, rows, Stack(np.array([len(samples[k]) for k in keys])))
+            return dict(zip(keys.tolist(), found, strict=True))
+        except UnusualSlicesError as error:
+            keys = keys[~error.is_unusual]
+    return {}
 
 
 def taken(values: Any, rows: Indices | slice) -> Any:

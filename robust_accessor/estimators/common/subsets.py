@@ -63,9 +63,9 @@ def simplex_ellipsoids(rows: Matrix, count: int, rng: Generator) -> tuple[Matrix
     return centres, np.asarray(np.linalg.qr(vertices - centres[:, None], mode="r"))
 
 
-def hyperplane_normals(rows: Matrix, count: int, rng: Generator) -> Matrix:
+def hyperplane_normals(rows: Matrix, count: int, rng: BySlice, slices: Slices = WHOLE) -> Matrix:
     """Draw hyperplanes through ``p`` rows, each as the ``a`` of ``a'x = 1``."""
-    return elemental_fits(rows, np.ones(len(rows)), count, rng)[0]
+    return elemental_fits(rows, np.ones(len(rows)), count, rng, slices)[0]
 
 
 def concentrated(

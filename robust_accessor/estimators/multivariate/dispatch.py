@@ -1,6 +1,6 @@
 """Picks the usable rows, the driver and the outlier test that a multivariate method needs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,9 +13,14 @@ from robust_accessor.estimators.common.screening import (
     complete_rows,
     many_rows_lost,
 )
-from robust_accessor.estimators.multivariate.affine.detection import Detector, calibrate
+from robust_accessor.estimators.multivariate.affine.detection import (
+    Detector,
+    calibrate,
+    calibrate_small,
+)
 from robust_accessor.estimators.multivariate.affine.ellipsoids import EllipsoidFit
 from robust_accessor.estimators.multivariate.affine.fitting import fit_joint
+from robust_accessor.estimators.multivariate.affine.sample import WhitenedSample
 from robust_accessor.estimators.multivariate.cellwise.detection import (
     HeldOutDetector,
     calibrate_held_out,
@@ -52,10 +57,20 @@ def require_columns(x: Matrix, family: Family, method: Method) -> None:
         raise ValueError(f"{error}{cure(x)}") from None
 
 
-def fit_rows(x: Matrix, choice: Choice) -> AnyFit:
-    """Fit usable rows."""
-    driver = fit_standardized if choice.method.equivariance == "diagonal" else fit_joint
-    return driver(x, choice)
+def fit_rows(x: Matrix, choice: Choice, pilot: WhitenedSample | None = None) -> AnyFit:
+    """Fit usable rows, which may come with one of the ``deterministic_pilots``."""
+    if choice.method.equivariance == "diagonal":
+        return fit_standardized(x, choice)
+    return fit_joint(x, choice, pilot)
+
+
+def detectors_of(
+    tables: Mapping[int, Matrix], fits: Mapping[int, AnyFit], method: Method
+) -> dict[int, AnyDetector]:
+    """Return the ``detector_of`` each fit."""
+    ellipsoids = {k: fit for k, fit in fits.items() if isinstance(fit, EllipsoidFit)}
+    small = calibrate_small(tables, ellipsoids, method)
+    return {k: small.get(k) or detector_of(tables[k], fit, method) for k, fit in fits.items()}
 
 
 def detector_of(x: Matrix, fit: AnyFit, method: Method) -> AnyDetector:

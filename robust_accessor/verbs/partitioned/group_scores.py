@@ -17,7 +17,7 @@ from robust_accessor._types import Matrix
 from robust_accessor.estimators.multivariate.dispatch import AnyFit, detector_of, usable_rows
 from robust_accessor.estimators.multivariate.scatter import SCATTER
 from robust_accessor.verbs.by_column import by_column, estimate_columns
-from robust_accessor.verbs.jointly import fit_each
+from robust_accessor.verbs.jointly import Fitted, fit_each
 from robust_accessor.verbs.outliers import in_any_column
 from robust_accessor.verbs.partitioned.by_column import Estimates
 from robust_accessor.verbs.partitioned.jointly import DistanceTest
@@ -80,8 +80,9 @@ def _jointly(call: Call, filler: float, scorer_of: Callable[[AnyFit, Matrix], An
     def fit(table: SlicedTable) -> Estimates:
         scorers = np.full(table.count, None, object)
 
-        def keep(group: int, fitted: AnyFit, rows: Any) -> None:
-            scorers[group] = scorer_of(fitted, table.x[rows])
+        def keep(fitted: Fitted) -> None:
+            for group, (own, rows) in fitted.items():
+                scorers[group] = scorer_of(own, table.x[rows])
 
         fit_each(table, SCATTER, call.choice, keep)
         return {"scorer": scorers}

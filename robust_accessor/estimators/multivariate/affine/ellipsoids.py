@@ -13,6 +13,7 @@ from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kept_columns, triangle
 from robust_accessor.estimators.common.normal import chi2_quantile, truncation_factor
+from robust_accessor.estimators.common.stacks import BySlice
 
 _REWEIGHT_COVERAGE = 0.975
 
@@ -47,10 +48,10 @@ def mahalanobis(rows: Matrix, centre: Vector, root: Matrix) -> Vector:
     return distances
 
 
-def is_singular(root: Matrix) -> bool:
+def is_singular(root: Matrix) -> BySlice:
     """Tell whether a scatter has lost a dimension to rounding, whatever the columns' units."""
-    unit = np.abs(root).max(axis=0)
-    return bool(unit.min() == 0 or np.linalg.svd(root / unit, compute_uv=False)[-1] < 1e-13)
+    unit = np.abs(root).max(axis=-2, keepdims=True)
+    return np.linalg.svd(root / (unit + (unit == 0)), compute_uv=False)[..., -1] < 1e-13
 
 
 def consistent(rows: Matrix, centre: Vector, root: Matrix) -> Matrix:

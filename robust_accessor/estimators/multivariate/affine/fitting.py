@@ -29,7 +29,11 @@ from robust_accessor.estimators.multivariate.affine.hyperplanes import (
     classify,
     lies_on,
 )
-from robust_accessor.estimators.multivariate.affine.sample import Ellipsoid, ScaledRows
+from robust_accessor.estimators.multivariate.affine.sample import (
+    Ellipsoid,
+    ScaledRows,
+    WhitenedSample,
+)
 
 # After this many samples that lie on a hyperplane by chance, all rows are searched.
 _MOST_SAMPLES = 12
@@ -60,7 +64,9 @@ def rows_needed(method: Method, dimension: int) -> int:
     return max(2 * dimension, dimension + 2) if method.breakdown == 0.5 else dimension + 2
 
 
-def fit_joint(x: Matrix | Rows, choice: Choice) -> EllipsoidFit:
+def fit_joint(
+    x: Matrix | Rows, choice: Choice, pilot: WhitenedSample | None = None
+) -> EllipsoidFit:
     """Estimate location, and scatter if the method has one, from finite rows."""
     # One layout, so that rounding is the same for a frame and for a group of the same rows.
     rows = InMemory(np.asfortranarray(x)) if isinstance(x, np.ndarray) else x
@@ -72,14 +78,19 @@ def fit_joint(x: Matrix | Rows, choice: Choice) -> EllipsoidFit:
             f"columns, and there are {rows.count}."
         )
     with single_blas:
-        units = measure_units(subsample)
+        units = pilot.coordinates.units if pilot else measure_units(subsample)
         if method.breakdown and len(subsample) < rows.count:
             units = _with_ties_counted(units, rows)
         is_tied = units.is_tied if method.breakdown else ~units.deviations(subsample).any(axis=0)
         free = np.flatnonzero(~is_tied)
         planes: list[_Plane] = []
         while True:
-            data = ScaledRows(Selection.of(rows, free), units[free], choice.generator())
+            data = ScaledRows(
+                Selection.of(rows, free),
+                units[free],
+                choice.generator(),
+                pilot=None if planes else pilot,
+            )
             try:
                 fit = _estimate(data, choice)
                 break

@@ -17,6 +17,7 @@ from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._threads import spans, thread_each, thread_map, with_progress
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import BLOCK_ROWS, unit_rows
+from robust_accessor.estimators.common.stacks import WHOLE
 from robust_accessor.estimators.multivariate.affine.hyperplanes import OnHyperplane
 from robust_accessor.estimators.multivariate.affine.sample import (
     Coordinates,
@@ -32,6 +33,8 @@ _VALUES_PER_BLOCK, _DIRECTIONS_PER_BLOCK = 262_144, 32
 # around its own answer if the MAD reaches its end or covers too few bins to interpolate well.
 _REACH, _LEAST_COVER, _HISTOGRAM_PASSES = 3.0, 1 / 32, 12
 _BINS, _BINS_OF_FEW_ROWS = 1024, 256
+# NumPy's vectorised sort of up to this many values is faster than selecting from them twice.
+_MOST_SORTED = 256
 # Multiples of this, modulo 1, are a low-discrepancy sequence.
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -68,6 +71,12 @@ def project_sample(sample: WhitenedSample, directions: Matrix) -> tuple[Projecti
 
     No MAD is under that of one value spread over its step.
     """
+    if (slices := sample.slices).shape:
+        projected = slices.product(directions, sample.z.T)
+        projections = Projections(directions, *slices.medians_and_mads(projected))
+        projected -= slices.by_row(_with_spread(sample, projections).median)
+        projected *= slices.by_row(1 / projections.mad)
+        return projections, np.abs(projected, out=projected).max(axis=0)
     projections, outlyingness = project(sample.z, directions, sample.windows(directions) / 4)
     return _with_spread(sample, projections), outlyingness
 
@@ -79,7 +88,9 @@ def project_all(sample: WhitenedSample, directions: Matrix) -> Projections:
     partitions and take no memory per row. They also serve to spread values over their steps.
     """
     if not sample.is_sampled and sample.steps is None:
-        return project_sample(sample, directions)[0]
+        tasks = spans(len(directions), _VALUES_PER_TASK // len(sample.z))
+        found = thread_map(lambda task: _medians_and_mads(directions[task] @ sample.z.T), tasks)
+        return _with_spread(sample, Projections(directions, *np.concatenate(list(found), axis=1)))
     bins = _BINS if sample.is_sampled else _BINS_OF_FEW_ROWS
     median, mad = np.zeros(len(directions)), np.empty(len(directions))
     width, windows = np.full(len(directions), 2 * _REACH / bins), sample.windows(directions)
@@ -112,6 +123,15 @@ def median_and_mad(data: ScaledRows) -> Ellipsoid:
     return sample.coordinates.restore(projections.median, np.diag(projections.mad / NORMAL_MAD))
 
 
+def _medians_and_mads(projected: Matrix) -> Matrix:
+    if projected.shape[1] > _MOST_SORTED:
+        return np.array(WHOLE.medians_and_mads(projected))
+    found = np.empty((2, len(projected)))
+    projected.sort()
+    kernels.selection.fill_sorted_medians_and_mads(projected, found)
+    return found
+
+
 def _tally(coordinates: Coordinates, maps: Matrix, bins: int, x: Matrix) -> NDArray[np.int32]:
     """Count the rows by bin, which for each row of ``maps`` is its product with ``[row, 1]``."""
     counts = np.zeros((len(maps), bins), np.int32)
@@ -135,9 +155,10 @@ def _tally(coordinates: Coordinates, maps: Matrix, bins: int, x: Matrix) -> NDAr
 
 def _with_spread(sample: WhitenedSample, projections: Projections) -> Projections:
     """Pass projections on, or raise ``OnHyperplane`` if a MAD is zero."""
-    normals = projections.directions @ sample.coordinates.basis.T
-    flat = np.flatnonzero(projections.mad <= sample.tolerance(normals))
-    if len(flat):
+    normals = projections.directions @ sample.coordinates.basis.swapaxes(-1, -2)
+    is_flat = projections.mad <= sample.tolerance(normals)
+    if sample.slices.only_alone(is_flat.any(axis=-1)):
+        flat = np.flatnonzero(is_flat)
         normal = normals[flat[0]]
         raise OnHyperplane(
             normal, float(projections.median[flat[0]] + normal @ sample.coordinates.origin)

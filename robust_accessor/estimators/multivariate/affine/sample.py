@@ -7,10 +7,15 @@ import numpy as np
 from numpy.random import Generator
 
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import triangle
-from robust_accessor.estimators.common.rows import Rows
-from robust_accessor.estimators.common.sampling import invariant_sample, sample_first
-from robust_accessor.estimators.common.units import FAR, Units
+from robust_accessor.estimators.common.matrices import kernel_ready, triangle
+from robust_accessor.estimators.common.rows import InMemory, Rows
+from robust_accessor.estimators.common.sampling import (
+    invariant_sample,
+    ordered_leverages,
+    sample_first,
+)
+from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Slices, Stack, times
+from robust_accessor.estimators.common.units import FAR, Units, draw_in, measure_units
 from robust_accessor.estimators.multivariate.affine.grids import coarse_steps
 from robust_accessor.estimators.multivariate.affine.hyperplanes import OnHyperplane
 
@@ -19,6 +24,8 @@ _SAMPLE_ROWS = 2048
 _SAMPLE_ROWS_PER_COLUMN = 60
 # The variance of a value that is spread evenly over a step of 1.
 STEP_VARIANCE = 1 / 12
+# Rounding error may decide the order of leverages that are this close.
+_TIED_LEVERAGES = 1e-12
 
 
 class Ellipsoid(NamedTuple):
@@ -54,7 +61,7 @@ class WhitenedSample:
     """The rows that are searched, in coordinates that are invariant to affine maps of the data.
 
     Whatever is computed from ``z`` and ``rng`` alone is affine equivariant, and does not depend on
-    the order of the rows.
+    the order of the rows. A stack of samples can be whitened, and is then taken apart.
 
     Attributes
     ----------
@@ -69,8 +76,9 @@ class WhitenedSample:
     coordinates: Coordinates
     standard: Matrix
     z: Matrix
-    rng: Generator
+    rng: BySlice
     steps: Vector | None = None
+    slices: Slices = WHOLE
 
     @property
     def dimension(self) -> int:
@@ -88,24 +96,41 @@ class WhitenedSample:
 
     def whitened(self, weights: Vector) -> "WhitenedSample":
         """Move to coordinates in which the weighted sample has mean 0 and covariance I."""
-        shares = weights / weights.sum()
-        origin = shares @ self.standard
-        centred = self.standard - origin
-        rooted = centred * np.sqrt(shares)[:, None]
+        slices = self.slices
+        shares = weights / slices.by_row(slices.sums(weights))
+        origin = slices.inner(self.standard.T, shares)
+        rooted = (self.standard - slices.by_row(origin).T) * np.sqrt(shares)[:, None]
         if self.steps is not None:
             rooted = np.vstack([rooted, np.diag(self.steps * STEP_VARIANCE**0.5)])
-        _, spreads, axes = np.linalg.svd(triangle(rooted))
-        if spreads[-1] <= self.tolerance(axes[-1]) + 1e-14 * spreads[0]:
+        upper = slices.triangles(rooted.T) if slices.shape else triangle(rooted)
+        _, spreads, axes = np.linalg.svd(upper)
+        tolerance = self.tolerance(axes[..., -1:, :])[..., 0] + 1e-14 * spreads[..., 0]
+        if slices.only_alone(spreads[..., -1] <= tolerance):
             raise OnHyperplane(axes[-1], float(origin @ axes[-1]))
         # Any root whitens. The nearest to the present axes (Procrustes) keeps equivariance.
-        root = axes.T / spreads
-        left, _, right = np.linalg.svd(root.T @ (rooted.T @ (rooted @ self.coordinates.basis)))
+        root = axes.swapaxes(-1, -2) / spreads[..., None, :]
+        overlap = slices.inner(rooted.T, self._mapped(rooted, self.coordinates.basis).T)
+        left, _, right = np.linalg.svd(root.swapaxes(-1, -2) @ overlap)
         return self._moved(origin, root @ left @ right)
 
-    def transformed(self, centre: Vector, matrix: Matrix) -> "WhitenedSample":
-        """Move to the coordinates ``(z - centre) @ matrix``."""
-        origin = self.coordinates.origin + np.linalg.solve(self.coordinates.basis.T, centre)
-        return self._moved(origin, self.coordinates.basis @ matrix)
+    def canonical(self, noise: Matrix) -> "WhitenedSample":
+        """Whiten classically. Combinations of the rows, by ``noise``, then fix the rotation."""
+        sample = self.whitened(np.ones(len(noise)))
+        rotation, upper = np.linalg.qr(self.slices.inner(sample.z.T, noise.T))
+        rotation *= np.sign(upper.diagonal(0, -2, -1))[..., None, :]
+        return self._moved(sample.coordinates.origin, sample.coordinates.basis @ rotation)
+
+    def at(self, k: int) -> "WhitenedSample":
+        """Return one sample of a stack."""
+        rows, (units, origin, basis) = self.slices.span(k), vars(self.coordinates).values()
+        return WhitenedSample(
+            InMemory(self.rows.subsample[rows]),
+            self.sampled[rows] - rows.start,
+            Coordinates(units[k], origin[k], basis[k]),
+            self.standard[rows],
+            kernel_ready(self.z[rows]),
+            self.rng[k],
+        )
 
     def windows(self, directions: Matrix) -> Vector:
         """Return the width of a uniform that has the variance of the rounding in each direction."""
@@ -115,11 +140,17 @@ class WhitenedSample:
 
     def tolerance(self, normals: Matrix) -> Any:
         """Return the spread along these standard directions that rounding alone could cause."""
-        return np.abs(normals) @ self.coordinates.units.resolution
+        return times(np.abs(normals), self.coordinates.units.resolution)
 
     def _moved(self, origin: Vector, basis: Matrix) -> "WhitenedSample":
         coordinates = Coordinates(self.coordinates.units, origin, basis)
-        return replace(self, coordinates=coordinates, z=(self.standard - origin) @ basis)
+        z = self._mapped(self.standard - self.slices.by_row(origin).T, basis)
+        return replace(self, coordinates=coordinates, z=z)
+
+    def _mapped(self, rows: Matrix, basis: Matrix) -> Matrix:
+        if not self.slices.shape:
+            return rows @ basis
+        return self.slices.product(basis.swapaxes(1, 2), rows.T).T
 
 
 @dataclass(frozen=True)
@@ -131,6 +162,8 @@ class ScaledRows:
     rng: Generator
     strata: Vector | float = 0.0
     may_sample: bool = True
+    # The ``deterministic_pilot``, if a stack has found it already.
+    pilot: WhitenedSample | None = None
 
     @property
     def dimension(self) -> int:
@@ -164,7 +197,28 @@ class ScaledRows:
         standard = rows(order)
         coordinates = Coordinates(self.units, origin, np.eye(self.dimension))
         sample = WhitenedSample(self.rows, order, coordinates, standard, standard, self.rng)
-        sample = sample.whitened(np.ones(len(order)))
-        # Whitening is unique up to a rotation. Random linear combinations of the rows fix that.
-        rotation, upper = np.linalg.qr(sample.z.T @ mixer.standard_normal(standard.shape))
-        return sample.transformed(origin, rotation * np.sign(upper.diagonal()))
+        return sample.canonical(mixer.standard_normal(standard.shape))
+
+
+def deterministic_samples(x: Matrix, slices: Stack, rngs: BySlice) -> WhitenedSample:
+    """Make a stack's ``deterministic_sample``. Tied or rounded columns are left to a sample."""
+    units, columns = measure_units(x, slices), np.empty(x.T.shape)
+    slices.only_alone(units.is_tied.any(axis=1))
+    with np.errstate(over="ignore"):
+        units.fill_scaled(x.T, columns, slices)
+    rows = draw_in(columns.T, FAR)
+    spans = map(slices.span, range(len(slices)))
+    steps = map(coarse_steps, (rows[span] for span in spans), units.resolution)
+    slices.only_alone(np.array([each.any() for each in steps]))
+    by_value, leverages = ordered_leverages(rows.T, units.resolution.max(axis=1), slices)
+    order = slices.order(leverages)
+    standard = rows.T.take(by_value[order], axis=1).T
+    is_tied = (np.diff(leverages[order]) < _TIED_LEVERAGES) & np.diff(standard, axis=0).any(axis=1)
+    slices.only_alone(slices.any(np.append(False, is_tied) & (slices.places > 0)))
+    basis = np.tile(np.eye(x.shape[1]), (len(slices), 1, 1))
+    coordinates = Coordinates(units, np.zeros(units.unit.shape), basis)
+    sample = WhitenedSample(
+        InMemory(x), by_value[order], coordinates, standard, standard, rngs, None, slices
+    )
+    noise = np.random.default_rng(0).standard_normal((slices.counts().max(), x.shape[1]))
+    return sample.canonical(noise[slices.places])

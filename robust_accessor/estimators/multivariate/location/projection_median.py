@@ -23,7 +23,10 @@ from robust_accessor import kernels
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import columns_of, spread_out, unit_rows
 from robust_accessor.estimators.common.method_table import refuse
-from robust_accessor.estimators.multivariate.affine.pilot import pilot_whitening
+from robust_accessor.estimators.multivariate.affine.pilot import (
+    deterministic_pilot,
+    pilot_whitening,
+)
 from robust_accessor.estimators.multivariate.affine.projections import (
     Projections,
     draw_directions,
@@ -84,10 +87,7 @@ def _projection_location(
     if data.dimension == 1:
         return median_and_mad(data)
     deterministic = modified and algorithm == "minimax"
-    sample = pilot_whitening(
-        data.deterministic_sample() if deterministic else data.random_sample(),
-        deterministic=deterministic,
-    )
+    sample = deterministic_pilot(data) if deterministic else pilot_whitening(data.random_sample())
     if algorithm == "subsample":
         return sample.coordinates.restore(
             best_location_candidate(sample, subsets, directions, modified=modified)

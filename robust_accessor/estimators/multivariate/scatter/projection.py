@@ -28,7 +28,10 @@ from robust_accessor._threads import spans, thread_map
 from robust_accessor._types import Matrix, Vector
 from robust_accessor.estimators.common.matrices import unit_rows
 from robust_accessor.estimators.common.method_table import refuse
-from robust_accessor.estimators.multivariate.affine.pilot import pilot_whitening
+from robust_accessor.estimators.multivariate.affine.pilot import (
+    deterministic_pilot,
+    pilot_whitening,
+)
 from robust_accessor.estimators.multivariate.affine.projections import (
     Projections,
     fixed_directions,
@@ -90,9 +93,13 @@ def projection(
         spread = _spreads(data.rows.subsample, scale, np.eye(1))
         return Ellipsoid(data.units.origin, spread[:, None])
     deterministic = algorithm == "minimax"
-    sample = data.deterministic_sample() if deterministic else data.random_sample()
-    sample = sample if scale == "mad" else replace(sample, steps=None)
-    sample = pilot_whitening(sample, deterministic=deterministic)
+    if not deterministic:
+        sample = pilot_whitening(data.random_sample())
+    elif scale == "mad":
+        sample = deterministic_pilot(data)
+    else:
+        sample = replace(data.deterministic_sample(), steps=None)
+        sample = pilot_whitening(sample, deterministic=True)
     entries = data.dimension * (data.dimension + 1) // 2
     if directions is not None and directions < 4 * entries:
         raise ValueError(
