@@ -19,6 +19,7 @@ from robust_accessor.accessors.xarray.arrays import (
 from robust_accessor.accessors.xarray.coarsen import CoarsenAccessor
 from robust_accessor.accessors.xarray.rolling import RollingAccessor
 from robust_accessor.accessors.xarray.weighted import WeightedAccessor
+from robust_accessor.kernels.signatures import precompile
 from robust_accessor.results.audit.results import AuditResults
 from robust_accessor.results.location import GroupedLocationResults, LocationResults
 from robust_accessor.results.max_bias import plot_max_bias
@@ -32,7 +33,7 @@ from robust_accessor.results.regression.rolling import RollingRegressionResults
 from robust_accessor.results.scatter.results import ScatterResults
 from robust_accessor.verbs.anova import anova
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ArrayAccessor",
@@ -63,6 +64,7 @@ __all__ = [
     "anova",
     "estimators",
     "plot_max_bias",
+    "precompile",
     "set_options",
     "theory",
 ]

@@ -18,7 +18,7 @@ class set_options:
     threads : int, optional
         The number of threads. At first, one for each core that the process may use.
     progress : bool, optional
-        Whether work that runs past two seconds shows a progress bar, and compiling shows a line.
+        Whether work that runs for some seconds shows a bar or a clock, and compiling shows a line.
         At first they do so in a terminal or notebook, and not in a log.
 
     Examples

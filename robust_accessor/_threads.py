@@ -1,9 +1,7 @@
-"""The one pool of threads, and the progress bar on its work."""
+"""The one pool of threads, and the limit on those of BLAS."""
 
 import os
-import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,11 +10,11 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from robust_accessor._options import settings
+from robust_accessor._progress import with_late_bar
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-_QUIET_SECONDS = 2.0
 _TASKS_AHEAD_PER_THREAD = 4
 _this_thread = threading.local()
 
@@ -123,7 +121,7 @@ def thread_map(work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterat
         return map(work, items)
     threads = settings["threads"]
     outcomes = map(work, items) if threads == 1 else _pooled(work, items, threads)
-    return _with_progress(outcomes, len(items))
+    return with_late_bar(outcomes, len(items))
 
 
 def thread_each(work: Callable[[Item], object], items: Sequence[Item]) -> None:
@@ -136,7 +134,7 @@ def with_progress(items: Sequence[Item]) -> Iterator[Item]:
     """Iterate on this thread, with a bar if it takes long."""
     if getattr(_this_thread, "is_nested", False):
         return iter(items)
-    return _with_progress(iter(items), len(items))
+    return with_late_bar(iter(items), len(items))
 
 
 def spans(count: int, size: int) -> list[slice]:
@@ -160,29 +158,3 @@ def _pooled(
     finally:
         for future in pending:
             future.cancel()
-
-
-def _with_progress(outcomes: Iterator[Outcome], total: int) -> Iterator[Outcome]:
-    started = time.monotonic()
-    for done, outcome in enumerate(outcomes, start=1):
-        yield outcome
-        if done < total and time.monotonic() - started > _QUIET_SECONDS and wants_progress():
-            yield from _bar()(outcomes, "robust", total=total, initial=done, leave=False)
-
-
-@cache
-def _bar() -> Any:
-    # Plain text, because tqdm's notebook widget warns where ipywidgets is absent.
-    from tqdm import tqdm
-
-    # By default tqdm leaves a thread running, and its lock fixes multiprocessing's start method.
-    bar: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
-    bar.set_lock(threading.RLock())
-    return bar
-
-
-def wants_progress() -> bool:
-    """Tell whether someone is watching, in a notebook or terminal, unless an option says."""
-    if settings["progress"] is not None:
-        return settings["progress"]
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from robust_accessor import _threads, set_options
+from robust_accessor import _progress, _threads, set_options
 from robust_accessor._options import settings
 from tests.helpers import normal_frame
 from tests.processes import python
@@ -107,10 +107,23 @@ def test_an_interrupt_leaves_the_remaining_work_undone():
 
 @pytest.mark.parametrize("progress", [True, False])
 def test_long_work_shows_a_bar(monkeypatch, capsys, progress):
-    monkeypatch.setattr(_threads, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
     with set_options(progress=progress):
         assert list(_threads.thread_map(lambda k: time.sleep(0.01) or k, range(5))) == [*range(5)]
     assert ("1/5" in capsys.readouterr().err) == progress
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_a_long_call_without_steps_shows_a_clock(monkeypatch, capsys, progress):
+    def slowly(values):
+        time.sleep(0.3)
+        return values
+
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0.02)
+    with set_options(progress=progress):
+        normal_frame(np.random.default_rng(0), 30).robust.regress("a ~ slowly(b)", "ols")
+    assert ("running for" in capsys.readouterr().err) == progress
+    assert not _progress._shown
 
 
 def test_options_last_for_a_block_or_for_good():

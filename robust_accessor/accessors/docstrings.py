@@ -11,6 +11,8 @@ from collections.abc import Callable
 from types import UnionType
 from typing import Any, TypeVar, get_args
 
+from robust_accessor._progress import with_clock
+
 Accessor = TypeVar("Accessor", bound=type)
 HostMethod = TypeVar("HostMethod", bound=Callable[..., Any])
 
@@ -55,11 +57,14 @@ FORMULAS = {
 
 
 def explained_by(verb: Callable[..., Any]) -> Callable[[HostMethod], HostMethod]:
-    """Give a method its verb's docstring, with the parameters that its own signature has."""
+    """Give a method its verb's docstring, with the parameters that its own signature has.
+
+    Every verb passes through here, so it also gets its clock.
+    """
 
     def explain(method: HostMethod) -> HostMethod:
         if method.__doc__ is None:  # Python was started with -OO.
-            return method
+            return with_clock(method)
         general, own = sections(verb.__doc__), sections(method.__doc__)
         signature = inspect.signature(method)
         entries = parameter_entries(_SHARED_PARAMETERS)
@@ -77,7 +82,7 @@ def explained_by(verb: Callable[..., Any]) -> Callable[[HostMethod], HostMethod]
             parts["Examples"] = f"{_IMPORTS}\n{parts['Examples']}".strip()
         titled = [f"{title}\n{'-' * len(title)}\n{text}" for title, text in parts.items() if text]
         method.__doc__ = "\n\n".join(filter(None, [general[""], remarks, *titled]))
-        return method
+        return with_clock(method)
 
     return explain
 

@@ -71,6 +71,18 @@ class Kernel:
                 Kernel.takes_shortcut = False
         return self.ordinary(*arguments)
 
+    def compile(self, types: tuple[Any, ...]) -> None:
+        """Compile for a call with arguments of these types, without making one."""
+        if numba.config.DISABLE_JIT:
+            return
+        if Kernel.takes_shortcut:
+            try:
+                self.outermost.compile(types)
+            except Exception:
+                Kernel.takes_shortcut = False
+        if not Kernel.takes_shortcut:
+            self.ordinary.compile(types)
+
     @cached_property
     def outermost(self) -> Any:
         return self._cached("shortcut", kernels.shortcut.outermost_options(self._allocates))

@@ -7,6 +7,8 @@ The last three kernels run over a stack of slices, whose rows lie between its ``
 
 import math
 
+from numpy import uint64
+
 from robust_accessor._constants import NORMAL_MAD, SCALE_TUNING
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel, bare_summing_kernel
@@ -200,10 +202,9 @@ def fill_distinct(
         for k in range(len(residuals)):
             is_apart, limit = kept < places.shape[1] and limits[s, k] < math.inf, limits[s, k]
             for j in range(kept if is_apart else 0):
-                own, other = residuals[k, first:stop], residuals[places[s, j], first:stop]
                 differing = 0
-                for i in range(len(own)):
-                    differing += abs(own[i] - other[i]) > limit
-                is_apart &= differing / len(own) >= share
+                for i in range(uint64(first), uint64(stop)):
+                    differing += abs(residuals[k, i] - residuals[places[s, j], i]) > limit
+                is_apart &= differing / (stop - first) >= share
             if is_apart:
                 places[s, kept], kept = k, kept + 1

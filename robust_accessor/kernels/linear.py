@@ -5,6 +5,8 @@ A stack's slices lie between its ``offsets``, and the rows of one start at ``fir
 Loops along rows count in unsigned integers, since a test for negative ones stops vectorising.
 """
 
+import math
+
 import numpy as np
 from numpy import uint64
 
@@ -59,24 +61,6 @@ def fill_all_residuals(
             fill_residuals(columns, first, target[first:stop], fits[s, k], out[k, first:stop])
 
 
-@bare_kernel
-def fill_triangles(columns: Matrix, offsets: Indices, uppers: Matrix) -> None:
-    """Find each slice's R by modified Gram-Schmidt, which destroys the columns."""
-    for s in range(len(uppers)):
-        for j in range(len(columns)):
-            own = columns[j, offsets[s] : offsets[s + 1]]
-            for k in range(j, len(columns)):
-                other = columns[k, offsets[s] : offsets[s + 1]]
-                overlap = dot(own, other)
-                if k == j:
-                    uppers[s, j, j] = np.sqrt(overlap)
-                elif uppers[s, j, j] > 0.0:
-                    uppers[s, j, k] = overlap / uppers[s, j, j]
-                    share = uppers[s, j, k] / uppers[s, j, j]
-                    for i in range(len(own)):
-                        other[i] -= share * own[i]
-
-
 @bare_summing_kernel
 def fill_system(
     columns: Matrix, first: int | np.int64, weights: Vector, residuals: Vector, system: Matrix
@@ -129,7 +113,7 @@ def solve_system(system: Matrix, solution: Vector) -> None:
             if share != 0.0:
                 for i in rest:
                     system[j, i] -= share * system[k, i]
-        is_kept, root = system[j, j] > least, np.sqrt(system[j, j])
+        is_kept, root = system[j, j] > least, math.sqrt(system[j, j])
         for i in rest:
             system[j, i] = system[j, i] / root if is_kept else 0.0
     for j in range(size - 1, -1, -1):

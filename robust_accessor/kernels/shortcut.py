@@ -18,7 +18,7 @@ from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler
 
 from robust_accessor._internals import private
-from robust_accessor._threads import wants_progress
+from robust_accessor._progress import is_quiet_and_watched
 
 # A later Numba might have all these internals and use them differently, so it leaves out no step.
 _IS_TESTED = numba.version_info.short <= (0, 68)
@@ -94,7 +94,7 @@ class _AnnouncingCompiler(Compiler):  # type: ignore[misc]
     """Says why a call is slow. A kernel that is read from the cache never reaches a compiler."""
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:
-        if wants_progress():
+        if is_quiet_and_watched():
             _announce_once()
         with _collecting_rarely():
             return super().compile_extra(func)

@@ -22,6 +22,7 @@ from robust_accessor.estimators.multivariate.location.hettmansperger_randles imp
     sign_test,
 )
 from robust_accessor.estimators.univariate.fit import Estimates, estimate_rows
+from robust_accessor.estimators.univariate.methods.quantiles import median_error
 from robust_accessor.results.base import EstimatesRecord, Inference
 from robust_accessor.results.bias import location_bias
 from robust_accessor.results.by_group import ResultsByGroup
@@ -31,6 +32,9 @@ from robust_accessor.results.views import html_view
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
+
+# Past this many rows, the bootstrap of a median is computed in closed form.
+_MOST_RESAMPLED = 10_000
 
 
 class LocationTest(NamedTuple):
@@ -82,12 +86,18 @@ class LocationRecord(EstimatesRecord):
         with np.errstate(invalid="ignore"):  # Kish's effective count, less one.
             return weights.sum(axis=0) ** 2 / np.square(weights).sum(axis=0) - 1
 
+    @property
+    def has_exact_bootstrap(self) -> bool:
+        return self.method == "median" and self.nobs > _MOST_RESAMPLED
+
     @cached_property
     def root(self) -> Matrix:
         if self.without_rows:
             return self.without_rows[2]
         if self.cov_type is None or len(self.x) == 0:
             return np.full((len(self.labels), 1), np.nan)
+        if self.has_exact_bootstrap:
+            return _median_root(self.x, self.params.to_numpy(), self.weights)
         if self.cov_type == "bootstrap":
             table = self.x if self.weights is None else np.column_stack([self.weights, self.x])
             return bootstrap_root(self._refit, table, self.options["seed"])
@@ -205,9 +215,10 @@ class LocationResults(Inference[LocationRecord]):
         from robust_accessor.results.summary import summarise
 
         title, table = LOCATION[self.method].title, self._record.table(alpha, "location")
-        return summarise(
-            f"Robust Location: {title}", self._facts(), [table], error_notes(self.cov_type)
-        )
+        notes = error_notes(self.cov_type)
+        if self._record.has_exact_bootstrap:
+            notes = ["Standard errors are the bootstrap's, in closed form (Maritz and Jarrett)."]
+        return summarise(f"Robust Location: {title}", self._facts(), [table], notes)
 
     def remove_data(self) -> "LocationResults":
         """Return a copy without the rows, to pickle and share. A bootstrap is run first.
@@ -275,10 +286,25 @@ def _columnwise_root(x: Matrix, fit: Estimates, weights: Vector | None) -> Matri
     """Join the columns' standard errors by the correlations of their Winsorized values."""
     with np.errstate(all="ignore"):
         scores = (np.clip(x, fit["lower"], fit["upper"]) - fit["center"]) / fit["error"]
+    return _joined(fit["error"], scores, weights)
+
+
+def _median_root(x: Matrix, medians: Vector, weights: Vector | None) -> Matrix:
+    """Join the medians' standard errors by the correlations of the signs."""
+    shares, errors = np.ones(len(x)) if weights is None else weights, np.full(len(medians), np.nan)
+    for j, column in enumerate(x.T):
+        if (is_used := ~np.isnan(column) & (shares > 0)).sum() > 1:
+            errors[j] = median_error(column[is_used], shares[is_used])
+    signs = np.where(np.isfinite(errors), 1.0 * (x > medians) - (x < medians), 0.0)
+    return _joined(errors, signs, weights)
+
+
+def _joined(errors: Vector, scores: Matrix, weights: Vector | None) -> Matrix:
+    with np.errstate(all="ignore"):
         scores = np.nan_to_num(scores, posinf=0, neginf=0)
         scores = scores if weights is None else scores * weights[:, None]
         lengths = np.linalg.norm(scores, axis=0)
         root = triangle(scores / np.where(lengths > 0, lengths, 1)).T
     # A column without usable scores keeps its error, be it 0, NaN or infinite, on its own.
-    joined, alone = np.where(lengths > 0, fit["error"], 0), np.where(lengths > 0, 0, fit["error"])
+    joined, alone = np.where(lengths > 0, errors, 0), np.where(lengths > 0, 0, errors)
     return np.hstack([root * joined[:, None], np.diag(alone)])

@@ -37,7 +37,8 @@ def fit_location(
         Sampling weights, as for ``location``. The degrees of freedom follow Kish's effective count.
     cov_type : {"asymptotic", "HC", "bootstrap"}, optional
         By default the method's formula if it has one, and else the bootstrap. ``"HC"`` is the
-        sandwich of ``"hr"``, which does not assume elliptical data.
+        sandwich of ``"hr"``, which does not assume elliptical data. Past 10,000 rows the
+        median's bootstrap is computed in closed form.
 
     Returns
     -------

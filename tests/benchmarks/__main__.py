@@ -19,34 +19,26 @@ from tests.benchmarks import glm, windows
 from tests.benchmarks.audit import audit_speed
 from tests.benchmarks.cluster import cluster
 from tests.benchmarks.factors import factor_speed
-from tests.benchmarks.timing import machine, ours, peer_seconds, r_seconds, seconds, shown, spoiled
+from tests.benchmarks.groups import errors, unequal_groups
+from tests.benchmarks.timing import (
+    HEADER,
+    compared,
+    machine,
+    peer_seconds,
+    r_seconds,
+    seconds,
+    shown,
+    spoiled,
+)
 from tests.benchmarks.wide import wide_speed
 from tests.helpers import on_all_others
 from tests.report import run_sections, write_table
 
-HEADER = ["Work", "Ours", "One thread", "Peer", "Its time", "Speed-up"]
 DEFAULTS = {
     "location": lambda frame: frame.drop(columns="y").robust.location(),
     "scatter": lambda frame: frame.drop(columns="y").robust.scatter(),
     "regression": lambda frame: frame.robust.regress(on_all_others(frame, "y")).bse,
 }
-
-
-def compared(work, call, peers):
-    times = ours(call)
-    return [
-        [
-            *([work, *map(shown, times)] if k == 0 else [""] * 3),
-            name,
-            shown(time),
-            _ratio(time / times[0]),
-        ]
-        for k, (name, time) in enumerate(peers.items())
-    ]
-
-
-def _ratio(value):
-    return "" if np.isnan(value) else f"{value:.3g}"
 
 
 def peers():
@@ -240,6 +232,7 @@ def startup():
             "A regression, first after an install": process(regression, 0.01, cache="one"),
             "Three default calls, first after an install": process(job, budget=0.01),
             "Three default calls, later": process(job),
+            "`precompile()`": process(start + "robust_accessor.precompile()", 0.01, cache="every"),
         }
     rows = [[name, shown(time), f"{time / baseline:.2f}"] for name, time in times.items()]
     write_table("startup", ["A process that does this", "Time", "Ratio to the first"], rows)
@@ -253,4 +246,6 @@ def one_thread():
 
 
 if __name__ == "__main__":
-    run_sections(peers, slices, growth, columns, startup, one_thread, cluster)
+    run_sections(
+        peers, slices, unequal_groups, errors, growth, columns, startup, one_thread, cluster
+    )

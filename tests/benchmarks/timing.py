@@ -13,6 +13,8 @@ from robust_accessor import set_options
 from tests.helpers import normal_frame
 from tests.reference.r import has_r, run_r
 
+HEADER = ["Work", "Ours", "One thread", "Peer", "Its time", "Speed-up"]
+
 
 def seconds(call, budget=1.5):
     """Return the best time of a warm call. One that is slower than the budget runs only once."""
@@ -76,3 +78,20 @@ def shown(time):
 def machine():
     cores = f"{os.cpu_count()} {platform.machine()} cores"
     return f"Measured on {cores} with Python {platform.python_version()}."
+
+
+def compared(work, call, peers):
+    times = ours(call)
+    return [
+        [
+            *([work, *map(shown, times)] if k == 0 else [""] * 3),
+            name,
+            shown(time),
+            _ratio(time / times[0]),
+        ]
+        for k, (name, time) in enumerate(peers.items())
+    ]
+
+
+def _ratio(value):
+    return "" if np.isnan(value) else f"{value:.3g}"

@@ -3,11 +3,13 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from tests.helpers import FAMILIES, normal_frame
+from robust_accessor.results import location
+from tests.helpers import FAMILIES, allowing_our_warnings, normal_frame
 from tests.report import repeat
 from tests.simulations import inference
 
@@ -88,3 +90,20 @@ def test_a_copy_without_rows_keeps_its_summary(rng, method):
             slim.test()
     else:
         assert slim.test() == fit.test()
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_the_closed_form_of_a_long_medians_bootstrap(rng, monkeypatch, is_weighted):
+    a, noise = rng.lognormal(size=(2, 11_000))
+    frame = pd.DataFrame({"a": a, "b": np.where(noise > 0.3, a + noise, np.nan), "c": 2.0})
+    frame.loc[:50, "a"] = np.inf
+    weights = rng.exponential(size=len(a)) if is_weighted else None
+    with allowing_our_warnings():
+        exact = frame.robust.fit_location("median", weights=weights)
+        assert "closed form" in str(exact.summary())
+        monkeypatch.setattr(location, "_MOST_RESAMPLED", np.inf)
+        resampled = frame.robust.fit_location("median", weights=weights)
+    assert_allclose(exact.bse, resampled.bse, rtol=0.12)
+    assert_allclose(
+        exact.cov_params().loc["a", "b"], resampled.cov_params().loc["a", "b"], rtol=0.5
+    )

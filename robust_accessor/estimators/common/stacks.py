@@ -240,7 +240,12 @@ class Stack(Slices):
 
     def triangles(self, columns: Matrix) -> Matrix:
         uppers = np.zeros((len(self), len(columns), len(columns)))
-        kernels.linear.fill_triangles(np.array(columns, order="C"), self._offsets, uppers)
+        rest = np.array(columns, order="C")
+        for j, column in enumerate(rest):  # Modified Gram-Schmidt.
+            overlaps = self.inner(rest[j:], column)
+            squares = np.where(overlaps[:, :1] > 0, overlaps[:, :1], np.inf)
+            uppers[:, j, j:] = overlaps / np.sqrt(squares)
+            rest[j + 1 :] -= self.by_row(overlaps[:, 1:] / squares) * column
         return uppers
 
     def _padded(self, values: Vector) -> Matrix:

@@ -16,6 +16,7 @@ import scipy
 
 from robust_accessor._checks import listing
 from robust_accessor._types import Mask, Vector
+from robust_accessor.estimators.common.matrices import median
 from robust_accessor.results.regression.fitted_model import RegressionRecord
 from robust_accessor.results.regression.predictors import Predictor, own_columns, predictors_of
 
@@ -134,19 +135,29 @@ def _rejected_level(factors: list[Predictor], scores: Vector, is_rejected: Mask)
 def _rejected_end(numeric: list[Predictor], scores: Vector, is_rejected: Mask) -> Iterator[str]:
     sizes = np.abs(scores)
     level = CHANCE / max(2 * len(ENDS) * len(numeric), 1)
+    rejected_rows = np.flatnonzero(is_rejected)
     for predictor in numeric:
-        for end, x in _ends(predictor):
-            ordered = np.sort(x[:: len(x) // _SORTED_ROWS + 1])
-            for is_end in (x <= ordered[int(share * (len(ordered) - 1))] for share in ENDS):
-                count, rejected = np.count_nonzero(is_end), np.count_nonzero(is_rejected & is_end)
-                if rejected < SUBSET_SHARE * count:
+        values = predictor.places(predictor.values)
+        rising, of_rejected = (
+            np.sort(values[:: len(values) // _SORTED_ROWS + 1]),
+            values[rejected_rows],
+        )
+        for end, sign in (("highest", -1), ("lowest", 1)):
+            ordered = sign * rising[::sign]
+            for share in ENDS:
+                limit = ordered[int(share * (len(ordered) - 1))]
+                rows = rejected_rows[sign * of_rejected <= limit]
+                if (rejected := len(rows)) < SUBSET_SHARE * share * len(values) - 1:
                     continue
-                usual = _shoulder(sizes[~is_end]) / max(len(x) - int(count), 1)
+                is_end = values <= limit if sign > 0 else values >= -limit
+                count, x = np.count_nonzero(is_end), sign * values[rows]
+                if _chances_of_share(count, rejected, is_rejected) >= level or _lie_apart(
+                    ordered, x
+                ):
+                    continue
+                usual = _shoulder(sizes[~is_end]) / max(len(values) - int(count), 1)
                 excess = _shoulder(sizes[is_end]) - usual * count
-                chance = _chances_of_share(count, rejected, is_rejected)
-                if chance >= level or _lie_apart(x, is_end & is_rejected):
-                    continue
-                is_ramp = _is_ramp(x[is_end & is_rejected], sizes[is_end & is_rejected])
+                is_ramp = _is_ramp(x, sizes[rows])
                 if is_ramp or _leads_on(sizes[is_end], is_rejected[is_end], excess):
                     yield (
                         f"the fit rejects {rejected} of the {count} rows with the {end} "
@@ -163,7 +174,7 @@ def _loose_curve(
     for predictor in curved:
         for end, x in _ends(predictor):
             is_end = x <= np.partition(x, 1)[1]
-            if not is_rejected[is_end].all() or _lie_apart(x, is_end):
+            if not is_rejected[is_end].all() or _lie_apart(np.sort(x), x[is_end]):
                 continue
             # The variance of the fit at those rows, in squared scales, is their leverage.
             design = record.design(apart=True).x
@@ -178,10 +189,10 @@ def _loose_curve(
                 )
 
 
-def _lie_apart(x: Vector, rows: Mask) -> bool:
-    """Tell whether some low rows are leverage points, beyond a gap that dwarfs those inside it."""
-    inside = np.unique(x[x >= np.median(x[rows])])
-    gaps = np.diff(inside[inside <= np.median(x)])
+def _lie_apart(ordered: Vector, low: Vector) -> bool:
+    """Tell whether low values are leverage points, beyond a gap that dwarfs those inside it."""
+    gaps = np.diff(ordered[(ordered >= median(low)) & (ordered <= median(ordered))])
+    gaps = gaps[gaps > 0]
     inner = gaps[gaps.argmax() + 1 :] if len(gaps) else gaps
     return len(inner) > 0 and bool(gaps.max() > max(GAP * inner.max(), inner.sum()))
 

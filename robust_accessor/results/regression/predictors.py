@@ -56,14 +56,13 @@ class Predictor:
 
 def predictors_of(record: ModelRecord[Any]) -> dict[Any, Predictor]:
     """Return them by their names, in the order of the formula."""
-    formula, found = record.coding.formula, {}
+    formula, found, positions = record.coding.formula, {}, pd.RangeIndex(record.nobs)
     for name in record.coding.columns:
         uses = [code for code in formula.predictors if name in formula.expressions[code].variables]
         if steps := [code in record.coding.levels for code in uses]:
-            values = record.data.frame[name].reset_index(drop=True)
-            values = (
-                values if record.is_used.all() else values[record.is_used].reset_index(drop=True)
-            )
+            values = record.data.frame[name]
+            if not (record.is_used.all() and values.index.equals(positions)):
+                values = values[record.is_used].reset_index(drop=True)
             is_factor = _is_factor(values, is_coded=all(steps))
             is_curved = not is_factor and own_columns(record, name) > 1
             found[name] = Predictor(values, is_factor, any(steps), is_curved)
