@@ -30,7 +30,8 @@ def seconds(call, budget=1.5):
 
 def processor_seconds(call, repeats=3):
     """Return the least processor time, which other work on the machine hardly changes."""
-    return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=repeats))
+    with warnings.catch_warnings(action="ignore"):
+        return min(timeit.repeat(call, timer=time.process_time, number=1, repeat=repeats))
 
 
 def ours(call):

@@ -11,6 +11,7 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.bootstrap import bootstrap_root
 from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.common.stacks import Stack, by_entry, taken
+from robust_accessor.estimators.common.units import FAR
 from robust_accessor.estimators.regression.design.dense import DenseDesign
 from robust_accessor.estimators.regression.design.standard_form import (
     Loss,
@@ -24,7 +25,7 @@ from robust_accessor.estimators.regression.design.standardize import (
     standardize_stack,
 )
 from robust_accessor.estimators.regression.fitting import fit_design, robustness_weights
-from robust_accessor.estimators.regression.inference.resampling import excess_root
+from robust_accessor.estimators.regression.inference.resampling import excess_root, replicates
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.regression.scales.model import DEFAULT_METHOD, ScaleTerms
 
@@ -33,7 +34,7 @@ from robust_accessor.estimators.regression.scales.model import DEFAULT_METHOD, S
 _ROWS_PER_COLUMN = 25
 # The CMP is over a fifth as efficient as the bisquare, so its excess is under twice the sandwich.
 _MOST_EXCESS = 2.0
-_TOLERANCE = 1e-3
+_TOLERANCE, _STEPS = 1e-3, 20
 # A direction with under this share of the most information is one that a resample has lost.
 _LOST = 1e-6
 
@@ -88,9 +89,12 @@ def refitted_root(
 
     def shortcut(resamples: Indices) -> Matrix:
         with single_blas, np.errstate(all="ignore"):
+            if fit.scale_model:
+                return _under_own_scales(standard, standardizer, fit, resamples)
             return _from_fit(standard, standardizer, choice, fit, resamples)
 
-    is_regular = fit.scale > 0 and not fit.rivals and not fit.scale_model
+    is_regular = fit.scale > 0 and not fit.rivals
+    is_regular &= fit.scale_model is None or choice.method.name == DEFAULT_METHOD
     has_shortcut = choice.method.name in ("huber", "ols") or (
         choice.method.name in (DEFAULT_METHOD, "mm") and len(terms.y) >= _ROWS_PER_COLUMN * fit.rank
     )
@@ -132,7 +136,30 @@ def _from_fit(
     else:
         found = stack.irls(start, Loss("bisquare", fit.tuning), tolerance=_TOLERANCE)
     weights = robustness_weights(stack.residuals(found.coef), found, stack.slices)
-    grams = DenseDesign(stack.columns, stack.slices).gram(weights).matrix
-    information = np.linalg.eigvalsh(np.nan_to_num(grams))
-    is_sound = (found.scale > 0) & (information[:, 0] > _LOST * information[:, -1])
+    is_sound = _is_identified(DenseDesign(stack.columns, stack.slices), weights) & (found.scale > 0)
     return np.where(is_sound[:, None], standardizer.restore(found.coef), np.nan)
+
+
+def _under_own_scales(
+    standard: StandardForm, standardizer: Standardizer, fit: LinearFit, resamples: Indices
+) -> Matrix:
+    """Do the same for the default's equation with a scale for each row.
+
+    The ratios of those scales are held, since their own error is of a smaller order in the fit.
+    """
+    assert fit.relative_scales is not None
+    coef, relative, count = standardizer.coef_of(fit.params), fit.relative_scales, len(standard.y)
+    scale, columns = fit.scale / standardizer.restore_scale(1.0), standard.columns / relative
+    u = (standard.residuals(coef) / (scale * relative)).clip(-FAR, FAR)
+    table = np.array([np.bincount(rows, minlength=count) for rows in resamples], float)
+    stack = np.array([fit.tuning]), Stack.of_one(count), np.zeros((1, len(coef)))
+    moves = replicates(columns, u, relative, *stack, table, _STEPS)[0][0]
+    design = DenseDesign(taken(columns, resamples.ravel()), Stack(np.full(len(table), count)))
+    weights = (relative * Loss("bisquare", fit.tuning).weights(u, 1.0))[resamples.ravel()]
+    params = standardizer.restore(coef + scale * moves)
+    return np.where(_is_identified(design, weights)[:, None], params, np.nan)
+
+
+def _is_identified(design: DenseDesign, weights: Vector) -> Mask:
+    information = np.linalg.eigvalsh(np.nan_to_num(design.gram(weights).matrix))
+    return information[:, 0] > _LOST * information[:, -1]

@@ -83,3 +83,18 @@ def test_the_bootstraps_shortcut_equals_refitting(rng, method):
     assert refit.call_count < 10
     with patch.object(refitting, "_from_fit", lambda *given: np.full((len(given[-1]), 3), np.nan)):
         assert_allclose(quick, errors(), rtol=0.02)
+
+
+def test_the_shortcut_under_a_scale_for_each_row_is_near_refitting(rng):
+    data = normal_frame(rng, 200).eval("c = a + c * exp(a / 1.5)")
+
+    def fit():
+        with patch("robust_accessor.estimators.common.bootstrap.RESAMPLES", 60):
+            found = data.robust.regress("c ~ a + b", cov_type="bootstrap")
+            return found.scale_formula, found.bse
+
+    with patch.object(refitting, "fit_design", side_effect=AssertionError):
+        formula, quick = fit()
+    assert formula == "rank(a)"
+    with patch.object(refitting, "_ROWS_PER_COLUMN", 1000):
+        assert_allclose(quick, fit()[1], rtol=0.1)

@@ -52,14 +52,9 @@ def excess_root(
     u = u.clip(-_FAR, _FAR)
     order = slices.lexsort([*columns.round(6), np.abs(u).round(6)])
     columns, u, priors = columns.take(order, axis=1), u[order], priors[order]
-    size, longest = len(columns), slices.counts().max()
-    fits = _start(columns, u, priors, slices)[:, None].repeat(REPLICATES, axis=1)
-    pulls, table = np.empty(fits.shape), _weights(max(longest, MOST_STACKED_ROWS))
-    kernels.resampling.fill_replicates(
-        *(columns, u, priors, slices.offsets(), tuning, slices.means(_rho(u))),
-        *(table, _STEPS, OVERRELAXATION, fits, pulls),
-        *(np.empty((2, longest)), np.empty((size, size + 1)), np.empty(size)),
-    )
+    table = _weights(max(slices.counts().max(), MOST_STACKED_ROWS))
+    starts = _start(columns, u, priors, slices)
+    fits, pulls = replicates(columns, u, priors, tuning, slices, starts, table, _STEPS)
     loss, design = Loss("bisquare", tuning), DenseDesign(columns * np.sqrt(priors), slices)
     bread = (
         WeightedRows(design, u, loss.weights(u, 1.0, slices), 1.0, loss).hessian().inverse_root()
@@ -67,6 +62,27 @@ def excess_root(
     remainders = fits - pulls @ bread @ bread.swapaxes(1, 2)
     factor = np.clip(_EXCESS_ROWS / slices.counts(), *_EXCESS_BOUNDS)
     return triangles(remainders).swapaxes(1, 2) * by_entry(np.sqrt(factor / REPLICATES))
+
+
+def replicates(
+    columns: Matrix,
+    u: Vector,
+    priors: Vector,
+    tuning: Vector,
+    slices: Stack,
+    starts: Matrix,
+    table: Matrix,
+    steps: int,
+) -> tuple[Matrix, Matrix]:
+    """Iterate each slice under each row of weights. Also returns how those move its score at 0."""
+    size, fits = len(columns), starts[:, None].repeat(len(table), axis=1)
+    pulls = np.empty(fits.shape)
+    kernels.resampling.fill_replicates(
+        *(columns, u, priors, slices.offsets(), tuning, slices.means(_rho(u))),
+        *(table, steps, OVERRELAXATION, fits, pulls),
+        *(np.empty((2, slices.counts().max())), np.empty((size, size + 1)), np.empty(size)),
+    )
+    return fits, pulls
 
 
 @lru_cache(maxsize=1)

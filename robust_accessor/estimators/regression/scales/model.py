@@ -10,6 +10,7 @@ from robust_accessor import _checks
 from robust_accessor._constants import LAST_BITS
 from robust_accessor._storage import Stored
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.matrices import median
 
 DEFAULT_METHOD, CHOSEN, ONE_SCALE = "projection", "auto", "1"
 Shape = Literal["factor", "linear", "rank", "distance"]
@@ -54,12 +55,12 @@ class ScaleTerm(Stored):
             return self
         ordered = np.sort(self.columns(matrix)[0])
         lower = np.arange(_KNOTS // 2 + 1) * (len(ordered) - 1) // (_KNOTS - 1)
-        knots = np.unique(ordered[np.concatenate([lower, -1 - lower])])
-        if len(knots) == 1:
-            return replace(self, knots=knots, ranks=np.full(1, 0.5))
+        knots = ordered[np.sort(np.concatenate([lower, len(ordered) - 1 - lower]))]
+        gaps = knots[1:] - knots[:-1]
         # Values that differ by rounding error alone share a rank.
-        slack = LAST_BITS * np.abs(knots) + _ROUNDING * np.median(np.diff(knots))
-        is_apart = np.diff(knots, prepend=-np.inf) > slack
+        usual = median(gaps[gaps > 0]) if gaps.any() else 0.0
+        slack = LAST_BITS * np.abs(knots) + _ROUNDING * usual
+        is_apart = np.concatenate([[True], gaps > slack[1:]])
         knots, slack = knots[is_apart], slack[is_apart]
         twice = ordered.searchsorted(knots - slack) + ordered.searchsorted(knots + slack, "right")
         return replace(self, knots=knots, ranks=twice / (2 * len(ordered)))

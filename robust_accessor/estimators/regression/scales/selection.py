@@ -9,6 +9,8 @@ import scipy
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Indices, Mask, Matrix, Vector
+from robust_accessor.estimators.common.matrices import median
+from robust_accessor.estimators.common.stacks import WHOLE
 from robust_accessor.estimators.regression.design.dense import DenseDesign
 from robust_accessor.estimators.regression.design.standard_form import (
     OUTLIER_SCALES,
@@ -61,13 +63,12 @@ class _Term:
 
     @classmethod
     def of(cls, term: ScaleTerm, matrix: Any) -> "_Term":
-        term = term.learnt(matrix)
         features, levels = term.features(matrix), None
         if term.shape == "factor" or _has_two_values(features):
             # Square roots of distinct integers keep the levels of any contrast apart.
             keys = np.sqrt(np.arange(len(features)) + np.pi) @ features
             levels = np.unique(keys, return_inverse=True)[1]
-        centre = np.median(features, axis=1)
+        centre = WHOLE.medians_and_mads(features)[0]
         return cls(term, centre, features - centre[:, None], levels)
 
 
@@ -75,7 +76,7 @@ def fit_given(
     standard: StandardForm, pilot: StandardFit, terms: Sequence[ScaleTerm], matrix: Matrix
 ) -> Found:
     """Estimate the coefficients of these terms."""
-    given = [_Term.of(term, matrix) for term in terms]
+    given = [_Term.of(term.learnt(matrix), matrix) for term in terms]
     fit = _model(given, standard.count).fit(standard, pilot)
     is_taken_in = _taken_in(standard, pilot, fit)
     if _is_cluster(standard, pilot, is_taken_in):
@@ -136,7 +137,7 @@ def spoils_mean(pilot_residuals: Vector, residuals: Vector) -> bool:
 
     If the mean is not linear, a fit can follow one stretch closely and call the rest variable.
     """
-    cap = np.quantile(np.abs(pilot_residuals), 0.9)
+    (cap,) = WHOLE.quantiles(np.abs(pilot_residuals), 0.9)
     before, after = (
         np.minimum(np.abs(each) / cap, 1.5) ** 2 for each in (pilot_residuals, residuals)
     )
@@ -160,7 +161,8 @@ def _shapes(term: ScaleTerm, design: Any) -> Iterator[ScaleTerm]:
     if term.shape == "factor" or _has_two_values(columns):
         yield term
     else:
-        yield from (replace(term, shape="rank"), replace(term, shape="distance"))
+        ranked = replace(term, shape="rank").learnt(design)
+        yield from (ranked, replace(ranked, shape="distance"))
 
 
 def _has_two_values(columns: Matrix) -> bool:
@@ -200,7 +202,7 @@ def _is_too_small(standard: StandardForm, pilot: StandardFit, fit: ScaleFit) -> 
     """
     is_wide = fit.log_scales >= fit.log_scales.max() - np.ptp(fit.log_scales) / 3
     sizes = np.abs(standard.residuals(pilot.coef)[is_wide])
-    return bool(np.median(sizes) > _MISJUDGED * NORMAL_MAD * pilot.scale)
+    return bool(median(sizes) > _MISJUDGED * NORMAL_MAD * pilot.scale)
 
 
 def _inliers_agree(
@@ -223,6 +225,6 @@ def _is_cluster(standard: StandardForm, pilot: StandardFit, is_marked: Mask) -> 
 
 def _found(terms: Sequence[_Term], fit: ScaleFit, start: Vector, *, is_chosen: bool) -> Found:
     centre = np.concatenate([each.centre for each in terms])
-    typical, learnt = float(np.median(fit.log_scales)), tuple(each.term for each in terms)
+    typical, learnt = median(fit.log_scales), tuple(each.term for each in terms)
     model = ScaleModel(learnt, centre, fit.coef[1:], typical - float(fit.coef[0]), is_chosen)
     return Found(model, StandardFit(start, float(np.exp(typical))))
