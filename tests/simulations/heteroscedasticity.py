@@ -126,7 +126,7 @@ def populations(*, tuning):
     return [data for data in found if data is not None]
 
 
-def real(samples=8):
+def real(samples=40):
     ways = {
         '`huber` with `cov_type="HC"`': {"method": "huber", "cov_type": "HC"},
         "The default with one scale and the formula": {

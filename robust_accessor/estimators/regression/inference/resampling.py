@@ -17,6 +17,7 @@ import numpy as np
 from robust_accessor import kernels
 from robust_accessor._constants import SCALE_TUNING
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.matrices import kernel_ready
 from robust_accessor.estimators.common.stacks import (
     MOST_STACKED_ROWS,
     Stack,
@@ -78,7 +79,7 @@ def replicates(
     size, fits = len(columns), starts[:, None].repeat(len(table), axis=1)
     pulls = np.empty(fits.shape)
     kernels.resampling.fill_replicates(
-        *(columns, u, priors, slices.offsets(), tuning, slices.means(_rho(u))),
+        *map(kernel_ready, (columns, u, priors, slices.offsets(), tuning, slices.means(_rho(u)))),
         *(table, steps, OVERRELAXATION, fits, pulls),
         *(np.empty((2, slices.counts().max())), np.empty((size, size + 1)), np.empty(size)),
     )
