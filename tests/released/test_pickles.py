@@ -49,6 +49,53 @@ def make_later_results():
     }
 
 
+def make_third_results():
+    """Return the kinds of result that came with format 3."""
+    rng = np.random.default_rng(0)
+    data = normal_frame(rng, 120).assign(firm=np.arange(120) % 12, year=np.arange(120) // 12)
+    data["g"] = np.array(["p", "q", "q"] * 40, object)
+    data["y"] = data.a + data.c * np.where(data.g == "p", 8, 1)
+    data["count"], data["w"] = rng.poisson(np.exp(1 + data.a / 2)), rng.uniform(1, 2, 120)
+    data["late"], raw = data.year > 4, data[["a", "b", "g"]].copy()
+    raw.loc[:7, "a"], raw.loc[9, "g"] = -999.0, "Q "
+    robust, curve = data.robust, ("count ~ top * np.exp(rate * a)", {"top": 1, "rate": 1})
+    return {
+        "data": data,
+        "chosen scales": robust.regress("y ~ a + g"),
+        "given scales": robust.regress("y ~ a", "mm", scale_formula="g").remove_data(),
+        "minimax": robust.regress("c ~ a", "minimax"),
+        "quantile": robust.regress("y ~ a", "quantile", q=0.8),
+        "theil_sen": robust.regress("c ~ a", "theil_sen"),
+        "fixed effects": robust.regress("c ~ a | firm + year"),
+        "poisson effects": robust.glm("count ~ a | firm", "poisson"),
+        "amounts": robust.glm("I(count / 3) ~ a", "poisson", weights="w"),
+        "curve": robust.curve_fit(*curve),
+        "grouped curves": data.groupby("g").robust.curve_fit(*curve),
+        "grouped scales": data.groupby("late").robust.regress("y ~ a + g"),
+        "weighted location": data[["a", "w"]].robust.fit_location("huber", weights="w"),
+        "audit": raw.robust.audit(),
+    }
+
+
+def use_third(results):
+    data, audit = results["data"], results["audit"]
+    curves, others = results["grouped curves"], ("data", "audit", "grouped curves")
+    fits = [*curves, *(each for name, each in results.items() if name not in others)]
+    assert all(str(each.summary()) for each in [*fits, audit])
+    parts = [
+        *(fit.bse for fit in fits),
+        *(fit.predict(data) for fit in fits if hasattr(fit, "formula")),
+        results["given scales"].get_prediction(data).summary_frame(),
+        results["minimax"].conf_int(contamination=0.1),
+        results["theil_sen"].conf_int(0.2),
+        results["amounts"].get_margeff().margeff_se,
+        curves.tidy().std_error,
+        audit.findings["count"],
+        audit.check(data[["a", "b", "g"]]).scores,
+    ]
+    return np.concatenate([np.ravel(part).astype(float) for part in parts])
+
+
 def use_later(results, data):
     assert all(str(each.summary()) for name, each in results.items() if name != "rolling")
     parts = [
@@ -88,11 +135,10 @@ def use(results):
 
 def store_current_format():
     """Write the test pickle of a new format. Use the oldest pandas, which all others can read."""
-    results, later = make_results(), make_later_results()
-    path = STORED / f"format_{_storage.FORMAT_VERSION}.pkl"
-    path.write_bytes(
-        pickle.dumps((results, use(results), later, use_later(later, results["data"])))
-    )
+    results, later, third = make_results(), make_later_results(), make_third_results()
+    answers = use(results), use_later(later, results["data"]), use_third(third)
+    stored = results, answers[0], later, answers[1], third, answers[2]
+    (STORED / f"format_{_storage.FORMAT_VERSION}.pkl").write_bytes(pickle.dumps(stored))
 
 
 @pytest.mark.parametrize("version", range(1, _storage.FORMAT_VERSION + 1))
@@ -101,6 +147,8 @@ def test_every_format_still_opens(version):
     assert_allclose(use(results), expected, rtol=1e-6, atol=1e-12)
     if version > 1:
         assert_allclose(use_later(later[0], results["data"]), later[1], rtol=1e-6, atol=1e-12)
+    if version > 2:
+        assert_allclose(use_third(later[2]), later[3], rtol=1e-6, atol=1e-12)
 
 
 def test_a_new_process_predicts_with_a_local_function(tmp_path):

@@ -31,7 +31,7 @@ class StackedFits:
 
     @property
     def has_problems(self) -> BySlice:
-        """Whether a slice's fit has any ``problems``."""
+        """Whether a slice's fit is degenerate, or did not converge."""
         raise NotImplementedError
 
     def at(self, part: Part) -> Any:

@@ -143,8 +143,7 @@ class GLMFits(StackedFits):
         fields = self.fields
         is_exact = (fields["family"] == "gamma") & (fields["dispersion"] <= EXACT)
         is_doubtful = ~fields["converged"] | (fields["blended"] > 0) | is_exact
-        rejects_many = fields["left_out"] > _MANY_REJECTED * fields["nobs"]
-        return np.isnan(fields["params"]).any(axis=-1) | is_doubtful | rejects_many
+        return np.isnan(fields["params"]).any(axis=-1) | is_doubtful
 
     def at(self, part: Part) -> GLMFit:
         return GLMFit(**self._fields_at(part))
