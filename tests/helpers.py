@@ -32,7 +32,8 @@ def every_method(keep=lambda family, method: True):
 def estimate(data, family, method, **options):
     """Call a family's verb on a frame or groupby. A regression is of ``c`` on ``a`` and ``b``."""
     if family == "regression":
-        return data.robust.regress("c ~ a + b", method, **options).params
+        formula = "c ~ a" if method == "theil_sen" else "c ~ a + b"
+        return data.robust.regress(formula, method, **options).params
     return getattr(data.robust, family)(method, **options)
 
 

@@ -16,6 +16,8 @@ _LEAST_HELD, _LISTED_AT_ONCE = 65_536, 2_500
 # An interval is widened by this share, so that no slope equals an end but for rounding.
 _NUDGE = 1e-12
 _MOST_ROUNDS = 100
+# Up to this many points, comparing every pair is faster than sorting, since it vectorises.
+_MOST_COMPARED = 2000
 
 
 def slopes_of_ranks(points: Matrix, pairs: Indices, ranks: Indices) -> Matrix:
@@ -39,7 +41,14 @@ def falling_pairs(points: Matrix) -> Indices:
 @bare_kernel
 def _fill_falling(points: Matrix, work: Matrix, nothing: Vector, counts: Indices) -> None:
     for k in range(len(points)):
-        counts[k] = _count_under(points[k], work, 0.0, nothing)
+        y, falling = points[k, 1], 0
+        if len(y) > _MOST_COMPARED:
+            falling = _count_under(points[k], work, 0.0, nothing)
+        else:
+            for j in range(len(y)):
+                for i in range(np.uint64(j)):
+                    falling += y[j] < y[i]
+        counts[k] = falling
 
 
 @bare_kernel

@@ -47,12 +47,14 @@ LEAST_CORRELATION = 0.25
 # placed on this many rows.
 _NEAR_SHARE, _NEAR_SIZE = 0.005, 8.0
 _SORTED_ROWS = 5000
+# These fit the tightest half, and so by chance reject one side of a clean sample.
+_INEFFICIENT = ("s", "lts", "lms")
 
 
 def misfit(record: RegressionRecord) -> str | None:
     """Describe a subset that is much rejected, and any long tail, each with its cure."""
     is_rejected = record.fit.weights == 0
-    if np.count_nonzero(is_rejected) < 2 or record.fit.scale == 0:
+    if np.count_nonzero(is_rejected) < 2 or record.fit.scale == 0 or record.method in _INEFFICIENT:
         return None
     scores = np.clip(record.standardised, -1e100, 1e100)
     # Where the rejected rows all lie far off, most fits need not have their predictors read.

@@ -21,7 +21,9 @@ import numpy as np
 import scipy
 
 from robust_accessor._errors import UnfitDataError
+from robust_accessor._threads import thread_map
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.common.sandwich import meat_root
 from robust_accessor.estimators.common.stacks import slices_where
 from robust_accessor.estimators.regression.design.standard_form import StandardFit, StandardForm
@@ -60,18 +62,19 @@ def _minimise(standard: StandardForm, q: float, start: Vector | None = None) -> 
             return _simplex(standard, q, no_gradient, no_gradient)
         start = _minimise(thinned, q)[0]
     coef, first = _newton_steps(standard, q, start)
-    lengths = np.sqrt(np.einsum("ij,ij->j", standard.columns, standard.columns))
-    distances, psi = np.abs(first) / lengths.clip(1e-100), q * (1 - _TILT) - (first < 0)
+    lengths, was_below = np.sqrt(standard.design.squared_lengths()), first < 0
+    distances = np.divide(np.abs(first, out=first), lengths.clip(1e-100, out=lengths), out=first)
+    psi = np.where(was_below, q * (1 - _TILT) - 1, q * (1 - _TILT))
     share, is_held = _BAND * np.sqrt(standard.size / standard.count), np.zeros(len(psi), bool)
     while share < 1:
         rank = int(share * standard.count)
         is_held |= distances <= np.partition(distances, rank)[rank] + standard.floor
-        gradient = standard.columns @ np.where(is_held, 0.0, psi)
+        gradient = standard.columns @ np.multiply(psi, ~is_held, out=psi)
         held = standard.on_rows(np.flatnonzero(is_held))
         if np.linalg.matrix_rank(held.columns @ held.columns.T) < standard.size:
             break
         found, converged = _simplex(held, q, coef, gradient)
-        has_crossed = ~is_held & ((standard.residuals(found) < 0) != (first < 0))
+        has_crossed = ~is_held & ((standard.residuals(found) < 0) != was_below)
         if converged and not has_crossed.any():
             return found, True
         if converged and has_crossed.sum() < rank / 10:
@@ -83,20 +86,18 @@ def _minimise(standard: StandardForm, q: float, start: Vector | None = None) -> 
 
 def _newton_steps(standard: StandardForm, q: float, coef: Vector) -> tuple[Vector, Vector]:
     """Step while the loss falls, with a Hessian from the nearest rows. Returns residuals too."""
-    residuals = standard.residuals(coef)
-    psi = q - (residuals < 0)
+    columns, residuals = standard.columns, standard.residuals(coef)
+    # psi is half the residual's sign, plus a constant whose part in the gradient never changes.
+    halves, tilt = np.copysign(0.5, residuals), (q - 0.5) * columns.sum(axis=1)
+    loss = residuals @ halves - coef @ tilt
     for _ in range(_NEWTON_STEPS):
-        sizes = np.abs(residuals)
-        width = np.quantile(sizes[::_THINNING], min(q, 1 - q) / 5) + standard.floor
-        near = standard.columns[:, np.flatnonzero(sizes <= width)]
-        moved = (
-            coef + 2 * width * np.linalg.lstsq(near @ near.T, standard.columns @ psi, rcond=None)[0]
-        )
-        trial = standard.residuals(moved)
-        trial_psi = q - (trial < 0)
-        if not trial @ trial_psi <= residuals @ psi:
+        width = np.quantile(np.abs(residuals[::_THINNING]), min(q, 1 - q) / 5) + standard.floor
+        near = columns.take(np.flatnonzero((residuals <= width) & (residuals >= -width)), axis=1)
+        step = np.linalg.lstsq(near @ near.T, columns @ halves + tilt, rcond=None)[0]
+        trial = standard.residuals(moved := coef + 2 * width * step)
+        if not (lower := trial @ np.copysign(0.5, trial, out=halves) - moved @ tilt) <= loss:
             break
-        coef, residuals, psi = moved, trial, trial_psi
+        coef, residuals, loss = moved, trial, lower
     return coef, residuals
 
 
@@ -191,13 +192,12 @@ def _densities(standard: StandardForm, q: float, fit: StandardFit) -> Vector:
     reach = (1.5 * normal**2 * np.exp(-z * z) / (2 * np.pi * (2 * z * z + 1) * standard.count)) ** (
         1 / 3
     )
+    mapped: Any = thread_map if standard.count > BLOCK_ROWS else map
     while reach >= min(q, 1 - q):
         reach /= 2
     while True:
-        lower, upper = (
-            _minimise(standard, each, fit.coef)[0]
-            for each in (max(q - reach, _TILT), min(q + reach, 1))
-        )
+        shares = max(q - reach, _TILT), min(q + reach, 1)
+        lower, upper = mapped(lambda each: _minimise(standard, each, fit.coef)[0], shares)
         spacings = standard.fitted(upper - lower)
         is_apart = spacings > _MEETING * scale
         if 2 * is_apart.sum() >= standard.count or reach >= 1:
