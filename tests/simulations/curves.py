@@ -7,7 +7,7 @@ import robust_accessor  # noqa: F401
 from robust_accessor._errors import collected_warnings
 from tests.report import TABLES, markdown
 
-RNG, SAMPLES = np.random.default_rng(30), 60
+RNG, SAMPLES = np.random.default_rng(30), 250
 X = np.repeat([0.1, 0.3, 1, 2, 4, 8, 16, 32], 3)
 CURVES = {
     "Saturation": ("a * x / (b + x)", {"a": 20, "b": 2}),

@@ -36,7 +36,7 @@ def fanning(rng, rows, spread):
 
 
 def needless_sandwich(rng, rows):
-    return normal_frame(rng, rows, 4).robust.regress("d ~ a + b + c").cov_type == "HC"
+    return normal_frame(rng, rows, 4).robust.regress("d ~ a + b + c").cov_type != "asymptotic"
 
 
 def false_trend(rng, rows):
@@ -103,7 +103,7 @@ STUDIES = [
         fanning,
         (500, lambda x: np.exp(x / 2)),
     ),
-    ("Sandwich taken for equal variances, n = 200", "0-0.5", 2000, needless_sandwich, (200,)),
+    ("The formula is left on normal errors, n = 200", "0-5", 2000, needless_sandwich, (200,)),
     *(
         (f"A 1% test finds a trend in noise, n = {n}", "0-2", 4000, false_trend, (n,))
         for n in (6, 10, 20)

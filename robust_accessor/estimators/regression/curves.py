@@ -25,6 +25,7 @@ import scipy
 
 from robust_accessor import _normal
 from robust_accessor._checks import listing, picked
+from robust_accessor._constants import SCALE_TUNING
 from robust_accessor._errors import ConvergenceWarning, DegenerateDataWarning, UnfitDataError
 from robust_accessor._storage import Stored
 from robust_accessor._types import Mask, Matrix, Vector
@@ -33,8 +34,6 @@ from robust_accessor.estimators.common.method_table import Method
 
 Curve = Callable[[Vector], Vector]
 
-# The bisquare's tuning constant at which E[rho] = 1/2 at the normal, for a breakdown point of 50%.
-_K_OF_SCALE = 1.547645
 # How many of the subsets' fits are refined; and the alternations between a fit and its scale.
 _REFINED, _ROUNDS = 2, 3
 # Where the fit is undetermined, one that is determined wins with up to this many times its scale.
@@ -134,7 +133,7 @@ class CurveProblem:
         sizes, target = np.abs(self.residuals(params)), (len(self.y) - len(params)) / 2
 
         def excess(log_scale: float) -> float:
-            return float(_rho(sizes / np.exp(log_scale) / _K_OF_SCALE).sum() - target)
+            return float(_rho(sizes / np.exp(log_scale) / SCALE_TUNING).sum() - target)
 
         low = np.log(self.floor)
         if excess(low) <= 0:
@@ -204,7 +203,7 @@ def _s_estimate(problem: CurveProblem, subsets: int, rng: np.random.Generator) -
         scales.append(problem.m_scale(fits[-1]))
     best = [fits[k] for k in np.argsort(scales)[:_REFINED]]
     for _ in range(_ROUNDS):
-        best = [problem.minimise(b, _K_OF_SCALE * problem.m_scale(b), _bisquare).x for b in best]
+        best = [problem.minimise(b, SCALE_TUNING * problem.m_scale(b), _bisquare).x for b in best]
     return min(best, key=problem.m_scale)
 
 
@@ -215,7 +214,7 @@ def _scale_params(problem: CurveProblem, params: Vector, gamma: Vector) -> Vecto
 
     def equations(shift: Vector) -> Vector:
         scales = np.exp(z @ gamma + basis @ shift)
-        return (_rho(residuals / scales / _K_OF_SCALE) - share) @ basis
+        return (_rho(residuals / scales / SCALE_TUNING) - share) @ basis
 
     shift = scipy.optimize.least_squares(equations, np.zeros(basis.shape[1])).x
     return gamma + np.linalg.lstsq(z, basis @ shift, rcond=None)[0]

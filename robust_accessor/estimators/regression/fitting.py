@@ -1,7 +1,7 @@
-"""Runs a regression method on a design matrix, and takes its solution back to the user's units."""
+"""Runs a regression method on a design matrix, checks its residuals, and finds its errors."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,9 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common import stacks
 from robust_accessor.estimators.common.method_table import Choice, Method
 from robust_accessor.estimators.common.normal import truncation_factor
-from robust_accessor.estimators.common.stacks import ALL, WHOLE, BySlice, Slices, Stack, plain
+from robust_accessor.estimators.common.stacks import ALL, WHOLE, BySlice, Stack, plain
 from robust_accessor.estimators.regression.design.standard_form import (
     OUTLIER_SCALES,
-    Loss,
     StandardFit,
     StandardForm,
 )
@@ -25,7 +24,6 @@ from robust_accessor.estimators.regression.design.standardize import (
     standardize,
     standardize_stack,
 )
-from robust_accessor.estimators.regression.inference import goodness_of_fit
 from robust_accessor.estimators.regression.inference.covariance import WeightedRows
 from robust_accessor.estimators.regression.inference.diagnostics import Doubts
 from robust_accessor.estimators.regression.inference.errors import (
@@ -39,14 +37,13 @@ from robust_accessor.estimators.regression.methods import quantile
 from robust_accessor.estimators.regression.scales import selection
 from robust_accessor.estimators.regression.scales.irls import RowScales, divided, with_own_scales
 from robust_accessor.estimators.regression.scales.model import DEFAULT_METHOD, ScaleTerms
-from robust_accessor.estimators.regression.search.exact import on_plane, settle_exact_fit
+from robust_accessor.estimators.regression.search.exact import settle_exact_fit
+from robust_accessor.estimators.regression.solved import Solved
 
 # An elemental fit costs the cube of the number of continuous columns, so that is limited.
 MOST_SEARCHED = 100
 # Past this many columns, or the rows that are all searched, the default does not resample.
 _MOST_RESAMPLED = 30
-# A residual beyond this many units may be that of a row which the standard form shrank.
-_SHRUNK = 1e12
 
 
 def require_rows(method: Method, count: int, terms: int) -> None:
@@ -89,7 +86,7 @@ def fit_design(
             x, y, weights, is_factor, choice, overwrite_x=bool(remake_rows)
         )
         ((_, solution, is_tied),) = _solutions(standard, choice)
-        solved = _Solved(Terms(x, y, weights), standard, standardizer, solution, is_tied)
+        solved = Solved(Terms(x, y, weights), standard, standardizer, solution, is_tied)
         ((_, fits),) = request.finished(solved)
         return fits.at(ALL)
 
@@ -106,34 +103,6 @@ def fit_stack(
     """Fit a stack of designs as ``fit_design`` does each. Returns sets of slices and their fits."""
     require_rows(choice.method, terms.slices.counts(terms.y).min(), terms.x.shape[1])
     return _Request(choice, cov_type, scale_terms, maxlags=maxlags).fit_stack(terms, is_factor)
-
-
-class _Solved(NamedTuple):
-    """A design or a stack of them, with its solution in standard form."""
-
-    terms: Terms
-    standard: StandardForm
-    standardizer: Standardizer
-    solution: StandardFit
-    is_tied: bool = False
-    scales: RowScales | None = None
-
-    def at(self, part: stacks.Part) -> "_Solved":
-        if isinstance(part, tuple):
-            return self
-        own = self.terms.at(part), self.standard.at(part), self.standardizer.at(part)
-        return _Solved(*own, self.solution.at(part))
-
-    def rows(self) -> WeightedRows:
-        standard, solution = self.standard, self.solution
-        residuals = standard.residuals(solution.coef)
-        if not np.count_nonzero(solution.scale):
-            residuals[on_plane(standard, solution.coef)] = 0.0
-        spreads = self.scales.spreads if self.scales else None
-        scores = residuals if spreads is None else residuals / spreads
-        weights = robustness_weights(scores, solution, standard.slices)
-        loss = solution.loss or Loss("squares")
-        return WeightedRows(standard.design, residuals, weights, solution.scale, loss, spreads)
 
 
 class _Request(NamedTuple):
@@ -162,7 +131,7 @@ class _Request(NamedTuple):
                 alike = terms if len(slices) == len(counts) else terms.at(slices)
                 for part, solution, is_tied in _solutions(standard, choice):
                     own = alike.at(part), standard.at(part), standardizer.at(part)
-                    for some, fits in self.finished(_Solved(*own, solution, is_tied)):
+                    for some, fits in self.finished(Solved(*own, solution, is_tied)):
                         found.append((np.atleast_1d(slices[part][some]), fits.as_stack()))
         return found
 
@@ -172,7 +141,7 @@ class _Request(NamedTuple):
             fits.fields.update(cov_root=None, cov_type=None, df_inference=None, rank_test=None)
         return fits
 
-    def finished(self, solved: _Solved) -> Iterator[tuple[stacks.Part, LinearFits]]:
+    def finished(self, solved: Solved) -> Iterator[tuple[stacks.Part, LinearFits]]:
         """Check the residuals, and finish the slices. One with a model of its scale comes alone."""
         standard, rows, is_automatic = solved.standard, solved.rows(), self.cov_type == AUTOMATIC
         if not (np.count_nonzero(rows.scale) and (is_automatic or self.scale_terms)):
@@ -196,7 +165,7 @@ class _Request(NamedTuple):
                 kind = plain(np.where(doubts.formula[part], str(sandwich), "asymptotic"))
             yield part, self._restored(solved.at(part), rows.at(part), kind)
 
-    def _with_scales(self, solved: _Solved, is_doubted: bool) -> _Solved | None:
+    def _with_scales(self, solved: Solved, is_doubted: bool) -> Solved | None:
         """Model one slice's scale and fit it again, unless no term is chosen."""
         assert self.scale_terms is not None
         (terms, matrix), standard, pilot = self.scale_terms, solved.standard, solved.solution
@@ -222,7 +191,7 @@ class _Request(NamedTuple):
             return None
         return solved._replace(standard=rows, solution=solution, scales=scales)
 
-    def _errors(self, solved: _Solved, rows: WeightedRows, kind: BySlice) -> Errors:
+    def _errors(self, solved: Solved, rows: WeightedRows, kind: BySlice) -> Errors:
         if not np.ndim(kind) and kind in (None, "bootstrap"):
             return Errors()
         solution = solved.solution
@@ -233,62 +202,9 @@ class _Request(NamedTuple):
             return Errors(np.broadcast_to(0.0, (*solution.coef.shape, solved.standard.size)), kind)
         return errors_in_memory(rows, kind, self.clusters, self.maxlags)
 
-    def _restored(self, solved: _Solved, rows: WeightedRows, kind: BySlice) -> LinearFits:
-        """Add the errors and measures of a solution, and take it all to the user's units."""
-        terms, standard, standardizer, solution, is_tied, scales = solved
-        errors, residuals = self._errors(solved, rows, kind), rows.residuals
-        slices, roots = standard.slices, np.ones(1)
-        if terms.weights is not None:
-            roots = standardizer.scaling.roots(terms.weights, slices)
-        roots = roots if scales is None else roots / scales.divisors
-        has_constant = standard.has_intercept or goodness_of_fit.spans_constant(standard, roots)
-        constant = roots * slices.by_row(has_constant)
-        rsquared = goodness_of_fit.rsquared(standard, solution, residuals, rows.weights, constant)
-        params = standardizer.restore(solution.coef)
-        unit = slices.by_row(standardizer.unit) / roots
-        _restore_residuals(residuals, unit, terms, params, self.remake_rows)
-        fields = {
-            "params": params,
-            "scale": standardizer.restore_scale(solution.scale),
-            "resid": residuals,
-            "weights": rows.weights,
-            "start": params if solution.start is None else standardizer.restore(solution.start),
-            "converged": solution.converged,
-            "tuning": solution.loss.tuning if solution.loss else None,
-            "rsquared": rsquared,
-            "start_gap": goodness_of_fit.start_gap(standard, solution),
-            "has_constant": has_constant,
-            "is_tied": is_tied,
-            "is_binary": self.choice.method.name != "ols" and _is_binary(terms.y, slices),
-            "scale_model": scales and scales.model,
-            "relative_scales": scales and scales.relative,
-        }
-        if self.choice.method.name == "quantile":
-            fields |= quantile.own_measures(standard, solution, self.choice.options["q"], constant)
-        rivals = [_restored_rival(solved, each) for each in solution.rivals]
-        fields |= error_fields(standardizer, errors, self.cov_type)
-        return LinearFits(fields, slices, rivals)
-
-
-def error_fields(standardizer: Standardizer, errors: Errors, asked: str | None) -> dict[str, Any]:
-    """Return the fields of a ``LinearFit`` that hold these errors."""
-    return {
-        "cov_root": None if errors.root is None else standardizer.restore_root(errors.root),
-        "cov_type": errors.kind,
-        "df_inference": plain(errors.dof),
-        "is_heteroscedastic": asked == AUTOMATIC and errors.kind == "HC",
-    }
-
-
-def _restored_rival(solved: _Solved, rival: StandardFit) -> tuple[BySlice, ...]:
-    """Return a rival's coefficients and scale in the user's units, and the share that it flags."""
-    standard, standardizer = solved.standard, solved.standardizer
-    sizes = np.abs(standard.residuals(rival.coef))
-    if solved.scales and solved.scales.spreads is not None:
-        sizes /= solved.scales.spreads
-    is_flagged = sizes > standard.slices.by_row(OUTLIER_SCALES * rival.scale)
-    scale, share = standardizer.restore_scale(rival.scale), standard.slices.means(is_flagged)
-    return standardizer.restore(rival.coef), scale, np.where(rival.scale < np.inf, share, np.nan)
+    def _restored(self, solved: Solved, rows: WeightedRows, kind: BySlice) -> LinearFits:
+        errors = self._errors(solved, rows, kind)
+        return solved.restored(rows, errors, self.choice, self.cov_type, self.remake_rows)
 
 
 def _solutions(
@@ -315,38 +231,6 @@ def _solutions(
 def _run(standard: StandardForm, choice: Choice) -> StandardFit:
     solution: StandardFit = choice.method.run(standard, choice.options)
     return _reweighted_stack(standard, solution) if choice.options.get("reweight") else solution
-
-
-def robustness_weights(residuals: Vector, solution: StandardFit, slices: Slices) -> Vector:
-    """Return an M-estimate's weights. Other fits accept or reject each row."""
-    if solution.loss and np.count_nonzero(solution.scale):
-        return solution.loss.weights(residuals, solution.scale, slices)
-    return (np.abs(residuals) <= slices.by_row(OUTLIER_SCALES * solution.scale)) * 1.0
-
-
-def _is_binary(y: Vector, slices: Slices) -> BySlice:
-    if not np.any((y[slices.starts] == 0) | (y[slices.starts] == 1)):
-        return False
-    ones, zeros = slices.sums(y == 1), slices.sums(y == 0)
-    return (ones > 0) & (zeros > 0) & (ones + zeros == slices.counts(y))
-
-
-def _restore_residuals(
-    residuals: Vector,
-    unit: Vector,
-    terms: Terms,
-    params: Vector,
-    remake_rows: Callable[[Mask], Matrix] | None,
-) -> None:
-    """Restore the unit in place, and recompute rows so huge that the standard form shrank them."""
-    is_huge = (residuals > _SHRUNK) | (residuals < -_SHRUNK)
-    residuals *= unit
-    for k in stacks.slices_where(terms.slices.any(is_huge)):
-        rows = terms.slices.span(k)
-        huge, own = is_huge[rows], residuals[rows]
-        x = remake_rows(huge) if remake_rows else terms.x[rows][huge]
-        direct = terms.y[rows][huge] - x @ np.nan_to_num(params[k])
-        own[huge] = np.where(np.isnan(direct), own[huge], direct)
 
 
 def _reweighted_stack(standard: StandardForm, raw: StandardFit) -> StandardFit:

@@ -24,10 +24,11 @@ from robust_accessor.estimators.regression.design.standardize import (
     standardize,
     standardize_stack,
 )
-from robust_accessor.estimators.regression.fitting import fit_design, robustness_weights
+from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.inference.resampling import excess_root, replicates
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.regression.scales.model import DEFAULT_METHOD, ScaleTerms
+from robust_accessor.estimators.regression.solved import robustness_weights
 
 # With fewer rows for each column, a search often takes a resample to another minimum.
 # tests/tuning/regression_scales.py compares the two ways.

@@ -14,7 +14,7 @@ from robust_accessor.estimators.common.rows import Rows, Summable
 from robust_accessor.estimators.regression.design.dense import DenseGram
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, StandardFit
 from robust_accessor.estimators.regression.design.standardize import Standardizer, standardize
-from robust_accessor.estimators.regression.fitting import error_fields, fit_design
+from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.inference.covariance import Moments, WeightedRows
 from robust_accessor.estimators.regression.inference.errors import AUTOMATIC, independent_errors
 from robust_accessor.estimators.regression.inference.goodness_of_fit import consistency_factor
@@ -25,6 +25,7 @@ from robust_accessor.estimators.regression.out_of_core.blocks import Block, Part
 from robust_accessor.estimators.regression.out_of_core.pilot import Lead, is_near
 from robust_accessor.estimators.regression.scales.model import ScaleTerms
 from robust_accessor.estimators.regression.search.newton import Equations, Step
+from robust_accessor.estimators.regression.solved import error_fields
 
 _MOST_PASSES, _MOST_PLANES = 50, 4
 # The passes end when the fit, and the scale, have less than this many standard errors to go.
