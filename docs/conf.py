@@ -13,7 +13,7 @@ nb_execution_timeout = 300
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
-# scikit-learn adds this method to our classes, with links into its own manual.
-autodoc_default_options = {"exclude-members": "set_score_request"}
+# scikit-learn adds these methods to our classes, with links into its own manual.
+autodoc_default_options = {"exclude-members": "set_score_request, set_fit_request"}
 # Without this, the last character of a name such as coef_ makes it a link.
 strip_signature_backslash = True

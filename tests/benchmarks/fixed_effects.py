@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import pyfixest
 
 import robust_accessor  # noqa: F401
 from tests.report import write_table
@@ -22,6 +21,8 @@ def seconds(work):
 
 
 def main(count=200_000):
+    import pyfixest  # The tests import this module, and need not have it.
+
     rng = np.random.default_rng(1)
     frame = pd.DataFrame(rng.normal(size=(count, 4)), columns=["x", "z", "u", "y"])
     frame = frame.assign(a=rng.integers(4000, size=count), b=rng.integers(600, size=count))

@@ -44,7 +44,6 @@ CHANGES = [
     (resampling, "_EXCESS_BOUNDS", (1.0, 1.0)),
     (resampling, "_EXCESS_ROWS", 0),
     (resampling, "_STEPS", 4),
-    (resampling, "_MOST_GROWTH", -np.inf),
 ]
 HEADER = ["Change", "Changed under one variance", "Groups cover", "Calibration covers"]
 HEADER += ["Real tables cover", "Their log width", "20% worse than MM", "Worst error"]

@@ -153,7 +153,7 @@ def _under_own_scales(
     scale, columns = fit.scale / standardizer.restore_scale(1.0), standard.columns / relative
     u = (standard.residuals(coef) / (scale * relative)).clip(-FAR, FAR)
     table = np.array([np.bincount(rows, minlength=count) for rows in resamples], float)
-    stack = np.array([fit.tuning]), Stack.of_one(count), np.zeros((1, len(coef)))
+    stack = np.array([fit.tuning]), Stack.of_one(count)
     moves = replicates(columns, u, relative, *stack, table, _STEPS)[0][0]
     design = DenseDesign(taken(columns, resamples.ravel()), Stack(np.full(len(table), count)))
     weights = (relative * Loss("bisquare", fit.tuning).weights(u, 1.0))[resamples.ravel()]

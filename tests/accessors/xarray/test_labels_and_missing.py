@@ -28,7 +28,10 @@ def test_chunks_with_labels(rng, kind, name):
     make = COORDINATES[kind]
     coords = {"time": np.arange(24), "half": ("time", np.arange(24) // 12)}
     coords |= {"label": ("site", make(3)), "tag": ("time", make(24))}
-    array = xr.DataArray(rng.normal(size=(3, 24)), coords, ("site", "time"), "v")
+    try:
+        array = xr.DataArray(rng.normal(size=(3, 24)), coords, ("site", "time"), "v")
+    except RecursionError:
+        pytest.skip("this xarray cannot hold a categorical coordinate")
     found = CALLS[name](array.copy(data=array.variable.chunk({"time": 5}).data))
     assert found.chunks
     xr.testing.assert_identical(found.compute(), CALLS[name](array))
@@ -56,6 +59,7 @@ def terrain(rng):
         (lambda d: d.coarsen(time=3), []),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Degrees of freedom")  # From the std of an older xarray.
 def test_a_variable_without_the_dimension_has_the_scale_that_std_gives(terrain, host, dim):
     assert_allclose(host(terrain).robust.scale(*dim).elev, host(terrain).std(*dim).elev)
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from robust_accessor.estimators.regression import refitting
-from tests.helpers import may_misfit, normal_frame
+from tests.helpers import dataset, may_misfit, normal_frame
 from tests.simulations.heteroscedasticity import each_sample, one_variance
 
 pytestmark = may_misfit
@@ -48,6 +48,14 @@ def test_bad_leverage_points_do_not_widen_them(skewed, size):
     clean = skewed.robust.regress("c ~ a + b", cov_type="resampled")
     skewed.loc[:19, ["a", "c"]] += [8, -size]
     assert (skewed.robust.regress("c ~ a + b", cov_type="resampled").bse < 1.6 * clean.bse).all()
+
+
+def test_nor_do_the_giant_stars():
+    stars = dataset("starsCYG")
+    fit = stars.robust.regress("log_light ~ log_Te")
+    sandwich = stars.robust.regress("log_light ~ log_Te", cov_type="HC")
+    assert fit.cov_type == "resampled"
+    assert (fit.bse < 1.6 * sandwich.bse).all()
 
 
 def test_collinear_terms_and_a_level_of_one_row(skewed):

@@ -22,14 +22,12 @@ from robust_accessor.estimators.common.stacks import (
     MOST_STACKED_ROWS,
     Stack,
     by_entry,
-    by_term,
     triangles,
 )
 from robust_accessor.estimators.regression.design.dense import DenseDesign
-from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, Loss
+from robust_accessor.estimators.regression.design.standard_form import Loss
 from robust_accessor.estimators.regression.inference.covariance import WeightedRows
 from robust_accessor.estimators.regression.scales.irls import OVERRELAXATION
-from robust_accessor.estimators.regression.search.selection import CLUSTER_WIDTH, is_cluster
 
 REPLICATES = 64
 # tests/tuning/regression_scales.py shows what these are worth.
@@ -37,8 +35,6 @@ _STEPS = 12
 # The remainder counts this many times: it adds to the linear part rather than being independent of
 # it, and a small sample shows little of it. The count is _EXCESS_ROWS / n, within the bounds.
 _EXCESS_ROWS, _EXCESS_BOUNDS = 240, (2.0, 4.0)
-# The replicates start from Huber's fit, unless its mean rho is larger by this, with this t.
-_START, _MOST_GROWTH, _GROWTH_T = Loss("huber", 1.0), 0.08, 3.0
 _FAR = 1e6
 
 
@@ -54,8 +50,7 @@ def excess_root(
     order = slices.lexsort([*columns.round(6), np.abs(u).round(6)])
     columns, u, priors = columns.take(order, axis=1), u[order], priors[order]
     table = _weights(max(slices.counts().max(), MOST_STACKED_ROWS))
-    starts = _start(columns, u, priors, slices)
-    fits, pulls = replicates(columns, u, priors, tuning, slices, starts, table, _STEPS)
+    fits, pulls = replicates(columns, u, priors, tuning, slices, table, _STEPS)
     loss, design = Loss("bisquare", tuning), DenseDesign(columns * np.sqrt(priors), slices)
     bread = (
         WeightedRows(design, u, loss.weights(u, 1.0, slices), 1.0, loss).hessian().inverse_root()
@@ -71,13 +66,12 @@ def replicates(
     priors: Vector,
     tuning: Vector,
     slices: Stack,
-    starts: Matrix,
     table: Matrix,
     steps: int,
 ) -> tuple[Matrix, Matrix]:
-    """Iterate each slice under each row of weights. Also returns how those move its score at 0."""
-    size, fits = len(columns), starts[:, None].repeat(len(table), axis=1)
-    pulls = np.empty(fits.shape)
+    """Iterate each slice from 0 under each row of weights. Also returns the score's changes."""
+    size = len(columns)
+    fits, pulls = np.zeros((2, len(slices), len(table), size))
     kernels.resampling.fill_replicates(
         *map(kernel_ready, (columns, u, priors, slices.offsets(), tuning, slices.means(_rho(u)))),
         *(table, steps, OVERRELAXATION, fits, pulls),
@@ -97,24 +91,6 @@ def _weights(count: int) -> Matrix:
     # The stream of a RandomState is frozen, unlike that of a Generator.
     orders = np.random.RandomState(0).random_sample((count, REPLICATES)).argsort(axis=1)
     return np.ascontiguousarray(quantiles[orders].T)
-
-
-def _start(columns: Matrix, u: Vector, priors: Vector, slices: Stack) -> Matrix:
-    """Return Huber's fit, from which a replicate can reach another minimum than the fit's own.
-
-    If outliers drag it through their cluster, or to a clearly larger loss, return 0.
-    """
-    design, coef, residuals = DenseDesign(columns, slices), np.zeros((len(slices), len(columns))), u
-    for _ in range(_STEPS):
-        coef = coef + design.solve(residuals, priors * _START.weights(residuals, 1.0))
-        residuals = slices.residuals(u, coef, columns)
-    growth = _rho(residuals) - _rho(u)
-    mean = slices.means(growth)
-    noise = np.sqrt(slices.means(np.square(growth - slices.by_row(mean))) / slices.counts())
-    is_worse = mean > np.maximum(_MOST_GROWTH, _GROWTH_T * noise)
-    is_taken_in = (np.abs(u) > OUTLIER_SCALES) & (np.abs(residuals) <= OUTLIER_SCALES)
-    is_dragged = is_worse | is_cluster(u, is_taken_in, CLUSTER_WIDTH, slices)
-    return np.where(by_term(is_dragged), 0.0, coef)
 
 
 def _rho(u: Matrix) -> Matrix:
