@@ -6,9 +6,10 @@ Loops along rows count in unsigned integers, since a test for negative ones stop
 """
 
 import math
+from typing import Any
 
+import numba
 import numpy as np
-from numpy import uint64
 
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel, bare_summing_kernel, kernel
@@ -18,6 +19,8 @@ CACHED_ROWS = 4096
 _BLOCK = 256
 # A Cholesky pivot below this share of its diagonal entry is rounding error.
 _SINGULAR = 1e-13
+# Run as Python, NumPy 1 would add its unsigned integers to Python's as floats.
+uint64: Any = int if numba.config.DISABLE_JIT else np.uint64
 
 
 @bare_summing_kernel
