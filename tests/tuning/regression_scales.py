@@ -25,6 +25,7 @@ CHANGES = [
     (diagnostics, "_FAR", 10.0),
     (diagnostics, "_LARGEST_SIZE", 2.0),
     (diagnostics, "_MOST_FAR_ROWS", 0.01),
+    (diagnostics, "_ONE_SIDED_ROWS", 4),
     (diagnostics, "_FARTHEST_TERM", 6.0),
     (diagnostics, "_SCREEN", 0.2),
     (likelihood, "_OUTLIER_DENSITY", 0.03),

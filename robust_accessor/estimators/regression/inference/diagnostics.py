@@ -26,6 +26,8 @@ _FAR = 5.5
 _LARGEST_SIZE = 3.0
 # Far rows count, all together, as at most this many in the screen for a term of the scale.
 _MOST_FAR_ROWS = 3.0
+# This many, all on one side of the fit, are outliers and no wide scale. They do not count.
+_ONE_SIDED_ROWS = 8
 # That screen's level is this over the number of rows, since a large sample needs no help.
 _SCREEN = 2.0
 
@@ -86,7 +88,10 @@ class _Tests:
 
     def suggest_scale_term(self) -> BySlice:
         """Screen for a term of the scale. Far rows count a little, since they may be its widest."""
-        share = _MOST_FAR_ROWS / np.maximum(self._count - self._near_count, _MOST_FAR_ROWS)
+        far = self._count - self._near_count
+        surplus = np.abs(self._slices.inner(np.sign(self._u), 1 - self._is_near))
+        is_one_sided = (far >= _ONE_SIDED_ROWS) & (surplus == far)
+        share = ~is_one_sided * _MOST_FAR_ROWS / np.maximum(far, _MOST_FAR_ROWS)
         weights = np.maximum(self._is_near, self._slices.by_row(share))
         return self._spread(weights) < _SCREEN / self._count
 

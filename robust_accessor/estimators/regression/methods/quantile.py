@@ -21,9 +21,7 @@ import numpy as np
 import scipy
 
 from robust_accessor._errors import UnfitDataError
-from robust_accessor._threads import thread_map
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS
 from robust_accessor.estimators.common.sandwich import meat_root
 from robust_accessor.estimators.common.stacks import slices_where
 from robust_accessor.estimators.regression.design.standard_form import StandardFit, StandardForm
@@ -192,12 +190,11 @@ def _densities(standard: StandardForm, q: float, fit: StandardFit) -> Vector:
     reach = (1.5 * normal**2 * np.exp(-z * z) / (2 * np.pi * (2 * z * z + 1) * standard.count)) ** (
         1 / 3
     )
-    mapped: Any = thread_map if standard.count > BLOCK_ROWS else map
     while reach >= min(q, 1 - q):
         reach /= 2
     while True:
         shares = max(q - reach, _TILT), min(q + reach, 1)
-        lower, upper = mapped(lambda each: _minimise(standard, each, fit.coef)[0], shares)
+        lower, upper = (_minimise(standard, each, fit.coef)[0] for each in shares)
         spacings = standard.fitted(upper - lower)
         is_apart = spacings > _MEETING * scale
         if 2 * is_apart.sum() >= standard.count or reach >= 1:
