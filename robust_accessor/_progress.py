@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
@@ -56,12 +57,14 @@ def with_clock(function: Function) -> Function:
             return function(*arguments, **keywords)
         has_ended = threading.Event()
         clock = threading.Thread(target=_tick, args=(has_ended,), daemon=True)
-        clock.start()
+        with suppress(RuntimeError):  # No thread can start once the main one has ended.
+            clock.start()
         try:
             return function(*arguments, **keywords)
         finally:
             has_ended.set()
-            clock.join()
+            if clock.is_alive():
+                clock.join()
 
     return cast(Function, timed)
 

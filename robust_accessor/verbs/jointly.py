@@ -112,9 +112,17 @@ def fit_each(
                 raise UnfitDataError(f"{error}{joint.cure(table.x[members[k]])}") from None
             return None, fitted[k][0].problems(table.labels)
 
-        outcomes: list[tuple[AnyFit | None, Any]] = [attempted(fit_one, k) for k in batch]
-        use(fitted)
-        return outcomes
+        def use_one(k: int) -> tuple[None, list[Warning]]:
+            use({k: fitted[k]})
+            return None, []
+
+        problems = {k: [*attempted(fit_one, k)[1]] for k in batch}
+        try:
+            use(fitted)
+        except UnfitDataError:  # One slice must not stop the others.
+            for k in fitted:
+                problems[k] += attempted(use_one, k)[1]
+        return [(None, problems[k]) for k in batch]
 
     # An empty group is no problem, and nor is a cell without data, such as land on a sea map.
     has_data = ~np.all(np.isnan(table.x), axis=1) | (table.noun == "groups")

@@ -9,10 +9,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from robust_accessor._errors import UnfitDataError
 from robust_accessor.estimators.common.rows import InMemory
 from robust_accessor.estimators.common.stacks import WHOLE
 from robust_accessor.estimators.common.units import measure_units
 from robust_accessor.estimators.glm import fitting as glm_fitting
+from robust_accessor.estimators.multivariate import dispatch
 from robust_accessor.estimators.multivariate.affine.pilot import (
     deterministic_pilot,
     deterministic_pilots,
@@ -207,3 +209,20 @@ def test_a_pickle_holds_plain_records(rng):
     opened = pickle.loads(pickle.dumps(fits))
     assert type(opened._record.members) is tuple
     assert opened.tidy().equals(fits.tidy())
+
+
+def test_a_group_whose_outlier_test_fails_does_not_stop_its_batch(rng, monkeypatch):
+    frame, detector_of = pd.DataFrame(rng.normal(size=(121, 2))), dispatch.detector_of
+    frame.iloc[[0, -1]] = 30.0
+
+    def failing(x, fit, method):
+        if len(x) == 1 + 30:
+            raise UnfitDataError("no test")
+        return detector_of(x, fit, method)
+
+    monkeypatch.setattr(dispatch, "detector_of", failing)
+    with pytest.warns(UserWarning, match="1 of 4 groups .* no test"):
+        flags = frame.groupby((frame.index // 30).map(lambda k: min(k, 3))).robust.outliers(
+            method="ogk"
+        )
+    assert flags.iloc[[0, -1]].tolist() == [True, False]

@@ -1,6 +1,7 @@
 """Runs a regression method on a design matrix, checks its residuals, and finds its errors."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common import stacks
 from robust_accessor.estimators.common.method_table import Choice, Method
 from robust_accessor.estimators.common.normal import truncation_factor
+from robust_accessor.estimators.common.screening import rows_where
 from robust_accessor.estimators.common.stacks import ALL, WHOLE, BySlice, Stack, plain
 from robust_accessor.estimators.regression.design.standard_form import (
     OUTLIER_SCALES,
@@ -169,15 +171,15 @@ class _Request(NamedTuple):
         """Model one slice's scale and fit it again, unless no term is chosen."""
         assert self.scale_terms is not None
         (terms, matrix), standard, pilot = self.scale_terms, solved.standard, solved.solution
+        design_on = self.remake_rows or partial(rows_where, solved.terms.x)
         found: selection.Found | None
         if matrix is None:
-            remake = self.remake_rows
-            matrix = remake(np.ones(standard.count, bool)) if remake else solved.terms.x
-            found = selection.choose(standard, pilot, terms, matrix, is_doubted=is_doubted)
+            found = selection.choose(standard, pilot, terms, design_on, is_doubted=is_doubted)
         else:
             found = selection.fit_given(standard, pilot, terms, matrix)
         if found is None:
             return None
+        matrix = design_on(np.ones(standard.count, bool)) if matrix is None else matrix
         relative = found.model.relative_scales(matrix)
         scales = RowScales.of(found.model, relative, self.choice.method.name)
         rows = divided(standard, scales.divisors)

@@ -140,10 +140,8 @@ def _rejected_end(numeric: list[Predictor], scores: Vector, is_rejected: Mask) -
     rejected_rows = np.flatnonzero(is_rejected)
     for predictor in numeric:
         values = predictor.places(predictor.values)
-        rising, of_rejected = (
-            np.sort(values[:: len(values) // _SORTED_ROWS + 1]),
-            values[rejected_rows],
-        )
+        rising = np.sort(values[:: len(values) // _SORTED_ROWS + 1])
+        of_rejected = values[rejected_rows]
         for end, sign in (("highest", -1), ("lowest", 1)):
             ordered = sign * rising[::sign]
             for share in ENDS:
@@ -153,9 +151,8 @@ def _rejected_end(numeric: list[Predictor], scores: Vector, is_rejected: Mask) -
                     continue
                 is_end = values <= limit if sign > 0 else values >= -limit
                 count, x = np.count_nonzero(is_end), sign * values[rows]
-                if _chances_of_share(count, rejected, is_rejected) >= level or _lie_apart(
-                    ordered, x
-                ):
+                chance = _chances_of_share(count, rejected, is_rejected)
+                if chance >= level or _lie_apart(ordered, x):
                     continue
                 usual = _shoulder(sizes[~is_end]) / max(len(values) - int(count), 1)
                 excess = _shoulder(sizes[is_end]) - usual * count

@@ -1,6 +1,6 @@
 """Fits the scale's given terms, or chooses them from the design's by forward selection."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -89,7 +89,7 @@ def choose(
     standard: StandardForm,
     pilot: StandardFit,
     terms: Sequence[ScaleTerm],
-    design: Any,
+    design_on: Callable[[Mask], Any],
     *,
     is_doubted: bool,
 ) -> Found | None:
@@ -98,8 +98,9 @@ def choose(
     A term is refused if its larger scales take in a cluster of the pilot's outliers.
     """
     rows = _sample(standard, pilot)
-    if rows is not None:
-        standard, design = standard.on_rows(rows), design[rows]
+    design = design_on(rows)
+    if not rows.all():
+        standard = standard.on_rows(np.flatnonzero(rows))
     candidates = [_Term.of(each, design) for term in terms for each in _shapes(term, design)]
     sizes = np.minimum(np.abs(standard.residuals(pilot.coef)) / pilot.scale, OUTLIER_SCALES)
     chosen: list[_Term] = []
@@ -129,7 +130,7 @@ def choose(
     if best is None:
         return None
     # A sample may lack the rows of a rare level, so its coefficients are no start for all rows.
-    return _found(chosen, best, best.regression if rows is None else pilot.coef, is_chosen=True)
+    return _found(chosen, best, best.regression if rows.all() else pilot.coef, is_chosen=True)
 
 
 def spoils_mean(pilot_residuals: Vector, residuals: Vector) -> bool:
@@ -146,12 +147,13 @@ def spoils_mean(pilot_residuals: Vector, residuals: Vector) -> bool:
     return bool(growth.mean() > max(_MOST_GROWTH * before.mean(), _GROWTH_T * noise))
 
 
-def _sample(standard: StandardForm, pilot: StandardFit) -> Indices | None:
+def _sample(standard: StandardForm, pilot: StandardFit) -> Mask:
     """Take rows evenly in the order of their residuals' sizes, which needs no seed."""
     step = standard.count // max(_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN * standard.size)
-    if step < 2:
-        return None
-    return np.abs(standard.residuals(pilot.coef)).argsort()[step // 2 :: step]
+    is_taken = np.full(standard.count, step < 2)
+    if step >= 2:
+        is_taken[np.abs(standard.residuals(pilot.coef)).argsort()[step // 2 :: step]] = True
+    return is_taken
 
 
 def _shapes(term: ScaleTerm, design: Any) -> Iterator[ScaleTerm]:
