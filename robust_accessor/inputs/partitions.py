@@ -1,4 +1,4 @@
-"""A frame in partitions, as a sample at hand and sums over all of its rows."""
+"""A frame in partitions, as a subsample in memory and sums over all of its rows."""
 
 import operator
 from collections.abc import Callable, Hashable, Iterable, Sequence

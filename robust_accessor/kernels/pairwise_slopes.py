@@ -3,16 +3,20 @@
 A pair's slope is under t if sorting by y - t x reverses it, so a merge sort counts such slopes, or
 lists them. A sample of those in an interval gives a narrower one, until all its slopes can be held
 (Dillencourt, Mount and Netanyahu, 1992). ``points`` has the rows x and y, sorted by x and then y.
+A short series lists all its slopes instead, since that vectorises.
 """
 
 import numpy as np
 
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel
-from robust_accessor.kernels.selection import select
+from robust_accessor.kernels.selection import median_and_mad, select, trailing_zeros
 
-# At least this many slopes can be held. Up to the second number, listing all beats narrowing.
-_LEAST_HELD, _LISTED_AT_ONCE = 65_536, 2_500
+# At least this many slopes can be held.
+_LEAST_HELD = 65_536
+# Up to this many points, listing all slopes beats narrowing. They are then put in bins, of which
+# the inner ones span about ten standard errors of their median.
+_MOST_LISTED, _BINS, _BINNED_MADS = 700, 256, 20.0
 # An interval is widened by this share, so that no slope equals an end but for rounding.
 _NUDGE = 1e-12
 _MOST_ROUNDS = 100
@@ -26,8 +30,13 @@ def slopes_of_ranks(points: Matrix, pairs: Indices, ranks: Indices) -> Matrix:
     Each slice's ranks count from 0, and do not decrease.
     """
     found, count = np.full(ranks.shape, np.nan), points.shape[-1]
-    held = np.empty((2, max(min(_LEAST_HELD, count * count // 2), 4 * count)))
-    _fill_slopes(points, pairs, ranks, np.empty((2, 2, count)), held[0], held[1], found)
+    if count <= _MOST_LISTED:
+        words = np.zeros(count * count // 16 + 8, np.uint64)
+        bins, scratch = words.view(np.uint8), np.empty((2, 8 * len(words)))
+        _fill_binned(points, pairs, ranks, bins, words, scratch, found)
+    else:
+        held, scratch = np.empty((2, max(_LEAST_HELD, 4 * count)))
+        _fill_slopes(points, pairs, ranks, np.empty((2, 2, count)), held, scratch, found)
     return found
 
 
@@ -49,6 +58,98 @@ def _fill_falling(points: Matrix, work: Matrix, nothing: Vector, counts: Indices
                 for i in range(np.uint64(j)):
                     falling += y[j] < y[i]
         counts[k] = falling
+
+
+@bare_kernel
+def _fill_binned(
+    points: Matrix,
+    pairs: Indices,
+    ranks: Indices,
+    bins: Indices,
+    words: Indices,
+    scratch: Matrix,
+    found: Matrix,
+) -> None:
+    """Bisect for the bin that holds each rank, and select among its few slopes.
+
+    ``words`` is a view of the ``bins``, eight at a time.
+    """
+    total = points.shape[2] * (points.shape[2] - 1) >> 1
+    for k in range(len(points)):
+        x, y, low, under, through = points[k, 0], points[k, 1], 0, 0, 0
+        _bin_slopes(x, y, bins, scratch[0])
+        for j in range(ranks.shape[1] if pairs[k] else 0):
+            if ranks[k, j] >= through:
+                high, through = _BINS, total
+                while high - low > 1:
+                    middle = (low + high) >> 1
+                    count = _count_bins_under(bins[:total], middle)
+                    if count <= ranks[k, j]:
+                        low, under = middle, count
+                    else:
+                        high, through = middle, count
+                _gather_bin(x, y, bins[:total], words, low, scratch[0])
+            found[k, j] = _select(scratch[0], through - under, ranks[k, j] - under, scratch[1])[0]
+
+
+@bare_kernel
+def _slope(run: float, rise: float) -> float:
+    """A pair with tied x has no slope, and ranks last."""
+    return rise / run if run > 0 else np.inf
+
+
+@bare_kernel
+def _bin_slopes(x: Vector, y: Vector, bins: Indices, scratch: Vector) -> None:
+    """Give the pairs (0, 1), (0, 2), (1, 2) ... bins that never fall as the slope rises.
+
+    The bins lie about the median slope between points half the series apart. A poor guess only
+    fills the outermost ones.
+    """
+    half = len(x) >> 1
+    for i in range(half):
+        scratch[i] = max(min(_slope(x[i + half] - x[i], y[i + half] - y[i]), 1e300), -1e300)
+    centre, mad = median_and_mad(scratch[:half], scratch[half:])
+    rate = min(_BINS * np.sqrt(half) / (_BINNED_MADS * mad), 1e300)
+    for j in range(1, len(x)):
+        row, last_x, last_y = bins[j * (j - 1) >> 1 :], x[j], y[j]
+        # Running on to a whole vector is faster, and the next row overwrites the surplus.
+        for i in range(min((j + 15) & ~15, len(x))):
+            place = (_slope(last_x - x[i], last_y - y[i]) - centre) * rate + _BINS / 2
+            row[i] = np.int32(0.0 if place < 0 else place if place < _BINS - 1 else _BINS - 1.0)
+
+
+@bare_kernel
+def _count_bins_under(bins: Indices, limit: int) -> int:
+    total, edge = 0, np.uint8(limit)
+    for start in range(0, len(bins), 32_768):  # Short counters fill more lanes of a vector.
+        part, count = bins[start : start + 32_768], np.uint16(0)
+        for i in range(len(part)):
+            count = np.uint16(count + np.uint16(part[i] < edge))
+        total += int(count)
+    return total
+
+
+@bare_kernel
+def _gather_bin(
+    x: Vector, y: Vector, bins: Indices, words: Indices, wanted: int, out: Vector
+) -> None:
+    """Compute the slopes of one bin again. Most words have none, and are never visited."""
+    ones, kept, j, row_start = np.uint64(0x0101010101010101), 0, 1, 0
+    for start in range(0, len(words), 64):
+        part, flags = words[start : start + 64], np.uint64(0)
+        for bit in range(len(part)):
+            other = part[bit] ^ (np.uint64(wanted) * ones)
+            has_zero_byte = (other - ones) & ~other & (ones << np.uint64(7)) != 0
+            flags |= np.uint64(has_zero_byte) << np.uint64(bit)
+        while flags:
+            first = 8 * (start + int(np.int64(trailing_zeros(flags))))
+            for place in range(first, min(first + 8, len(bins))):
+                while place >= row_start + j:
+                    row_start, j = row_start + j, j + 1
+                if bins[place] == wanted:
+                    out[kept] = _slope(x[j] - x[place - row_start], y[j] - y[place - row_start])
+                    kept += 1
+            flags &= flags - np.uint64(1)
 
 
 @bare_kernel
@@ -97,7 +198,7 @@ def _hold(
     wanted = min(6 * points.shape[1], len(held) // 2)
     for _ in range(_MOST_ROUNDS):
         # An even stride would fall in step with the runs of the sort, and sample few points.
-        stride = 1 if inside <= max(_LISTED_AT_ONCE, wanted) else (inside // wanted + 1) | 1
+        stride = 1 if inside <= wanted else (inside // wanted + 1) | 1
         _count_under(points, work, low, held[:0])
         count = min(_sort(work, high, held, stride) // stride, len(held))
         if stride == 1:

@@ -34,15 +34,15 @@ def fill_replicates(
     steps: int,
     stride: float,
     fits: Matrix,
-    pulls: Matrix,
+    gradients: Matrix,
     scratch: Matrix,
     system: Matrix,
     change: Vector,
 ) -> None:
     """Run IRLS in place on each slice's ``fits``, which have a row for each row of ``table``.
 
-    A replicate's scale moves so as to keep the slice's mean loss. ``pulls`` gets the change that
-    its weights make to ``sum(priors psi(u) x)``. The last three arrays are scratch.
+    A replicate's scale moves so as to keep the slice's mean loss. ``gradients`` gets the change
+    that its weights make to ``sum(priors psi(u) x)``. The last three arrays are scratch.
     """
     size = len(change)
     for s in range(len(fits)):
@@ -56,7 +56,7 @@ def fill_replicates(
                 weights[i] *= (shares[i] - 1.0) * prior[i]
             fill_system(columns, first, weights, y, system)
             for j in range(size):
-                pulls[s, k, j] = system[j, size]
+                gradients[s, k, j] = system[j, size]
             for _ in range(steps):
                 fill_residuals(columns, first, y, coef, residuals)
                 losses, total = _weighted_rho(residuals, scale, shares)

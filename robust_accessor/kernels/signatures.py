@@ -1,8 +1,9 @@
 """The types with which the package calls each kernel, so that all can be compiled in advance.
 
 ``f``, ``i`` and ``b`` are a float, an integer and a boolean, and ``F`` and ``I`` are the first two
-in 32 bits. A digit makes it an array of so many axes, which is contiguous unless an ``s`` follows,
-and read-only if an ``r`` does. The tests fail if the package calls a kernel in any other way.
+in 32 bits. ``B`` and ``U`` are unsigned, of 8 and 64 bits. A digit makes an array of so many axes,
+which is contiguous unless an ``s`` follows, and read-only if an ``r`` does. The tests fail if the
+package calls a kernel in any other way.
 """
 
 from typing import Any
@@ -43,6 +44,7 @@ SIGNATURES = {
     "missing.predict_column": ["f2 f2 i"],
     "ordered._fill_mads": ["f2 f1"],
     "pairs.select_pair_sums": ["f2 f i"],
+    "pairwise_slopes._fill_binned": ["f3 i1 i2 B1 U1 f2 f2"],
     "pairwise_slopes._fill_falling": ["f3 f3 f1 i1"],
     "pairwise_slopes._fill_slopes": ["f3 i1 i2 f3 f1 f1 f2"],
     "projections.binned_spreads": ["I2 f1"],
@@ -80,6 +82,7 @@ SIGNATURES = {
     "ties.merge_near_ties": ["f2 i1 f1"],
 }
 _NUMBERS = {"f": "float64", "i": "intp", "b": "boolean", "F": "float32", "I": "int32"}
+_NUMBERS |= {"B": "uint8", "U": "uint64"}
 
 
 def precompile() -> None:

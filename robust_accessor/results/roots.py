@@ -1,4 +1,4 @@
-"""Errors and joint tests from a root of a covariance, dense or in a large factor's short form."""
+"""Errors and joint tests from a root of a covariance, dense or short for an absorbed factor."""
 
 from typing import Any, TypeAlias
 

@@ -16,7 +16,7 @@ from robust_accessor.estimators.regression.design.standard_form import OUTLIER_S
 from robust_accessor.estimators.regression.multiway import linear
 from robust_accessor.estimators.regression.multiway.factors import Factors, informative_rows
 from robust_accessor.estimators.regression.multiway.within import COV_TYPES
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, formula_gaps, response_of
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, response_of
 from robust_accessor.inputs.formula.fixed_effects import (
     FixedEffects,
     levels_of,
@@ -162,7 +162,7 @@ class _Panel:
         model = replace(model, extras=model.extras | extras)
         evaluated = EvaluatedModel.of(model, method=method)
         is_used = evaluated.usable_rows(settings.missing)
-        problems = [] if is_used.all() else evaluated.problems() + formula_gaps(evaluated)
+        problems = [] if is_used.all() else evaluated.problems()
         usable = int(is_used.sum())
         # A negative count must stay, to be refused.
         counts = np.abs(response_of(evaluated.values, model.formula)[is_used]) if is_count else None

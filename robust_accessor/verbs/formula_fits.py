@@ -16,7 +16,7 @@ from robust_accessor.estimators.common.stacked_fits import StackedFits
 from robust_accessor.estimators.common.stacks import Stack
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, formula_gaps, remade_rows
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, remade_rows
 from robust_accessor.inputs.formula.model import Model
 from robust_accessor.inputs.formula.values import variant_levels
 from robust_accessor.inputs.grouping import Grouping
@@ -43,7 +43,7 @@ class FormulaSettings(Generic[Record]):
     def fit_whole(self, model: Model) -> Record:
         evaluated = EvaluatedModel.of(model, method=self.choice.method)
         design = self._whole_design(evaluated)
-        lost_rows = [] if design.is_used.all() else evaluated.problems() + formula_gaps(evaluated)
+        lost_rows = [] if design.is_used.all() else evaluated.problems()
         del evaluated  # On a large frame its values would double the memory of the fit.
         is_large = design.x.nbytes > _LARGE_BYTES
         record = self._fit(model, design, partial(remade_rows, model, design) if is_large else None)
@@ -98,7 +98,7 @@ class FormulaSettings(Generic[Record]):
         for stack in stacks:
             for k, problems in _problems(stack, overall):
                 outcomes.problems[k] = problems
-        lost_rows = whole.problems() + formula_gaps(whole, usable.in_filled)
+        lost_rows = [] if is_used.all() else whole.problems(usable.in_filled)
         variants = variant_levels(overall.levels) if overall else []
         warn(*lost_rows, *variants, *outcomes.warnings(key_of or keys.__getitem__, noun))
         codings = {k: fit.coding for k, fit in enumerate(outcomes.fits) if fit}

@@ -32,8 +32,8 @@ def fit_whole(table: SlicedTable, family: Family, choice: Choice) -> tuple[AnyFi
     try:
         fit = joint.fit_rows(rows_where(table.x, is_used), choice)
     except UnfitDataError as error:
-        gaps = np.isnan(table.x[~is_used]).sum(axis=0)
-        cause = with_missing_cause(error, gaps, table.labels, is_used)
+        missing = np.isnan(table.x[~is_used]).sum(axis=0)
+        cause = with_missing_cause(error, missing, table.labels, is_used)
         raise UnfitDataError(f"{cause}{joint.cure(table.x)}") from None
     dropped = joint.dropped_rows(table.x, is_used, table.labels)
     warn(*joint.merged([*dropped, *fit.problems(table.labels)]))

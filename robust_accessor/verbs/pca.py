@@ -65,8 +65,8 @@ def pca(
     except UnfitDataError as error:
         if is_used.all():
             raise
-        gaps = pd.isna(numbers.values).sum(axis=0)
-        cause, cure = with_missing_cause(error, gaps, labels, is_used), joint.cure(numbers.values)
+        counts = pd.isna(numbers.values).sum(axis=0)
+        cause, cure = with_missing_cause(error, counts, labels, is_used), joint.cure(numbers.values)
         raise UnfitDataError(f"{cause}{cure and cure + _COMPONENTS_WITH_GAPS}") from None
     for problem in joint.dropped_rows(numbers.values, is_used, labels):
         warn(type(problem)(f"{problem}{_COMPONENTS_WITH_GAPS}"))

@@ -35,9 +35,8 @@ def batches(counts: Indices, columns: int, among: Indices) -> list[Indices]:
     if not len(order):
         return []
     costs, threads = (counts[order] + _OVERHEAD_ROWS).cumsum() * columns, settings["threads"]
-    pieces = (
-        -(-costs[-1] // (_VALUES_PER_STACK * threads)) * threads
-    )  # So that threads end together.
+    # With a multiple of their number, the threads end together.
+    pieces = -(-costs[-1] // (_VALUES_PER_STACK * threads)) * threads
     cuts = costs.searchsorted(costs[-1] * np.arange(1, pieces) / pieces, "right")
     return [each for each in np.split(order, cuts) if len(each)]
 
@@ -48,13 +47,16 @@ class UsableRows:
 
     rows: Indices
     counts: Indices
-    # Every row of a slice that has a usable one, listed once.
+    # Where missing values are counted: each row of a slice that has a usable one, listed once.
     in_filled: Indices
 
     @classmethod
     def of(cls, slices: Sequence[Indices], is_used: Mask) -> "UsableRows":
         in_any = np.concatenate([np.empty(0, np.intp), *slices])
-        owners = np.repeat(np.arange(len(slices)), [len(rows) for rows in slices])
+        lengths = np.fromiter(map(len, slices), np.intp, len(slices))
+        if is_used.all():
+            return cls(in_any, lengths, in_any[:0])
+        owners = np.repeat(np.arange(len(slices)), lengths)
         is_usable = is_used[in_any]
         counts = np.bincount(owners[is_usable], minlength=len(slices))
         in_filled = np.flatnonzero(np.bincount(in_any[(counts > 0)[owners]]))

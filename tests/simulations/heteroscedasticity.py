@@ -76,11 +76,12 @@ EQUAL = {
     "t(3) errors, n = 200, 2 predictors": one_variance(200, 2, 3),
     "10% far outliers, n = 100": one_variance(100, 2, outliers="response"),
     "10% bad leverage points, n = 100": one_variance(100, 2, outliers="leverage"),
+    "10% bad leverage points, n = 30, 1 predictor": one_variance(30, 1, outliers="leverage"),
     "Groups of 60 and 15, equal spreads": two_groups(60, 15, 1),
 }
 
 
-def designs(samples=1000):
+def designs(samples=4000):
     rows = []
     for name, draw in (UNEQUAL | EQUAL).items():
         plain = each_sample(draw, samples, scale_formula="1", cov_type="asymptotic").covers.mean()
@@ -88,7 +89,7 @@ def designs(samples=1000):
             [name, *(f"{100 * v:.1f}" for v in (plain, *each_sample(draw, samples).mean()))]
         )
     header = ["Design", "One scale and the formula cover, %", "The default covers, %"]
-    note = f"{samples} samples each, so a coverage has a standard error of 0.7 to 1."
+    note = f"{samples} samples each, so a coverage has a standard error of 0.4 to 0.5."
     write_table("heteroscedasticity", [*header, "Resamples, %", "Models the scale, %"], rows, note)
 
 

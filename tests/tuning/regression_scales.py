@@ -34,6 +34,8 @@ CHANGES = [
     (likelihood, "_ROWS_LOST", 0.0),
     (selection, "_STRICT_LEVEL", 0.01),
     (selection, "_LIBERAL_LEVEL", 0.1),
+    (selection, "_DOUBTING_LEVEL", 0.0),
+    (selection, "_DOUBTING_LEVEL", 0.01),
     (selection, "_LEAST_RATIO", 1.0),
     (selection, "_MISJUDGED", 0.0),
     (selection, "_MOST_GROWTH", np.inf),

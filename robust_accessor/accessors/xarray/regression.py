@@ -51,10 +51,7 @@ class CellRegression:
             data = data.to_dataset(
                 name=self._response_names()[-1] if data.name is None else data.name
             )
-        dims, formula = (
-            resolve_dims(data, dim, None),
-            parse(self.formula, list(data.data_vars)),
-        )
+        dims, formula = resolve_dims(data, dim, None), parse(self.formula, list(data.data_vars))
         scope = capture_scope(formula, [*data.variables, *data.dims])
         scale, variables = None, formula.variables
         if (text := self.settings.given_scale) is not None:
@@ -98,10 +95,8 @@ class CellRegression:
         def on_block(numbers: NDArray[Any], *blocks: NDArray[Any]) -> tuple[NDArray[Any], ...]:
             frame = pd.DataFrame({n: block.ravel() for n, block in zip(names, blocks, strict=True)})
             weights, groups = (name if name in frame else None for name in ("weights=", "groups="))
-            model, keys = (
-                make_model(frame, formula, weights, groups, scope, scale=scale),
-                pd.RangeIndex(numbers.size),
-            )
+            model = make_model(frame, formula, weights, groups, scope, scale=scale)
+            keys = pd.RangeIndex(numbers.size)
             rows = list(np.arange(len(frame)).reshape(len(keys), len(frame) // max(len(keys), 1)))
             with serial(is_lazy):
                 fits = settings.fit_each(

@@ -154,32 +154,39 @@ class _Request(NamedTuple):
         is_thorough = is_small and (is_default or self.choice.method.name == "minimax")
         doubts = Doubts.of(rows, solved.standardizer.to_terms, is_thorough=is_thorough)
         sandwich = (RESAMPLED if is_thorough else "HC") if is_automatic else self.cov_type
-        has_one_scale = np.ones(doubts.scale.shape, bool)
+        has_one_scale, is_doubted = np.ones(doubts.scale.shape, bool), np.array(doubts.formula)
         if self.scale_terms:
             is_asked = self.scale_terms.matrix is not None or not is_default
             for k in stacks.slices_where(doubts.scale | is_asked):
-                if scaled := self._with_scales(solved.at(k), bool(doubts.formula[k])):
+                own = solved.at(k)
+                found, is_doubted[k] = self._scale_model(own, bool(is_doubted[k]))
+                if found and (scaled := self._with_scales(own, found)):
                     has_one_scale[k] = False
                     yield k, self._restored(scaled, scaled.rows(), sandwich)
         for part in stacks.parts_where(has_one_scale):
             kind: BySlice = self.cov_type
             if is_automatic:
-                kind = plain(np.where(doubts.formula[part], str(sandwich), "asymptotic"))
+                kind = plain(np.where(is_doubted[part], str(sandwich), "asymptotic"))
             yield part, self._restored(solved.at(part), rows.at(part), kind)
 
-    def _with_scales(self, solved: Solved, is_doubted: bool) -> Solved | None:
-        """Model one slice's scale and fit it again, unless no term is chosen."""
+    def _design_on(self, solved: Solved) -> Callable[[Mask], Matrix]:
+        return self.remake_rows or partial(rows_where, solved.terms.x)
+
+    def _scale_model(self, solved: Solved, is_doubted: bool) -> tuple[selection.Found | None, bool]:
+        """Fit or choose the terms of one slice's scale, and tell whether one scale is in doubt."""
         assert self.scale_terms is not None
         (terms, matrix), standard, pilot = self.scale_terms, solved.standard, solved.solution
-        design_on = self.remake_rows or partial(rows_where, solved.terms.x)
-        found: selection.Found | None
+        if matrix is not None:
+            return selection.fit_given(standard, pilot, terms, matrix), True
+        design_on = self._design_on(solved)
+        return selection.choose(standard, pilot, terms, design_on, is_doubted=is_doubted)
+
+    def _with_scales(self, solved: Solved, found: selection.Found) -> Solved | None:
+        """Fit one slice again under these scales, unless chosen ones spoil the fit."""
+        assert self.scale_terms is not None
+        matrix, standard, pilot = self.scale_terms.matrix, solved.standard, solved.solution
         if matrix is None:
-            found = selection.choose(standard, pilot, terms, design_on, is_doubted=is_doubted)
-        else:
-            found = selection.fit_given(standard, pilot, terms, matrix)
-        if found is None:
-            return None
-        matrix = design_on(np.ones(standard.count, bool)) if matrix is None else matrix
+            matrix = self._design_on(solved)(np.ones(standard.count, bool))
         relative = found.model.relative_scales(matrix)
         scales = RowScales.of(found.model, relative, self.choice.method.name)
         rows = divided(standard, scales.divisors)

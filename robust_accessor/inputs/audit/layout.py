@@ -83,7 +83,8 @@ def learn_layout(frame: pd.DataFrame) -> Layout:
     columns = [_Column(column) for _, column in frame.items()]
     roles = [column.role for column in columns]
     numeric = np.flatnonzero([column.is_numeric for column in columns])
-    if NUMBER not in roles and len(numeric) == len(roles):  # Then these must be what is meant.
+    # A table of counters or identifiers alone has nothing else to judge, so they count as numbers.
+    if NUMBER not in roles and len(numeric) == len(roles):
         return Layout(frame.columns.copy(), (NUMBER,) * len(roles), numeric, ())
     dependents = [j for j, column in enumerate(columns) if column.is_text_category]
     keys = {j: k for j, c in enumerate(columns) if dependents and (k := c.as_keys()) is not None}
@@ -161,7 +162,7 @@ class _Column:
             self.notation = notation
             return NUMBER
         role = self._as_labels(levels)
-        if _mostly(_ANY_DATE, entries):  # Each batch will have new ones.
+        if _mostly(_ANY_DATE, entries):  # Later dates would all pass for new levels.
             self.vocabulary = None
             return "dates that are not in ISO form" if role == IDENTIFIER else role
         return role

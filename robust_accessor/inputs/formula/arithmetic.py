@@ -53,7 +53,7 @@ def without_overflow(run: Callable[[Inputs], Any], inputs: Inputs, *, is_label: 
         return floats
     if not integers:  # As where a float32 is compared with a decimal that it stands for.
         return floats if _overflows(own, floats) else own
-    if _overflows(floats, own):  # Python's integers could take for ever.
+    if _overflows(floats, own):  # A huge power of Python's integers might never end.
         return floats
     exact = attempt(_as_python_integers)
     if _agree(own, exact, _ROUNDING):

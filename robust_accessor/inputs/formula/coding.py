@@ -198,7 +198,7 @@ class Coding(Stored):
 
     def rows(self, values: dict[str, Value], count: int) -> Any:
         """Return the design matrix to multiply by. It is sparse if a factor has many levels."""
-        apart = self._large_factor()
+        apart = self._absorbed_factor()
         x = self.matrix(values, count, apart)
         return x if apart is None else self.factor_columns(values, apart).joined(x)
 
@@ -229,7 +229,7 @@ class Coding(Stored):
     def new_rows(self, frame: pd.DataFrame) -> Any:
         """Return the ``rows`` of new data. One that has a missing value gives NaN in a product."""
         values, is_known = self._known_values(frame)
-        apart = self._large_factor()
+        apart = self._absorbed_factor()
         span = slice(*self.term_spans[apart]) if apart else slice(0, 0)
         x = np.full((len(frame), len(self.names) - (span.stop - span.start)), np.nan)
         codes = np.full(len(frame), -1)
@@ -253,7 +253,7 @@ class Coding(Stored):
     def _blocks_without(self, apart: str | None) -> list[Block]:
         return [block for block in self.blocks if _codes(block) != [apart]]
 
-    def _large_factor(self) -> str | None:
+    def _absorbed_factor(self) -> str | None:
         single = (block[0] for block in self.blocks if len(block) == 1)
         sizes = {
             code: coded.levels

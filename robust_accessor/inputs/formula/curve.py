@@ -48,9 +48,8 @@ class CurveFormula(Stored):
             scope = capture_scope(parsed, [*known, *parameters])
         except ValueError as error:
             raise ValueError(f"{error} A parameter needs a value in start=.") from None
-        return cls(
-            text, parameters, tuple(name for name in parsed.variables if name in known), scope
-        )
+        columns = tuple(name for name in parsed.variables if name in known)
+        return cls(text, parameters, columns, scope)
 
     def read(self, frame: pd.DataFrame) -> Matrix:
         """Return the curve's columns as floats. Dates and durations count in days."""

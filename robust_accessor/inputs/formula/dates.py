@@ -36,9 +36,8 @@ def days_of(column: pd.Series) -> Vector:
         return as_days(column)
     dates, positions = _distinct(column)
     epoch = first.replace(year=1970, **_NEW_YEAR)
-    return np.array([*((date - epoch).total_seconds() / 86400 for date in dates), np.nan])[
-        positions
-    ]
+    days = [(date - epoch).total_seconds() / 86400 for date in dates]
+    return np.array([*days, np.nan])[positions]
 
 
 def with_date_methods(column: pd.Series) -> pd.Series:

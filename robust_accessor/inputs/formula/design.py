@@ -26,10 +26,7 @@ from robust_accessor.inputs.formula import limits
 from robust_accessor.inputs.formula.coding import Coding, FactorColumns, lay_out
 from robust_accessor.inputs.formula.dates import is_dates
 from robust_accessor.inputs.formula.evaluate import Evaluator
-from robust_accessor.inputs.formula.limits import large_factor
-from robust_accessor.inputs.formula.model import (
-    Model,
-)
+from robust_accessor.inputs.formula.model import Model
 from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.terms import MOST_TERMS
 from robust_accessor.inputs.formula.transforms import Memory
@@ -111,7 +108,7 @@ class EvaluatedModel:
     def _all_values(self) -> dict[str, Value]:
         return self.values | self.scale.values if self.scale else self.values
 
-    def gaps(self) -> dict[str, Mask]:
+    def missing_masks(self) -> dict[str, Mask]:
         """Mark the missing values of each expression, and of the weights and clusters."""
         extras = {"weights": self.model.weights, "groups": self.model.clusters, **self.model.extras}
         return {code: is_missing(value) for code, value in self._all_values.items()} | {
@@ -121,10 +118,10 @@ class EvaluatedModel:
     def usable_rows(self, missing: Missing) -> Mask:
         """Mark the complete rows of positive weight, and refuse an infinity among them."""
         _checks.one_of("missing", missing, ("drop", "raise"))
-        gaps = self.gaps()
-        if missing == "raise" and (named := [name for name, gap in gaps.items() if gap.any()]):
+        masks = self.missing_masks()
+        if missing == "raise" and (named := [name for name, mask in masks.items() if mask.any()]):
             raise missing_values(named)
-        is_used = ~reduce(np.logical_or, gaps.values())
+        is_used = ~reduce(np.logical_or, masks.values())
         if self.model.weights is not None:
             is_used &= self.model.weights > 0
         numeric = {code: v for code, v in self._all_values.items() if not isinstance(v, Levels)}
@@ -132,9 +129,9 @@ class EvaluatedModel:
             raise infinite_values(named)
         return is_used
 
-    def problems(self) -> list[Warning]:
-        """Report rows that a transform lost."""
-        return lost_row_problems(self.lost_rows())
+    def problems(self, rows: Indices | slice = slice(None)) -> list[Warning]:
+        """Report the rows that a transform lost, and whether many of these ``rows`` are missing."""
+        return lost_row_problems(self.lost_rows()) + MissingCounts.of(self, rows).problems()
 
     def lost_rows(self) -> dict[str, int]:
         """Count the rows where an expression is undefined, as the log of a negative number is."""
@@ -191,25 +188,25 @@ class EvaluatedModel:
     ) -> Design:
         """Build the arrays from the used rows, of the whole frame or among ``rows``.
 
-        The coding ``like`` is reused if these rows have all of its levels. The ``large_factor`` is
-        kept apart, as codes, if it has ``apart_from`` levels or more.
+        The coding ``like`` is reused if these rows have all of its levels. The largest factor is
+        absorbed, and kept apart as codes, if it has ``apart_from`` levels or more.
         """
         chosen, among_all = is_used if rows is None else rows[is_used[rows]], is_used
         is_used = is_used if rows is None else is_used[rows]
-        count, values = int(is_used.sum()), self.values_on(chosen)
-        apart = large_factor(self.model.formula, values, apart_from) if apart_from else None
+        count, values, parsed = int(is_used.sum()), self.values_on(chosen), self.model.formula
+        apart = limits.absorbed_factor(parsed, values, apart_from) if apart_from else None
         try:
             if count == 0:
-                require_rows(method, 0, len(self.model.formula.terms))
+                require_rows(method, 0, len(parsed.terms))
             is_alike = like is not None and like.levels == _levels(values)
             coding = like if like and is_alike else self.coding(values, method, apart)
             # A GLM's rows of trials may be as few as its terms, which the fit itself checks.
             if count < len(coding.names) or not self.model.extras:
                 require_rows(method, count, len(coding.names))
         except UnfitDataError as error:
-            gaps = self.gaps() if rows is None and not is_used.all() else {}
-            counts = np.array([gap.sum() for gap in gaps.values()])
-            raise with_missing_cause(error, counts, list(gaps), is_used) from None
+            masks = self.missing_masks() if rows is None and not is_used.all() else {}
+            counts = np.array([mask.sum() for mask in masks.values()])
+            raise with_missing_cause(error, counts, list(masks), is_used) from None
         is_factor = coding.is_factor(values, apart)
         if limits.is_past_search(method, int(np.sum(~is_factor))):
 
@@ -226,7 +223,7 @@ class EvaluatedModel:
         weights, clusters = self.model.weights, self.model.clusters
         return Design(
             x=x,
-            y=response_of(values, self.model.formula),
+            y=response_of(values, parsed),
             weights=None if weights is None else weights[chosen],
             clusters=None if clusters is None else pd.factorize(clusters[chosen])[0],
             is_factor=is_factor,
@@ -302,33 +299,30 @@ def response_of(values: dict[str, Value], formula: Formula) -> Vector:
 
 
 @dataclass(frozen=True)
-class GapCounts:
+class MissingCounts:
     """Each expression's missing values, and the rows ``lost`` of a ``total`` not wholly empty."""
 
-    gaps: dict[str, int]
+    by_name: dict[str, int]
     lost: int
     total: int
 
     @classmethod
-    def of(cls, evaluated: EvaluatedModel, rows: Indices | slice = slice(None)) -> "GapCounts":
-        by_name = evaluated.gaps()
-        gaps = np.array([each[rows] for each in by_name.values()])
-        if gaps.any():
-            gaps = gaps[:, ~gaps[: len(evaluated.values)].all(axis=0)]
-        counts = dict(zip(by_name, np.count_nonzero(gaps, axis=1).tolist(), strict=True))
-        return cls(counts, int(np.count_nonzero(gaps.any(axis=0))), gaps.shape[1])
+    def of(cls, evaluated: EvaluatedModel, rows: Indices | slice = slice(None)) -> "MissingCounts":
+        by_name = evaluated.missing_masks()
+        masks = np.array([each[rows] for each in by_name.values()])
+        if masks.any():
+            masks = masks[:, ~masks[: len(evaluated.values)].all(axis=0)]
+        counts = dict(zip(by_name, np.count_nonzero(masks, axis=1).tolist(), strict=True))
+        return cls(counts, int(np.count_nonzero(masks.any(axis=0))), masks.shape[1])
 
-    def __add__(self, other: "GapCounts") -> "GapCounts":
-        gaps = Counter(self.gaps)
-        gaps.update(other.gaps)  # Unlike +, this keeps zeros, and so the order of the names.
-        return GapCounts(gaps, self.lost + other.lost, self.total + other.total)
+    def __add__(self, other: "MissingCounts") -> "MissingCounts":
+        counts = Counter(self.by_name)
+        counts.update(other.by_name)  # Unlike +, this keeps zeros, and so the order of the names.
+        return MissingCounts(counts, self.lost + other.lost, self.total + other.total)
 
     def problems(self) -> list[Warning]:
-        return many_rows_lost(np.array([*self.gaps.values()]), [*self.gaps], self.lost, self.total)
-
-
-def formula_gaps(evaluated: EvaluatedModel, rows: Indices | slice = slice(None)) -> list[Warning]:
-    return GapCounts.of(evaluated, rows).problems()
+        counts = np.array([*self.by_name.values()])
+        return many_rows_lost(counts, [*self.by_name], self.lost, self.total)
 
 
 def terms_in_days(formula: Formula, is_date: Callable[[Hashable], bool]) -> tuple[str, ...]:

@@ -25,9 +25,10 @@ _METHODS = ("projection", "minimax", "mm", "s", "huber", "ols")
 # These covariances need the factor's dense columns.
 _DENSE_ERRORS = ("HAC", "bootstrap", "resampled")
 CURE = (
-    "One factor may have any number of levels if it has the default coding and is in no "
-    f"interaction. That needs regress with a method among {listing(_METHODS, len(_METHODS))}, "
-    "any cov_type but 'HAC', 'bootstrap' and 'resampled', and a pandas frame without groupby."
+    "Fixed effects, as in y ~ x | firm, may have any number of levels. So may one other factor if "
+    "it has the default coding and is in no interaction. That needs regress with a method among "
+    f"{listing(_METHODS, len(_METHODS))}, any cov_type but 'HAC', 'bootstrap' and 'resampled', and "
+    "a pandas frame without groupby."
 )
 
 
@@ -113,7 +114,7 @@ def fewest_levels_apart(method: str, cov_type: str | None) -> int | None:
     return MANY_LEVELS if method in _METHODS and cov_type not in _DENSE_ERRORS else None
 
 
-def large_factor(formula: Formula, values: dict[str, Value], fewest_levels: int) -> str | None:
+def absorbed_factor(formula: Formula, values: dict[str, Value], fewest_levels: int) -> str | None:
     """Return the largest factor in treatment coding that is only a main effect."""
     uses = Counter(code for term in formula.terms for code in term)
     alone = {code: values[code] for code in uses if uses[code] == 1 and (code,) in formula.terms}

@@ -158,9 +158,8 @@ def recoded(factor: Levels, levels: tuple[Any, ...], what: str) -> Levels:
 def _positions(factor: Levels, levels: tuple[Any, ...]) -> Indices:
     """Find each row's level among ``levels``: -1 where it is missing, and -2 where not listed."""
     position = {level: j for j, level in enumerate(levels)}
-    return np.array([*(position.get(each, -2) for each in factor.levels), -1], np.intp)[
-        factor.codes
-    ]
+    by_code = [position.get(each, -2) for each in factor.levels]
+    return np.array([*by_code, -1], np.intp)[factor.codes]
 
 
 def aligned(values: Labelled, index: pd.Index, what: str) -> Labelled:

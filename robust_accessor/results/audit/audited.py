@@ -68,7 +68,7 @@ class AuditedRows(Stored):
     positions : Where those are in the frame, with -1 for an unused one that it lacks.
     parsed : The values of those that the frame holds as text, by their number among them.
     wrong_text : The flagged cells of text and dates, by position in the frame.
-    text_score : The score of each of those, since a rule has no degrees.
+    text_score : The one score that all of those get, since a rule only flags or passes.
     """
 
     frame: pd.DataFrame

@@ -67,8 +67,6 @@ def plot_cells(audited: AuditedRows, most_rows: int, ax: Any) -> Any:
 
 def _short(label: Any) -> str:
     """Cut the middle out of a long label, since labels often differ only at the end."""
-    text, half = (
-        ", ".join(map(str, label)) if isinstance(label, tuple) else str(label),
-        _LONGEST_NAME // 2,
-    )
+    text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    half = _LONGEST_NAME // 2
     return plain(text if len(text) <= _LONGEST_NAME else f"{text[:half]}…{text[1 - half :]}")

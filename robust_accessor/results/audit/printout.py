@@ -178,9 +178,8 @@ def _statement(cells: list[Any], others: list[Any]) -> Line:
 
 
 def _series(items: list[Any], most: int = _NAMES_SHOWN) -> str:
-    return ", ".join(map(str, items[:most])) + f" and {len(items) - most:,} more" * (
-        len(items) > most
-    )
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
 
 
 def _digits(centre: float, width: float) -> int:

@@ -160,9 +160,8 @@ class GroupedRecord(MethodRecord):
         for k, member in self._alone.items():
             table[k, self._columns_of(member.coding)] = member.fit.params
         for stack in self._stacks:
-            table[stack.positions[:, None], self._columns_of(stack.coding)] = stack.fits.fields[
-                "params"
-            ]
+            columns = self._columns_of(stack.coding)
+            table[stack.positions[:, None], columns] = stack.fits.fields["params"]
         return table
 
     @cached_property
@@ -174,9 +173,8 @@ class GroupedRecord(MethodRecord):
             else:
                 errors = row_lengths(np.concatenate(stack.roots)).reshape(stack.roots.shape[:2])
                 table[stack.positions[:, None], self._columns_of(stack.coding)] = errors
-        for k, coding, root in (
-            self.members.resampled() if isinstance(self.members, Members) else ()
-        ):
+        resampled = self.members.resampled() if isinstance(self.members, Members) else ()
+        for k, coding, root in resampled:
             table[k, self._columns_of(coding)] = errors_of(root)
         for k in alone:
             member = self.members[k]

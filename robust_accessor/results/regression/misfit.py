@@ -47,7 +47,7 @@ LEAST_CORRELATION = 0.25
 # placed on this many rows.
 _NEAR_SHARE, _NEAR_SIZE = 0.005, 8.0
 _SORTED_ROWS = 5000
-# These fit the tightest half, and so by chance reject one side of a clean sample.
+# These fit the half of smallest scale, and so by chance reject one side of a clean sample.
 _INEFFICIENT = ("s", "lts", "lms")
 
 

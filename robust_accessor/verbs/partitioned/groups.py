@@ -15,7 +15,7 @@ import pandas as pd
 from robust_accessor._checks import listing
 from robust_accessor._errors import UnfitDataError, collected_warnings, warn
 from robust_accessor._types import Indices, Mask
-from robust_accessor.inputs.formula.design import EvaluatedModel, GapCounts, lost_row_problems
+from robust_accessor.inputs.formula.design import EvaluatedModel, MissingCounts, lost_row_problems
 from robust_accessor.inputs.formula.model import Model, make_model
 from robust_accessor.inputs.formula.parsing import Formula
 from robust_accessor.inputs.formula.row_by_row import doubts
@@ -36,7 +36,7 @@ class PartFits(NamedTuple):
     record: GroupedRecord
     problems: list[Sequence[Exception]]
     lost: dict[str, int]
-    gaps: GapCounts
+    missing: MissingCounts
 
 
 @dataclass(frozen=True)
@@ -120,9 +120,9 @@ class GroupedFormula:
             is_used = whole.usable_rows("drop")
             problems = self._problems(whole, is_used, record, np.append(grouping.order, exemplars))
         filled = [rows for rows in slices if is_used[rows].any()]
-        gaps = GapCounts.of(whole, np.concatenate([own[:0], *filled]))
+        missing = MissingCounts.of(whole, np.concatenate([own[:0], *filled]))
         lost = EvaluatedModel.of(model.on_rows(own)).lost_rows() if len(own) else {}
-        return PartFits(record.without_rows(), problems, lost, gaps)
+        return PartFits(record.without_rows(), problems, lost, missing)
 
     def _problems(
         self, whole: EvaluatedModel, is_used: Mask, record: GroupedRecord, rows: Indices
@@ -153,8 +153,8 @@ def joined(parts: Sequence[PartFits]) -> GroupedRecord:
     problems = [problems[k] for k in key_order([part.record.keys for part in parts])[1]]
     lost = sum((Counter(part.lost) for part in parts), Counter[str]())
     outcomes: Outcomes[Any] = Outcomes(list(record.members), problems)
-    gaps = sum((part.gaps for part in parts[1:]), parts[0].gaps)
-    lost_rows = lost_row_problems(lost) + gaps.problems()
+    missing = sum((part.missing for part in parts[1:]), parts[0].missing)
+    lost_rows = lost_row_problems(lost) + missing.problems()
     levels: dict[str, dict[Any, None]] = {}
     for member in filter(None, record.members):
         for code, own in member.coding.levels.items():

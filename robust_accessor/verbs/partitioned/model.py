@@ -15,7 +15,7 @@ from robust_accessor.estimators.common.matrices import TALL
 from robust_accessor.estimators.common.method_table import Method
 from robust_accessor.inputs.columns import kind_of
 from robust_accessor.inputs.formula.coding import Coding
-from robust_accessor.inputs.formula.design import Design, EvaluatedModel, GapCounts, response_of
+from robust_accessor.inputs.formula.design import Design, EvaluatedModel, MissingCounts, response_of
 from robust_accessor.inputs.formula.evaluate import Evaluator
 from robust_accessor.inputs.formula.model import Model, with_index_levels
 from robust_accessor.inputs.formula.parsing import Formula
@@ -70,7 +70,7 @@ class PartitionedModel:
         plain = [code for code, value in evaluated.values.items() if _is_plain(value)]
         flawed, lost = _flawed(evaluated, plain), evaluated.lost_rows()
         is_usable = _is_complete(flawed, len(part))
-        empty = 0 if is_usable.all() else len(part) - GapCounts.of(evaluated).total
+        empty = 0 if is_usable.all() else len(part) - MissingCounts.of(evaluated).total
         counts = [
             (*_nans_and_infinities(flawed.get(code), is_usable), lost.get(code, 0), empty)
             for code in evaluated.values

@@ -111,15 +111,15 @@ def _fit_in_passes(
     settings: RegressionSettings,
 ) -> tuple[RegressionRecord, Matrix]:
     """Return the fit to all rows, and the coded rows of the sample."""
-    codes, (gaps, infinities, lost, (empty, *_)) = list(model.memories), sample.counts
-    if settings.missing == "raise" and gaps.any():
-        raise missing_values(picked(codes, gaps > 0))
+    codes, (missing, infinities, lost, (empty, *_)) = list(model.memories), sample.counts
+    if settings.missing == "raise" and missing.any():
+        raise missing_values(picked(codes, missing > 0))
     if infinities.any():
         raise infinite_values(picked(codes, infinities > 0))
     try:
         design = model.design(sample.rows, settings.choice.method)
     except UnfitDataError as error:
-        raise with_missing_cause(error, gaps, codes, sample.is_usable) from None
+        raise with_missing_cause(error, missing, codes, sample.is_usable) from None
     subsample = np.column_stack([design.x, design.y])
     rows = PartitionedRows(parts, partial(usable_rows, design.coding), subsample, sample.usable)
     errors, lead = str(settings.errors), leads.get(design.coding.names)
@@ -144,7 +144,7 @@ def _fit_in_passes(
         fitted=np.empty(0),
     )
     lost_rows = {code: int(count) for code, count in zip(codes, lost, strict=True) if count}
-    costly = many_rows_lost(gaps - empty, codes, record.dropped - empty, sample.total - empty)
+    costly = many_rows_lost(missing - empty, codes, record.dropped - empty, sample.total - empty)
     warn(
         *lost_row_problems(lost_rows),
         *costly,

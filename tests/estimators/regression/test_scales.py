@@ -14,12 +14,13 @@ from robust_accessor.estimators import fit_regression
 from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.estimators.regression.out_of_core.passes import fit_in_passes
+from robust_accessor.estimators.regression.scales import selection
 from robust_accessor.estimators.regression.scales.model import ScaleTerms
 from robust_accessor.sklearn import RobustRegressor
 from tests.estimators.regression.test_errors import InParts
 from tests.helpers import dataset, leverage_cluster, may_misfit, normal_frame, on_all_others
 from tests.simulations.accuracy import CLASSICS
-from tests.simulations.heteroscedasticity import calibration, each_sample, two_groups
+from tests.simulations.heteroscedasticity import calibration, each_sample, one_variance, two_groups
 
 pytestmark = may_misfit
 
@@ -148,6 +149,19 @@ def test_the_classic_data_sets_keep_one_scale_but_for_the_pension_funds(name):
 )
 def test_intervals_cover(draw):
     assert each_sample(draw, 80).covers.mean() >= 0.87
+
+
+def test_a_term_too_weak_to_keep_still_widens_the_errors(monkeypatch):
+    draw = calibration([5, 10, 20, 40, 60, 80], 4)
+    found = each_sample(draw, 100)
+    monkeypatch.setattr(selection, "_DOUBTING_LEVEL", 0.0)
+    without = each_sample(draw, 100)
+    assert found.has_scales.equals(without.has_scales)
+    assert found.is_changed.sum() >= without.is_changed.sum() + 4
+
+
+def test_a_few_bad_leverage_points_do_not_pass_for_a_growing_scale():
+    assert each_sample(one_variance(30, 1, outliers="leverage"), 300).is_changed.mean() < 0.07
 
 
 @pytest.mark.parametrize("scale_formula", ["auto", "g + b"])

@@ -30,7 +30,7 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("rows", [11, 60, 400, 1900])
+@pytest.mark.parametrize("rows", [5, 11, 60, 400, 701, 1900])
 @pytest.mark.parametrize("kind", KINDS)
 def test_slope_interval_and_test_are_scipys(rng, kind, rows):
     frame = KINDS[kind](trend(rng, rows))

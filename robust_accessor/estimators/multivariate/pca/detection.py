@@ -25,7 +25,7 @@ class SubspaceDetector(Stored):
     Attributes
     ----------
     across : None if most rows lie in the subspace. Any other row is then flagged.
-    shift, freedom : A squared distance across is about a constant plus a scaled chi-square.
+    shift, dof : A squared distance across is about a constant plus a scaled chi-square.
     held_out : Both squared distances of the fitted rows.
     """
 

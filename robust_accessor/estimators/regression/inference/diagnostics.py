@@ -103,6 +103,10 @@ class _Tests:
         squares = np.concatenate([totals[..., stop:]] * 2, axis=-1)
         variations = squares - totals[..., :stop] ** 2 / by_term(slices.sums(weights))
         products = slices.inner(self._powers[:stop], weights * sizes)
+        # For a term with two values the two tests are one.
+        scores = (products * products / variations).reshape(*products.shape[:-1], 2, -1)
+        is_same = np.abs(scores[..., 0, :] - scores[..., 1, :]) <= _ROUNDING * scores[..., 1, :]
+        variations[..., : self._size] *= ~is_same
         return _smallest_p_value(products, variations, squares)
 
     def _leverage(self) -> BySlice:

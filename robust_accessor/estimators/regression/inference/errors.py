@@ -9,9 +9,7 @@ import numpy as np
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Matrix
 from robust_accessor.estimators.common.stacks import BySlice, by_entry, parts_where
-from robust_accessor.estimators.regression.design.standard_form import (
-    Loss,
-)
+from robust_accessor.estimators.regression.design.standard_form import Loss
 from robust_accessor.estimators.regression.inference import covariance
 from robust_accessor.estimators.regression.inference.covariance import (
     Moments,

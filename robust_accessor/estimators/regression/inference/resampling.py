@@ -50,12 +50,12 @@ def excess_root(
     order = slices.lexsort([*columns.round(6), np.abs(u).round(6)])
     columns, u, priors = columns.take(order, axis=1), u[order], priors[order]
     table = _weights(max(slices.counts().max(), MOST_STACKED_ROWS))
-    fits, pulls = replicates(columns, u, priors, tuning, slices, table, _STEPS)
+    fits, gradients = replicates(columns, u, priors, tuning, slices, table, _STEPS)
     loss, design = Loss("bisquare", tuning), DenseDesign(columns * np.sqrt(priors), slices)
     bread = (
         WeightedRows(design, u, loss.weights(u, 1.0, slices), 1.0, loss).hessian().inverse_root()
     )
-    remainders = fits - pulls @ bread @ bread.swapaxes(1, 2)
+    remainders = fits - gradients @ bread @ bread.swapaxes(1, 2)
     factor = np.clip(_EXCESS_ROWS / slices.counts(), *_EXCESS_BOUNDS)
     return triangles(remainders).swapaxes(1, 2) * by_entry(np.sqrt(factor / REPLICATES))
 
@@ -71,13 +71,13 @@ def replicates(
 ) -> tuple[Matrix, Matrix]:
     """Iterate each slice from 0 under each row of weights. Also returns the score's changes."""
     size = len(columns)
-    fits, pulls = np.zeros((2, len(slices), len(table), size))
+    fits, gradients = np.zeros((2, len(slices), len(table), size))
     kernels.resampling.fill_replicates(
         *map(kernel_ready, (columns, u, priors, slices.offsets(), tuning, slices.means(_rho(u)))),
-        *(table, steps, OVERRELAXATION, fits, pulls),
+        *(table, steps, OVERRELAXATION, fits, gradients),
         *(np.empty((2, slices.counts().max())), np.empty((size, size + 1)), np.empty(size)),
     )
-    return fits, pulls
+    return fits, gradients
 
 
 @lru_cache(maxsize=1)

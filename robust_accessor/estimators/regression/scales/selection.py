@@ -28,6 +28,8 @@ from robust_accessor.estimators.regression.search.selection import CLUSTER_WIDTH
 # tests/tuning/regression_scales.py shows what these are worth.
 # The levels of a term's test, over all candidates: while one scale is not yet in doubt, and after.
 _STRICT_LEVEL, _LIBERAL_LEVEL = 2e-4, 0.01
+# A term that is not kept puts the asymptotic covariance in doubt, if it reaches this level.
+_DOUBTING_LEVEL = 1e-3
 # A term must change some row's scale by this factor against another's.
 _LEAST_RATIO = 2.0
 # The first continuous term needs rows whose scale is this many times the one for all rows.
@@ -54,7 +56,7 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True)
 class _Term:
-    """A term on the rows at hand: its centred features, and the rows' levels if it has such."""
+    """A term on the rows in use: its centred features, and the rows' levels if it has such."""
 
     term: ScaleTerm
     centre: Vector
@@ -92,10 +94,11 @@ def choose(
     design_on: Callable[[Mask], Any],
     *,
     is_doubted: bool,
-) -> Found | None:
+) -> tuple[Found | None, bool]:
     """Try the most promising terms in turn. Keep one that is significant and of some size.
 
     A term is refused if its larger scales take in a cluster of the pilot's outliers.
+    Also tells whether one scale is in doubt, which takes less evidence than a change of the fit.
     """
     rows = _sample(standard, pilot)
     design = design_on(rows)
@@ -104,7 +107,7 @@ def choose(
     candidates = [_Term.of(each, design) for term in terms for each in _shapes(term, design)]
     sizes = np.minimum(np.abs(standard.residuals(pilot.coef)) / pilot.scale, OUTLIER_SCALES)
     chosen: list[_Term] = []
-    best, is_small = None, standard.dof < _SMALL_SAMPLE
+    best, is_small, is_suspected = None, standard.dof < _SMALL_SAMPLE, False
     for candidate, sign in _promising(candidates, sizes):
         larger, smaller = (_model(each, len(sizes)) for each in ([*chosen, candidate], chosen))
         if standard.dof < _ROWS_PER_COEFFICIENT * len(larger.features):
@@ -118,19 +121,23 @@ def choose(
             fit = larger.fit(standard, pilot, tilt)
             without = smaller.log_scales(fit.log_sizes, best, pilot)
             ratio = likelihood_ratio(fit.log_sizes, fit.log_scales, without, standard.dof)
+            p_value = scipy.special.chdtrc(len(candidate.features), ratio) * len(candidates)
             if (
-                scipy.special.chdtrc(len(candidate.features), ratio) < level / len(candidates)
-                and np.ptp(fit.log_scales - without) > np.log(_LEAST_RATIO)
-                and (chosen or candidate.levels is not None or _is_too_small(standard, pilot, fit))
-                and (tilt is None or _inliers_agree(standard, pilot, fit, without))
-                and not _is_cluster(standard, pilot, _taken_in(standard, pilot, fit))
+                p_value >= max(level, _DOUBTING_LEVEL)
+                or np.ptp(fit.log_scales - without) <= np.log(_LEAST_RATIO)
+                or _takes_in_cluster(standard, pilot, fit, is_tilted=tilt is not None)
             ):
+                continue
+            is_suspected = True
+            is_continuous_first = not chosen and candidate.levels is None
+            if p_value < level and (not is_continuous_first or _is_too_small(standard, pilot, fit)):
                 chosen, best = [*chosen, candidate], fit
                 break
     if best is None:
-        return None
+        return None, is_doubted or is_suspected
     # A sample may lack the rows of a rare level, so its coefficients are no start for all rows.
-    return _found(chosen, best, best.regression if rows.all() else pilot.coef, is_chosen=True)
+    start = best.regression if rows.all() else pilot.coef
+    return _found(chosen, best, start, is_chosen=True), True
 
 
 def spoils_mean(pilot_residuals: Vector, residuals: Vector) -> bool:
@@ -207,12 +214,15 @@ def _is_too_small(standard: StandardForm, pilot: StandardFit, fit: ScaleFit) -> 
     return bool(median(sizes) > _MISJUDGED * NORMAL_MAD * pilot.scale)
 
 
-def _inliers_agree(
-    standard: StandardForm, pilot: StandardFit, fit: ScaleFit, without: Vector
+def _takes_in_cluster(
+    standard: StandardForm, pilot: StandardFit, fit: ScaleFit, *, is_tilted: bool
 ) -> bool:
-    """A steep start can reach outliers that lie apart, so the other rows must prefer it too."""
-    kept = pilot.accepts(standard.residuals(pilot.coef))
-    return likelihood_ratio(fit.log_sizes[kept], fit.log_scales[kept], without[kept], np.inf) > 0
+    """A tilted start can reach outliers that lie apart, so even a few like ones count then."""
+    is_taken_in = _taken_in(standard, pilot, fit)
+    residuals = standard.residuals(pilot.coef)[is_taken_in]
+    if is_tilted and len(residuals) and np.ptp(residuals) < abs(residuals.mean()) / 2:
+        return True
+    return _is_cluster(standard, pilot, is_taken_in)
 
 
 def _taken_in(standard: StandardForm, pilot: StandardFit, fit: ScaleFit) -> Mask:
