@@ -7,6 +7,7 @@ A short series lists all its slopes instead, since that vectorises.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.kernels.compile import bare_kernel
@@ -65,8 +66,8 @@ def _fill_binned(
     points: Matrix,
     pairs: Indices,
     ranks: Indices,
-    bins: Indices,
-    words: Indices,
+    bins: NDArray[np.uint8],
+    words: NDArray[np.uint64],
     scratch: Matrix,
     found: Matrix,
 ) -> None:
@@ -99,7 +100,7 @@ def _slope(run: float, rise: float) -> float:
 
 
 @bare_kernel
-def _bin_slopes(x: Vector, y: Vector, bins: Indices, scratch: Vector) -> None:
+def _bin_slopes(x: Vector, y: Vector, bins: NDArray[np.uint8], scratch: Vector) -> None:
     """Give the pairs (0, 1), (0, 2), (1, 2) ... bins that never fall as the slope rises.
 
     The bins lie about the median slope between points half the series apart. A poor guess only
@@ -119,7 +120,7 @@ def _bin_slopes(x: Vector, y: Vector, bins: Indices, scratch: Vector) -> None:
 
 
 @bare_kernel
-def _count_bins_under(bins: Indices, limit: int) -> int:
+def _count_bins_under(bins: NDArray[np.uint8], limit: int) -> int:
     total, edge = 0, np.uint8(limit)
     for start in range(0, len(bins), 32_768):  # Short counters fill more lanes of a vector.
         part, count = bins[start : start + 32_768], np.uint16(0)
@@ -131,7 +132,12 @@ def _count_bins_under(bins: Indices, limit: int) -> int:
 
 @bare_kernel
 def _gather_bin(
-    x: Vector, y: Vector, bins: Indices, words: Indices, wanted: int, out: Vector
+    x: Vector,
+    y: Vector,
+    bins: NDArray[np.uint8],
+    words: NDArray[np.uint64],
+    wanted: int,
+    out: Vector,
 ) -> None:
     """Compute the slopes of one bin again. Most words have none, and are never visited."""
     ones, kept, j, row_start = np.uint64(0x0101010101010101), 0, 1, 0

@@ -6,6 +6,7 @@ from robust_accessor._types import Matrix, Vector
 from robust_accessor.kernels.compile import kernel
 from robust_accessor.kernels.linear import dot
 from robust_accessor.kernels.projections import project
+from robust_accessor.kernels.selection import median
 from robust_accessor.kernels.softmax import soft_maximum
 
 _MEMORY = 12
@@ -109,3 +110,23 @@ def even_out(
             entries[i], gradient[i] = trial[i], trial_gradient[i]
         value, length = found, 1.0
     return False
+
+
+@kernel
+def evened_logs(
+    columns: Matrix, entries: Vector, above: float, below: float, tolerance: float
+) -> tuple[bool, float, float]:
+    """Run ``even_out``, and also return the median and the variance of ``log |A v|^2``."""
+    converged = even_out(columns, entries, above, below, tolerance)
+    size, count = columns.shape
+    logs, image, mean, variance = np.zeros(count), np.empty(count), 0.0, 0.0
+    for j in range(size):
+        project(columns, 0, entries[j * size : j * size + j + 1], image)
+        for k in range(count):
+            logs[k] += image[k] * image[k]
+    for k in range(count):
+        logs[k] = np.log(logs[k])
+        mean += logs[k] / count
+    for k in range(count):
+        variance += (logs[k] - mean) * (logs[k] - mean) / count
+    return converged, median(logs, count), variance

@@ -52,7 +52,7 @@ SIGNATURES = {
     "projections.tally": ["F2 I2"],
     "projections.unit_rows": ["f2"],
     "resampling.fill_replicates": ["f2 f1 f1 i1 f1 f1 f2 i f f3 f3 f2 f2 f1"],
-    "roundness.even_out": ["f2 f1 f f f"],
+    "roundness.evened_logs": ["f2 f1 f f f"],
     "selection._fill_medians_and_mads": ["f2 i1 f3 f1"],
     "selection.fill_sorted_medians_and_mads": ["f2 f2"],
     "selection.gather_between": [
@@ -70,7 +70,7 @@ SIGNATURES = {
     "sliding.sorted_windows": ["f1 i1 f2"],
     "slopes.fill_minimax": ["f2 f1 i1 f3 f3 f1 i2 f1 f2 i1 f1 f1"],
     "slopes.median_slope": ["f1 f1 f f1 f1"],
-    "softmax.soft_band": ["f2 f1 f1"],
+    "softmax.soft_bands": ["f2 f1 f2 f2"],
     "subsets.fill_elemental_fits": ["f2 f1 i1 i2 f3 i3 i1 f2"],
     "tall.count_plain": ["f1", "f1r"],
     "tall.fill_clipped_sums": ["f2 f f1 f1 f2"],

@@ -65,3 +65,16 @@ def soft_band(columns: Matrix, target: Vector, coef: Vector) -> float:
         if gain < 1e-7:
             return width - 0.5 * gain
     return np.nan
+
+
+@kernel
+def soft_bands(columns: Matrix, target: Vector, factors: Matrix, coefs: Matrix) -> Vector:
+    """Solve ``soft_band`` for each row of ``factors``, which multiply the residuals."""
+    widths, own, aim = np.empty(len(coefs)), np.empty(columns.shape), np.empty(len(target))
+    for s in range(len(coefs)):
+        for k in range(len(target)):
+            aim[k] = target[k] * factors[s, k]
+            for j in range(len(columns)):
+                own[j, k] = columns[j, k] * factors[s, k]
+        widths[s] = soft_band(own, aim, coefs[s])
+    return widths

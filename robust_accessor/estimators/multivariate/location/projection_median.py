@@ -150,8 +150,8 @@ def mpm_point(sample: WhitenedSample, projections: Projections) -> tuple[Vector,
     finalists = widths.argsort(kind="stable")[:_FINALISTS]
     finalists = finalists[widths[finalists] < widths[finalists[0]] + 4 * smoothing]
     points = points[finalists]
-    flips = zip((1 - 2 * sides[finalists]) / smoothing, points, strict=True)
-    widths = np.array([kernels.softmax.soft_band(axes * w, medians * w, at) for w, at in flips])
+    flips = (1 - 2 * sides[finalists]) / smoothing
+    widths = kernels.softmax.soft_bands(axes, medians, flips, points)
     if not (is_solved := np.isfinite(widths)).any():
         return np.zeros(sample.dimension), False
     weights = np.maximum(1 + widths[is_solved].min() - widths[is_solved], 0)

@@ -192,8 +192,7 @@ def _fit_quadratic(
     """Minimise the smoothed range of l, from the scatter ``start.T @ start``."""
     vectors = start @ directions.T / spreads
     change = np.eye(len(start))
-    converged = kernels.roundness.even_out(vectors, change.ravel(), *temperatures, tolerance)
-    mapped = change @ vectors
-    logs = np.log(np.einsum("ij,ij->j", mapped, mapped))
-    middle = kernels.selection.median(logs.copy(), len(logs))
-    return _Shape(change @ start * np.exp(-middle / 2), float(logs.var()), converged)
+    converged, middle, variance = kernels.roundness.evened_logs(
+        vectors, change.ravel(), *temperatures, tolerance
+    )
+    return _Shape(change @ start * np.exp(-middle / 2), variance, converged)
