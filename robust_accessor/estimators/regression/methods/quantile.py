@@ -62,11 +62,10 @@ def _minimise(standard: StandardForm, q: float, start: Vector | None = None) -> 
     coef, first = _newton_steps(standard, q, start)
     lengths, was_below = np.sqrt(standard.design.squared_lengths()), first < 0
     distances = np.divide(np.abs(first, out=first), lengths.clip(1e-100, out=lengths), out=first)
-    psi = np.where(was_below, q * (1 - _TILT) - 1, q * (1 - _TILT))
+    psi = q * (1 - _TILT) - was_below
     share, is_held = _BAND * np.sqrt(standard.size / standard.count), np.zeros(len(psi), bool)
     while share < 1:
-        rank = int(share * standard.count)
-        is_held |= distances <= np.partition(distances, rank)[rank] + standard.floor
+        is_held |= distances <= _quantile(distances[::_THINNING], share) + standard.floor
         gradient = standard.columns @ np.multiply(psi, ~is_held, out=psi)
         held = standard.on_rows(np.flatnonzero(is_held))
         if np.linalg.matrix_rank(held.columns @ held.columns.T) < standard.size:
@@ -75,11 +74,17 @@ def _minimise(standard: StandardForm, q: float, start: Vector | None = None) -> 
         has_crossed = ~is_held & ((standard.residuals(found) < 0) != was_below)
         if converged and not has_crossed.any():
             return found, True
-        if converged and has_crossed.sum() < rank / 10:
+        if converged and has_crossed.sum() < share * standard.count / 10:
             coef, is_held, share = found, is_held | has_crossed, share * 1.1
         else:
             share *= 2
     return _simplex(standard, q, coef, no_gradient)
+
+
+def _quantile(values: Vector, q: float) -> float:
+    """Return the least value that has the share q at or below it."""
+    rank = max(int(np.ceil(q * len(values))) - 1, 0)
+    return float(np.partition(values, rank)[rank])
 
 
 def _newton_steps(standard: StandardForm, q: float, coef: Vector) -> tuple[Vector, Vector]:
@@ -89,7 +94,7 @@ def _newton_steps(standard: StandardForm, q: float, coef: Vector) -> tuple[Vecto
     halves, tilt = np.copysign(0.5, residuals), (q - 0.5) * columns.sum(axis=1)
     loss = residuals @ halves - coef @ tilt
     for _ in range(_NEWTON_STEPS):
-        width = np.quantile(np.abs(residuals[::_THINNING]), min(q, 1 - q) / 5) + standard.floor
+        width = _quantile(np.abs(residuals[::_THINNING]), min(q, 1 - q) / 5) + standard.floor
         near = columns.take(np.flatnonzero((residuals <= width) & (residuals >= -width)), axis=1)
         step = np.linalg.lstsq(near @ near.T, columns @ halves + tilt, rcond=None)[0]
         trial = standard.residuals(moved := coef + 2 * width * step)
@@ -135,7 +140,7 @@ def _simplex(
 def _first_basis(standard: StandardForm, start: Vector, sizes: Vector) -> Indices:
     """Pick independent rows that lie near the start, by a pivoted QR decomposition."""
     distances = np.abs(standard.residuals(start))
-    typical = np.median(distances) or 1.0
+    typical = _quantile(distances, 0.5) or 1.0
     closeness = 1 / np.clip(distances / typical, 1e-3, 1e2) / sizes.clip(1)
     weighted = standard.columns * closeness
     order = scipy.linalg.qr(weighted, mode="r", pivoting=True, check_finite=False)[1]
@@ -187,9 +192,8 @@ def _densities(standard: StandardForm, q: float, fit: StandardFit) -> Vector:
     that remain, such as a level's only one, get the density that is typical of the others.
     """
     scale, (z, normal) = fit.scale, scipy.special.ndtri([q, 0.975])
-    reach = (1.5 * normal**2 * np.exp(-z * z) / (2 * np.pi * (2 * z * z + 1) * standard.count)) ** (
-        1 / 3
-    )
+    cube = 1.5 * normal**2 * np.exp(-z * z) / (2 * np.pi * (2 * z * z + 1) * standard.count)
+    reach = cube ** (1 / 3)
     while reach >= min(q, 1 - q):
         reach /= 2
     while True:
@@ -201,6 +205,8 @@ def _densities(standard: StandardForm, q: float, fit: StandardFit) -> Vector:
             break
         reach *= 2
     span = min(q + reach, 1) - max(q - reach, 0)
+    if is_apart.all():
+        return span / spacings
     typical = span / (np.median(spacings[is_apart]) if is_apart.any() else scale)
     others = np.where(spacings < -_MEETING * scale, _MEETING * typical, typical)
     return np.where(is_apart, span / np.where(is_apart, spacings, 1), others)
@@ -222,11 +228,11 @@ def _pseudo_rsquared(standard: StandardForm, fit: StandardFit, q: float, constan
     """Return Koenker and Machado's R1: the share of the loss about ``constant`` that is gone."""
     residuals, null = standard.residuals(fit.coef), standard.y
     if (constant == 1).all():
-        null = null - np.quantile(null, q, method="inverted_cdf")
+        null = null - _quantile(null, q)
     elif constant.all():  # With weights, the best constant is a weighted quantile.
         values = null / constant
         order = np.argsort(values)
         totals = constant[order].cumsum()
         null = null - constant * values[order[totals.searchsorted(q * totals[-1])]]
-    loss, whole = (each @ (q - (each < 0)) for each in (residuals, null))
+    loss, whole = (np.abs(each).sum() / 2 + (q - 0.5) * each.sum() for each in (residuals, null))
     return float(1 - loss / whole) if whole > 0 else np.nan
