@@ -9,7 +9,7 @@ import pandas as pd
 from robust_accessor._errors import warn
 from robust_accessor._types import Indices
 from robust_accessor.estimators.common.screening import Missing, check_missing, infinite_values
-from robust_accessor.estimators.regression.curves import CURVE_MM, CurveProblem
+from robust_accessor.estimators.regression.curves import CURVE_MM, CurveProblem, require_curve_rows
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES
 from robust_accessor.estimators.regression.methods import REGRESSION
 from robust_accessor.estimators.univariate.estimate import zscores
@@ -100,6 +100,7 @@ def _fitter(
     def fit(rows: Indices) -> tuple[CurveResults, list[Warning]]:
         evaluated = EvaluatedModel.of(whole.on_rows(rows))
         is_used = evaluated.usable_rows(missing) & ~np.isnan(columns[rows]).any(axis=1)
+        require_curve_rows(int(is_used.sum()), len(names), len(whole.formula.terms))
         design, x = evaluated.design(is_used, REGRESSION["ols"]), columns[rows][is_used]
         order = np.lexsort([design.y, *x.T])
         problem = CurveProblem(curve.on(x), design.y, design.x, start, bounds, order)

@@ -185,3 +185,23 @@ def test_the_members_of_a_result(frame):
 def test_what_cannot_be_had_says_why(frame, call, message):
     with pytest.raises(ValueError, match=message):
         call(frame)
+
+
+@pytest.mark.parametrize("fill", [1e12, 9.97e36, 1e300])
+def test_rows_of_fill_values_are_rejected(frame, fill):
+    def fitted(value):
+        spoilt = frame.assign(y=frame.y + 2 * frame.x)
+        spoilt.loc[frame.index[::8], ["x", "y"]] = value
+        return spoilt.robust.regress("y ~ x + z | firm + year")
+
+    far, near = fitted(fill), fitted(1e4)
+    assert_allclose([far.params, far.bse], [near.params, near.bse], rtol=1e-3)
+
+
+def test_a_mostly_tied_response_is_fitted_by_its_value(frame):
+    with pytest.warns(DegenerateDataWarning, match="tied"):
+        found = frame.assign(y=frame.y.where(frame.index % 4 == 0, 7)).robust.regress(
+            "y ~ x | firm"
+        )
+    assert found.params.x == 0
+    assert (found.fittedvalues == 7).all()

@@ -145,12 +145,8 @@ def mm(
     problem: CurveProblem, *, efficiency: float = 0.95, subsets: int = 20, seed: int = 0
 ) -> CurveFit:
     """Return the MM-estimate, with its covariance."""
-    y, count = problem.y, len(problem.start) + problem.z.shape[1]
-    if len(y) <= count:
-        raise UnfitDataError(
-            f"a curve of {len(problem.start)} parameters needs at least {count + 1} complete rows "
-            f"here, and there are {len(y)}."
-        )
+    y = problem.y
+    require_curve_rows(len(y), len(problem.start), problem.z.shape[1])
     k = _normal.bisquare_tuning(efficiency)
     with np.errstate(all="ignore"):
         if not np.isfinite(problem.curve(problem.start)).all():
@@ -279,3 +275,11 @@ def _bisquare(squares: Vector) -> Matrix:
 
 
 CURVE_MM = Method("mm", mm, "Nonlinear MM-estimator", "regression", 0.5, "formula")
+
+
+def require_curve_rows(count: int, parameters: int, scale_terms: int) -> None:
+    if count <= parameters + scale_terms:
+        raise UnfitDataError(
+            f"a curve of {parameters} parameters needs at least {parameters + scale_terms + 1} "
+            f"complete rows here, and there are {count}."
+        )

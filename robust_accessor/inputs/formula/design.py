@@ -156,6 +156,8 @@ class EvaluatedModel:
         widths = {code: limits.width_of(value) for code, value in values.items()}
         limits.require_narrow_terms(terms, widths, method.most_columns or MOST_TERMS)
         REGRESSION.require_columns(method, limits.count_columns(terms, values, apart))
+        # Taking a column is slow beside a small fit, so numbers are told by their dtypes.
+        others = {name for name, dtype in model.frame.dtypes.items() if dtype.kind not in "fiub"}
         coding = Coding(
             model.formula,
             model.scope,
@@ -164,9 +166,7 @@ class EvaluatedModel:
             _levels(values),
             *lay_out(model.formula, values),
             by_row=tuple(name for each in model.by_row.values() for name in each),
-            in_days=terms_in_days(
-                parsed, lambda name: name in model.frame and is_dates(model.frame[name])
-            ),
+            in_days=terms_in_days(parsed, lambda n: n in others and is_dates(model.frame[n])),
         )
         start, stop = coding.term_spans[apart] if apart else (0, 0)
         REGRESSION.require_columns(method, len(coding.names) - (stop - start))

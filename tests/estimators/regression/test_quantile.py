@@ -86,6 +86,14 @@ def test_only_the_side_of_a_far_response_matters(rng, size):
     assert_allclose(fits[1].bse, fits[0].bse)
 
 
+@pytest.mark.parametrize("size", [1e9, 9.97e36])
+def test_rows_of_fill_values_pull_the_line_through_themselves(rng, size):
+    frame = normal_frame(rng, 200)
+    frame.loc[:19, ["a", "c"]] = size, 2 * size
+    with allowing_our_warnings():
+        assert frame.robust.regress("c ~ a", "quantile").params.a == pytest.approx(2)
+
+
 def test_clusters_of_copies_get_the_errors_of_one_copy(rng):
     once = normal_frame(rng, 1500).rename_axis("id").reset_index()
     copies = pd.concat([once] * 4)

@@ -1,6 +1,6 @@
 """Puts the rows of a regression in robust units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,13 +27,15 @@ _IMPLODED = 1e-3
 class Scaling:
     """The units of the predictors, the response and the weights, of a slice or a stack of them.
 
-    An intercept allows centring.
+    An intercept allows centring. A row of a quantile regression ``shrinks_whole``, response and
+    all, since that changes only its weight in the loss.
     """
 
     x: Units
     y: Units
     root_weight: BySlice
     has_intercept: bool
+    shrinks_whole: bool
 
     @classmethod
     def of(
@@ -43,21 +45,21 @@ class Scaling:
         weights: Vector | None,
         slices: Slices = WHOLE,
         *,
-        is_unbounded: bool,
+        method: str,
     ) -> "Scaling":
         has_intercept = bool(starts_with_intercept(x, slices).all())
         units, y_units = (
-            _measure(each, slices, has_intercept, is_unbounded) for each in (x, y[:, None])
+            _measure(each, slices, has_intercept, method == "ols") for each in (x, y[:, None])
         )
         if has_intercept:
             units.origin[..., 0], units.unit[..., 0] = 0.0, x[slices.starts, 0]
             units.resolution[..., 0] = units.resolution.min(axis=-1)
         root_weight = 1.0 if weights is None else np.sqrt(slices.medians(weights))
-        return cls(units, y_units, root_weight, has_intercept)
+        return cls(units, y_units, root_weight, has_intercept, method == "quantile")
 
     def at(self, part: Part) -> "Scaling":
         root_weight = of_part(self.root_weight, part)
-        return Scaling(self.x[part], self.y[part], root_weight, self.has_intercept)
+        return replace(self, x=self.x[part], y=self.y[part], root_weight=root_weight)
 
     def __call__(
         self, x: Matrix, y: Vector, weights: Vector | None, slices: Slices = WHOLE
@@ -70,6 +72,8 @@ class Scaling:
             if weights is not None:
                 columns *= self.roots(weights, slices)
         if max(columns.max(initial=0), -columns.min(initial=0)) > _UNFITTABLE:
+            if self.shrinks_whole:
+                columns[-1] /= np.abs(columns[:-1]).max(axis=0, initial=_UNFITTABLE) / _UNFITTABLE
             columns[:-1] = draw_in(columns[:-1].T, _UNFITTABLE).T
             np.clip(columns[-1], -HUGE, HUGE, out=columns[-1])
         return columns.T

@@ -176,7 +176,7 @@ class _Survey(NamedTuple):
 
     @classmethod
     def of(cls, terms: Terms, is_factor: Mask | None, choice: Choice) -> "_Survey":
-        scaling = Scaling.of(*terms, is_unbounded=choice.method.name == "ols")
+        scaling = Scaling.of(*terms, method=choice.method.name)
         shrinkage, slices = np.empty(terms.y.shape), terms.slices
 
         def factorise(span: slice) -> Matrix:

@@ -127,7 +127,7 @@ def standardize(
     if before == 0:  # Without an intercept, a constant after the factor must not pass for one.
         x, before = np.concatenate([np.zeros((1, len(x))), x.T]).T, 1
         is_factor, overwrite_x = None if is_factor is None else np.append(True, is_factor), True
-    scaling = Scaling.of(x, y, weights, is_unbounded=choice.method.name == "ols")
+    scaling = Scaling.of(x, y, weights, method=choice.method.name)
     kinds, resolution = column_kinds(x, scaling.x, is_factor), scaling.x.resolution
     scaled = kernel_ready(x.T) if overwrite_x else np.empty(x.T.shape)
     response, shrinkage, roots = _fill_scaled(scaled, scaling, x, y, weights)

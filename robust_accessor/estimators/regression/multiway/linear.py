@@ -24,7 +24,13 @@ from robust_accessor.estimators.regression.fitting import fit_design
 from robust_accessor.estimators.regression.inference.goodness_of_fit import consistency_factor
 from robust_accessor.estimators.regression.linear_fit import LinearFit
 from robust_accessor.estimators.regression.multiway.factors import Factors
-from robust_accessor.estimators.regression.multiway.within import EXACT, ROUGH, Within, in_units
+from robust_accessor.estimators.regression.multiway.within import (
+    EXACT,
+    LARGEST_RESPONSE,
+    ROUGH,
+    Within,
+    in_units,
+)
 
 METHODS = ("projection", "mm", "huber", "ols")
 _SEARCHED_ROWS, _L1_STEPS, _PATIENT_STEPS, _MOST_STEPS = 20_000, 5, 40, 2000
@@ -53,7 +59,7 @@ def fit_linear(
     prior = np.ones(len(y)) if weights is None else weights / weight_unit
     with single_blas, np.errstate(all="ignore"):
         within = Within.of(x, is_factor, factors, prior, is_robust=is_robust)
-        scaled, (centre,), (unit,) = in_units(y[:, None], is_robust=is_robust)
+        scaled, (centre,), (unit,) = in_units(y[:, None], LARGEST_RESPONSE if is_robust else np.inf)
         response, roots = scaled[:, 0], np.sqrt(prior)
         if is_robust:
             start, loss = _start(within, response, choice)
@@ -61,11 +67,10 @@ def fit_linear(
         else:
             start = coef = within.design.solve(response, prior, EXACT)
             squares = prior @ np.square(response - within.design.matrix @ coef)
-            loss, scale, converged = (
-                Loss("squares"),
-                np.sqrt(squares / (len(y) - within.size)),
-                True,
-            )
+            scale = np.sqrt(squares / (len(y) - within.size))
+            loss, converged = Loss("squares"), True
+        is_tied = bool(scale < _FLOOR and np.mean(response == 0) > 0.5)
+        coef = coef * (not is_tied or not is_robust)  # The tied value itself is the exact fit.
         fitted = within.design.matrix @ coef
         residuals = (response - fitted) * roots
         params, effects = within.restore(coef * unit)
@@ -99,7 +104,7 @@ def fit_linear(
             rsquared=float(explained / (explained + unexplained)),
             start_gap=np.nan,
             has_constant=False,
-            is_tied=bool(scale == 0 and np.mean(response == 0) > 0.5),
+            is_tied=is_tied,
             cov_type=cov_type,
             is_binary=is_robust and bool(np.isin(y, (0, 1)).all()),
         )

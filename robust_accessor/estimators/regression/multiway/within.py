@@ -24,14 +24,15 @@ from robust_accessor.estimators.regression.multiway.factors import Factors, Spar
 COV_TYPES = ("asymptotic", "HC", "HC0", "HC1", "cluster")
 # The tolerances of a solve whose result is final, and of one that a later step corrects.
 EXACT, ROUGH = 1e-10, 3e-2
-# A robust fit clips values at this many units, so that no product overflows.
-_LARGEST = 1e10
+# A robust fit clips values at so many units, so that no product overflows. The response's limit is
+# the larger, or a row of fill values would come to lie on a plausible plane.
+_LARGEST_PREDICTOR, LARGEST_RESPONSE = 1e10, 1e30
 # A column that keeps under this share of its length, or of its variance, has none of its own.
 _COLLINEAR = 1e-7
 _CENTRING_STEPS = 5
 
 
-def in_units(values: Matrix, *, is_robust: bool) -> tuple[Matrix, Vector, Vector]:
+def in_units(values: Matrix, largest: float) -> tuple[Matrix, Vector, Vector]:
     """Return columns less their medians, over their typical deviations, and those two."""
     centres = np.median(values, axis=0)
     deviations = np.abs(values - centres)
@@ -39,8 +40,7 @@ def in_units(values: Matrix, *, is_robust: bool) -> tuple[Matrix, Vector, Vector
     for j in np.flatnonzero(units == 0):
         differing = deviations[deviations[:, j] > 0, j]
         units[j] = np.median(differing) if len(differing) else 1.0
-    scaled = (values - centres) / units
-    return np.clip(scaled, -_LARGEST, _LARGEST) if is_robust else scaled, centres, units
+    return np.clip((values - centres) / units, -largest, largest), centres, units
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Within:
     def of(
         cls, x: Matrix, is_factor: Mask, factors: Factors, weights: Vector, *, is_robust: bool
     ) -> "Within":
-        scaled, centres, units = in_units(x, is_robust=is_robust)
+        scaled, centres, units = in_units(x, _LARGEST_PREDICTOR if is_robust else np.inf)
         if is_robust:
             weights = weights / np.maximum(np.abs(scaled).max(axis=1, initial=0) / 3, 1) ** 2
         means, roots = SparseDesign(factors).solve(scaled, weights, EXACT), np.sqrt(weights)

@@ -48,7 +48,7 @@ class Plane:
     @classmethod
     def of(cls, rows: Matrix, params: Vector) -> "Plane":
         """Take the size of rounding errors from a sample, as an exact fit in memory does."""
-        scaling = Scaling.of(rows[:, :-1], rows[:, -1], None, is_unbounded=False)
+        scaling = Scaling.of(rows[:, :-1], rows[:, -1], None, method="projection")
         floor = scaling.y.resolution[0] + scaling.x.resolution[~np.isnan(params)].max(initial=0)
         return cls(np.nan_to_num(params), float(ROUNDINGS * floor * scaling.y.unit[0]))
 
