@@ -174,8 +174,14 @@ class EvaluatedModel:
 
     def values_on(self, rows: Indices | Mask) -> dict[str, Value]:
         is_all = rows.dtype == bool and rows.all()
-        chosen = {code: value if is_all else value[rows] for code, value in self.values.items()}
-        return {code: v.pruned() if isinstance(v, Levels) else v for code, v in chosen.items()}
+
+        def taken(value: Value) -> Value:
+            if isinstance(value, Levels):
+                return (value if is_all else value[rows]).pruned()
+            # For a matrix, ``take`` is several times faster than indexing by positions.
+            return value if is_all else value[rows] if rows.dtype == bool else value.take(rows, 0)
+
+        return {code: taken(value) for code, value in self.values.items()}
 
     def design(
         self,
