@@ -209,14 +209,14 @@ class Stack(Slices):
         return [table[np.arange(len(table)), each] for each in ranks]
 
     def order(self, keys: Vector) -> Indices:
+        places = self._padded(keys).argsort()
+        order = places[places < self._counts[:, None]] + self.by_row(self.starts)
         # The fast sort is not stable, so the order of its ties would depend on the padding.
-        table = self._padded(keys)
-        for kind in ("quicksort", "stable"):
-            places = table.argsort(kind=kind)
-            order = places[places < self._counts[:, None]] + self.by_row(self.starts)
-            ordered = keys[order]
-            if (ordered[1:] != ordered[:-1]).all():
-                break
+        ordered, is_tied = keys[order], np.zeros(len(keys) + 1, bool)
+        is_tied[1:-1] = ordered[1:] == ordered[:-1]
+        if len(tied := np.flatnonzero(is_tied[1:] | is_tied[:-1])):
+            runs = (~is_tied[tied]).cumsum()
+            order[tied] = order[tied][np.lexsort([order[tied], runs])]
         return order
 
     def lexsort(self, keys: Sequence[Vector] | Matrix) -> Indices:
