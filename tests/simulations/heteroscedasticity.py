@@ -42,6 +42,16 @@ def one_variance(rows, predictors, tails=None, outliers="none"):
     return draw
 
 
+def loose_cluster(rows, share, shift):
+    """A share of the second group, which has a third of the rows, is shifted."""
+
+    def draw(rng, samples):
+        x, y = two_groups(rows - rows // 3, rows // 3, 1)(rng, samples)
+        return x, y + shift * x[..., 0] * (rng.random(y.shape) < share)
+
+    return draw
+
+
 def each_sample(draw, samples, seed=11, **options):
     """Tell whether the first slope's interval covers, and whether the plain formula was left."""
     x, y = draw(np.random.default_rng(seed), samples)
@@ -91,6 +101,15 @@ def designs(samples=4000):
     header = ["Design", "One scale and the formula cover, %", "The default covers, %"]
     note = f"{samples} samples each, so a coverage has a standard error of 0.4 to 0.5."
     write_table("heteroscedasticity", [*header, "Resamples, %", "Models the scale, %"], rows, note)
+
+
+def clusters(samples=200):
+    sizes, rows = (60, 300, 2000), []
+    for share, shift in ((0.2, 5), (0.2, 6), (0.3, 6), (0.3, 8), (0.3, 12)):
+        found = (each_sample(loose_cluster(n, share, shift), samples).has_scales for n in sizes)
+        rows.append([f"{share:.0%} by {shift} scales", *(f"{each.mean():.0%}" for each in found)])
+    header = ["Shifted in one of two groups", *(f"n = {n:,}" for n in sizes)]
+    write_table("loose_clusters", header, rows, f"{samples} samples each.")
 
 
 def population(name, table):
@@ -160,4 +179,4 @@ def real(samples=40):
 
 
 if __name__ == "__main__":
-    run_sections(designs, real)
+    run_sections(designs, clusters, real)

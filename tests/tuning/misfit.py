@@ -84,7 +84,7 @@ def share_warned(records):
     return np.mean([misfit.misfit(each) is not None for each in records])
 
 
-def rates(seed=3, repeats=40):
+def rates(seed=3, repeats=100):
     def rate(name, rows, formulas):
         fits = list(samples(name, rows, seed, repeats, formulas))
         return f"{share_warned(fits):.0%}" if fits else ""

@@ -43,6 +43,8 @@ CHANGES = [
     (selection, "_TILT", 0.0),
     (selection, "_MOST_TRIED", 1),
     (selection, "CLUSTER_WIDTH", 0.0),
+    (selection, "_MODE_LEVEL", 0.0),
+    (selection, "_MODE_LEVEL", 0.2),
     (resampling, "_EXCESS_BOUNDS", (0.0, 0.0)),
     (resampling, "_EXCESS_BOUNDS", (1.0, 1.0)),
     (resampling, "_EXCESS_ROWS", 0),
@@ -50,6 +52,7 @@ CHANGES = [
 ]
 HEADER = ["Change", "Changed under one variance", "Groups cover", "Calibration covers"]
 HEADER += ["Real tables cover", "Their log width", "20% worse than MM", "Worst error"]
+HEADER += ["A cluster gets a scale"]
 
 
 def measures(populations, regressions, samples):
@@ -70,6 +73,7 @@ def measures(populations, regressions, samples):
         *np.nanmean([studies.on_population(data, 60, samples // 20) for data in populations], 0),
         np.mean(np.array(ratios) > 1.2),
         np.mean(errors, axis=1).max(),
+        mean("has_scales", studies.loose_cluster(150, 0.3, 6)),
     ]
 
 

@@ -20,7 +20,13 @@ from robust_accessor.sklearn import RobustRegressor
 from tests.estimators.regression.test_errors import InParts
 from tests.helpers import dataset, leverage_cluster, may_misfit, normal_frame, on_all_others
 from tests.simulations.accuracy import CLASSICS
-from tests.simulations.heteroscedasticity import calibration, each_sample, one_variance, two_groups
+from tests.simulations.heteroscedasticity import (
+    calibration,
+    each_sample,
+    loose_cluster,
+    one_variance,
+    two_groups,
+)
 
 pytestmark = may_misfit
 
@@ -125,6 +131,11 @@ def test_a_cluster_of_outliers_is_no_large_variance(rng, slope):
     x, y = leverage_cluster(rng, 500, 3, slope)
     errors = [np.sum(fit_regression(x, y, scale_formula=s).params ** 2) for s in ("auto", "1")]
     assert errors[0] < errors[1] + 0.05
+
+
+@pytest.mark.parametrize(("share", "shift"), [(0.3, 6), (0.4, 8)])
+def test_a_loose_cluster_in_one_level_is_no_large_variance(share, shift):
+    assert not each_sample(loose_cluster(1000, share, shift), 10).has_scales.any()
 
 
 @pytest.mark.parametrize("scale_formula", ["auto", "g + b"])

@@ -22,7 +22,7 @@ from robust_accessor.estimators.regression.scales.likelihood import (
     ScaleFit,
     likelihood_ratio,
 )
-from robust_accessor.estimators.regression.scales.model import ScaleModel, ScaleTerm
+from robust_accessor.estimators.regression.scales.model import ScaleModel, ScaleTerm, bounded_exp
 from robust_accessor.estimators.regression.search.selection import CLUSTER_WIDTH, is_cluster
 
 # tests/tuning/regression_scales.py shows what these are worth.
@@ -30,6 +30,10 @@ from robust_accessor.estimators.regression.search.selection import CLUSTER_WIDTH
 _STRICT_LEVEL, _LIBERAL_LEVEL = 2e-4, 0.01
 # A term that is not kept puts the asymptotic covariance in doubt, if it reaches this level.
 _DOUBTING_LEVEL = 1e-3
+# The level of the sign test for a second mode among the residuals.
+_MODE_LEVEL = 0.05
+# A residual of up to this many scales has weight.
+_REACH = 3.5
 # A term must change some row's scale by this factor against another's.
 _LEAST_RATIO = 2.0
 # The first continuous term needs rows whose scale is this many times the one for all rows.
@@ -222,13 +226,26 @@ def _takes_in_cluster(
     residuals = standard.residuals(pilot.coef)[is_taken_in]
     if is_tilted and len(residuals) and np.ptp(residuals) < abs(residuals.mean()) / 2:
         return True
-    return _is_cluster(standard, pilot, is_taken_in)
+    return _is_cluster(standard, pilot, is_taken_in) or (
+        len(residuals) > 0 and _is_second_mode(standard, pilot, fit, median(np.abs(residuals)))
+    )
+
+
+def _is_second_mode(standard: StandardForm, pilot: StandardFit, fit: ScaleFit, size: float) -> bool:
+    """Tell whether more residuals are about this size than half of it, as beside a loose cluster.
+
+    Under a large variance they thin out instead. Only rows whose new scales reach so far count.
+    """
+    is_wide = size < _REACH * bounded_exp(fit.log_scales)
+    sizes = np.abs(standard.residuals(pilot.coef)[is_wide])
+    at, halfway = (np.count_nonzero(np.abs(sizes - each) < size / 6) for each in (size, size / 2))
+    return bool(scipy.special.bdtrc(at - 1, at + halfway, 0.5) < _MODE_LEVEL)
 
 
 def _taken_in(standard: StandardForm, pilot: StandardFit, fit: ScaleFit) -> Mask:
     """Mark the rows that the pilot flags, and that have weight under the new scales."""
     is_flagged = ~pilot.accepts(standard.residuals(pilot.coef))
-    return is_flagged & (fit.log_sizes - fit.log_scales < np.log(3.5))
+    return is_flagged & (fit.log_sizes - fit.log_scales < np.log(_REACH))
 
 
 def _is_cluster(standard: StandardForm, pilot: StandardFit, is_marked: Mask) -> bool:
