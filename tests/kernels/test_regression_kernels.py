@@ -9,8 +9,8 @@ from scipy import optimize
 
 from robust_accessor import kernels
 from robust_accessor._constants import NORMAL_MAD, SCALE_TUNING
-from robust_accessor.estimators.common.matrices import triangle
-from robust_accessor.estimators.common.stacks import Stack, triangles
+from robust_accessor.estimators.common.matrices import triangle, triangles
+from robust_accessor.estimators.common.stacks import Stack
 from robust_accessor.estimators.common.subsets import elemental_fits
 from robust_accessor.estimators.regression.design.dense import DenseDesign, cholesky
 from robust_accessor.estimators.regression.design.standard_form import Loss, StandardForm

@@ -1,4 +1,6 @@
-"""Small operations on arrays, and the layouts that kernels take."""
+"""Small operations on matrices, alone or one for each slice, and the layouts that kernels take."""
+
+from typing import Any
 
 import numpy as np
 import scipy
@@ -11,6 +13,8 @@ BLOCK_ROWS = 16_384
 TALL = 4096
 # Past this many columns LAPACK's QR is faster than ours.
 _WIDEST = 64
+# LAPACK is called for each matrix past this many values. NumPy's loop over a stack copies more.
+_LARGE = 2048
 
 
 def triangle(rows: Matrix) -> Matrix:
@@ -61,3 +65,36 @@ def spread_out(rows: Matrix, count: int) -> Matrix:
 def kept_columns(kept: Indices, x: Matrix) -> Matrix:
     """Select columns, without a copy if that is all of them."""
     return x if len(kept) == x.shape[1] else x[:, kept]
+
+
+def stacked(array: Matrix, axes: int) -> Matrix:
+    """Return for a kernel a stack of arrays of this many axes, even if there is one."""
+    return kernel_ready(array if array.ndim > axes else array[None])
+
+
+def dot(left: Vector, right: Vector) -> Any:
+    """Return the inner product of each slice's two vectors."""
+    return (left * right).sum(axis=-1)
+
+
+def times(matrix: Matrix, vector: Vector) -> Vector:
+    """Return each slice's matrix times its vector."""
+    return (matrix @ vector[..., None])[..., 0]
+
+
+def triangles(rows: Matrix) -> Matrix:
+    """Return each matrix's square R of a QR decomposition, with a non-negative diagonal."""
+    count, size = rows.shape[-2:]
+    if count * size > _LARGE or count < size:
+        return triangle(rows) if rows.ndim == 2 else np.array([triangle(each) for each in rows])
+    factored = np.linalg.qr(rows, mode="raw")[0].swapaxes(-1, -2)[..., :size, :]
+    signs, places = np.copysign(1.0, factored.diagonal(0, -2, -1)), np.arange(size)
+    return np.multiply(factored, signs[..., None] * (places[:, None] <= places), order="C")
+
+
+def inverse_triangles(upper: Matrix) -> Matrix:
+    """Invert upper triangular matrices that have no zero on the diagonal."""
+    if upper.shape[-1] ** 2 <= _LARGE:
+        return np.linalg.inv(upper)
+    inverses = [scipy.linalg.lapack.dtrtri(each)[0] for each in stacked(upper, 2)]
+    return np.array(inverses).reshape(upper.shape)

@@ -13,12 +13,11 @@ from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-import scipy
 
 from robust_accessor import kernels
 from robust_accessor._threads import spans
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready, triangle
+from robust_accessor.estimators.common.matrices import BLOCK_ROWS, kernel_ready, stacked, triangles
 
 Found = TypeVar("Found")
 # A number for one sample. For a stack, a vector of them, or one that all slices share.
@@ -28,8 +27,6 @@ Part: TypeAlias = Indices | int | tuple[()]
 ALL: tuple[()] = ()
 # Past this many rows or columns, the arithmetic of one fit outweighs Python's overhead.
 MOST_STACKED_ROWS, MOST_STACKED_COLUMNS = 3000, 30
-# LAPACK is called for each matrix past this many values. NumPy's loop over a stack copies more.
-_LARGE = 2048
 
 
 class UnusualSlicesError(Exception):
@@ -328,36 +325,3 @@ def alike(keys: Any) -> list[Part]:
         return [ALL]
     labels = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     return [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
-
-
-def stacked(array: Matrix, axes: int) -> Matrix:
-    """Return for a kernel a stack of arrays of this many axes, even if there is one."""
-    return kernel_ready(array if array.ndim > axes else array[None])
-
-
-def dot(left: Vector, right: Vector) -> BySlice:
-    """Return the inner product of each slice's two vectors."""
-    return (left * right).sum(axis=-1)
-
-
-def times(matrix: Matrix, vector: Vector) -> Vector:
-    """Return each slice's matrix times its vector."""
-    return (matrix @ vector[..., None])[..., 0]
-
-
-def triangles(rows: Matrix) -> Matrix:
-    """Return each matrix's square R of a QR decomposition, with a non-negative diagonal."""
-    count, size = rows.shape[-2:]
-    if count * size > _LARGE or count < size:
-        return triangle(rows) if rows.ndim == 2 else np.array([triangle(each) for each in rows])
-    factored = np.linalg.qr(rows, mode="raw")[0].swapaxes(-1, -2)[..., :size, :]
-    signs, places = np.copysign(1.0, factored.diagonal(0, -2, -1)), np.arange(size)
-    return np.multiply(factored, signs[..., None] * (places[:, None] <= places), order="C")
-
-
-def inverse_triangles(upper: Matrix) -> Matrix:
-    """Invert upper triangular matrices that have no zero on the diagonal."""
-    if upper.shape[-1] ** 2 <= _LARGE:
-        return np.linalg.inv(upper)
-    inverses = [scipy.linalg.lapack.dtrtri(each)[0] for each in stacked(upper, 2)]
-    return np.array(inverses).reshape(upper.shape)

@@ -18,8 +18,9 @@ import numpy as np
 
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Matrix, Vector
+from robust_accessor.estimators.common.matrices import dot, times
 from robust_accessor.estimators.common.sandwich import meat_root, root_of_meat
-from robust_accessor.estimators.common.stacks import Slices, by_entry, dot, times
+from robust_accessor.estimators.common.stacks import Slices, by_entry
 from robust_accessor.estimators.glm.grams import inverse_of, is_positive, root_of
 from robust_accessor.estimators.glm.newton import Solution, derivatives
 

@@ -21,16 +21,8 @@ import numpy as np
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.stacks import (
-    ALL,
-    BySlice,
-    Part,
-    by_entry,
-    by_term,
-    dot,
-    taken,
-    times,
-)
+from robust_accessor.estimators.common.matrices import dot, times
+from robust_accessor.estimators.common.stacks import ALL, BySlice, Part, by_entry, by_term, taken
 from robust_accessor.estimators.glm.distributions import Mean
 from robust_accessor.estimators.glm.equations import Equations, Terms
 from robust_accessor.estimators.glm.grams import inverse_of, is_positive

@@ -6,7 +6,8 @@ import numpy as np
 
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Mask, Matrix, Vector
-from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Part, Slices, taken, times
+from robust_accessor.estimators.common.matrices import times
+from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Part, Slices, taken
 from robust_accessor.estimators.common.units import extremes_of
 from robust_accessor.estimators.glm.distributions import Amounts, Distribution, FamilyName, Mean
 from robust_accessor.estimators.glm.grams import inverse_of, scaled_axes

@@ -7,7 +7,8 @@ import scipy
 
 from robust_accessor._constants import NORMAL_MAD
 from robust_accessor._types import Mask, Matrix, Vector
-from robust_accessor.estimators.common.stacks import BySlice, dot
+from robust_accessor.estimators.common.matrices import dot
+from robust_accessor.estimators.common.stacks import BySlice
 from robust_accessor.estimators.glm.covariance import model_based_root, predictor_variances
 from robust_accessor.estimators.glm.grams import inverse_of, root_of
 from robust_accessor.estimators.glm.newton import Solution

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.random import Generator
 
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import kernel_ready, triangle
+from robust_accessor.estimators.common.matrices import kernel_ready, times, triangle
 from robust_accessor.estimators.common.rows import InMemory, Rows
 from robust_accessor.estimators.common.sampling import (
     invariant_sample,
     ordered_leverages,
     sample_first,
 )
-from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Slices, Stack, times
+from robust_accessor.estimators.common.stacks import WHOLE, BySlice, Slices, Stack
 from robust_accessor.estimators.common.units import FAR, Units, draw_in, measure_units
 from robust_accessor.estimators.multivariate.affine.grids import coarse_steps
 from robust_accessor.estimators.multivariate.affine.hyperplanes import OnHyperplane

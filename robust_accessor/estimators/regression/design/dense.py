@@ -7,15 +7,9 @@ import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix, Vector
-from robust_accessor.estimators.common.matrices import kernel_ready
+from robust_accessor.estimators.common.matrices import inverse_triangles, kernel_ready, stacked
 from robust_accessor.estimators.common.sandwich import meat_root
-from robust_accessor.estimators.common.stacks import (
-    WHOLE,
-    Slices,
-    inverse_triangles,
-    slices_where,
-    stacked,
-)
+from robust_accessor.estimators.common.stacks import WHOLE, Slices, slices_where
 
 
 @dataclass(slots=True)

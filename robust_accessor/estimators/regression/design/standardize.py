@@ -11,9 +11,11 @@ from robust_accessor._errors import UnfitDataError
 from robust_accessor._threads import thread_each, thread_map
 from robust_accessor._types import Indices, Mask, Matrix, Vector
 from robust_accessor.estimators.common.matrices import (
+    inverse_triangles,
     kernel_ready,
     spread_out,
     triangle,
+    triangles,
 )
 from robust_accessor.estimators.common.method_table import Choice
 from robust_accessor.estimators.common.sampling import invariant_order, invariant_sample
@@ -26,11 +28,9 @@ from robust_accessor.estimators.common.stacks import (
     alike,
     by_entry,
     by_term,
-    inverse_triangles,
     plain,
     slices_where,
     taken,
-    triangles,
 )
 from robust_accessor.estimators.regression.design.column_kinds import (
     COLLINEAR,

@@ -11,7 +11,8 @@ import numpy as np
 import scipy
 
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.common.stacks import BySlice, Slices, by_term, dot
+from robust_accessor.estimators.common.matrices import dot
+from robust_accessor.estimators.common.stacks import BySlice, Slices, by_term
 from robust_accessor.estimators.regression.design.standard_form import OUTLIER_SCALES, Loss
 from robust_accessor.estimators.regression.inference.covariance import WeightedRows
 from robust_accessor.estimators.regression.inference.heteroscedasticity import Spreads

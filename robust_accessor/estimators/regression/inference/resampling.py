@@ -17,13 +17,8 @@ import numpy as np
 from robust_accessor import kernels
 from robust_accessor._constants import SCALE_TUNING
 from robust_accessor._types import Matrix, Vector
-from robust_accessor.estimators.common.matrices import kernel_ready
-from robust_accessor.estimators.common.stacks import (
-    MOST_STACKED_ROWS,
-    Stack,
-    by_entry,
-    triangles,
-)
+from robust_accessor.estimators.common.matrices import kernel_ready, triangles
+from robust_accessor.estimators.common.stacks import MOST_STACKED_ROWS, Stack, by_entry
 from robust_accessor.estimators.regression.design.dense import DenseDesign
 from robust_accessor.estimators.regression.design.standard_form import Loss
 from robust_accessor.estimators.regression.inference.covariance import WeightedRows

@@ -6,7 +6,7 @@ import numpy as np
 
 from robust_accessor import kernels
 from robust_accessor._types import Indices, Matrix
-from robust_accessor.estimators.common.stacks import stacked
+from robust_accessor.estimators.common.matrices import stacked
 from robust_accessor.estimators.common.subsets import elemental_fits, subsets_needed
 from robust_accessor.estimators.regression.design.standard_form import Loss, StandardForm
 
