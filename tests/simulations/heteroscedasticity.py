@@ -99,7 +99,7 @@ def designs(samples=4000):
             [name, *(f"{100 * v:.1f}" for v in (plain, *each_sample(draw, samples).mean()))]
         )
     header = ["Design", "One scale and the formula cover, %", "The default covers, %"]
-    note = f"{samples} samples each, so a coverage has a standard error of 0.4 to 0.5."
+    note = f"{samples} samples each, so a coverage near 95% has a standard error of 0.35."
     write_table("heteroscedasticity", [*header, "Resamples, %", "Models the scale, %"], rows, note)
 
 
