@@ -18,7 +18,7 @@ from robust_accessor.inputs.columns import numeric_columns, with_missing_cause
 from robust_accessor.results.pca.fitted_components import PCARecord, ProjectedRows
 from robust_accessor.results.pca.results import PCAResults
 
-_COMPONENTS_WITH_GAPS = " Its fit_scatter() has a pca() of its own."
+_WITH_MISSING = " Its fit_scatter() has a pca() of its own."
 
 
 def pca(
@@ -67,9 +67,9 @@ def pca(
             raise
         counts = pd.isna(numbers.values).sum(axis=0)
         cause, cure = with_missing_cause(error, counts, labels, is_used), joint.cure(numbers.values)
-        raise UnfitDataError(f"{cause}{cure and cure + _COMPONENTS_WITH_GAPS}") from None
+        raise UnfitDataError(f"{cause}{cure and cure + _WITH_MISSING}") from None
     for problem in joint.dropped_rows(numbers.values, is_used, labels):
-        warn(type(problem)(f"{problem}{_COMPONENTS_WITH_GAPS}"))
+        warn(type(problem)(f"{problem}{_WITH_MISSING}"))
     bad_cells = _bad_cells(x, len(fit.variances), choice.options["support"])
     warn(*joint.merged([*_mostly_tied(x, labels), *bad_cells]))
     rows = ProjectedRows(frame.index.copy(), is_used, fit.scores(x), fit.distances(x))

@@ -1,23 +1,13 @@
 """Two large factors, against pyfixest: ``python -m tests.benchmarks.fixed_effects``."""
 
-import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import robust_accessor  # noqa: F401
+from tests.benchmarks.timing import processor_seconds
 from tests.report import write_table
-
-
-def seconds(work):
-    """Return the least processor time of three runs, which leaves out any compiling."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def main(count=200_000):
@@ -31,8 +21,11 @@ def main(count=200_000):
     frame["y"] += effects + frame.x + 15 * (rng.random(count) < 0.05)
     rows = []
     for formula in ("y ~ x | a + b", "y ~ x + z + u | a + b"):
-        peer = seconds(partial(pyfixest.feols, formula, frame))
-        ours = [seconds(partial(frame.robust.regress, formula, m)) for m in ("projection", "ols")]
+        peer = processor_seconds(partial(pyfixest.feols, formula, frame))
+        ours = [
+            processor_seconds(partial(frame.robust.regress, formula, m))
+            for m in ("projection", "ols")
+        ]
         name = formula.replace("|", "\\|")
         rows.append([f"`{name}`", *(f"{each / peer:.1f}" for each in ours)])
     write_table("fixed_effects_speed", ["Time over pyfixest's", "The default", "`ols`"], rows)

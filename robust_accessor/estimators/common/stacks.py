@@ -42,6 +42,10 @@ class Slices:
     shape: tuple[int, ...] = ()
     starts: BySlice = 0
 
+    def each(self) -> Sequence[Part]:
+        """List the slices, to be taken one at a time."""
+        return [ALL]
+
     def counts(self, values: Any) -> BySlice:
         return values.shape[-1]
 
@@ -159,6 +163,9 @@ class Stack(Slices):
     def places(self) -> Indices:
         """Each row's position in its slice."""
         return np.arange(self._offsets[-1]) - self.by_row(self.starts)
+
+    def each(self) -> range:
+        return range(len(self))
 
     def counts(self, values: Any = None) -> Indices:
         return self._counts

@@ -64,6 +64,7 @@ def of_counts(
     # Slices share no table, and a short one needs few of its means.
     first, last = int(np.floor(logs.min())), int(logs.max()) + 2
     means, moments = _tabulated_means(first, last), np.empty((3, len(logs)))
+    # From a fixed origin, a row's place rounds the same whichever slices share its stack.
     places = (logs - _LOG_RANGE[0]) * _NODES_PER_UNIT - (first - _LOG_RANGE[0]) * _NODES_PER_UNIT
     dispersion, k = np.full(slices.shape, dispersion, float), np.full(slices.shape, k, float)
     table = np.full((len(means), 5), np.nan)

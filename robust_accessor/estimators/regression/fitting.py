@@ -245,7 +245,7 @@ def _run(standard: StandardForm, choice: Choice) -> StandardFit:
 def _reweighted_stack(standard: StandardForm, raw: StandardFit) -> StandardFit:
     if not standard.is_stack:
         return reweighted(standard, raw)
-    slices = range(len(standard.floor))
+    slices = standard.slices.each()
     return StandardFit.of_slices([reweighted(standard.at(k), raw.at(k)) for k in slices])
 
 

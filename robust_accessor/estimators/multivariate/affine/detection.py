@@ -35,7 +35,6 @@ from robust_accessor.estimators.common.stacks import (
     of_part,
     on_usual,
     slices_for,
-    slices_where,
     taken,
 )
 from robust_accessor.estimators.common.units import FAR, draw_in
@@ -187,7 +186,7 @@ class _Rows(NamedTuple):
         with np.errstate(over="ignore"):
             columns = with_ones(draw_in((self.free - centre.T) / unit.T, FAR))
         is_sound = np.ones(slices.shape, bool)
-        for k in slices_where(is_sound):
+        for k in slices.each():
             span, own = slices.span(k), int(of_part(keep, k))
             rows = taken(columns, span), weights[span]
             is_sound[k] = kernels.concentration.concentrate(*rows, 1, own, _REFITS) != -np.inf

@@ -20,7 +20,6 @@ from robust_accessor.estimators.common.stacks import (
     by_entry,
     by_term,
     on_usual,
-    slices_where,
     taken,
 )
 from robust_accessor.estimators.common.subsets import hyperplane_normals
@@ -162,7 +161,7 @@ def _concentrate(
     """Run C-steps on the closest majority, which collapses if a hyperplane holds one."""
     slices, subset, columns = sample.slices, np.zeros(len(rows)), with_ones(rows)
     is_flat = np.zeros(slices.shape, bool)
-    for k in slices_where(~is_flat):
+    for k in slices.each():
         own, span = subset[slices.span(k)], slices.span(k)
         majority = len(own) // 2 + 1
         own[np.argsort(outlyingness[span], kind="stable")[:majority]] = 1.0

@@ -207,7 +207,7 @@ def deterministic_samples(x: Matrix, slices: Stack, rngs: BySlice) -> WhitenedSa
     with np.errstate(over="ignore"):
         units.fill_scaled(x.T, columns, slices)
     rows = draw_in(columns.T, FAR)
-    spans = map(slices.span, range(len(slices)))
+    spans = map(slices.span, slices.each())
     steps = map(coarse_steps, (rows[span] for span in spans), units.resolution)
     slices.only_alone(np.array([each.any() for each in steps]))
     by_value, leverages = ordered_leverages(rows.T, units.resolution.max(axis=1), slices)

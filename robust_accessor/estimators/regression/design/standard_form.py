@@ -307,7 +307,7 @@ def slice_by_slice(method: Callable[..., StandardFit]) -> Callable[..., Standard
     def on_each(standard: StandardForm, **options: Any) -> StandardFit:
         if not standard.is_stack:
             return method(standard, **options)
-        slices = map(standard.at, range(len(standard.floor)))
+        slices = map(standard.at, standard.slices.each())
         return StandardFit.of_slices([method(each, **options) for each in slices])
 
     return on_each

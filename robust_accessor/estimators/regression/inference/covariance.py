@@ -30,7 +30,6 @@ from robust_accessor.estimators.common.stacks import (
     Slices,
     by_entry,
     of_part,
-    slices_where,
     taken,
 )
 from robust_accessor.estimators.regression.design.dense import DenseDesign, DenseGram
@@ -213,7 +212,7 @@ def serial_root(rows: WeightedRows, lags: BySlice) -> Matrix:
     """
     scores, size = rows.design.columns * rows.scores, len(rows.design.columns)
     meat = np.empty((*rows.slices.shape, size, size))
-    for k in slices_where(np.ones(rows.slices.shape, bool)):
+    for k in rows.slices.each():
         own, width = scores[:, rows.slices.span(k)], of_part(lags, k) + 1
         running = np.pad(own, [(0, 0), (width, width - 1)]).cumsum(axis=1)
         totals = running[:, width:] - running[:, :-width]

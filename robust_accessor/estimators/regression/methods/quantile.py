@@ -23,7 +23,6 @@ import scipy
 from robust_accessor._errors import UnfitDataError
 from robust_accessor._types import Indices, Matrix, Vector
 from robust_accessor.estimators.common.sandwich import meat_root
-from robust_accessor.estimators.common.stacks import slices_where
 from robust_accessor.estimators.regression.design.standard_form import StandardFit, StandardForm
 
 # Where several fits are optimal, lowering q by this share picks the lowest in any order of rows.
@@ -168,7 +167,7 @@ def sandwich_root(
 ) -> Matrix:
     """Return a root of the covariance. With clusters, the meat sums psi x over each of them."""
     if standard.is_stack:
-        slices = range(len(standard.floor))
+        slices = standard.slices.each()
         return np.array([sandwich_root(standard.at(k), fit.at(k), q, None) for k in slices])
     columns = standard.columns
     if clusters is None:
@@ -218,7 +217,7 @@ def own_measures(
     """Return the fields of a ``LinearFit`` that do not follow from the rejection of rows."""
     constant, slices = np.broadcast_to(constant, standard.y.shape), standard.slices
     rsquared = np.empty(slices.shape)
-    for k in slices_where(np.ones(rsquared.shape, bool)):
+    for k in slices.each():
         rsquared[k] = _pseudo_rsquared(standard.at(k), fit.at(k), q, constant[slices.span(k)])
     is_tied = (fit.scale == 0) & (2 * slices.sums(standard.y != 0) < standard.count)
     return {"weights": np.ones(standard.y.shape), "rsquared": rsquared[()], "is_tied": is_tied}

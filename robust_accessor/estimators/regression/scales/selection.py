@@ -84,8 +84,9 @@ def fit_given(
     """Estimate the coefficients of these terms."""
     given = [_Term.of(term.learnt(matrix), matrix) for term in terms]
     fit = _model(given, standard.count).fit(standard, pilot)
-    is_taken_in = _taken_in(standard, pilot, fit)
-    if _is_cluster(standard, pilot, is_taken_in):
+    residuals = standard.residuals(pilot.coef)
+    is_taken_in = _taken_in(residuals, pilot, fit)
+    if is_cluster(residuals, is_taken_in, CLUSTER_WIDTH):
         away = replace(standard, y=np.where(is_taken_in, 1e100, standard.y))
         fit = _model(given, standard.count).fit(away, pilot)
     return _found(given, fit, fit.regression, is_chosen=False)
@@ -109,7 +110,8 @@ def choose(
     if not rows.all():
         standard = standard.on_rows(np.flatnonzero(rows))
     candidates = [_Term.of(each, design) for term in terms for each in _shapes(term, design)]
-    sizes = np.minimum(np.abs(standard.residuals(pilot.coef)) / pilot.scale, OUTLIER_SCALES)
+    residuals = standard.residuals(pilot.coef)
+    sizes = np.minimum(np.abs(residuals) / pilot.scale, OUTLIER_SCALES)
     chosen: list[_Term] = []
     best, is_small, is_suspected = None, standard.dof < _SMALL_SAMPLE, False
     for candidate, sign in _promising(candidates, sizes):
@@ -129,12 +131,14 @@ def choose(
             if (
                 p_value >= max(level, _DOUBTING_LEVEL)
                 or np.ptp(fit.log_scales - without) <= np.log(_LEAST_RATIO)
-                or _takes_in_cluster(standard, pilot, fit, is_tilted=tilt is not None)
+                or _takes_in_cluster(residuals, pilot, fit, is_tilted=tilt is not None)
             ):
                 continue
             is_suspected = True
             is_continuous_first = not chosen and candidate.levels is None
-            if p_value < level and (not is_continuous_first or _is_too_small(standard, pilot, fit)):
+            if p_value < level and (
+                not is_continuous_first or _is_too_small(residuals, pilot, fit)
+            ):
                 chosen, best = [*chosen, candidate], fit
                 break
     if best is None:
@@ -208,48 +212,42 @@ def _model(terms: Sequence[_Term], count: int) -> LogLinearScale:
     return LogLinearScale(np.ascontiguousarray(features), factors)
 
 
-def _is_too_small(standard: StandardForm, pilot: StandardFit, fit: ScaleFit) -> bool:
+def _is_too_small(residuals: Vector, pilot: StandardFit, fit: ScaleFit) -> bool:
     """Tell whether the one scale misjudges the rows in the top third of the new scales' range.
 
     A tight cluster on the fit passes for a small variance, and would gain weight. It fails here.
     """
     is_wide = fit.log_scales >= fit.log_scales.max() - np.ptp(fit.log_scales) / 3
-    sizes = np.abs(standard.residuals(pilot.coef)[is_wide])
-    return bool(median(sizes) > _MISJUDGED * NORMAL_MAD * pilot.scale)
+    return bool(median(np.abs(residuals[is_wide])) > _MISJUDGED * NORMAL_MAD * pilot.scale)
 
 
 def _takes_in_cluster(
-    standard: StandardForm, pilot: StandardFit, fit: ScaleFit, *, is_tilted: bool
+    residuals: Vector, pilot: StandardFit, fit: ScaleFit, *, is_tilted: bool
 ) -> bool:
     """A tilted start can reach outliers that lie apart, so even a few like ones count then."""
-    is_taken_in = _taken_in(standard, pilot, fit)
-    residuals = standard.residuals(pilot.coef)[is_taken_in]
-    if is_tilted and len(residuals) and np.ptp(residuals) < abs(residuals.mean()) / 2:
-        return True
-    return _is_cluster(standard, pilot, is_taken_in) or (
-        len(residuals) > 0 and _is_second_mode(standard, pilot, fit, median(np.abs(residuals)))
+    is_taken_in = _taken_in(residuals, pilot, fit)
+    if not len(own := residuals[is_taken_in]):
+        return False
+    return bool(
+        (is_tilted and np.ptp(own) < abs(own.mean()) / 2)
+        or is_cluster(residuals, is_taken_in, CLUSTER_WIDTH)
+        or _is_second_mode(residuals, fit, median(np.abs(own)))
     )
 
 
-def _is_second_mode(standard: StandardForm, pilot: StandardFit, fit: ScaleFit, size: float) -> bool:
+def _is_second_mode(residuals: Vector, fit: ScaleFit, size: float) -> bool:
     """Tell whether more residuals are about this size than half of it, as beside a loose cluster.
 
     Under a large variance they thin out instead. Only rows whose new scales reach so far count.
     """
-    is_wide = size < _REACH * bounded_exp(fit.log_scales)
-    sizes = np.abs(standard.residuals(pilot.coef)[is_wide])
+    sizes = np.abs(residuals[size < _REACH * bounded_exp(fit.log_scales)])
     at, halfway = (np.count_nonzero(np.abs(sizes - each) < size / 6) for each in (size, size / 2))
     return bool(scipy.special.bdtrc(at - 1, at + halfway, 0.5) < _MODE_LEVEL)
 
 
-def _taken_in(standard: StandardForm, pilot: StandardFit, fit: ScaleFit) -> Mask:
+def _taken_in(residuals: Vector, pilot: StandardFit, fit: ScaleFit) -> Mask:
     """Mark the rows that the pilot flags, and that have weight under the new scales."""
-    is_flagged = ~pilot.accepts(standard.residuals(pilot.coef))
-    return is_flagged & (fit.log_sizes - fit.log_scales < np.log(_REACH))
-
-
-def _is_cluster(standard: StandardForm, pilot: StandardFit, is_marked: Mask) -> bool:
-    return bool(is_cluster(standard.residuals(pilot.coef), is_marked, CLUSTER_WIDTH))
+    return ~pilot.accepts(residuals) & (fit.log_sizes - fit.log_scales < np.log(_REACH))
 
 
 def _found(terms: Sequence[_Term], fit: ScaleFit, start: Vector, *, is_chosen: bool) -> Found:

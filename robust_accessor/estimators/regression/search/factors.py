@@ -11,6 +11,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from robust_accessor._types import Matrix, Vector
+from robust_accessor.estimators.common.stacks import Part
 from robust_accessor.estimators.regression.design.standard_form import (
     Loss,
     StandardFit,
@@ -61,11 +62,11 @@ def _in_each_slice(stack: StandardForm, search: Search, is_one_search: bool) -> 
     """Fit the factors slice by slice, after one search of the whole stack if it can have one."""
     found = search(stack) if is_one_search else None
 
-    def fit(k: int) -> StandardFit:
+    def fit(k: Part) -> StandardFit:
         own = search if found is None else lambda _: found.at(k)
         return search_around_factors(stack.at(k), own, even_few=True)
 
-    return StandardFit.of_slices([fit(k) for k in range(len(stack.floor))])
+    return StandardFit.of_slices([fit(k) for k in stack.slices.each()])
 
 
 def _with_factors(standard: StandardForm, coef: Vector) -> Vector:
